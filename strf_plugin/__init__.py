@@ -1,0 +1,1 @@
+"""Coordinates and time of a mobile GNSS station in the frame of fiducial stations."""

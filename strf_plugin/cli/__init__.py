@@ -1,0 +1,1 @@
+"""The ``strf`` command: thin shells over the workflows."""

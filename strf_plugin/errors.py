@@ -1,0 +1,59 @@
+"""The errors and warnings of the package, and the collector that carries warnings to a result."""
+
+import warnings
+from dataclasses import dataclass, field
+
+
+class StrfError(Exception):
+    """An expected failure. Its message names the file or station, the cause and the remedy."""
+
+
+class FormatError(StrfError):
+    """A file cannot be read as the kind that it claims to be."""
+
+
+class SolutionError(StrfError):
+    """The inputs are readable but do not determine a solution."""
+
+
+class UsageError(StrfError, ValueError):
+    """An option has a value that makes no sense. The command exits with status 2."""
+
+
+class StrfWarning(UserWarning):
+    """Something was dropped, assumed or not found, and the result may be worse for it."""
+
+
+@dataclass
+class Notes:
+    """What the user must be told, in order and without repeats; each message is one line.
+
+    A warning says that the result may be worse or other than expected. A remark records routine
+    things, such as a file in a folder that was passed over.
+    """
+
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        _add_line(self.warnings, message)
+
+    def remark(self, message: str) -> None:
+        _add_line(self.remarks, message)
+
+    def extend(self, other: "Notes") -> None:
+        for message in other.warnings:
+            self.warn(message)
+        for message in other.remarks:
+            self.remark(message)
+
+    def emit(self, stacklevel: int = 3) -> None:
+        """Issue the warnings through Python's warning system."""
+        for message in self.warnings:
+            warnings.warn(message, StrfWarning, stacklevel=stacklevel)
+
+
+def _add_line(lines: list[str], message: str) -> None:
+    line = " ".join(message.splitlines())
+    if line not in lines:
+        lines.append(line)

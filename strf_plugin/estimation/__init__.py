@@ -1,0 +1,1 @@
+"""Least squares with elimination of local parameters; no files."""

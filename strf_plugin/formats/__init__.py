@@ -1,0 +1,1 @@
+"""Bytes to Datasets and back, one module a format; no physics."""

@@ -1,0 +1,1 @@
+"""Pure array functions: time scales, frames, orbits, tides, troposphere, antennas."""

@@ -1,0 +1,1 @@
+"""The frame, signals and arcs of a network; observed minus computed."""

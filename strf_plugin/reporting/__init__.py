@@ -1,0 +1,1 @@
+"""Terminal summaries, plots and HTML."""

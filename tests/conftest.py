@@ -1,0 +1,44 @@
+"""Fixtures for the real data and the peer programs. In CI their absence is a failure."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def _absent(reason):
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real GNSS files."""
+    folder = Path(os.environ.get("STRF_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "europe").is_dir():
+        _absent(f"no real data in {folder}; set STRF_TEST_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def program():
+    """A function that gives the path of a peer program."""
+
+    def find(name):
+        return shutil.which(name) or _absent(f"{name} is not on the PATH")
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The folder of the simulated sample network."""
+    return ROOT / "sample_rinex"
