@@ -1,0 +1,179 @@
+"""Undo gzip, bzip2, zip, Unix compress and Hatanaka compression, as streams.
+
+The codecs are those of georinex (the standard library, ncompress and hatanaka's ``crx2rnx``).
+They are driven from here because ``georinex.rio.opener`` holds the whole text in memory with no
+limit, takes only ASCII from a .Z file, and gives nothing of a truncated one.
+"""
+
+import bz2
+import gzip
+import io
+import os
+import subprocess
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from strf_plugin.errors import FormatError
+
+BLOCK_BYTES = 1 << 21
+"""Text is handed on in pieces of this size: long enough for numpy, short enough for the cache."""
+
+MAX_LAYERS = 3
+"""A zip of a .gz that a browser gzipped again is the deepest nesting that comes about by chance."""
+
+SPOOL_BYTES = 1 << 25
+"""ncompress cannot be paused, so its output is parked: in memory up to this size, then on disk."""
+
+_CODEC_ERRORS = (OSError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile, OverflowError)
+
+
+class Incomplete(Exception):
+    """The stream stopped early or skipped a part. What it gave is good."""
+
+
+def unpack(file: Any, name: str, limit_bytes: int) -> Iterator[bytes]:
+    """Give the content of an open binary file, stopping soon after ``limit_bytes``."""
+    with ExitStack() as stack:
+        try:
+            for _ in range(MAX_LAYERS):
+                inner = _open_layer(file, name, limit_bytes)
+                if inner is None:
+                    break
+                file = stack.enter_context(inner)
+            yield from _blocks(file, limit_bytes)
+        except EOFError:
+            raise Incomplete("the compressed data are truncated") from None
+        except _CODEC_ERRORS as error:
+            raise FormatError(
+                f"{name}: cannot be unpacked ({error}); the file is damaged, fetch it again"
+            ) from error
+
+
+def is_hatanaka(start: bytes) -> bool:
+    return b"COMPACT RINEX" in start[:80]
+
+
+def expand_hatanaka(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Give the RINEX text of Compact RINEX 1 or 3. ``crx2rnx`` writes whole epochs only."""
+    problem = ""
+    with tempfile.TemporaryFile() as compact, tempfile.TemporaryFile() as messages:
+        try:
+            compact.writelines(blocks)
+        except Incomplete as error:
+            problem = str(error)
+        compact.seek(0)
+        # With -s, work resumes after damage if the differences are started afresh further on.
+        command = [_crx2rnx(), "-", "-s"]
+        with subprocess.Popen(
+            command, stdin=compact, stdout=subprocess.PIPE, stderr=messages, pipesize=1 << 20
+        ) as process:
+            try:
+                yield from _blocks(process.stdout, None)
+            except BaseException:
+                process.kill()
+                raise
+        if process.returncode and not problem:
+            messages.seek(0)
+            said = " ".join(messages.read(160).decode("ascii", "replace").split())
+            said = "".join(filter(str.isprintable, said.partition("start>")[0])).strip()
+            problem = f"the Hatanaka data are truncated or damaged (crx2rnx: {said or 'failed'})"
+    if problem:
+        raise Incomplete(problem)
+
+
+def _crx2rnx() -> str:
+    spec = find_spec("hatanaka")
+    assert spec is not None and spec.origin is not None, "georinex depends on hatanaka"  # noqa: PT018
+    return str(Path(spec.origin).parent / "bin" / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx"))
+
+
+def _open_layer(file: Any, name: str, limit_bytes: int) -> Any:
+    magic = file.read(4)
+    file.seek(0)
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=file, mode="rb")
+    if magic.startswith(b"BZh"):
+        return bz2.BZ2File(file)
+    if magic.startswith(b"\x1f\x9d"):
+        return _open_lzw(file, limit_bytes)
+    if magic == b"PK\x03\x04":
+        return _open_zip(file, name)
+    return None
+
+
+def _open_zip(file: Any, name: str) -> Any:
+    archive = zipfile.ZipFile(file)
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
+    ]
+    if len(members) != 1:
+        raise FormatError(
+            f"{name}: the zip archive holds {len(members)} files; unpack it and give those"
+        )
+    return archive.open(members[0])
+
+
+class _Full(Exception):
+    pass
+
+
+class _LimitedSink(io.RawIOBase):
+    def __init__(self, file: Any, limit_bytes: int) -> None:
+        self._file, self._room = file, limit_bytes
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        if self._room >= 0:
+            self._file.write(data)
+            self._room -= len(data)
+            if self._room < 0:
+                raise _Full
+        return len(data)
+
+
+def _open_lzw(file: Any, limit_bytes: int) -> Any:
+    import ncompress
+
+    spool = tempfile.SpooledTemporaryFile(SPOOL_BYTES)  # noqa: SIM115 (the caller closes it)
+    # The buffer takes ncompress's many small writes without a call into Python for each.
+    sink = io.BufferedWriter(_LimitedSink(spool, limit_bytes), min(limit_bytes + 1, BLOCK_BYTES))
+    try:
+        with suppress(_Full), sink:
+            ncompress.decompress(file, sink)
+    except BaseException:
+        spool.close()
+        raise
+    spool.seek(0)
+    return spool
+
+
+def _blocks(file: Any, limit_bytes: int | None) -> Iterator[bytes]:
+    """Gather single reads, since a buffered read that meets a truncation loses what it has."""
+    block_bytes = BLOCK_BYTES if limit_bytes is None else min(BLOCK_BYTES, limit_bytes + 1)
+    parts: list[bytes] = []
+    size = 0
+    try:
+        while part := file.read1(block_bytes - size):
+            parts.append(part)
+            size += len(part)
+            if size == block_bytes:
+                yield b"".join(parts)
+                parts, size = [], 0
+    except EOFError:
+        yield b"".join(parts)
+        raise
+    except gzip.BadGzipFile as error:
+        # Bytes after a complete stream are harmless, unlike a wrong checksum.
+        if not str(error).startswith("Not a gzipped file"):
+            raise
+    yield b"".join(parts)

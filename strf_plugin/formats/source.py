@@ -1,0 +1,159 @@
+"""An input file as text: unpacked, in one encoding, with one kind of line end, of bounded size."""
+
+import codecs
+import hashlib
+import io
+import os
+import re
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from itertools import chain
+from pathlib import Path
+
+from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.compression import Incomplete, expand_hatanaka, is_hatanaka, unpack
+
+MAX_TEXT_BYTES = 8 << 30
+"""Of a file, or of its unpacked text. A 1 Hz day of every system and signal is about 1.5 GiB."""
+
+MAX_WHOLE_BYTES = 1 << 30
+"""Of a text that is held in memory at once, as every format but RINEX observations is."""
+
+MAX_EXPANSION = 100
+"""Unpacked over packed size. GNSS text reaches about 10, a decompression bomb 1000 and more."""
+
+SMALL_TEXT_BYTES = 32 << 20
+"""A text up to this size is harmless, however well it was packed."""
+
+HEAD_BYTES = 1 << 16
+"""Enough to recognise any format, even after a long comment."""
+
+
+class Source:
+    """A file to read. Making one does not touch the disk."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        self.name = self.path.name
+        self._data: bytes | None = None
+
+    @classmethod
+    def from_bytes(cls, data: bytes, name: str = "<bytes>") -> "Source":
+        source = cls(name)
+        source._data = bytes(data)
+        return source
+
+    def __repr__(self) -> str:
+        return f"Source({str(self.path)!r})"
+
+    def head(self, n: int = HEAD_BYTES) -> bytes:
+        """About the first ``n`` bytes of the text, cheaply. Hatanaka compression is left as is."""
+        text = b""
+        with self._open() as file, suppress(Incomplete):
+            for block in _normalise(unpack(file, self.name, n)):
+                text += block
+                if len(text) >= n:
+                    break
+        return text[:n]
+
+    def blocks(self, notes: Notes | None = None) -> Generator[bytes, None, None]:
+        """The whole text in pieces of a few megabytes, cut anywhere.
+
+        A truncated archive gives what it holds and a warning in ``notes``; without ``notes`` it
+        is a `FormatError`.
+        """
+        with self._open() as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(0)
+            if size > MAX_TEXT_BYTES:
+                raise self._too_large(MAX_TEXT_BYTES)
+            limit = min(MAX_TEXT_BYTES, max(SMALL_TEXT_BYTES, MAX_EXPANSION * size))
+            try:
+                text = _normalise(self._limited(unpack(file, self.name, limit), limit))
+                first = next(text, b"")
+                text = chain([first], text)
+                if is_hatanaka(first):
+                    text = self._limited(expand_hatanaka(text), MAX_TEXT_BYTES)
+                yield from text
+            except Incomplete as problem:
+                if notes is None:
+                    raise FormatError(f"{self.name}: {problem}; fetch the file again") from None
+                notes.warn(f"{self.name}: {problem}; only the readable part is used")
+            except OSError as error:
+                raise FormatError(f"{self.name}: cannot be unpacked: {error}") from error
+
+    def read(self, notes: Notes | None = None) -> bytes:
+        """The whole text. See `blocks` for ``notes``."""
+        with closing(self.blocks(notes)) as blocks:
+            return b"".join(self._limited(blocks, MAX_WHOLE_BYTES))
+
+    def text(self, notes: Notes | None = None) -> str:
+        return decode_text(self.read(notes))
+
+    def checksum(self) -> str:
+        """SHA-256 of the file's own bytes."""
+        with self._open() as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def _open(self) -> io.BytesIO | io.BufferedReader:
+        if self._data is not None:
+            return io.BytesIO(self._data)
+        try:
+            if self.path.exists() and not self.path.is_file():
+                raise FormatError(f"{self.path}: not a regular file; name a file")
+            return self.path.open("rb")
+        except OSError as error:
+            raise FormatError(f"{self.path}: {error.strerror}; check the path") from error
+
+    def _limited(self, blocks: Iterator[bytes], limit_bytes: int) -> Iterator[bytes]:
+        size = 0
+        for block in blocks:
+            size += len(block)
+            if size > limit_bytes:
+                raise self._too_large(limit_bytes)
+            yield block
+
+    def _too_large(self, limit_bytes: int) -> FormatError:
+        return FormatError(
+            f"{self.name}: holds or unpacks to more than {limit_bytes >> 20} MiB, the limit for "
+            "such a file; if it really is GNSS data, unpack it and split it"
+        )
+
+
+def decode_text(data: bytes) -> str:
+    """UTF-8 if it is valid as that, and otherwise Latin-1, which any bytes are."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _normalise(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    held = b""
+    for block in _as_utf8(blocks):
+        if held or b"\r" in block:
+            block = held + block
+            # A CR at the end of a block may be the first half of a CRLF.
+            held = block[-2:][len(block[-2:].rstrip(b"\r")) :]
+            block = block[: len(block) - len(held)]
+            block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield block
+    if held:
+        yield b"\n"
+
+
+def _as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif re.match(rb"(?:[^\0]\0){8}", first):
+        encoding = "utf-16-le"
+    elif re.match(rb"(?:\0[^\0]){8}", first):
+        encoding = "utf-16-be"
+    else:
+        yield first.removeprefix(codecs.BOM_UTF8)
+        yield from blocks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    for block in chain([first], blocks):
+        yield decoder.decode(block).encode()
