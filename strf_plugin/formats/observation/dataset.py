@@ -1,0 +1,172 @@
+"""Lay decoded records out as georinex does: a (time, sv) array for each signal and indicator."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Flags, Integers
+from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.observation.body import LOST_LOCK, Body, Setup
+from strf_plugin.formats.observation.columns import BLANK
+from strf_plugin.formats.observation.epochs import satellite_name
+from strf_plugin.formats.observation.header import ObservationHeader
+
+MAX_DATASET_BYTES = 32 << 30
+"""A 1 Hz day of 150 satellites and 80 signals takes 13 GiB with all indicators."""
+
+_SATELLITE_CODES = 100 * (ord("Z") + 1)
+_INDICATOR_VALUES = np.where(np.arange(256) == BLANK, np.nan, np.arange(256)).astype(np.float32)
+_DELTAS = ("antenna_height", "antenna_east", "antenna_north")
+
+
+def build_dataset(body: Body, notes: Notes) -> xr.Dataset:
+    """Empty the parts of ``body`` into a Dataset with sorted, distinct times."""
+    header = (body.home or body.setup).header
+    tags_ns = np.concatenate([np.zeros(0, np.int64), *(times for _, times in body.runs)])
+    time_ns, first = np.unique(tags_ns, return_index=True)
+    if (np.diff(tags_ns[np.sort(first)]) < 0).any():
+        notes.remark(f"{header.filename}: epochs are out of order and were sorted")
+    is_seen = np.zeros(_SATELLITE_CODES, bool)
+    for part in body.parts:
+        is_seen[part.satellite] = True
+    satellites = np.flatnonzero(is_seen)
+
+    variables = _fill(body, time_ns, satellites, notes)
+    _carry_losses_of_lock(variables, body, time_ns, satellites)
+    run = np.repeat(np.arange(len(body.runs)), [len(times) for _, times in body.runs])[first]
+    setups = [setup for setup, _ in body.runs]
+    coords = {
+        "time": time_ns.astype("datetime64[ns]"),
+        "sv": np.array([satellite_name(code) for code in satellites], "U3"),
+        **setup_coordinates(setups, body.home, run),
+    }
+    attrs = header_attributes(header)
+    if "interval" not in attrs or body.selection.interval_ns:
+        attrs["interval"] = np.median(np.diff(time_ns)) / 1e9 if len(time_ns) > 1 else np.nan
+    return xr.Dataset({name: (("time", "sv"), v) for name, v in variables.items()}, coords, attrs)
+
+
+def setup_coordinates(setups: Sequence[Setup], home: Setup | None, run: Integers) -> dict[str, Any]:
+    """The antenna and the state of motion at each epoch, which is under ``setups[run]``."""
+    types = np.array([setup.header.antenna_type for setup in setups], "U20")
+    deltas_m = np.array([setup.header.antenna_delta_m for setup in setups]).reshape(-1, 3)
+    moving = [s.is_kinematic or home is None or s.occupation != home.occupation for s in setups]
+    return {
+        "antenna_type": ("time", types[run]),
+        **{name: ("time", deltas_m[run, k], {"units": "m"}) for k, name in enumerate(_DELTAS)},
+        "moving": ("time", np.array(moving, bool)[run]),
+    }
+
+
+def header_attributes(header: ObservationHeader) -> dict[str, Any]:
+    """georinex's attributes and ours, all of types that netCDF stores."""
+    channels = sorted(header.glonass_channels.items())
+    attrs: dict[str, Any] = {
+        "version": header.version,
+        "rinextype": "obs",
+        "time_system": header.time_system,
+        "filename": header.filename,
+        "marker_name": header.marker_name,
+        "station": header.station,
+        "marker_number": header.marker_number,
+        "receiver": header.receiver,
+        "glonass_channels": " ".join(f"{sv}:{channel}" for sv, channel in channels),
+        "receiver_clock_offset_applied": int(header.clock_offset_applied),
+    }
+    if header.interval_s:
+        attrs["interval"] = header.interval_s
+    if header.position_m:
+        attrs["position"] = list(header.position_m)
+    return attrs
+
+
+def _fill(body: Body, time_ns: Integers, satellites: Integers, notes: Notes) -> dict[str, Any]:
+    name = body.setup.header.filename
+    shape = (len(time_ns), len(satellites))
+    dtypes = {
+        variable: np.dtype(np.float32 if column.dtype == np.uint8 else np.float64)
+        for part in body.parts
+        for variable, column in part.columns.items()
+    }
+    _check_size(name, shape[0] * shape[1] * sum(dtype.itemsize for dtype in dtypes.values()))
+    cells = [
+        np.searchsorted(time_ns, part.time_ns) * shape[1]
+        + np.searchsorted(satellites, part.satellite)
+        for part in body.parts
+    ]
+    repeats = _repeats(cells, shape[0] * shape[1])
+    variables, is_at_odds = {}, False
+    for variable, dtype in dtypes.items():
+        table = np.full(shape[0] * shape[1], np.nan, dtype)
+        for part, cell, is_repeat in zip(body.parts, cells, repeats, strict=True):
+            if (column := part.columns.pop(variable, None)) is None:
+                continue
+            values = _INDICATOR_VALUES.take(column) if column.dtype == np.uint8 else column
+            if is_repeat is None:
+                table[cell] = values
+            else:
+                table[cell[~is_repeat]] = values[~is_repeat]
+                is_at_odds |= values is column and bool((abs(table[cell] - values) > 0).any())
+        variables[variable] = table.reshape(shape)
+    if count := sum(int(is_repeat.sum()) for is_repeat in repeats if is_repeat is not None):
+        if is_at_odds:
+            notes.warn(
+                f"{name}: {count} records are repeated, with other values; the first is kept"
+            )
+        else:
+            notes.remark(f"{name}: {count} records are repeated, and are used once")
+    return variables
+
+
+def _repeats(cells: list[Integers], size: int) -> list[Flags | None]:
+    """For each part, the records whose cell an earlier record has taken; None if there is none."""
+    is_taken = np.zeros(size, bool)
+    for cell in cells:
+        is_taken[cell] = True
+    if np.count_nonzero(is_taken) == sum(map(len, cells)):
+        return [None] * len(cells)
+    is_taken[:] = False
+    repeats: list[Flags | None] = []
+    for cell in cells:
+        is_repeat = np.ones(len(cell), bool)
+        is_repeat[np.unique(cell, return_index=True)[1]] = False
+        repeats.append(is_repeat | is_taken[cell])
+        is_taken[cell] = True
+    return repeats
+
+
+def _check_size(name: str, size_bytes: int) -> None:
+    limit_bytes = MAX_DATASET_BYTES
+    if hasattr(os, "sysconf"):
+        limit_bytes = min(limit_bytes, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    if size_bytes > limit_bytes:
+        raise FormatError(
+            f"{name}: would take {size_bytes / 2**30:.0f} GiB of memory, and the limit here is "
+            f"{limit_bytes / 2**30:.0f} GiB; select fewer systems, signals or epochs"
+        )
+
+
+def _carry_losses_of_lock(
+    variables: dict[str, Any], body: Body, time_ns: Integers, satellites: Integers
+) -> None:
+    """Flag the first phase after a power failure, or after a flagged epoch that was left out."""
+    slipped = {code for code, _, _ in body.skipped_slips}
+    for code in [name[:-3] for name in variables if name.endswith("lli")]:
+        if not body.power_failures_ns and code not in slipped:
+            continue
+        # The extra row takes what comes after the last epoch.
+        is_lost = np.zeros((len(time_ns) + 1, len(satellites)), bool)
+        is_lost[np.searchsorted(time_ns, body.power_failures_ns)] = True
+        for own_code, slip_ns, satellite in body.skipped_slips:
+            if own_code == code:
+                known = np.isin(satellite, satellites)
+                rows = np.searchsorted(time_ns, slip_ns[known])
+                is_lost[rows, np.searchsorted(satellites, satellite[known])] = True
+        has_phase = np.isfinite(variables[code])
+        losses = np.cumsum(is_lost[:-1], axis=0, dtype=np.int32) * has_phase
+        is_first = np.diff(np.maximum.accumulate(losses), axis=0, prepend=0) > 0
+        lli = variables[code + "lli"]
+        lli[is_first] = np.nan_to_num(lli[is_first]).astype(int) | LOST_LOCK

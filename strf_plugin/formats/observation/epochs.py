@@ -1,0 +1,227 @@
+"""Find the epochs, events and satellite records among the lines of an observation file.
+
+Epoch lines are recognised by their shape, never by counting lines from the one before, so damage
+costs the epoch that it is in and no more.
+"""
+
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from strf_plugin.arrays import Flags, Integers
+from strf_plugin.formats.observation.columns import FIELD_WIDTH, Lines
+from strf_plugin.formats.observation.header import minute_ns
+
+POWER_FAILURE, START_MOVING, NEW_SITE, HEADER_LINES, CYCLE_SLIPS = 1, 2, 3, 4, 6
+"""Epoch flags."""
+
+FIELDS_PER_LINE, SATELLITES_PER_LINE = 5, 12
+"""In RINEX 2."""
+
+LISTED_LINES = 5
+"""A message locates this many damaged records, and counts the rest."""
+
+MARK = np.dtype(
+    [("line", "i8"), ("flag", "i8"), ("count", "i8"), ("time", "i8"), ("is_second_60", "?")]
+)
+"""An epoch line: its index, flag, count of records, and time in nanoseconds since 1970."""
+
+_EPOCH_2 = re.compile(
+    rb"(?: ([ \d]\d(?: [ \d]\d){4})([ \d]{3}\.\d[\d ]{6})|[ 0.]{26})  ([0-6])([ \d]{0,3})"
+)
+_EPOCH_3 = re.compile(
+    rb">(?: (\d{4}(?: [ \d]\d){4})([ \d]{3}\.\d{1,12})|[ 0.]{0,28}) {1,40}([0-6])( {0,3}\d{0,3})"
+)
+_HEADER_LABEL = re.compile(
+    rb"COMMENT|RINEX V|PGM /|MARKER |OBSERVER|REC #|ANT #|APPROX |ANTENNA:|SYS /|# /|WAVELENGTH"
+    rb"|INTERVAL|TIME OF|GLONASS |LEAP SEC|RCV CLOCK|END OF"
+)
+_RECORD_3 = re.compile(rb"[A-Z][ \d]\d")
+_RECORD_2 = re.compile(rb"(?:.{16})*.{10}\.\d{3}")
+
+
+@dataclass
+class Damage:
+    """A count of the lines that could not be used, and the numbers of the first."""
+
+    count: int = 0
+    first: list[int] = field(default_factory=list)
+    is_truncated: bool = False
+
+    def add(self, lines: Lines, indices: Integers | list[int]) -> None:
+        if len(indices):
+            numbers = np.unique(indices) + lines.first_number
+            self.count += len(numbers)
+            self.first = sorted({*self.first, *numbers[:LISTED_LINES].tolist()})[:LISTED_LINES]
+
+
+@dataclass(frozen=True)
+class Records:
+    """One entry for each satellite at each epoch."""
+
+    epoch: Integers
+    line: Integers
+    satellite: Integers
+    """100 times the character code of the system, plus the number."""
+
+
+def find_marks(lines: Lines, version: float) -> np.ndarray:
+    """The `MARK` of every epoch and event. Header lines that no event announces count as one."""
+    sixty = lines.column(60)
+    labelled = [
+        line
+        for line in np.flatnonzero((sixty >= ord("A")) | (sixty == ord("#"))).tolist()
+        if has_label(lines[line])
+    ]
+    if version < 3:
+        is_candidate = (lines.column(28) - np.uint8(ord("0")) < 7) & (lines.column(26) == ord(" "))
+    else:
+        is_candidate = lines.column(0) == ord(">")
+    is_candidate[labelled] = False
+    marks = _parse_epoch_lines(lines, np.flatnonzero(is_candidate), version)
+    # The first header line after the observations of an epoch opens an event.
+    before, first = np.unique(np.searchsorted(marks["line"], labelled), return_index=True)
+    is_event = np.concatenate([[False], ~has_records(marks)])[before]
+    strays = [(labelled[k], HEADER_LINES, -1, 0, False) for k in first[~is_event]]
+    return np.insert(marks, before[~is_event], np.array(strays, MARK))
+
+
+def has_records(marks: np.ndarray) -> Flags:
+    return (marks["flag"] <= POWER_FAILURE) | (marks["flag"] == CYCLE_SLIPS)
+
+
+def _parse_epoch_lines(lines: Lines, candidates: Integers, version: float) -> np.ndarray:
+    match = (_EPOCH_2 if version < 3 else _EPOCH_3).match
+    marks = []
+    for line, start in zip(candidates.tolist(), lines.starts[candidates].tolist(), strict=True):
+        if not (found := match(lines.text, start)):
+            continue
+        minute, second, flag, count = found.groups()
+        try:
+            if flag > b"1":
+                marks.append((line, int(flag), int(count.strip() or 0), 0, False))
+            elif minute and (seconds := float(second)) < 61:
+                time = _minute_ns(minute) + round(seconds * 1e9)
+                marks.append((line, int(flag), int(count), time, seconds >= 60))
+        except ValueError:
+            continue
+    return np.array(marks, MARK)
+
+
+@lru_cache(maxsize=2048)
+def _minute_ns(text: bytes) -> int:
+    return minute_ns(*map(int, text.split()))
+
+
+def is_blank(line: bytes) -> bool:
+    """Old systems pad the end of a file with NUL or Ctrl-Z."""
+    return not line.strip(b" \t\0\x1a")
+
+
+def find_records_3(
+    lines: Lines, marks: np.ndarray, ends: Integers, damage: Damage
+) -> tuple[Flags, Records]:
+    """Which epochs are whole, and their records. ``ends`` is the line after each epoch."""
+    is_whole = ends - marks["line"] - 1 == marks["count"]
+    epoch, rank = _spread(np.where(is_whole, marks["count"], 0))
+    epochs, found = [epoch], [marks["line"][epoch] + 1 + rank]
+    for index in np.flatnonzero(~is_whole):
+        kept = _salvage_3(lines, marks[index], ends[index], damage)
+        if kept is not None:
+            is_whole[index] = True
+            epochs.append(np.full(len(kept), index))
+            found.append(np.array(kept, int))
+    epoch, line = np.concatenate(epochs), np.concatenate(found)
+    order = np.argsort(line, kind="stable")
+    epoch, line = epoch[order], line[order]
+    return is_whole, Records(epoch, line, _satellites(lines, line, 0, ""))
+
+
+def _salvage_3(lines: Lines, mark: np.void, end: int, damage: Damage) -> list[int] | None:
+    """The records of an epoch with too many or too few lines, if they surely belong to it."""
+    count = mark["count"]
+    body = [line for line in range(mark["line"] + 1, end) if not is_blank(lines[line])]
+    records = [line for line in body if _RECORD_3.match(lines[line])]
+    if len(records) == count:
+        damage.add(lines, sorted(set(body) - set(records)))
+        return records
+    if len(body) > count and records[:count] == body[:count] and body[count] not in records:
+        damage.add(lines, [body[count]])  # the next epoch line is the damaged one
+        return records[:count]
+    _lose_epoch(lines, mark, end, len(body) < count, damage)
+    return None
+
+
+def find_records_2(
+    lines: Lines, marks: np.ndarray, ends: Integers, signals: int, system: str, damage: Damage
+) -> tuple[Flags, Records]:
+    """As `find_records_3`, for ``signals`` values a record; ``system`` is that of a bare number."""
+    record_lines = -(-signals // FIELDS_PER_LINE)
+    first = marks["line"] + np.maximum(-(-marks["count"] // SATELLITES_PER_LINE), 1)
+    due = first + marks["count"] * record_lines
+    is_whole = ends == due
+    for index in np.flatnonzero(~is_whole):
+        is_whole[index] = _salvage_2(lines, marks[index], due[index], ends[index], damage)
+    epoch, rank = _spread(np.where(is_whole, marks["count"], 0))
+    row, place = np.divmod(rank, SATELLITES_PER_LINE)
+    satellite = _satellites(lines, marks["line"][epoch] + row, 32 + 3 * place, system)
+    return is_whole, Records(epoch, first[epoch] + rank * record_lines, satellite)
+
+
+def _salvage_2(lines: Lines, mark: np.void, due: int, end: int, damage: Damage) -> bool:
+    """RINEX 2 records are unnamed, so a line lost or added among them spoils the whole epoch."""
+    extra = next((line for line in range(due, end) if not is_blank(lines[line])), None)
+    if end < due or (extra is not None and _RECORD_2.match(lines[extra])):
+        _lose_epoch(lines, mark, end, end < due, damage)
+        return False
+    if extra is not None:
+        damage.add(lines, [extra])
+    return True
+
+
+def _lose_epoch(lines: Lines, mark: np.void, end: int, is_short: bool, damage: Damage) -> None:
+    if is_short and end == len(lines):
+        damage.is_truncated = True
+    else:
+        damage.add(lines, [mark["line"]])
+
+
+def ends_with_whole_field(line: bytes, version: float) -> bool:
+    """Whether a last line that has no line end stops where a record may stop."""
+    values = line[0 if version < 3 else 3 :]
+    return len(values) >= 14 and len(values) % FIELD_WIDTH in (14, 15, 0)
+
+
+def _spread(counts: Integers) -> tuple[Integers, Integers]:
+    """For groups of ``counts`` members: the group of each member, and its rank within it."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def _satellites(lines: Lines, line: Integers, column: int | Integers, system: str) -> Integers:
+    """The satellite code of each three-character name; 0 where it is none."""
+    letter, tens, units = (lines.column(column + k, line).astype(np.int16) for k in range(3))
+    if system:
+        letter[letter == ord(" ")] = ord(system)
+    tens[tens == ord(" ")] = ord("0")
+    tens, units = tens - ord("0"), units - ord("0")
+    number = 10 * tens + units
+    is_valid = (tens >= 0) & (tens < 10) & (units >= 0) & (units < 10) & (number > 0)
+    return np.where(
+        is_valid & (letter >= ord("A")) & (letter <= ord("Z")), 100 * letter + number, 0
+    )
+
+
+def satellite_name(code: int) -> str:
+    return f"{chr(code // 100)}{code % 100:02}"
+
+
+def has_label(line: bytes) -> bool:
+    return _HEADER_LABEL.match(line, 60) is not None
+
+
+def is_record(line: bytes) -> bool:
+    """Whether a line holds an observation, as opposed to a header line or a remark."""
+    return not has_label(line) and bool(_RECORD_2.match(line) or _RECORD_2.match(line, 3))

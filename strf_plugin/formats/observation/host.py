@@ -1,0 +1,124 @@
+"""Observations as ``georinex.load`` gives them, completed with what it leaves in the header."""
+
+import io
+import os
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import FormatError, Notes, UsageError
+from strf_plugin.formats.observation.body import Setup
+from strf_plugin.formats.observation.dataset import header_attributes, setup_coordinates
+from strf_plugin.formats.observation.header import (
+    ObservationHeader,
+    igs_antenna_type,
+    read_observation_header,
+    station_name,
+)
+from strf_plugin.formats.observation.reader import read_observations, report_header
+from strf_plugin.formats.observation.selection import Selection
+from strf_plugin.formats.source import Source
+
+
+def load_with_georinex(
+    source: Source,
+    notes: Notes,
+    *,
+    systems: str | None = None,
+    start: Any = None,
+    end: Any = None,
+) -> xr.Dataset:
+    """Decode the records through ``georinex.load`` alone. Arguments as for `read_observations`.
+
+    georinex knows no events, so the result is checked against the file's epoch lines.
+    """
+    import georinex
+
+    selection = Selection.of(systems, None, start, end)
+    header, own = read_observation_header(source), Notes()
+    # georinex includes its end, and does not always stop at one that lies between epochs.
+    limits_ns = (selection.start_ns or 0, selection.end_ns or np.iinfo(np.int64).max)
+    tlim = tuple(np.datetime64(limit // 1000, "us").item() for limit in limits_ns)
+    use = set(selection.systems or header.signals) & set(header.signals)
+    text = source.read(own).decode("latin-1").encode("ascii", "replace").decode()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            ds = georinex.load(io.StringIO(text), use=use or {"-"}, tlim=tlim, useindicators=True)
+        time_ns = ds["time"].values.astype("datetime64[ns]")
+        ds = ds.assign_coords(time=time_ns).isel(time=selection.covers(time_ns.astype(np.int64)))
+    except Exception as error:  # georinex lets errors of every type through
+        raise FormatError(
+            f"{source.name}: georinex cannot read it ({type(error).__name__}: {error}); "
+            "use the fast reader"
+        ) from error
+    ds = _with_header(ds, header)
+    report_header(header, own)
+    _compare_epochs(ds, source, header, own, start, end)
+    ds.attrs["warnings"] = "\n".join(own.warnings)
+    notes.extend(own)
+    return ds
+
+
+def _compare_epochs(
+    ds: xr.Dataset, source: Source, header: ObservationHeader, notes: Notes, start: Any, end: Any
+) -> None:
+    epochs = read_observations(source, Notes(), signals=[], start=start, end=end)
+    missed = []
+    if not np.array_equal(ds["time"], epochs["time"]):
+        missed.append("the epochs or their time tags")
+    if any(len(np.unique(epochs[name])) > 1 for name in epochs.coords if name != "time"):
+        missed.append("the events that change or move the antenna")
+    if set(header.scale_factors.values()) - {1}:
+        missed.append("the scale factors")
+    if missed:
+        notes.warn(f"{source.name}: georinex misreads {' and '.join(missed)}; use the fast reader")
+
+
+def attach_header(
+    ds: xr.Dataset,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    marker_name: str | None = None,
+    antenna_type: str | None = None,
+    antenna_height: float | None = None,
+    antenna_east: float | None = None,
+    antenna_north: float | None = None,
+) -> xr.Dataset:
+    """A copy of ``ds`` with the marker and the antenna, which georinex leaves out.
+
+    They come from the header of the file at ``path``, from the keywords (offsets in metres), or
+    from both; a keyword wins. What neither gives is left as it is in ``ds``.
+    """
+    if "time" not in ds.dims:
+        raise UsageError("the Dataset has no time dimension; give one of RINEX observations")
+    ds = ds.copy() if path is None else _with_header(ds, read_observation_header(Source(path)))
+    if marker_name is not None:
+        station = station_name(marker_name, str(ds.attrs.get("filename", "")))
+        ds = ds.assign_attrs(marker_name=marker_name, station=station)
+    size = ds.sizes["time"]
+    if antenna_type is not None:
+        ds.coords["antenna_type"] = ("time", np.full(size, igs_antenna_type(antenna_type), "U20"))
+    offsets_m = {"height": antenna_height, "east": antenna_east, "north": antenna_north}
+    for axis, offset_m in offsets_m.items():
+        name = f"antenna_{axis}"
+        if offset_m is None and antenna_height is not None and name not in ds.coords:
+            offset_m = 0.0
+        if offset_m is not None:
+            if not np.isfinite(offset_m):
+                raise UsageError(f"{name} must be a number of metres, not {offset_m}")
+            ds.coords[name] = ("time", np.full(size, float(offset_m)), {"units": "m"})
+    return ds
+
+
+def _with_header(ds: xr.Dataset, header: ObservationHeader) -> xr.Dataset:
+    setup = Setup(header)
+    coords = setup_coordinates([setup], setup, np.zeros(ds.sizes["time"], int))
+    if "moving" in ds.coords:
+        del coords["moving"]
+    return ds.assign_coords(coords).assign_attrs(
+        header_attributes(replace(header, interval_s=None))
+    )
