@@ -1,6 +1,8 @@
-"""Names for the array types in signatures. Shapes stand in the docstrings."""
+"""Array types for signatures, tables of arrays, and grouped statistics."""
 
-from typing import TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +12,64 @@ Integers: TypeAlias = NDArray[np.integer]
 Flags: TypeAlias = NDArray[np.bool_]
 Times: TypeAlias = NDArray[np.datetime64]
 """``datetime64[ns]``, in GPS time unless the name says otherwise."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Base of the dataclasses whose fields are all arrays with one row per item."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: Integers | Flags | slice) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        if isinstance(rows, slice):
+            return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
+        return type(self)(*(getattr(self, item.name).take(rows, axis=0) for item in fields(self)))
+
+    @classmethod
+    def join(cls, tables: Sequence[Self]) -> Self:
+        return cls(
+            *(np.concatenate([getattr(t, item.name) for t in tables]) for item in fields(cls))
+        )
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Scalar products along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def run_starts(*keys: NDArray) -> Flags:
+    """True for the first row, and wherever any key differs from the row before."""
+    starts = np.zeros(len(keys[0]), bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
+
+
+def row_medians(values: Floats) -> Floats:
+    """Medians along the last axis, passing over NaN; many times faster than ``nanmedian``."""
+    if values.shape[-1] == 0:
+        return np.full(values.shape[:-1], np.nan)
+    ordered = np.sort(values, axis=-1)
+    count = np.count_nonzero(ordered == ordered, axis=-1)[..., None]
+    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, -1)
+    return 0.5 * (low + np.take_along_axis(ordered, count // 2, -1))[..., 0]
+
+
+def group_medians(group: Integers, values: Floats, size: int) -> Floats:
+    """The median of the finite values of each of ``size`` groups; NaN for an empty group."""
+    finite = np.isfinite(values)
+    group, values = group[finite], values[finite]
+    if not len(values):
+        return np.full(size, np.nan)
+    order = np.argsort(values)
+    # A stable sort of the narrowest integer type is a radix sort.
+    narrow = group[order].astype(np.min_scalar_type(size))
+    ordered = values[order[np.argsort(narrow, kind="stable")]]
+    count = np.bincount(group, minlength=size)
+    start = np.cumsum(count) - count
+    middle = ordered.take([start + (count - 1) // 2, start + count // 2], mode="clip")
+    return np.where(count > 0, middle.mean(axis=0), np.nan)
