@@ -46,48 +46,40 @@ def read_sp3(source: Source, notes: Notes) -> xr.Dataset:
 
     As in georinex: ``position`` (time, sv, ECEF) in km, ``clock`` in µs, ``velocity`` in dm/s,
     ``dclock`` in 1e-4 µs/s, and ``t0``. Unlike there, bad and absent values are NaN and satellites
-    are always named like ``G07``. Added: the boolean ``FLAGS`` (time, sv), the header's ``accuracy``
-    (sv) in mm, the records' ``position_sigma`` in mm and ``clock_sigma`` in ps (NaN if unknown),
-    and the attribute ``time_system``, in which ``time`` is given.
+    are always named like ``G07``. Added: the boolean ``FLAGS`` (time, sv), the header's
+    ``accuracy`` (sv) in mm, the records' ``position_sigma`` in mm and ``clock_sigma`` in ps (NaN if
+    unknown), and the attribute ``time_system``, in which ``time`` is given.
     """
-    table = character_table(source.read(notes).lstrip(), source.name)
-    epoch_rows = np.flatnonzero(table[:, 0] == ord("*"))
-    if table[0, 0] != ord("#") or not len(epoch_rows):
-        raise FormatError(f"{source.name}: no SP3 header followed by epochs; fetch the file again")
-    header = [row.tobytes().decode("latin-1") for row in table[: epoch_rows[0]]]
+    name = source.name
+    table = character_table(source.read(notes), name)
+    kind = table[:, 0]
+    header = [row.tobytes().decode("latin-1") for row in table[np.isin(kind, list(b"#%"))]]
+    epoch_rows = np.flatnonzero(kind == ord("*"))
+    if kind[np.argmax(kind != BLANK)] != ord("#") or not len(epoch_rows):
+        raise FormatError(f"{name}: no SP3 header followed by epochs; fetch the file again")
     accuracy_mm = _listed_satellites(table[: epoch_rows[0]])
     epoch_times = _epoch_times(table[epoch_rows])
     rows, sv, values, damaged = _records(table, epoch_rows[0])
     epoch = np.searchsorted(epoch_rows, rows) - 1
-    kept = ~np.isnat(epoch_times[epoch]) & ~_strays(table[rows, 0], sv, epoch, rows, damaged)
-    damaged += epoch_rows[np.isnat(epoch_times)].tolist()
+    stray = _strays(kind[rows], sv, epoch)
+    kept = ~np.isnat(epoch_times[epoch]) & ~stray
     if not kept.any():
-        raise FormatError(f"{source.name}: holds no readable SP3 record; fetch the file again")
-    if damaged:
-        notes.warn(damage_message(source.name, np.array(damaged) + 1))
-    if not _ends_whole(table, (table[rows[epoch == len(epoch_rows) - 1], 0]), len(accuracy_mm)):
-        notes.warn(f"{source.name}: ends within an epoch; the file may be truncated")
+        raise FormatError(f"{name}: holds no readable SP3 record; fetch the file again")
+    if (damaged := np.concatenate([damaged, rows[stray], epoch_rows[np.isnat(epoch_times)]])).size:
+        notes.warn(damage_message(name, damaged + 1))
 
-    dataset = _to_grid(
-        table[rows[kept]], epoch_times[epoch[kept]], sv[kept], values[kept], header, source.name
-    )
-    dataset["accuracy"] = "sv", [accuracy_mm.get(name, np.nan) for name in dataset.sv.values]
+    times = epoch_times[epoch[kept]]
+    dataset = _to_grid(table[rows[kept]], times, sv[kept], values[kept], header, name)
+    dataset["accuracy"] = "sv", [accuracy_mm.get(sv, np.nan) for sv in dataset.sv.values]
     dataset["t0"] = dataset.time.values[0]
     dataset.attrs = _attributes(header, len(dataset.time), source)
-    if len(epoch_rows) < dataset.attrs["Nepoch"] and not _has_end_mark(table):
-        notes.warn(
-            f"{source.name}: holds {len(epoch_rows)} of the {dataset.attrs['Nepoch']} epochs "
-            "that its header announces; the file may be truncated"
-        )
+    in_last_epoch = np.count_nonzero(kind[rows[rows > epoch_rows[-1]]] == ord("P"))
+    is_short = len(epoch_rows) < dataset.Nepoch or in_last_epoch < len(accuracy_mm)
+    # The oldest files have no EOF line, so its absence alone proves nothing.
+    if is_short and not (table[epoch_rows[-1] :, :3] == list(b"EOF")).all(axis=1).any():
+        last = np.datetime_as_string(times.max(), "s")
+        notes.warn(f"{name}: ends early, at {last}, without EOF; the file may be truncated")
     return dataset
-
-
-def _has_end_mark(table: Characters) -> bool:
-    return bool((table[:, :3] == list(b"EOF")).all(axis=1).any())
-
-
-def _ends_whole(table: Characters, last_kinds: Characters, satellites: int) -> bool:
-    return _has_end_mark(table) or np.count_nonzero(last_kinds == ord("P")) >= satellites
 
 
 def _names(cells: Characters) -> tuple[NDArray[np.str_], Flags]:
@@ -112,13 +104,14 @@ def _power(base: float, exponent: Floats) -> Floats:
 
 
 def _epoch_times(rows: Characters) -> Times:
-    # Some writers of version a give the seconds one decimal fewer.
-    seconds = np.where(rows[:, 30:31] == BLANK, rows[:, 19:30], rows[:, 20:31])
+    # Writers align the seconds in several ways, so they are moved to the right of their field.
+    words = np.ascontiguousarray(rows[:, 19:32]).view("S13")[:, 0]
+    seconds = np.strings.rjust(np.strings.strip(words), 13).view(np.uint8).reshape(-1, 13)
     parts = [numbers(rows[:, begin:end])[0] for begin, end in _DATE_COLUMNS]
     return calendar_times(*parts, numbers(seconds)[0])
 
 
-def _records(table: Characters, first: int) -> tuple[Integers, NDArray[np.str_], Floats, list[int]]:
+def _records(table: Characters, first: int) -> tuple[Integers, NDArray[np.str_], Floats, Integers]:
     """Rows, satellites and values (n, 4) of position and velocity records, and damaged rows."""
     kind = table[first:, 0]
     is_record = np.isin(kind, list(b"PV"))
@@ -129,20 +122,17 @@ def _records(table: Characters, first: int) -> tuple[Integers, NDArray[np.str_],
     whole &= ~unreadable.any(axis=1) & np.isfinite(values[:, :3]).all(axis=1)
     values[(values[:, :3] == 0).all(axis=1), :3] = np.nan
     values[np.abs(values[:, 3]) >= int(BAD_CLOCK), 3] = np.nan
-    damaged = [*rows[~whole], *(np.flatnonzero(is_foreign) + first)]
+    damaged = np.concatenate([rows[~whole], np.flatnonzero(is_foreign) + first])
     return rows[whole], sv[whole], values[whole], damaged
 
 
-def _strays(
-    kind: Characters, sv: NDArray[np.str_], epoch: Integers, rows: Integers, damaged: list[int]
-) -> Flags:
-    """Records that repeat a satellite within an epoch: their own epoch line has been lost."""
+def _strays(kind: Characters, sv: NDArray[np.str_], epoch: Integers) -> Flags:
+    """Records from where a satellite recurs within an epoch: their own epoch line is lost."""
     names, satellite = np.unique(sv, return_inverse=True)
     key = (epoch * len(names) + satellite) * 2 + (kind == ord("V"))
-    stray = np.ones(len(key), bool)
-    stray[np.unique(key, return_index=True)[1]] = False
-    damaged += rows[stray].tolist()
-    return stray
+    recurs = np.ones(len(key), bool)
+    recurs[np.unique(key, return_index=True)[1]] = False
+    return np.maximum.accumulate(np.where(recurs, epoch, -1)) == epoch
 
 
 def _to_grid(
@@ -182,12 +172,8 @@ def _to_grid(
     return xr.Dataset(variables, coords={"time": time, "sv": sv, "ECEF": ["x", "y", "z"]})
 
 
-def _first_line(header: list[str], opening: str) -> str:
-    return next((line for line in header if line.startswith(opening)), "")
-
-
 def _sigma_bases(header: list[str]) -> tuple[float, float]:
-    line = _first_line(header, "%f")
+    line = next((line for line in header if line.startswith("%f")), "")
     try:
         return float(line[3:13]), float(line[14:26])
     except ValueError:
@@ -195,13 +181,12 @@ def _sigma_bases(header: list[str]) -> tuple[float, float]:
 
 
 def _attributes(header: list[str], epochs: int, source: Source) -> dict[str, Any]:
-    time_system = _first_line(header, "%c")[9:12].strip().upper()
-    if time_system in ("", "CCC"):  # before version c there was only GPS time
-        time_system = "GPS"
+    named = {line[9:12].strip().upper() for line in header if line.startswith("%c")} - {"", "CCC"}
+    time_system = " and ".join(sorted(named)) or "GPS"  # before version c there was no other
     if time_system not in TIME_SYSTEMS:
         raise FormatError(
-            f"{source.name}: time system '{time_system}' is not one of {', '.join(TIME_SYSTEMS)}; "
-            "correct the first %c line"
+            f"{source.name}: the time system is '{time_system}'; the %c lines must name just one "
+            f"of {', '.join(TIME_SYSTEMS)}"
         )
     announced = header[0][32:39].strip()
     return {

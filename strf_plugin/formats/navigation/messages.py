@@ -80,8 +80,8 @@ LEGACY = {
 """The one message of each system that RINEX 2 and 3 hold."""
 
 _CNAV = "URAINED0 URAINED1 URAIED health TGD URAINED2 ISCL1CA ISCL2C ISCL5I5 ISCL5Q5"
-_GPS_CNAV = _modern(f"{_CNAV} TransTime WNop")
-_GPS_CNV2 = _modern(f"{_CNAV} ISCL1Cd ISCL1Cp spare0 spare1 TransTime WNop")
+_GPS_CNAV = _modern(f"{_CNAV} TransTime WNop Flags")
+_GPS_CNV2 = _modern(f"{_CNAV} ISCL1Cd ISCL1Cp spare0 spare1 TransTime WNop Flags")
 _BDS3 = "SatType Top SISAIoe SISAIocb SISAIoc1 SISAIoc2"
 _BEIDOU_CNV = _modern(
     f"{_BDS3} ISCB1Cd ISCB2ad TGDB1Cp TGDB2ap SISMAI health IntegrityFlags IODC "
