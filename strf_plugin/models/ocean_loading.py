@@ -4,7 +4,7 @@ A BLQ record gives eleven waves. The station's response to the tidal potential i
 frequency, so it is interpolated from these to the minor waves of each band, which also brings in
 the 18.6-year modulation. Unlike the Conventions' HARDISP, which takes splines to 342 waves, this
 takes one polynomial a band to the waves of 0.2 mm or more in the potential; the two differ by
-under 0.3 mm where the load is 7 cm. Neglected, as there: shallow-water waves such as M4 (up to
+0.03 mm on its example of a 4 cm load. Neglected, as there: shallow-water waves such as M4 (up to
 1 mm on some coasts) and the atmosphere's load (1 mm tidal, up to 2 cm with the weather).
 """
 

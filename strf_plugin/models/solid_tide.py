@@ -3,7 +3,7 @@
 It holds degrees 2 and 3, the dependence of the Love and Shida numbers on latitude, their imaginary
 parts, and their dependence on frequency. The permanent tide is included, so that coordinates come
 out "conventional tide free", as in the ITRF. Neglected: frequency corrections under 0.05 mm each
-(together under 0.2 mm) and degree 4 (0.03 mm).
+(together under 0.3 mm) and degree 4 (0.03 mm).
 
 Below, φ and λ are geocentric, and vectors are in (r, φ, λ), that is up, north and east.
 """

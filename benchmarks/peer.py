@@ -1,0 +1,113 @@
+"""RTKLIB's figures on the real data, for the benchmarks to set beside ours.
+
+    python benchmarks/peer.py
+
+The data folder is $STRF_TEST_DATA, or ../shared/data. Keywords of the functions go to
+`strf_plugin.workflows.rtklib.solve_baseline`. Errors are 3D distances to the IGS coordinates.
+"""
+
+import csv
+import os
+from pathlib import Path
+
+import numpy as np
+
+from strf_plugin.errors import Notes
+from strf_plugin.formats.source import Source
+from strf_plugin.workflows.rtklib import solve_baseline
+
+DATA = Path(os.environ.get("STRF_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
+HOUR = np.timedelta64(1, "h")
+DELF_HEADER_M = np.array([3924687.7020, 301132.7660, 5001910.7750])
+
+
+def igs_positions_m():
+    with (DATA / "europe/igs-coordinates.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    return {row["station"]: np.array([float(row[axis]) for axis in "xyz"]) for row in rows}
+
+
+def nearest(station):
+    """The other European stations, nearest first."""
+    truth = igs_positions_m()
+    return sorted(truth, key=lambda name: np.linalg.norm(truth[name] - truth[station]))[1:]
+
+
+def european_baseline(rover, base, *, final=False, **settings):
+    gps_only = settings.get("systems", "G") == "G"
+    return solve_baseline(
+        _sources(f"europe/obs/{rover.lower()}*"),
+        _sources(f"europe/obs/{base.lower()}*"),
+        igs_positions_m()[base],
+        _sources("europe/nav/*"),
+        Notes(),
+        precise=_sources("europe/sp3-gps/*" if gps_only else "europe/sp3/*") if final else (),
+        antex=_sources("models/igs05.atx"),
+        **settings,
+    )
+
+
+def european_error_m(rover, *, bases=1, **settings):
+    """The error (3,) of the mean of the solutions from the nearest ``bases`` stations."""
+    solutions = [european_baseline(rover, base, **settings) for base in nearest(rover)[:bases]]
+    return np.mean([each.position_m for each in solutions], axis=0) - igs_positions_m()[rover]
+
+
+def european_rms_mm(**settings):
+    """Each of the six stations for 24 h; ``final=True`` takes the IGS final orbits."""
+    return _rms_mm([european_error_m(rover, **settings) for rover in igs_positions_m()])
+
+
+def two_hour_rms_mm(**settings):
+    """BRUX, ZIMJ and BRST on the two-hour windows that start at 0, 4, ... 20 h."""
+    starts = np.datetime64("2016-01-05") + np.arange(0, 24, 4) * HOUR
+    errors_m = [
+        european_error_m(rover, start=start, end=start + 2 * HOUR, **settings)
+        for rover in ("BRUX", "ZIMJ", "BRST")
+        for start in starts
+    ]
+    return _rms_mm(errors_m)
+
+
+def netherlands_scatter_mm(**settings):
+    """RMS about their mean of ZEGV from DELF on the one-hour windows at 0, 2, ... 22 h."""
+    settings = {"ionosphere": "estimated", "ambiguities": "continuous", **settings}
+    positions_m = [
+        solve_baseline(
+            _sources("netherlands/obs/zegv*"),
+            _sources("netherlands/obs/delf*"),
+            DELF_HEADER_M,
+            _sources("netherlands/nav/*"),
+            Notes(),
+            antex=_sources("models/igs05.atx") + _sources("models/igs20_sep.atx"),
+            start=start,
+            end=start + HOUR,
+            **settings,
+        ).position_m
+        for start in np.datetime64("2021-01-01") + np.arange(0, 24, 2) * HOUR
+    ]
+    return _rms_mm(positions_m - np.mean(positions_m, axis=0))
+
+
+def five_baselines_s():
+    """Wall time of rnx2rtkp alone for the five 24 h GPS baselines to BRUX, one after another."""
+    return sum(european_baseline("BRUX", base).run_time_s for base in nearest("BRUX"))
+
+
+def _sources(pattern):
+    paths = sorted(DATA.glob(pattern))
+    if not paths:
+        raise SystemExit(f"no {pattern} in {DATA}; set STRF_TEST_DATA")
+    return [Source(path) for path in paths]
+
+
+def _rms_mm(errors_m):
+    return 1e3 * float(np.sqrt(np.mean(np.sum(np.square(errors_m), axis=1))))
+
+
+if __name__ == "__main__":
+    print(f"European, broadcast  {european_rms_mm():5.1f} mm")
+    print(f"European, final      {european_rms_mm(final=True):5.1f} mm")
+    print(f"Two-hour, broadcast  {two_hour_rms_mm():5.1f} mm")
+    print(f"Netherlands scatter  {netherlands_scatter_mm():5.1f} mm")
+    print(f"Five baselines       {five_baselines_s():5.1f} s")
