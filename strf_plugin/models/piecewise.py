@@ -87,11 +87,11 @@ class Pieces:
         return {str(n): slice(i, i + k) for n, i, k in zip(names, firsts, counts, strict=True)}
 
     def find(self, time: Times, sv: Sequence[str], needed: Flags | None = None) -> Integers:
-        """Index (T, S) of the piece in force, or -1."""
-        ticks = np.asarray(time, "datetime64[ns]").view(np.int64)
+        """Index (T, S) of the piece in force at ``time`` (T,) or (T, S); -1 if there is none."""
+        times = _by_column(time, len(sv)).view(np.int64)
         start, end = self.start.view(np.int64), self.end.view(np.int64)
-        index = np.full((len(sv), len(ticks)), -1)
-        for column, name in enumerate(sv):
+        index = np.full((len(sv), len(time)), -1)
+        for column, (name, ticks) in enumerate(zip(sv, times, strict=True)):
             if rows := self.rows.get(name):
                 last = rows.start + np.searchsorted(start[rows], ticks, side="right") - 1
                 index[column] = np.where((last >= rows.start) & (ticks < end[last]), last, -1)
@@ -100,14 +100,18 @@ class Pieces:
     def evaluate(self, time: Times, index: Integers) -> tuple[Floats, Floats]:
         """Values and rates (T, S, c) of the pieces ``index`` (T, S); NaN where that is -1."""
         result = np.full((2, *index.shape, self.coefficients.shape[2]), np.nan)
-        time = np.asarray(time, "datetime64[ns]")
+        times = _by_column(time, index.shape[1])
         for column, pieces in enumerate(index.T):  # One satellite's pieces stay in the cache.
             epochs = np.flatnonzero(pieces >= 0)
             pieces = pieces[epochs]
-            seconds = (time[epochs] - self.origin[pieces]).view(np.int64) * 1e-9
+            seconds = (times[column, epochs] - self.origin[pieces]).view(np.int64) * 1e-9
             both = value_and_slope(self.coefficients.take(pieces, axis=0), seconds)
             result[:, epochs, column] = both.swapaxes(0, 1)
         return result[0], result[1]
+
+
+def _by_column(time: Times, columns: int) -> Times:
+    return np.broadcast_to(np.asarray(time, "datetime64[ns]").T, (columns, len(time)))
 
 
 def look_up(values: NDArray, index: Integers, absent: float = -1) -> NDArray:

@@ -31,11 +31,11 @@ class Validity(NamedTuple):
 VALIDITY = {
     "G": Validity(-7200, -7200, 7200, 7200),
     "R": Validity(-1800, -900, 900, 1800),
-    "E": Validity(-1800, 0, 9000, 14400),
-    "C": Validity(-7200, -3600, 3600, 7200),
+    "E": Validity(-1800, -300, 9000, 12600),
+    "C": Validity(-5400, -1800, 7200, 9000),
     "J": Validity(-7200, -3600, 3600, 7200),
 }
-"""GPS fits 4 h around the epoch and QZSS 2 h; Galileo fits the hours after it."""
+"""GPS fits 4 h around the epoch and QZSS 2 h; Galileo and BeiDou fit the hours after it."""
 
 STALE = 1
 """The `Pieces.doubt` of a record used outside its best span, where it may be metres off."""
