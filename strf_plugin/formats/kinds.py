@@ -53,8 +53,8 @@ _AT_THE_START = _patterns(
     (Kind.ANTEX, rb"ANTEX VERSION / SYST"),
 )
 _FURTHER_ON = _patterns(
-    (Kind.VEL, rb"^ ?NUM +STATION NAME +VX"),
-    (Kind.CRD, rb"^ ?NUM +STATION NAME +X"),
+    (Kind.VEL, rb"^ ?(?:NUM|Nr\.) +STATION NAME +VX"),
+    (Kind.CRD, rb"^ ?(?:NUM|Nr\.) +STATION NAME +X"),
     (Kind.SSC, rb"^ ?DOMES NB\.? +SITE NAME"),
     (Kind.BLQ, rb"^\$\$.{0,40}(?i:ocean loading)|(?:^(?: +-?\d*\.\d+){11} *\n){6}"),
     (Kind.ERP, rb"(?i)^ *MJD +X-?p(?:ole)? +Y-?p(?:ole)? "),
@@ -70,13 +70,16 @@ _TABLES = {
 
 def detect_kind(source: Source) -> Kind | None:
     """The kind of a file, or None. An archive that cannot be unpacked is a `FormatError`."""
-    if kind := _match(_AT_THE_START, source.head(SHORT_HEAD_BYTES)):
-        return kind
-    if kind := _match(_FURTHER_ON, source.head()):
+    if kind := announced_kind(source) or _match(_FURTHER_ON, source.head()):
         return kind
     from strf_plugin.formats.tables import table_kind
 
     return _TABLES.get(table_kind(source) or "")
+
+
+def announced_kind(source: Source) -> Kind | None:
+    """The kind of a file whose first line tells it; cheaper than `detect_kind`."""
+    return _match(_AT_THE_START, source.head(SHORT_HEAD_BYTES))
 
 
 def _match(patterns: list[tuple[Kind, re.Pattern[bytes]]], text: bytes) -> Kind | None:

@@ -9,10 +9,12 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Integers
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.observation.body import LOST_LOCK, Body, Setup
+from strf_plugin.formats.observation.body import Body
 from strf_plugin.formats.observation.columns import BLANK
 from strf_plugin.formats.observation.epochs import satellite_name
+from strf_plugin.formats.observation.events import Setup
 from strf_plugin.formats.observation.header import ObservationHeader
+from strf_plugin.formats.observation.values import LOST_LOCK
 
 MAX_DATASET_BYTES = 32 << 30
 """A 1 Hz day of 150 satellites and 80 signals takes 13 GiB with all indicators."""
@@ -153,15 +155,15 @@ def _carry_losses_of_lock(
     variables: dict[str, Any], body: Body, time_ns: Integers, satellites: Integers
 ) -> None:
     """Flag the first phase after a power failure, or after a flagged epoch that was left out."""
-    slipped = {code for code, _, _ in body.skipped_slips}
+    slipped = {name[:-3] for name, _, _ in body.skipped_slips}
     for code in [name[:-3] for name in variables if name.endswith("lli")]:
         if not body.power_failures_ns and code not in slipped:
             continue
         # The extra row takes what comes after the last epoch.
         is_lost = np.zeros((len(time_ns) + 1, len(satellites)), bool)
         is_lost[np.searchsorted(time_ns, body.power_failures_ns)] = True
-        for own_code, slip_ns, satellite in body.skipped_slips:
-            if own_code == code:
+        for name, slip_ns, satellite in body.skipped_slips:
+            if name == code + "lli":
                 known = np.isin(satellite, satellites)
                 rows = np.searchsorted(time_ns, slip_ns[known])
                 is_lost[rows, np.searchsorted(satellites, satellite[known])] = True

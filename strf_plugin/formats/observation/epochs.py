@@ -5,20 +5,25 @@ costs the epoch that it is in and no more.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
 from strf_plugin.arrays import Flags, Integers
 from strf_plugin.formats.observation.columns import FIELD_WIDTH, Lines
-from strf_plugin.formats.observation.header import minute_ns
+from strf_plugin.formats.observation.header import ObservationHeader, minute_ns
 
 POWER_FAILURE, START_MOVING, NEW_SITE, HEADER_LINES, CYCLE_SLIPS = 1, 2, 3, 4, 6
 """Epoch flags."""
 
 FIELDS_PER_LINE, SATELLITES_PER_LINE = 5, 12
 """In RINEX 2."""
+
+UNANNOUNCED = -1
+"""The count of an event that has header lines and no epoch line, as where files were joined."""
 
 LISTED_LINES = 5
 """A message locates this many damaged records, and counts the rest."""
@@ -49,12 +54,19 @@ class Damage:
     count: int = 0
     first: list[int] = field(default_factory=list)
     is_truncated: bool = False
+    may_be_truncated: bool = False
+    unknown_systems: set[str] = field(default_factory=set)
 
     def add(self, lines: Lines, indices: Integers | list[int]) -> None:
         if len(indices):
             numbers = np.unique(indices) + lines.first_number
             self.count += len(numbers)
             self.first = sorted({*self.first, *numbers[:LISTED_LINES].tolist()})[:LISTED_LINES]
+
+    def add_strays(self, lines: Lines, start: int, end: int) -> None:
+        """Count observations that belong to no epoch as one damaged record."""
+        strays = (line for line in range(start, end) if _is_record(lines[line]))
+        self.add(lines, list(islice(strays, 1)))
 
 
 @dataclass(frozen=True)
@@ -66,6 +78,17 @@ class Records:
     satellite: Integers
     """100 times the character code of the system, plus the number."""
 
+    def where(self, is_kept: Flags) -> "Records":
+        if is_kept.all():
+            return self
+        rows = np.flatnonzero(is_kept)
+        return Records(self.epoch[rows], self.line[rows], self.satellite[rows])
+
+    def by_system(self) -> Iterator[tuple[str, "Records"]]:
+        letters = self.satellite // 100
+        for letter in np.flatnonzero(np.bincount(letters)):
+            yield chr(letter), self.where(letters == letter)
+
 
 def find_marks(lines: Lines, version: float) -> np.ndarray:
     """The `MARK` of every epoch and event. Header lines that no event announces count as one."""
@@ -73,7 +96,7 @@ def find_marks(lines: Lines, version: float) -> np.ndarray:
     labelled = [
         line
         for line in np.flatnonzero((sixty >= ord("A")) | (sixty == ord("#"))).tolist()
-        if has_label(lines[line])
+        if _has_label(lines[line])
     ]
     if version < 3:
         is_candidate = (lines.column(28) - np.uint8(ord("0")) < 7) & (lines.column(26) == ord(" "))
@@ -84,7 +107,7 @@ def find_marks(lines: Lines, version: float) -> np.ndarray:
     # The first header line after the observations of an epoch opens an event.
     before, first = np.unique(np.searchsorted(marks["line"], labelled), return_index=True)
     is_event = np.concatenate([[False], ~has_records(marks)])[before]
-    strays = [(labelled[k], HEADER_LINES, -1, 0, False) for k in first[~is_event]]
+    strays = [(labelled[k], HEADER_LINES, UNANNOUNCED, 0, False) for k in first[~is_event]]
     return np.insert(marks, before[~is_event], np.array(strays, MARK))
 
 
@@ -115,15 +138,26 @@ def _minute_ns(text: bytes) -> int:
     return minute_ns(*map(int, text.split()))
 
 
-def is_blank(line: bytes) -> bool:
-    """Old systems pad the end of a file with NUL or Ctrl-Z."""
-    return not line.strip(b" \t\0\x1a")
+def _is_blank(line: bytes) -> bool:
+    """Old systems pad the end of a file with NUL or Ctrl-Z, and some programs announce it."""
+    return line.strip(b" \t\0\x1a") in (b"", b"END OF FILE")
 
 
-def find_records_3(
-    lines: Lines, marks: np.ndarray, ends: Integers, damage: Damage
+def find_records(
+    lines: Lines, marks: np.ndarray, ends: Integers, header: ObservationHeader, damage: Damage
 ) -> tuple[Flags, Records]:
     """Which epochs are whole, and their records. ``ends`` is the line after each epoch."""
+    if header.version < 3:
+        is_whole, records = _find_records_2(lines, marks, ends, header, damage)
+    else:
+        is_whole, records = _find_records_3(lines, marks, ends, damage)
+    damage.add(lines, records.line[records.satellite == 0])
+    return is_whole, records.where(records.satellite != 0)
+
+
+def _find_records_3(
+    lines: Lines, marks: np.ndarray, ends: Integers, damage: Damage
+) -> tuple[Flags, Records]:
     is_whole = ends - marks["line"] - 1 == marks["count"]
     epoch, rank = _spread(np.where(is_whole, marks["count"], 0))
     epochs, found = [epoch], [marks["line"][epoch] + 1 + rank]
@@ -142,22 +176,27 @@ def find_records_3(
 def _salvage_3(lines: Lines, mark: np.void, end: int, damage: Damage) -> list[int] | None:
     """The records of an epoch with too many or too few lines, if they surely belong to it."""
     count = mark["count"]
-    body = [line for line in range(mark["line"] + 1, end) if not is_blank(lines[line])]
+    body = [line for line in range(mark["line"] + 1, end) if not _is_blank(lines[line])]
     records = [line for line in body if _RECORD_3.match(lines[line])]
     if len(records) == count:
         damage.add(lines, sorted(set(body) - set(records)))
         return records
-    if len(body) > count and records[:count] == body[:count] and body[count] not in records:
+    if (
+        len(body) > count
+        and records[:count] == body[:count]
+        and not _RECORD_3.match(lines[body[count]])
+    ):
         damage.add(lines, [body[count]])  # the next epoch line is the damaged one
         return records[:count]
     _lose_epoch(lines, mark, end, len(body) < count, damage)
     return None
 
 
-def find_records_2(
-    lines: Lines, marks: np.ndarray, ends: Integers, signals: int, system: str, damage: Damage
+def _find_records_2(
+    lines: Lines, marks: np.ndarray, ends: Integers, header: ObservationHeader, damage: Damage
 ) -> tuple[Flags, Records]:
-    """As `find_records_3`, for ``signals`` values a record; ``system`` is that of a bare number."""
+    system = header.system if header.system in header.signals else "G"
+    signals = len(header.signals[system])
     record_lines = -(-signals // FIELDS_PER_LINE)
     first = marks["line"] + np.maximum(-(-marks["count"] // SATELLITES_PER_LINE), 1)
     due = first + marks["count"] * record_lines
@@ -172,7 +211,7 @@ def find_records_2(
 
 def _salvage_2(lines: Lines, mark: np.void, due: int, end: int, damage: Damage) -> bool:
     """RINEX 2 records are unnamed, so a line lost or added among them spoils the whole epoch."""
-    extra = next((line for line in range(due, end) if not is_blank(lines[line])), None)
+    extra = next((line for line in range(due, end) if not _is_blank(lines[line])), None)
     if end < due or (extra is not None and _RECORD_2.match(lines[extra])):
         _lose_epoch(lines, mark, end, end < due, damage)
         return False
@@ -188,10 +227,29 @@ def _lose_epoch(lines: Lines, mark: np.void, end: int, is_short: bool, damage: D
         damage.add(lines, [mark["line"]])
 
 
-def ends_with_whole_field(line: bytes, version: float) -> bool:
-    """Whether a last line that has no line end stops where a record may stop."""
-    values = line[0 if version < 3 else 3 :]
-    return len(values) >= 14 and len(values) % FIELD_WIDTH in (14, 15, 0)
+def close_text(text: bytes, header: ObservationHeader, damage: Damage) -> bytes:
+    """The end of a file as whole lines, without a last line that was cut."""
+    *whole, last = text.rstrip(b"\0\x1a").split(b"\n")
+    if header.version < 3:
+        more_lines, last_field = divmod(len(header.signals["G"]) - 1, FIELDS_PER_LINE)
+        values = last
+    else:
+        more_lines, last_field = 0, len(header.signals.get(last[:1].decode("latin-1"), "")) - 1
+        values = last[3:]
+    if _has_label(last):
+        whole.append(last)
+    elif not _is_blank(last):
+        fields, excess = divmod(len(values) + 2, FIELD_WIDTH)
+        if fields and excess <= 2:  # it stops after a value or its indicators
+            whole.append(last)
+            damage.may_be_truncated = fields <= last_field
+        else:
+            damage.is_truncated = True
+    # Editors drop a blank last line, such as the record before also ends with.
+    is_trimmed = 0 < more_lines < len(whole) and _is_blank(whole[-more_lines - 1])
+    if is_trimmed and not damage.is_truncated:
+        whole.append(b"")
+    return b"".join(line + b"\n" for line in whole)
 
 
 def _spread(counts: Integers) -> tuple[Integers, Integers]:
@@ -218,10 +276,10 @@ def satellite_name(code: int) -> str:
     return f"{chr(code // 100)}{code % 100:02}"
 
 
-def has_label(line: bytes) -> bool:
+def _has_label(line: bytes) -> bool:
     return _HEADER_LABEL.match(line, 60) is not None
 
 
-def is_record(line: bytes) -> bool:
+def _is_record(line: bytes) -> bool:
     """Whether a line holds an observation, as opposed to a header line or a remark."""
-    return not has_label(line) and bool(_RECORD_2.match(line) or _RECORD_2.match(line, 3))
+    return not _has_label(line) and bool(_RECORD_2.match(line) or _RECORD_2.match(line, 3))

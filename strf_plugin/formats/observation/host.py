@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes, UsageError
-from strf_plugin.formats.observation.body import Setup
 from strf_plugin.formats.observation.dataset import header_attributes, setup_coordinates
+from strf_plugin.formats.observation.events import Setup
 from strf_plugin.formats.observation.header import (
     ObservationHeader,
     igs_antenna_type,
@@ -48,8 +48,7 @@ def load_with_georinex(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             ds = georinex.load(io.StringIO(text), use=use or {"-"}, tlim=tlim, useindicators=True)
-        time_ns = ds["time"].values.astype("datetime64[ns]")
-        ds = ds.assign_coords(time=time_ns).isel(time=selection.covers(time_ns.astype(np.int64)))
+        ds = selection.apply(ds.assign_coords(time=ds["time"].values.astype("datetime64[ns]")))
     except Exception as error:  # georinex lets errors of every type through
         raise FormatError(
             f"{source.name}: georinex cannot read it ({type(error).__name__}: {error}); "

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.observation.body import Body, Setup
+from strf_plugin.formats.observation.body import Body
 from strf_plugin.formats.observation.dataset import build_dataset
+from strf_plugin.formats.observation.events import Setup
 from strf_plugin.formats.observation.header import ObservationHeader, has_whole_header, split_header
 from strf_plugin.formats.observation.selection import Patterns, Selection
 from strf_plugin.formats.source import Source
@@ -115,23 +116,23 @@ def report_header(header: ObservationHeader, notes: Notes) -> None:
 
 def _report_damage(body: Body, notes: Notes) -> None:
     header, damage = body.setup.header, body.damage
-    name, last = header.filename, np.datetime64(int(body.last_ns), "ns")
+    name, last = header.filename, np.datetime64(body.last_ns, "ns")
     if damage.count:
         places = ", ".join(map(str, damage.first)) + (", ..." * (damage.count > len(damage.first)))
         what = "1 damaged record" if damage.count == 1 else f"{damage.count} damaged records"
         notes.warn(f"{name}: skipped {what}, at line {places}")
-    if body.undeclared_systems:
-        letters = ", ".join(sorted(body.undeclared_systems))
+    if damage.unknown_systems:
+        letters = ", ".join(sorted(damage.unknown_systems))
         notes.warn(f"{name}: the header lists no signals for system {letters}, which is skipped")
-    if not body.epoch_count:
+    if not body.last_ns:
         cause = "is truncated and holds" if damage.is_truncated else "holds"
         notes.warn(f"{name}: the file {cause} no whole epoch")
     elif damage.is_truncated:
         notes.warn(f"{name}: the file is truncated; its last whole epoch is {_iso(last)}")
-    elif body.may_be_cut:
+    elif damage.may_be_truncated:
         notes.warn(f"{name}: the last line has no line end, so the file may be truncated")
     elif header.last_time is not None:
-        missing_s = (int(header.last_time.astype(np.int64)) - int(body.last_ns)) / 1e9
+        missing_s = (int(header.last_time.astype(np.int64)) - body.last_ns) / 1e9
         if missing_s > max(EARLY_END_S, header.interval_s or 0):
             notes.remark(f"{name}: ends at {_iso(last)}, before the header's TIME OF LAST OBS")
 
@@ -149,7 +150,7 @@ def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes:
     changes = np.any([values[1:] != values[:-1] for values in antenna], axis=0)
     if changes.any():
         notes.remark(f"{name}: the antenna or its offset changes at {_iso(time[1:][changes][0])}")
-    if body.has_half_cycles:
+    if any(part.has_half_cycles for part in body.parts):
         notes.warn(f"{name}: phases with wavelength factor 2 may have half-cycle ambiguities")
     if body.has_leap_second:
         notes.warn(f"{name}: the epoch in the leap second, 23:59:60 UTC, is left out")

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any, TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from strf_plugin.arrays import Flags, Integers
 from strf_plugin.errors import UsageError
@@ -67,6 +68,12 @@ class Selection:
         if self.end_ns is not None:
             inside &= time_ns < self.end_ns
         return inside
+
+    def apply(self, ds: xr.Dataset) -> xr.Dataset:
+        """Select the systems and the span from a Dataset on (time, sv) that is already read."""
+        time_ns = ds["time"].values.astype("datetime64[ns]").astype(np.int64)
+        is_wanted = [self.systems is None or sv[0] in self.systems for sv in ds["sv"].values]
+        return ds.isel(time=self.covers(time_ns), sv=np.flatnonzero(is_wanted))
 
     def samples(self, time_ns: Integers, previous_ns: int) -> Flags:
         """The first epoch of each interval, counted from the start or else from midnight."""
