@@ -1,0 +1,301 @@
+"""SINEX 1.00 to 2.02: coordinates, velocities, equipment, post-seismic terms and the pole.
+
+Only SOLUTION/ESTIMATE gives values; SOLUTION/APRIORI is never read. Of the covariance matrix,
+the block of each station is kept and the correlations between stations are not.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import PurePath
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.erp import pole_variables
+from strf_plugin.formats.solutions import (
+    DOMES,
+    NO_TIME,
+    UNKNOWN_FRAME,
+    Solution,
+    day_of_year_time,
+    frame_family,
+    listing,
+    named_frame,
+    number,
+    on_earth,
+    plausible_velocity,
+    report_damage,
+    solutions_dataset,
+)
+from strf_plugin.formats.source import Source
+
+_ELEMENTS = {"STAX": 0, "STAY": 1, "STAZ": 2, "VELX": 3, "VELY": 4, "VELZ": 5}
+_AMPLITUDE = re.compile(r"A(EXP|LOG)_([ENUH])")
+_MILLIARCSECOND_RAD = np.pi / 180 / 3600e3
+
+_Record = TypeVar("_Record")
+_Key = tuple[str, str, str]
+"""Station, point and solution number."""
+
+
+class _Estimate(NamedTuple):
+    serial: int
+    kind: str
+    key: _Key
+    epoch: np.datetime64
+    value: float
+    sigma: float
+
+
+class _Blocks:
+    """The blocks of a file by title, and the lines in them that could not be read."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._spans: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        self.qualifiers: dict[str, str] = {}
+        self.damaged: list[int] = []
+        openings = list(re.finditer(r"\n\+([A-Z_/]+)(.*)", text))
+        # A last line without its line end may be cut inside a number.
+        ends = [opening.start() for opening in openings[1:]] + [text.rfind("\n")]
+        for opening, end in zip(openings, ends, strict=False):
+            self._spans[opening[1]].append((opening.end(), end))
+            self.qualifiers[opening[1]] = opening[2]
+
+    def text(self, title: str) -> str:
+        return "".join(self._text[start:end] for start, end in self._spans[title])
+
+    def records(self, title: str, parse: Callable[[str], _Record]) -> Iterator[_Record]:
+        first_line, counted = 1, 0
+        for start, end in self._spans[title]:
+            first_line, counted = first_line + self._text.count("\n", counted, start), start
+            for line_number, line in enumerate(self._text[start:end].split("\n"), first_line):
+                if line.startswith(("*", "-", "%")) or not line.strip():
+                    continue
+                try:
+                    yield parse(line)
+                except (ValueError, IndexError):
+                    self.damaged.append(line_number)
+
+
+def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
+    """Read a SINEX file into the layout of :mod:`strf_plugin.formats.solutions`.
+
+    Further variables lie along ``antenna``, ``eccentricity``, ``term`` (post-seismic) and ``pole``.
+    """
+    text = source.text()
+    if not text.lstrip().startswith("%=SNX"):
+        raise FormatError(f"{source.name}: not SINEX, which starts with %=SNX; check the file")
+    blocks = _Blocks(text)
+    estimates = list(blocks.records("SOLUTION/ESTIMATE", _estimate))
+    if not estimates and "STAX" in blocks.text("SOLUTION/APRIORI"):
+        raise FormatError(
+            f"{source.name}: has a priori coordinates but no SOLUTION/ESTIMATE block; "
+            "give the whole SINEX file of a solution"
+        )
+    domes = dict(blocks.records("SITE/ID", _site))
+    solutions = _solutions(blocks, estimates, domes, source, notes)
+    frame = _frame(blocks, estimates, source, notes)
+    dataset = solutions_dataset(solutions, source, "SINEX", frame).assign(
+        _equipment(blocks) | _post_seismic(estimates, domes, source, notes) | _pole(estimates)
+    )
+    report_damage(source, blocks.damaged, notes)
+    if "%ENDSNX" not in text:
+        notes.warn(f"{source.name}: ends before %ENDSNX, so stations may be missing")
+    if not any(dataset.sizes[dimension] for dimension in ("solution", "term", "pole")):
+        notes.warn(f"{source.name}: this SINEX file holds no station coordinates; not used")
+    return dataset
+
+
+def _estimate(line: str) -> _Estimate:
+    fields = line.split()
+    if len(fields) != 10:  # Some are blank, or touch.
+        fields = [line[:6], line[7:13], line[14:18], line[19:21], line[22:26], line[27:39]]
+        fields = [field.strip() for field in fields] + ["", "", line[46:68], line[68:].strip()]
+    serial, kind, station, point, solution, epoch, _, _, value, sigma = fields
+    return _Estimate(
+        int(serial),
+        kind,
+        (station.upper(), point, solution),
+        day_of_year_time(epoch),
+        number(value),
+        abs(number(sigma or "0")),
+    )
+
+
+def _key(line: str) -> _Key:
+    return line[1:5].strip().upper(), line[6:8].strip(), line[9:13].strip()
+
+
+def _span(line: str) -> tuple[np.datetime64, np.datetime64]:
+    return day_of_year_time(line[16:28]), day_of_year_time(line[29:41])
+
+
+def _site(line: str) -> tuple[tuple[str, str], str]:
+    return _key(line)[:2], line[9:18] if DOMES.fullmatch(line[9:18]) else ""
+
+
+def _solutions(
+    blocks: _Blocks,
+    estimates: list[_Estimate],
+    domes: dict[tuple[str, str], str],
+    source: Source,
+    notes: Notes,
+) -> list[Solution]:
+    spans = dict(blocks.records("SOLUTION/EPOCHS", lambda line: (_key(line), _span(line))))
+    groups = _grouped(estimates)
+    correlations = _correlations(blocks, groups)
+    solutions, unusable = [], []
+    for group, correlation in zip(groups, correlations, strict=True):
+        key = next(iter(group.values())).key
+        values, sigmas = np.full(6, np.nan), np.zeros(6)
+        for element, estimate in group.items():
+            values[element], sigmas[element] = estimate.value, estimate.sigma
+        if not on_earth(values[:3]) or (len(group) > 3 and not plausible_velocity(values[3:])):
+            unusable.append(key[0])
+            continue
+        start, end = spans.get(key, (NO_TIME, NO_TIME))
+        covariance = correlation * sigmas * sigmas[:, None]
+        solutions.append(
+            Solution(
+                *(key[0], values[:3], values[3:], covariance, group[0].epoch, start, end),
+                domes=domes.get(key[:2], ""),
+                point=key[1],
+                number=key[2],
+            )
+        )
+    if unusable:
+        notes.warn(
+            f"{source.name}: left out incomplete or impossible coordinates of {listing(unusable)}"
+        )
+    return solutions
+
+
+def _grouped(estimates: list[_Estimate]) -> list[dict[int, _Estimate]]:
+    """The elements of each solution. An element that comes again starts another solution."""
+    groups: dict[_Key, list[dict[int, _Estimate]]] = defaultdict(list)
+    for estimate in estimates:
+        element = _ELEMENTS.get(estimate.kind)
+        if element is not None:
+            same_key = groups[estimate.key]
+            if not same_key or element in same_key[-1]:
+                same_key.append({})
+            same_key[-1][element] = estimate
+    return [group for same_key in groups.values() for group in same_key]
+
+
+def _correlations(blocks: _Blocks, groups: list[dict[int, _Estimate]]) -> np.ndarray:
+    """Shape (solutions, 6, 6). The scale is left to STD_DEV, which has the variance factor."""
+    title = "SOLUTION/MATRIX_ESTIMATE"
+    form = blocks.qualifiers.get(title, "")
+    matrices = np.tile(np.eye(6), (len(groups), 1, 1))
+    if "COVA" not in form and "CORR" not in form:
+        return matrices
+    places = {
+        estimate.serial: (owner, element)
+        for owner, group in enumerate(groups)
+        for element, estimate in group.items()
+    }
+
+    def store(line: str) -> None:
+        row, first, *values = line.split()
+        owner, i = places.get(int(row), (-1, 0))
+        for column, value in enumerate(values, int(first)):
+            other, j = places.get(column, (-2, 0))
+            if other == owner:
+                matrices[owner, i, j] = matrices[owner, j, i] = number(value)
+
+    for _ in blocks.records(title, store):
+        pass
+    diagonal = np.arange(6)
+    if "COVA" in form:
+        sigmas = np.sqrt(np.maximum(matrices[:, diagonal, diagonal], 1e-30))
+        matrices /= sigmas[:, :, None] * sigmas[:, None, :]
+    matrices[:, diagonal, diagonal] = 1.0
+    matrices[np.linalg.eigvalsh(matrices)[:, 0] < 0] = np.eye(6)
+    return matrices
+
+
+def _frame(blocks: _Blocks, estimates: list[_Estimate], source: Source, notes: Notes) -> str:
+    """SINEX has no field for the frame, so look where its writers mention it."""
+    reference = blocks.text("FILE/REFERENCE")
+    stated = re.search(r"REFERENCE FRAME.*", reference)
+    name = PurePath(source.name).name
+    frame = named_frame(stated[0] if stated else "")
+    mentioned = named_frame(reference, blocks.text("FILE/COMMENT"))
+    from_name = named_frame(name) if name.upper().startswith(("ITRF", "ETRF", "IGB")) else frame
+    if frame == UNKNOWN_FRAME:
+        frame = mentioned if from_name == UNKNOWN_FRAME else from_name
+    model = re.search(r"igs\d\d", blocks.text("SITE/GPS_PHASE_CENTER"), re.IGNORECASE)
+    if frame == UNKNOWN_FRAME and model and any(item.kind == "XPO" for item in estimates):
+        # A solution for the pole is global, and each IGS antenna model belongs to one ITRF.
+        frame = frame_family(model[0])
+        notes.remark(f"{source.name}: names no frame; its antenna model implies {frame}")
+    return frame
+
+
+def _table(dimension: str, columns: dict[str, type | str], rows: list[tuple]) -> dict:
+    return {
+        f"{dimension}_{name}": (dimension, np.array([row[index] for row in rows], dtype=dtype))
+        for index, (name, dtype) in enumerate(columns.items())
+    }
+
+
+def _equipment(blocks: _Blocks) -> dict:
+    def antenna(line: str) -> tuple:
+        return (*_key(line)[:2], *_span(line), line[42:62].ljust(20))
+
+    def eccentricity(line: str) -> tuple:
+        first, second, third = (number(line[start : start + 9]) for start in (45, 54, 63))
+        return (*_key(line)[:2], *_span(line), line[42:45], first, second, third)
+
+    shared: dict[str, type | str] = {"station": str, "point": str}
+    shared |= {"start": "M8[ns]", "end": "M8[ns]"}
+    return _table(
+        "antenna", shared | {"type": str}, list(blocks.records("SITE/ANTENNA", antenna))
+    ) | _table(
+        "eccentricity",
+        shared | {"axes": str, "first": float, "second": float, "third": float},
+        list(blocks.records("SITE/ECCENTRICITY", eccentricity)),
+    )
+
+
+def _post_seismic(
+    estimates: list[_Estimate], domes: dict[tuple[str, str], str], source: Source, notes: Notes
+) -> dict:
+    """Pair each amplitude with its relaxation time; one earthquake may have two of a kind."""
+    relaxations = defaultdict(list)
+    for item in estimates:
+        if item.kind.startswith(("TEXP", "TLOG")):
+            relaxations[item.kind[1:], item.key, item.epoch].append(item.value)
+    rows, unpaired = [], []
+    for item in estimates:
+        if match := _AMPLITUDE.fullmatch(item.kind):
+            waiting = relaxations[item.kind[1:], item.key, item.epoch]
+            years = waiting.pop(0) if waiting else 0.0
+            if years <= 0:
+                unpaired.append(item.key[0])
+                continue
+            site = (item.key[0], domes.get(item.key[:2], ""))
+            axis = "ENU".index(match[2].replace("H", "U"))
+            rows.append((*site, item.epoch, match[1] == "LOG", axis, item.value, years))
+    if unpaired:
+        notes.warn(
+            f"{source.name}: left out post-seismic terms of {listing(unpaired)}, "
+            "which lack a relaxation time"
+        )
+    columns: dict[str, type | str] = {"station": str, "domes": str, "time": "M8[ns]"}
+    columns |= {"logarithmic": bool, "axis": int, "amplitude": float, "relaxation": float}
+    return _table("term", columns, rows)
+
+
+def _pole(estimates: list[_Estimate]) -> dict:
+    x, y = (
+        {item.epoch: item.value * _MILLIARCSECOND_RAD for item in estimates if item.kind == kind}
+        for kind in ("XPO", "YPO")
+    )
+    times = [time for time in x if time in y and not np.isnat(time)]
+    return pole_variables(times, [x[time] for time in times], [y[time] for time in times])
