@@ -167,7 +167,8 @@ def _time(text: str) -> np.datetime64:
 
 def _frequencies(lines: list[str], shape: tuple[int, int]) -> dict[str, Frequency]:
     frequencies = {}
-    code, rows = "", []
+    code = ""
+    rows: list[str] = []
     for line in lines:
         label = line[_LABEL_COLUMN:].strip()
         if label == "START OF FREQUENCY":

@@ -60,10 +60,8 @@ def _sites(text: str) -> list[tuple[int, str, list[float], list[list[str]]]]:
     """Line number, name, longitude and latitude, and rows of words, for each line of a name."""
     sites: list[tuple[int, str, list[float], list[list[str]]]] = []
     for line_number, line in enumerate(text.split("\n"), 1):
-        words = line.split()
+        words = line.partition("$$")[0].split()
         if not words:
-            continue
-        if words[0].startswith("$$"):
             if sites and not sites[-1][3] and (place := _PLACE.search(line)):
                 sites[-1][2][:] = float(place[1]), float(place[2])
         elif sites and "." in words[0] and words[0][0] in "+-.0123456789":

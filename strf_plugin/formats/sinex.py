@@ -7,7 +7,6 @@ the block of each station is kept and the correlations between stations are not.
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from pathlib import PurePath
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -103,8 +102,8 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
         _equipment(blocks) | _post_seismic(estimates, domes, source, notes) | _pole(estimates)
     )
     report_damage(source, blocks.damaged, notes)
-    if "%ENDSNX" not in text:
-        notes.warn(f"{source.name}: ends before %ENDSNX, so stations may be missing")
+    if text.rfind("\n+") > text.rfind("\n-"):
+        notes.warn(f"{source.name}: is cut off inside a block, so stations may be missing")
     if not any(dataset.sizes[dimension] for dimension in ("solution", "term", "pole")):
         notes.warn(f"{source.name}: this SINEX file holds no station coordinates; not used")
     return dataset
@@ -223,12 +222,9 @@ def _frame(blocks: _Blocks, estimates: list[_Estimate], source: Source, notes: N
     """SINEX has no field for the frame, so look where its writers mention it."""
     reference = blocks.text("FILE/REFERENCE")
     stated = re.search(r"REFERENCE FRAME.*", reference)
-    name = PurePath(source.name).name
-    frame = named_frame(stated[0] if stated else "")
-    mentioned = named_frame(reference, blocks.text("FILE/COMMENT"))
-    from_name = named_frame(name) if name.upper().startswith(("ITRF", "ETRF", "IGB")) else frame
-    if frame == UNKNOWN_FRAME:
-        frame = mentioned if from_name == UNKNOWN_FRAME else from_name
+    # In a name that starts with igs, the digits are the year of the data.
+    name = source.name if source.name.upper().startswith(("ITRF", "ETRF", "IGB")) else ""
+    frame = named_frame(stated[0] if stated else "", name, reference, blocks.text("FILE/COMMENT"))
     model = re.search(r"igs\d\d", blocks.text("SITE/GPS_PHASE_CENTER"), re.IGNORECASE)
     if frame == UNKNOWN_FRAME and model and any(item.kind == "XPO" for item in estimates):
         # A solution for the pole is global, and each IGS antenna model belongs to one ITRF.

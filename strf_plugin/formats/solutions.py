@@ -27,8 +27,11 @@ MAX_VELOCITY_M_YR = 1.0
 """Plates move by up to 0.25 m a year; a figure above this is in millimetres, or damaged."""
 
 _FRAME = re.compile(
-    r"(?<![a-z])(ITRF|ETRF|IG[SBC]R?)[ _-]?((?:19|20)\d\d|\d\d)(?!\d|\.atx)", re.IGNORECASE
+    r"(?<![a-z])(ITRF|ETRF|IG[SBC]R?)[ _-]?((?:19|20)\d\d|\d\d)(?!\d|\.atx|_\d{4}|P\d)",
+    re.IGNORECASE,
 )
+"""Neither an antenna model (igs14.atx, IGS14_2075) nor a product (igs16P1878) is a frame."""
+
 _DAY_OF_YEAR = re.compile(r"(\d\d|19\d\d|2[01]\d\d|0000):(\d{3})(?::(\d{5}))?")
 
 

@@ -54,6 +54,7 @@ def read_coordinate_table(source: Source, notes: Notes) -> xr.Dataset:
     velocity_m_yr = _velocities_m_yr(sheet, epoch)
     sigma_m = np.nan_to_num(_position_sigmas_m(sheet))
     domes = _labels(sheet, "domes", lambda text: text.strip().upper())
+    whole = (names != "") & ~np.isnan(position_m).any(axis=1)
     solutions = [
         Solution(
             *(str(names[row]), position_m[row], velocity_m_yr[row]),
@@ -61,7 +62,7 @@ def read_coordinate_table(source: Source, notes: Notes) -> xr.Dataset:
             epoch[row],
             domes=domes[row] if DOMES.fullmatch(domes[row]) else "",
         )
-        for row in _whole_rows(sheet, (names != "") & ~np.isnan(position_m).any(axis=1), notes)
+        for row in map(int, _whole_rows(sheet, whole, notes))
     ]
     return solutions_dataset(solutions, source, "CSV", _frame(sheet))
 
