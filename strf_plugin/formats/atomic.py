@@ -53,7 +53,7 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 def _target(path: str | os.PathLike[str]) -> Path:
     # Links are followed, so that the rename replaces the file and not the link to it.
-    return Path(os.path.realpath(Path(path).expanduser()))
+    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
 
 
 def _temporary(target: Path) -> Path:

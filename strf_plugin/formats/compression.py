@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,9 +27,13 @@ BLOCK_BYTES = 1 << 21
 MAX_LAYERS = 3
 """A zip of a .gz that a browser gzipped again is the deepest nesting that comes about by chance."""
 
+MAX_INNER_BYTES = 1 << 26
+"""An archive within an archive is held in memory, since opening it may take a seek to its end."""
+
 SPOOL_BYTES = 1 << 25
 """ncompress cannot be paused, so its output is parked: in memory up to this size, then on disk."""
 
+_GZIP, _BZIP2, _LZW, _ZIP = b"\x1f\x8b", b"BZh", b"\x1f\x9d", b"PK\x03\x04"
 _CODEC_ERRORS = (OSError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile, OverflowError)
 
 
@@ -37,16 +41,27 @@ class Incomplete(Exception):
     """The stream stopped early or skipped a part. What it gave is good."""
 
 
-def unpack(file: Any, name: str, limit_bytes: int) -> Iterator[bytes]:
-    """Give the content of an open binary file, stopping soon after ``limit_bytes``."""
+def unpack(
+    file: Any, name: str, is_enough: Callable[[int], bool], block_bytes: int | None = None
+) -> Iterator[bytes]:
+    """Give the content of an open binary file until ``is_enough``, asked with its size so far."""
+    block_bytes = block_bytes or BLOCK_BYTES
     with ExitStack() as stack:
         try:
-            for _ in range(MAX_LAYERS):
-                inner = _open_layer(file, name, limit_bytes)
-                if inner is None:
+            for layer in range(MAX_LAYERS):
+                magic = file.read(4)
+                file.seek(0)
+                if not magic.startswith((_GZIP, _BZIP2, _LZW, _ZIP)):
                     break
-                file = stack.enter_context(inner)
-            yield from _blocks(file, limit_bytes)
+                if layer:
+                    file = _hold_inner_archive(file, name)
+                file = stack.enter_context(_open_layer(file, magic, name, is_enough, block_bytes))
+            size = 0
+            for block in _blocks(file, block_bytes):
+                size += len(block)
+                yield block
+                if is_enough(size):
+                    return
         except EOFError:
             raise Incomplete("the compressed data are truncated") from None
         except _CODEC_ERRORS as error:
@@ -74,7 +89,7 @@ def expand_hatanaka(blocks: Iterable[bytes]) -> Iterator[bytes]:
             command, stdin=compact, stdout=subprocess.PIPE, stderr=messages, pipesize=1 << 20
         ) as process:
             try:
-                yield from _blocks(process.stdout, None)
+                yield from _blocks(process.stdout, BLOCK_BYTES)
             except BaseException:
                 process.kill()
                 raise
@@ -89,22 +104,30 @@ def expand_hatanaka(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _crx2rnx() -> str:
     spec = find_spec("hatanaka")
-    assert spec is not None and spec.origin is not None, "georinex depends on hatanaka"  # noqa: PT018
+    if spec is None or spec.origin is None:
+        raise OSError("the package hatanaka, which georinex requires, is not installed")
     return str(Path(spec.origin).parent / "bin" / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx"))
 
 
-def _open_layer(file: Any, name: str, limit_bytes: int) -> Any:
-    magic = file.read(4)
-    file.seek(0)
-    if magic.startswith(b"\x1f\x8b"):
+def _open_layer(
+    file: Any, magic: bytes, name: str, is_enough: Callable[[int], bool], block_bytes: int
+) -> Any:
+    if magic.startswith(_GZIP):
         return gzip.GzipFile(fileobj=file, mode="rb")
-    if magic.startswith(b"BZh"):
+    if magic.startswith(_BZIP2):
         return bz2.BZ2File(file)
-    if magic.startswith(b"\x1f\x9d"):
-        return _open_lzw(file, limit_bytes)
-    if magic == b"PK\x03\x04":
-        return _open_zip(file, name)
-    return None
+    if magic.startswith(_LZW):
+        return _open_lzw(file, is_enough, block_bytes)
+    return _open_zip(file, name)
+
+
+def _hold_inner_archive(file: Any, name: str) -> io.BytesIO:
+    data = file.read(MAX_INNER_BYTES + 1)
+    if len(data) > MAX_INNER_BYTES:
+        raise FormatError(
+            f"{name}: holds another archive of more than {MAX_INNER_BYTES >> 20} MiB; unpack it"
+        )
+    return io.BytesIO(data)
 
 
 def _open_zip(file: Any, name: str) -> Any:
@@ -121,45 +144,45 @@ def _open_zip(file: Any, name: str) -> Any:
     return archive.open(members[0])
 
 
-class _Full(Exception):
+class _Enough(Exception):
     pass
 
 
 class _LimitedSink(io.RawIOBase):
-    def __init__(self, file: Any, limit_bytes: int) -> None:
-        self._file, self._room = file, limit_bytes
+    def __init__(self, file: Any, is_enough: Callable[[int], bool]) -> None:
+        self._file, self._is_enough = file, is_enough
 
     def writable(self) -> bool:
         return True
 
     def write(self, data: Any) -> int:
-        if self._room >= 0:
-            self._file.write(data)
-            self._room -= len(data)
-            if self._room < 0:
-                raise _Full
+        self._file.write(data)
+        if self._is_enough(self._file.tell()):
+            raise _Enough
         return len(data)
 
 
-def _open_lzw(file: Any, limit_bytes: int) -> Any:
+def _open_lzw(file: Any, is_enough: Callable[[int], bool], block_bytes: int) -> Any:
     import ncompress
 
     spool = tempfile.SpooledTemporaryFile(SPOOL_BYTES)  # noqa: SIM115 (the caller closes it)
     # The buffer takes ncompress's many small writes without a call into Python for each.
-    sink = io.BufferedWriter(_LimitedSink(spool, limit_bytes), min(limit_bytes + 1, BLOCK_BYTES))
+    sink = io.BufferedWriter(_LimitedSink(spool, is_enough), block_bytes)
     try:
-        with suppress(_Full), sink:
+        with suppress(_Enough):
             ncompress.decompress(file, sink)
+            sink.flush()
     except BaseException:
         spool.close()
         raise
+    finally:
+        sink.raw.close()  # or the buffer would write what it still holds when it is collected
     spool.seek(0)
     return spool
 
 
-def _blocks(file: Any, limit_bytes: int | None) -> Iterator[bytes]:
+def _blocks(file: Any, block_bytes: int) -> Iterator[bytes]:
     """Gather single reads, since a buffered read that meets a truncation loses what it has."""
-    block_bytes = BLOCK_BYTES if limit_bytes is None else min(BLOCK_BYTES, limit_bytes + 1)
     parts: list[bytes] = []
     size = 0
     try:

@@ -6,9 +6,12 @@ import re
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
+from typing import TypeAlias
 
 from strf_plugin.errors import FormatError, Notes, StrfError
 from strf_plugin.formats.source import Source
+
+PathName: TypeAlias = str | os.PathLike[str]
 
 SHORT_HEAD_BYTES = 2048
 """RINEX, SP3, SINEX and ANTEX announce themselves at once, and make up nearly all of an archive."""
@@ -86,9 +89,7 @@ def _match(patterns: list[tuple[Kind, re.Pattern[bytes]]], text: bytes) -> Kind 
     return next((kind for kind, pattern in patterns if pattern.search(text)), None)
 
 
-def find_inputs(
-    inputs: Iterable[str | os.PathLike[str]], notes: Notes
-) -> list[tuple[Source, Kind]]:
+def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tuple[Source, Kind]]:
     """The files among ``inputs`` (files, folders and globs), sorted by path and without repeats.
 
     A file of no known kind is an error if it is named, and is passed over if it was only found.
@@ -106,11 +107,7 @@ def find_inputs(
         if kind is not None:
             found.append((source, kind))
         elif is_named:
-            what = "of no known kind" if source.head(1) else "empty"
-            raise FormatError(
-                f"{path}: the file is {what}; give RINEX, SP3, SINEX, SSC, Bernese CRD, ANTEX, "
-                "BLQ, ERP or a CSV table with known columns"
-            )
+            raise unknown_kind_error(source)
         else:
             unknown.append(source.name)
     if unknown:
@@ -119,11 +116,19 @@ def find_inputs(
     return found
 
 
-def find_paths(inputs: Iterable[str | os.PathLike[str]], notes: Notes) -> list[tuple[Path, bool]]:
+def unknown_kind_error(source: Source) -> FormatError:
+    what = "of no known kind" if source.head(4) else "empty"
+    return FormatError(
+        f"{source.path}: the file is {what}; give RINEX, SP3, SINEX, SSC, Bernese CRD, ANTEX, "
+        "BLQ, ERP or a CSV table with known columns"
+    )
+
+
+def find_paths(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tuple[Path, bool]]:
     """Every file among ``inputs``, unopened, and whether it was named itself."""
     paths: dict[str, tuple[Path, bool]] = {}
     for given in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
-        path = Path(given).expanduser()
+        path = Source(given).path
         is_literal = os.path.lexists(path)
         matches = [path] if is_literal else map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
         files = [file for match in matches for file in _walk(match, notes, set())]

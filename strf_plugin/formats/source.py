@@ -6,7 +6,7 @@ import io
 import os
 import re
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
@@ -33,7 +33,7 @@ class Source:
     """A file to read. Making one does not touch the disk."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
+        self.path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on ~typo)
         self.name = self.path.name
         self._data: bytes | None = None
 
@@ -49,11 +49,13 @@ class Source:
     def head(self, n: int = HEAD_BYTES) -> bytes:
         """About the first ``n`` bytes of the text, cheaply. Hatanaka compression is left as is."""
         text = b""
-        with self._open() as file, suppress(Incomplete):
-            for block in _normalise(unpack(file, self.name, n)):
-                text += block
-                if len(text) >= n:
-                    break
+        with self._open() as file:
+            try:
+                for block in _normalise(unpack(file, self.name, lambda size: size >= n, n)):
+                    text += block
+            except Incomplete as problem:
+                if not text:
+                    raise FormatError(f"{self.name}: {problem}; fetch the file again") from None
         return text[:n]
 
     def blocks(self, notes: Notes | None = None) -> Generator[bytes, None, None]:
@@ -63,13 +65,19 @@ class Source:
         is a `FormatError`.
         """
         with self._open() as file:
-            size = file.seek(0, os.SEEK_END)
-            file.seek(0)
-            if size > MAX_TEXT_BYTES:
+            if file.seek(0, os.SEEK_END) > MAX_TEXT_BYTES:
                 raise self._too_large(MAX_TEXT_BYTES)
-            limit = min(MAX_TEXT_BYTES, max(SMALL_TEXT_BYTES, MAX_EXPANSION * size))
+            file.seek(0)
+
+            def refuse_excess(size: int) -> bool:
+                # Against the bytes consumed so far, so that a bomb is known from its start.
+                limit = min(MAX_TEXT_BYTES, max(SMALL_TEXT_BYTES, MAX_EXPANSION * file.tell()))
+                if size > limit:
+                    raise self._too_large(limit)
+                return False
+
             try:
-                text = _normalise(self._limited(unpack(file, self.name, limit), limit))
+                text = _normalise(unpack(file, self.name, refuse_excess))
                 first = next(text, b"")
                 text = chain([first], text)
                 if is_hatanaka(first):
@@ -84,8 +92,11 @@ class Source:
 
     def read(self, notes: Notes | None = None) -> bytes:
         """The whole text. See `blocks` for ``notes``."""
-        with closing(self.blocks(notes)) as blocks:
-            return b"".join(self._limited(blocks, MAX_WHOLE_BYTES))
+        try:
+            with closing(self.blocks(notes)) as blocks:
+                return b"".join(self._limited(blocks, MAX_WHOLE_BYTES))
+        except MemoryError:
+            raise FormatError(f"{self.name}: does not fit in memory; split the file") from None
 
     def text(self, notes: Notes | None = None) -> str:
         return decode_text(self.read(notes))
@@ -102,8 +113,9 @@ class Source:
             if self.path.exists() and not self.path.is_file():
                 raise FormatError(f"{self.path}: not a regular file; name a file")
             return self.path.open("rb")
-        except OSError as error:
-            raise FormatError(f"{self.path}: {error.strerror}; check the path") from error
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise FormatError(f"{self.path}: {cause}; check the path") from error
 
     def _limited(self, blocks: Iterator[bytes], limit_bytes: int) -> Iterator[bytes]:
         size = 0

@@ -93,7 +93,10 @@ def decode_fields(lines: Lines, line: Integers, column: Integers) -> Fields:
         np.where(digit & (1 << place), digits[place::FIELD_WIDTH], np.uint8(BLANK))
         for place in (14, 15)
     )
-    return Fields(*(array.reshape(begin.shape) for array in (values, lli, ssi, damaged)))
+    shape = begin.shape
+    return Fields(
+        values.reshape(shape), lli.reshape(shape), ssi.reshape(shape), damaged.reshape(shape)
+    )
 
 
 def _mask(flags: Flags) -> NDArray[np.uint16]:

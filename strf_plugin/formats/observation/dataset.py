@@ -42,7 +42,7 @@ def build_dataset(body: Body, notes: Notes) -> xr.Dataset:
     setups = [setup for setup, _ in body.runs]
     coords = {
         "time": time_ns.astype("datetime64[ns]"),
-        "sv": np.array([satellite_name(code) for code in satellites], "U3"),
+        "sv": np.array([satellite_name(code) for code in satellites.tolist()], "U3"),
         **setup_coordinates(setups, body.home, run),
     }
     attrs = header_attributes(header)
@@ -123,7 +123,7 @@ def _fill(body: Body, time_ns: Integers, satellites: Integers, notes: Notes) -> 
     return variables
 
 
-def _repeats(cells: list[Integers], size: int) -> list[Flags | None]:
+def _repeats(cells: Sequence[Integers], size: int) -> list[Flags | None]:
     """For each part, the records whose cell an earlier record has taken; None if there is none."""
     is_taken = np.zeros(size, bool)
     for cell in cells:

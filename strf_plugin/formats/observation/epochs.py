@@ -240,7 +240,7 @@ def close_text(text: bytes, header: ObservationHeader, damage: Damage) -> bytes:
         whole.append(last)
     elif not _is_blank(last):
         fields, excess = divmod(len(values) + 2, FIELD_WIDTH)
-        if fields and excess <= 2:  # it stops after a value or its indicators
+        if _is_record(last) and excess <= 2:  # it stops after a value or its indicators
             whole.append(last)
             damage.may_be_truncated = fields <= last_field
         else:

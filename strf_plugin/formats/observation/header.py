@@ -68,6 +68,10 @@ class ObservationHeader:
         """Four characters of the marker name, or of the file name if the marker has none."""
         return station_name(self.marker_name, self.filename)
 
+    @property
+    def is_named(self) -> bool:
+        return not _PLACEHOLDER.fullmatch(self.marker_name)
+
 
 def station_name(marker_name: str, filename: str) -> str:
     names = [filename] if _PLACEHOLDER.fullmatch(marker_name) else [marker_name, filename]

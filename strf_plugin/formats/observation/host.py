@@ -46,7 +46,8 @@ def load_with_georinex(
     text = source.read(own).decode("latin-1").encode("ascii", "replace").decode()
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)
+            warnings.simplefilter("ignore", FutureWarning)  # about its own use of xarray
+            warnings.simplefilter("ignore", RuntimeWarning)  # the interval of a single epoch
             ds = georinex.load(io.StringIO(text), use=use or {"-"}, tlim=tlim, useindicators=True)
         ds = selection.apply(ds.assign_coords(time=ds["time"].values.astype("datetime64[ns]")))
     except Exception as error:  # georinex lets errors of every type through

@@ -108,7 +108,7 @@ def report_header(header: ObservationHeader, notes: Notes) -> None:
     if header.clock_offset_applied:
         notes.remark(f"{name}: the receiver's own clock offsets are applied to the data")
     standard = _STANDARD_NAME.match(name)
-    if not header.marker_name:
+    if not header.is_named:
         notes.remark(f"{name}: the marker has no name; it is called {header.station}")
     elif standard and standard[1].upper() != header.station:
         notes.remark(f"{name}: the station is {header.station}, after its marker, not its file")

@@ -92,8 +92,9 @@ class Selection:
 def _time_ns(time: Any) -> int | None:
     if time is None:
         return None
+    scalar: Any = np.asarray(time)[()]  # out of a DataArray, if it is in one
     try:
-        value = np.datetime64(np.asarray(time)[()], "ns")
+        value = np.datetime64(scalar, "ns")
         if np.isnat(value):
             raise ValueError
     except (ValueError, TypeError):

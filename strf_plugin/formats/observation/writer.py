@@ -13,6 +13,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path
 from strf_plugin.formats.observation.columns import FIELD_WIDTH
+from strf_plugin.formats.observation.epochs import HEADER_LINES, NEW_SITE, START_MOVING
 
 EPOCHS_AT_ONCE = 1000
 """Keeps the text in memory to some megabytes."""
@@ -122,11 +123,11 @@ def _events(ds: xr.Dataset) -> dict[int, bytes]:
     """The event records that go before each epoch that has any."""
     antenna = [_along_time(ds, *item) for item in _ANTENNA.items()]
     changes = np.flatnonzero(np.any([values[1:] != values[:-1] for values in antenna], axis=0)) + 1
-    events = {int(k): [f">{4:31}{2:3}", *_antenna_cards(ds, k)] for k in changes}
+    events = {k: [f">{HEADER_LINES:31}{2:3}", *_antenna_cards(ds, k)] for k in changes.tolist()}
     moving = _along_time(ds, "moving", False).astype(bool)
     for k in np.flatnonzero(np.diff(moving, prepend=False)):
-        arrival = [f">{3:31}{1:3}", _card(ds.attrs.get("marker_name", ""), "MARKER NAME")]
-        events.setdefault(int(k), []).extend([f">{2:31}{0:3}"] if moving[k] else arrival)
+        arrival = [f">{NEW_SITE:31}{1:3}", _card(ds.attrs.get("marker_name", ""), "MARKER NAME")]
+        events.setdefault(int(k), []).extend([f">{START_MOVING:31}{0:3}"] if moving[k] else arrival)
     return {epoch: _encode(cards) for epoch, cards in events.items()}
 
 
