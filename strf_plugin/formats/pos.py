@@ -106,8 +106,8 @@ def write_pos(
     header += [
         *comments,
         "(x/y/z-ecef=WGS84,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,ns=# of satellites)",
-        f" {scale:21}     x-ecef(m)      y-ecef(m)      z-ecef(m)   Q  ns   sdx(m)   sdy(m)   sdz(m)"
-        "  sdxy(m)  sdyz(m)  sdzx(m) age(s)  ratio",
+        f" {scale:21}     x-ecef(m)      y-ecef(m)      z-ecef(m)   Q  ns   sdx(m)   sdy(m)"
+        "   sdz(m)  sdxy(m)  sdyz(m)  sdzx(m) age(s)  ratio",
     ]
     # Line breaks in a comment would let it pass for a solution.
     lines = ["% " + "".join(c if c.isprintable() else " " for c in line) for line in header]
@@ -159,7 +159,9 @@ def _attributes(header: list[str], layout: _Layout) -> dict:
         attrs["mode"] = entries["pos mode"].lower()
     for key in entries.keys() & {"antenna1", "antenna2"}:
         attrs[key] = entries[key].rpartition("(")[0].strip()
-    reference = np.array([_numbers(entries.get("ref pos", ""), layout.separator)])
+    # In this line alone RTKLIB spells a tab as a backslash and a t.
+    text = entries.get("ref pos", "").replace(r"\t", " ")
+    reference = np.array([_numbers(text, layout.separator)])
     if reference.size == 7:
         reference = _join_dms(reference)
     if reference.size == 3 and (np.abs(reference) < MAX_MAGNITUDE).all():

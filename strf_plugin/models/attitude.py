@@ -3,9 +3,11 @@
 Axes follow the IGS: z points to the Earth, y along the solar panels, and x to the sunlit side. This
 yaw steering asks for a half turn at orbit noon and midnight, the faster the lower the Sun stands
 over the orbit plane (angle β), and each type of satellite departs from it there in its own way.
-The departures are flagged, not modelled. A wrong yaw moves the antenna by up to twice its
-horizontal offset (0.8 m on GPS IIF), of which a baseline of 1,000 km sees a twentieth; the wrong
-wind-up is the same at all stations and goes into the satellite's clock.
+The departures are flagged, not modelled, and the rare shadow of the Moon is neglected.
+
+A wrong yaw moves the antenna by up to twice its horizontal offset (0.8 m on GPS IIF), of which a
+baseline of 1,000 km sees a twentieth; the wrong wind-up is the same at all stations and goes into
+the satellite's clock.
 """
 
 from dataclasses import dataclass
@@ -20,6 +22,8 @@ SHADOW_RADIUS_M = 6_500e3
 
 GEOSTATIONARY_INCLINATION_DEG = 10.0
 """Geostationary satellites stay within 3° of the equator, and the others are inclined over 25°."""
+
+_GPS_ORBIT_DEG_S = 0.00836
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,14 @@ class _YawLaw:
 
 def _rate_limited(yaw_deg_s: float, shadow_recovery_deg: float | None) -> _YawLaw:
     """A GPS satellite that falls behind when the nominal yaw outruns its fastest (Kouba 2009)."""
-    orbit_to_yaw = 0.00836 / yaw_deg_s
+    orbit_to_yaw = _GPS_ORBIT_DEG_S / yaw_deg_s
     beta_deg = float(np.degrees(np.arctan(orbit_to_yaw)))
-    return _YawLaw(beta_deg, beta_deg / 2, 180 * orbit_to_yaw, shadow_recovery_deg)
+    # More than half a turn, as a yaw bias sends some satellites the long way round.
+    return _YawLaw(beta_deg, beta_deg / 2, 190 * orbit_to_yaw, shadow_recovery_deg)
 
 
 # Blocks II and IIA spin freely in the shadow and need up to 30 minutes to find the Sun again.
-_GPS_IIA = _rate_limited(0.097, shadow_recovery_deg=15.0)
+_GPS_IIA = _rate_limited(0.08, shadow_recovery_deg=15.0)
 # The satellites that plan their turns start early and slew symmetrically about noon and midnight.
 _GLONASS = _YawLaw(2.1, 3.3, 3.3, shadow_recovery_deg=0.0)
 _GALILEO_IOV = _YawLaw(2.0, 15.0, 15.0)
@@ -70,7 +75,7 @@ _LAWS_BY_BLOCK = {
 }
 """By the start of the ANTEX name; the first match counts."""
 
-_ANY_SATELLITE = _YawLaw(5.8, 15.0, 16.0, shadow_recovery_deg=15.0)
+_ANY_SATELLITE = _YawLaw(6.0, 15.0, 20.0, shadow_recovery_deg=15.0)
 _LAWS_BY_SYSTEM = {
     "R": _YawLaw(2.1, 15.0, 15.0, shadow_recovery_deg=0.0),
     "E": _YawLaw(4.1, 15.0, 15.0),

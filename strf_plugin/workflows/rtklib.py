@@ -105,8 +105,8 @@ def solve_baseline(
         epochs = _phase_solutions(folder / "solution.pos")
     if epochs is None:
         raise SolutionError(
-            f"RTKLIB found no carrier-phase solution for {_names(rover)} from {_names(base)}; check "
-            "that they share epochs and two frequencies, and that the navigation files cover them"
+            f"RTKLIB found no carrier-phase solution for {_names(rover)} from {_names(base)}; "
+            "check that they share epochs and two frequencies, and that the orbits cover them"
         )
     for key, sources in (("antenna1", rover), ("antenna2", base)):
         if not epochs.attrs.get(key):

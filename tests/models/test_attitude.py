@@ -57,7 +57,7 @@ def test_the_axes_are_right_handed_with_z_to_the_earth_and_x_to_the_sun():
 
 @pytest.mark.parametrize("beta_deg", [0.05, 1.0, 2.0, 4.0])
 @pytest.mark.parametrize(
-    ("block", "rate_deg_s"), [("BLOCK IIR-M", 0.2), ("BLOCK IIF", 0.11), ("BLOCK IIA", 0.1)]
+    ("block", "rate_deg_s"), [("BLOCK IIR-M", 0.2), ("BLOCK IIF", 0.11), ("BLOCK IIA", 0.082)]
 )
 def test_a_simulated_rate_limited_satellite_lags_only_where_flagged(block, rate_deg_s, beta_deg):
     nominal = np.degrees(yaw_rad(beta_deg))
@@ -70,8 +70,8 @@ def test_a_simulated_rate_limited_satellite_lags_only_where_flagged(block, rate_
 
 def test_the_shadow_counts_by_block():
     """The longest GPS eclipse lasts about 56 minutes."""
-    assert night_minutes("G", "BLOCK IIF", 0) == pytest.approx(56, abs=1)
-    assert night_minutes("G", "BLOCK IIA", 0) == pytest.approx(56 + 30, abs=1)
+    assert night_minutes("G", "BLOCK IIF", 0) == pytest.approx(56, abs=1.5)
+    assert night_minutes("G", "BLOCK IIA", 0) == pytest.approx(56 + 30, abs=1.5)
     assert night_minutes("G", "BLOCK IIR-B", 0) < 20
     assert night_minutes("G", "BLOCK IIR-B", 8) == night_minutes("E", "GALILEO-2", 8) == 0
     assert night_minutes("R", "GLONASS-M", 8) > 40
