@@ -1,0 +1,62 @@
+"""``strf simulate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+_SITE = "NAME,LAT,LON[,HEIGHT]"
+
+
+def simulate(
+    folder: Annotated[Path, Argument(help="Where the files go; made if need be.")],
+    seed: Annotated[int, Option(help="The same seed gives the same files.")] = 0,
+    stations: Annotated[
+        list[str] | None,
+        Option(
+            "--station",
+            metavar=_SITE,
+            help="A fiducial, in degrees and metres; repeatable. Default: ASHK, IRKU, BANG, KUNM.",
+        ),
+    ] = None,
+    mobile: Annotated[str, Option(metavar=_SITE, help="The mobile station.")] = "MOST",
+    start: Annotated[str, Option(metavar="TIME", help="ISO 8601, GPS time.")] = "2024-04-15",
+    hours: Annotated[float, Option(help="Length of the session.")] = 6.0,
+    interval: Annotated[float, Option(metavar="SECONDS", help="Time between epochs.")] = 60.0,
+    systems: Annotated[str, Option(metavar="GREC", help="Satellite systems.")] = "GR",
+    single_frequency: Annotated[
+        bool, Option("--single-frequency", help="Record only the first signal.")
+    ] = False,
+    orbit_error: Annotated[
+        float, Option(metavar="METRES", help="3D RMS error of the GPS broadcast orbits.")
+    ] = 1.0,
+    without: Annotated[
+        list[str] | None,
+        Option(
+            metavar="EFFECT",
+            help="Leave out noise, clocks, biases, slips, weather or ionosphere; repeatable.",
+        ),
+    ] = None,
+    sp3: Annotated[bool, Option("--sp3", help="Also write the true orbits as SP3.")] = False,
+) -> None:
+    """Write RINEX files of a simulated network whose truth is known."""
+    from strf_plugin.workflows import simulate as workflow
+
+    simulation = workflow.simulate(
+        folder,
+        seed=seed,
+        stations=stations or workflow.PAPER_FIDUCIALS,
+        mobile=mobile,
+        start=start,
+        hours=hours,
+        interval=interval,
+        systems=systems,
+        single_frequency=single_frequency,
+        orbit_error=orbit_error,
+        without=without or (),
+        sp3=sp3,
+    )
+    position = " ".join(f"{value:.4f}" for value in simulation.truth["position"])
+    typer.echo(f"Wrote {len(simulation.files)} simulated files to {folder}")
+    typer.echo(f"True position of {simulation.truth['mobile']} (ECEF, m): {position}")

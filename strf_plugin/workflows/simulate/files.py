@@ -1,0 +1,189 @@
+"""A scenario as a folder of ordinary GNSS files, with its truth beside them."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from strf_plugin.errors import Notes, UsageError
+from strf_plugin.formats.atomic import check_writable, write_text
+from strf_plugin.formats.navigation import write_navigation
+from strf_plugin.formats.observation import write_observations
+from strf_plugin.formats.sp3 import write_sp3
+from strf_plugin.models.timescales import decimal_year
+from strf_plugin.workflows.simulate.antennas import antex_text
+from strf_plugin.workflows.simulate.broadcast import navigation_dataset
+from strf_plugin.workflows.simulate.receiver import Recording, record
+from strf_plugin.workflows.simulate.scenario import MOST, PAPER_FIDUCIALS, Scenario, Site
+from strf_plugin.workflows.simulate.sky import TrueSky
+
+MARK = "SIMULATED by strf-plugin: not real data"
+MARK_WITHIN_BYTES = 4096
+"""Every file bears the mark in its header; that of SP3 is the longest."""
+NAVIGATION, ORBITS, ANTENNAS = "broadcast_nav.rnx", "true_orbits.sp3", "antennas.atx"
+CATALOGUE, TRUTH = "fiducials.csv", "truth.json"
+OBSERVATIONS = "{}_obs.rnx"
+
+CATALOGUE_SIGMA_M = 0.001
+"""What the catalogue claims. Its coordinates are exact."""
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What `simulate` wrote. ``truth`` is the content of ``truth.json``."""
+
+    scenario: Scenario
+    folder: Path
+    files: tuple[Path, ...]
+    truth: dict[str, Any]
+    warnings: tuple[str, ...]
+
+
+def simulate(
+    folder: str | PathLike[str],
+    *,
+    seed: int = 0,
+    stations: Iterable[Site | str] = PAPER_FIDUCIALS,
+    mobile: Site | str = MOST,
+    start: str | np.datetime64 = Scenario.start,
+    hours: float = Scenario.hours,
+    interval: float = Scenario.interval_s,
+    systems: str = Scenario.systems,
+    single_frequency: bool = False,
+    orbit_error: float = Scenario.orbit_error_m,
+    without: Iterable[str] = (),
+    sp3: bool = False,
+) -> Simulation:
+    """Write a network with a known truth into ``folder``, ready for `solve`.
+
+    ``stations`` (the fiducials) and ``mobile`` are `Site` objects or ``"NAME,LAT,LON[,HEIGHT]"``.
+    ``start`` is GPS time and ``interval`` in seconds. ``orbit_error`` is the 3D RMS in metres of
+    the GPS broadcast orbits, ``without`` names `EFFECTS` to leave out, and ``sp3`` adds the true
+    orbits. The same arguments give the same files.
+    """
+    scenario = Scenario(
+        fiducials=tuple(map(_site, [stations] if isinstance(stations, str) else stations)),
+        mobile=_site(mobile),
+        start=_time(start),
+        hours=hours,
+        interval_s=interval,
+        systems=systems.upper(),
+        single_frequency=single_frequency,
+        orbit_error_m=orbit_error,
+        without=frozenset([without] if isinstance(without, str) else without),
+        seed=seed,
+    )
+    simulation = write_simulation(scenario, folder, sp3=sp3)
+    Notes(list(simulation.warnings)).emit()
+    return simulation
+
+
+def write_simulation(
+    scenario: Scenario, folder: str | PathLike[str], *, sp3: bool = False
+) -> Simulation:
+    """`simulate` for a ready scenario. One station at a time is held in memory."""
+    folder = Path(folder).expanduser()
+    names = [OBSERVATIONS.format(site.name) for site in scenario.sites]
+    names += [NAVIGATION, *[ORBITS] * sp3, ANTENNAS, CATALOGUE, TRUTH]
+    warnings = _prepare(folder, names)
+    sky = TrueSky(scenario)
+    truth = _settings(scenario)
+    for site in scenario.sites:
+        recording = record(scenario, sky, site)
+        path = folder / OBSERVATIONS.format(site.name)
+        write_observations(recording.observations, path, comments=[MARK])
+        truth["stations"][site.name] = _station_truth(scenario, sky, recording)
+    write_navigation(navigation_dataset(scenario, sky), folder / NAVIGATION, comments=[MARK])
+    if sp3:
+        write_sp3(sky.sp3_dataset(), folder / ORBITS, comments=[MARK])
+    antennas = sorted({site.antenna_type for site in scenario.sites})
+    write_text(folder / ANTENNAS, antex_text(antennas, sky.systems, MARK))
+    write_text(folder / CATALOGUE, _catalogue(scenario))
+    write_text(folder / TRUTH, _json(truth) + "\n")
+    return Simulation(scenario, folder, tuple(folder / name for name in names), truth, warnings)
+
+
+def _site(site: Site | str) -> Site:
+    if isinstance(site, Site):
+        return site
+    known = {each.name: each for each in (*PAPER_FIDUCIALS, MOST)}
+    return known.get(site.upper()) or Site.parse(site)
+
+
+def _time(start: str | np.datetime64) -> np.datetime64:
+    try:
+        return np.datetime64(start).astype("M8[s]")
+    except ValueError:
+        raise UsageError(f"start {start!r} must be ISO 8601, as 2024-04-15T06:00") from None
+
+
+def _prepare(folder: Path, names: list[str]) -> tuple[str, ...]:
+    """Make the folder, protect files that are not ours, and warn of an earlier run's."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in filter(Path.is_file, (folder / name for name in names)):
+            with path.open("rb") as file:
+                if MARK.encode() not in file.read(MARK_WITHIN_BYTES):
+                    raise UsageError(f"{path} exists and is not simulated; choose another folder")
+    except OSError as error:
+        raise UsageError(f"cannot write to {folder}: {error.strerror}; choose another") from error
+    check_writable(folder / TRUTH)
+    earlier = [*folder.glob(OBSERVATIONS.format("????")), *folder.glob(ORBITS)]
+    if stale := ", ".join(sorted(path.name for path in earlier if path.name not in names)):
+        return (f"{folder} also holds {stale}, not of this simulation; remove before solving",)
+    return ()
+
+
+def _settings(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "note": MARK,
+        "mobile": scenario.mobile.name,
+        "position": scenario.mobile.position_m(scenario.middle).tolist(),
+        "seed": int(scenario.seed),
+        "start": np.datetime_as_string(scenario.start, "s"),
+        "interval": float(scenario.interval_s),
+        "epochs": len(scenario.time),
+        "systems": scenario.systems,
+        "single_frequency": scenario.single_frequency,
+        "orbit_error": float(scenario.orbit_error_m),
+        "without": sorted(scenario.without),
+        "stations": {},
+    }
+
+
+def _station_truth(scenario: Scenario, sky: TrueSky, recording: Recording) -> dict[str, Any]:
+    rays = recording.rays
+    slips = zip(
+        np.datetime_as_string(scenario.time[rays.epoch[recording.slipped]], "ms").tolist(),
+        sky.sv[rays.satellite[recording.slipped]].tolist(),
+        strict=True,
+    )
+    return {
+        "position": rays.marker_m.tolist(),
+        "clock": recording.clock_s.round(13).tolist(),
+        "zenith_delay": recording.zenith_delay_m.round(4).tolist(),
+        "slips": sorted(map(list, slips)),
+    }
+
+
+def _catalogue(scenario: Scenario) -> str:
+    lines = [f"# {MARK}", "station,x,y,z,sigma,epoch,vx,vy,vz"]
+    for site in scenario.fiducials:
+        position = [f"{value:.4f}" for value in site.position_m(scenario.middle)]
+        epoch = f"{decimal_year(scenario.middle):.4f}"
+        cells = [site.name, *position, CATALOGUE_SIGMA_M, epoch, *site.velocity_m_yr]
+        lines.append(",".join(map(str, cells)))
+    return "\n".join([*lines, ""])
+
+
+def _json(value: Any, indent: str = "") -> str:
+    """JSON with one line for each key, so that long series stay out of the way."""
+    if not isinstance(value, dict):
+        return json.dumps(value)
+    inner = indent + "  "
+    items = ",\n".join(f'{inner}"{key}": {_json(item, inner)}' for key, item in value.items())
+    return f"{{\n{items}\n{indent}}}"
