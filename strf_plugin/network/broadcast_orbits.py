@@ -6,7 +6,7 @@ import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import Notes
-from strf_plugin.models.broadcast import relativistic_clock_s
+from strf_plugin.models.broadcast import KEPLER_ELEMENTS, relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.piecewise import (
     NODES,
@@ -36,6 +36,10 @@ VALIDITY = {
     "J": Validity(-7200, -3600, 3600, 7200),
 }
 """GPS fits 4 h around the epoch and QZSS 2 h; Galileo and BeiDou fit the hours after it."""
+
+ECCENTRIC = 0.1
+ECCENTRIC_UNTIL_S = (5400.0, 7200.0)
+"""The records of Galileo's two satellites in eccentric orbits are 5 m off after two hours."""
 
 STALE = 1
 """The `Pieces.doubt` of a record used outside its best span, where it may be metres off."""
@@ -82,7 +86,10 @@ def broadcast_pieces(records: Records, notes: Notes) -> tuple[Pieces, Pieces]:
 def _validity_s(records: Records) -> Floats:
     """(n, 4): each record's `Validity`."""
     systems, index = np.unique(records.sv.astype("U1"), return_inverse=True)
-    return np.array([VALIDITY[system] for system in systems], float).reshape(-1, 4)[index]
+    validity = np.array([VALIDITY[system] for system in systems], float).reshape(-1, 4)[index]
+    eccentricity = records.orbit[:, KEPLER_ELEMENTS.index("Eccentricity")]
+    validity[(systems[index] == "E") & (eccentricity > ECCENTRIC), 2:] = ECCENTRIC_UNTIL_S
+    return validity
 
 
 def _outcasts(records: Records, notes: Notes) -> Flags:

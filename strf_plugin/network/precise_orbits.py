@@ -6,9 +6,11 @@ orbits of successive days differ by centimetres to metres, which a polynomial wo
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import comb
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import Notes
@@ -35,9 +37,12 @@ FEWEST_NODES = 6
 PADDING = NODES // 2
 """Nodes added at each end, so that every interval lies in the middle of its nodes."""
 REACH_S = 900.0
-"""A stretch is continued by one interval but no further than this, where it errs by 2 to 5 cm."""
+"""A stretch is continued by one interval but no further than this, where it errs by 3 cm
+(by up to 20 cm in an eclipse or an eccentric orbit)."""
 LONGEST_INTERVAL_S = 1800.0
 """Beyond this, interpolation is no better than a broadcast orbit."""
+SPIKE_M = 1.0
+"""Sound positions 15 minutes apart meet the polynomial through their neighbours within 0.2 m."""
 BAD_CLOCK_US = 999_999.0
 """SP3 writes 999999.999999 for a clock that it does not have."""
 MARGIN_S = 1.0
@@ -92,6 +97,13 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
         radius = np.linalg.norm(position_m, axis=2)
     present = (radius > RADIUS_LIMITS_M[0]) & (radius < RADIUS_LIMITS_M[1])
     step_s = np.diff(time) / SECOND
+    if (spike := _spikes(np.where(present[..., None], position_m, np.nan), step_s)).any():
+        names = ", ".join(map(satellite_name, dataset["sv"].values[spike.any(axis=1)]))
+        notes.warn(
+            f"{dataset.attrs.get('filename', 'SP3')}: {spike.sum()} position(s) of {names} lie "
+            "metres off the orbit through their neighbours and were left out"
+        )
+        present &= ~spike
     gap = step_s > min(1.5 * np.median(step_s), LONGEST_INTERVAL_S) if len(step_s) else step_s > 0
 
     stretches, lost = [], set()
@@ -112,6 +124,24 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
             f"left out where fewer than {FEWEST_NODES} follow each other: too few to interpolate"
         )
     return stretches
+
+
+def _spikes(position_m: Floats, step_s: Floats) -> Flags:
+    """Positions (S, T) that miss the polynomial through their neighbours, and most so nearby."""
+    if len(step_s) < 2 * PADDING or np.ptp(step_s) > 0 or step_s[0] > REACH_S:
+        return np.zeros(position_m.shape[:2], bool)
+    differences = np.linalg.norm(np.diff(position_m, 2 * PADDING, axis=1), axis=2)
+    miss_m = np.nan_to_num(differences) / comb(2 * PADDING, PADDING)
+    padded = np.pad(miss_m, ((0, 0), (PADDING, PADDING)))
+    worst_m = sliding_window_view(padded, 2 * PADDING + 1, axis=1).max(axis=2)
+    spike = (miss_m > SPIKE_M) & (miss_m == worst_m)
+    # Near an end of the positions it cannot be told which of the last few is the wrong one.
+    blind = np.pad(np.isnan(differences), ((0, 0), (PADDING, PADDING)), constant_values=True)
+    spike = np.pad(spike, ((0, 0), (PADDING, PADDING)))
+    for _ in range(PADDING):
+        spike[:, 1:] |= spike[:, :-1] & blind[:, 1:]
+        spike[:, :-1] |= spike[:, 1:] & blind[:, :-1]
+    return spike & np.isfinite(position_m[..., 0])
 
 
 def _continue(time: Times, position_m: Floats) -> tuple[Times, Floats]:

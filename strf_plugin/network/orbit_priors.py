@@ -1,0 +1,86 @@
+"""How wrong each kind of orbit is expected to be. docs/orbits.md gives the reasons."""
+
+from typing import NamedTuple
+
+from strf_plugin.arrays import Floats
+
+GEOSYNCHRONOUS_M = 3.5e7
+"""Medium orbits stay below this radius and geosynchronous ones above."""
+FIRST_BEIDOU_3 = "C19"
+
+
+class OrbitError(NamedTuple):
+    """Sigmas in metres of `models.variations.KEPLER_MODES`, and of the rest."""
+
+    along: float
+    drift: float
+    ellipse: float
+    tilt: float
+    radial: float
+    """Of the true antenna from the point that the source takes for it, along the radius."""
+    body_x: float
+    """The same, along the satellite's x axis."""
+    rough: float
+    """Per component: what does not look like any orbit."""
+
+
+BROADCAST = {
+    "GPS": OrbitError(0.85, 0.04, 0.15, 0.40, 0.5, 0.10, 0.15),
+    "GLONASS": OrbitError(2.2, 0.08, 0.25, 0.70, 0.3, 0.20, 0.30),
+    "Galileo": OrbitError(0.30, 0.02, 0.10, 0.20, 0.15, 0.05, 0.08),
+    "BeiDou-2": OrbitError(1.3, 0.08, 0.30, 0.90, 0.8, 0.30, 0.15),
+    "BeiDou-3": OrbitError(0.35, 0.02, 0.10, 0.35, 0.3, 0.05, 0.08),
+    "inclined": OrbitError(2.0, 0.12, 0.40, 1.5, 0.8, 0.30, 0.20),
+    "geostationary": OrbitError(8.0, 0.20, 0.60, 4.0, 0.8, 0.10, 0.40),
+}
+PRECISE = {
+    "GPS": OrbitError(0.015, 0.002, 0.007, 0.015, 0.03, 0.01, 0.005),
+    "GLONASS": OrbitError(0.04, 0.004, 0.015, 0.04, 0.05, 0.01, 0.01),
+    "Galileo": OrbitError(0.04, 0.004, 0.02, 0.04, 0.05, 0.01, 0.01),
+    "BeiDou-2": OrbitError(0.08, 0.008, 0.03, 0.07, 0.1, 0.02, 0.02),
+    "BeiDou-3": OrbitError(0.05, 0.005, 0.02, 0.05, 0.1, 0.01, 0.01),
+    "inclined": OrbitError(0.15, 0.015, 0.06, 0.15, 0.1, 0.02, 0.03),
+    "geostationary": OrbitError(2.0, 0.03, 0.15, 0.4, 0.1, 0.02, 0.05),
+}
+
+UNKNOWN_OFFSET_M = (1.0, 0.3)
+"""Radial and body-x sigmas of an antenna that no calibration places."""
+PREDICTED_FACTOR = 3.0
+"""The predicted half of an ultra-rapid orbit against the observed one."""
+EXTRAPOLATION_M = 0.02
+"""Per component, 15 minutes beyond the end of an SP3 file."""
+
+
+class Sunlight(NamedTuple):
+    """The pressure of sunlight on the satellites of one kind, in nm/s²."""
+
+    direct: float
+    sigmas: tuple[float, ...]
+    """Of `models.variations.SUNLIGHT_MODES`, from one satellite to another."""
+    broadcast_error: float
+    """Sigma of each mode in the orbit that the control centre predicts."""
+
+
+SUNLIGHT = {
+    "GPS": Sunlight(100, (12, 1, 1.5, 2, 1, 2, 0.5, 0.1), 1.0),
+    "GLONASS": Sunlight(145, (20, 1, 1.5, 2, 1, 3, 0.5, 0.1), 1.0),
+    "Galileo": Sunlight(112, (8, 1, 1.5, 3, 1, 3, 0.5, 0.1), 1.0),
+    "BeiDou-2": Sunlight(130, (15, 5, 5, 8, 8, 8, 3, 10), 2.0),
+    "BeiDou-3": Sunlight(110, (40, 1, 1.5, 3, 1, 4, 0.5, 0.1), 1.0),
+    "inclined": Sunlight(125, (30, 5, 5, 8, 8, 8, 3, 20), 2.0),
+    "geostationary": Sunlight(120, (30, 8, 8, 15, 15, 15, 5, 30), 5.0),
+}
+"""The last three kinds but BeiDou-3 stop yawing at times or always, so their other terms grow."""
+
+
+def orbit_kind(sv: str, radius_m: float, geostationary: bool) -> str:
+    """The key of the tables above."""
+    if radius_m > GEOSYNCHRONOUS_M or sv[0] == "J":
+        return "geostationary" if geostationary else "inclined"
+    beidou = "BeiDou-2" if sv < FIRST_BEIDOU_3 else "BeiDou-3"
+    return {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": beidou}[sv[0]]
+
+
+def geometric_sigmas_m(errors: Floats) -> Floats:
+    """From rows (A, 7) of `OrbitError` to (A, 8): the Kepler modes, radial and body-x."""
+    return errors[:, [0, 1, 2, 2, 3, 3, 4, 5]]
