@@ -38,7 +38,7 @@ _CODEC_ERRORS = (OSError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFi
 
 
 class Incomplete(Exception):
-    """The stream stopped early or skipped a part. What it gave is good."""
+    """The stream stopped early or skipped a part. What it gave can be used."""
 
 
 def unpack(
@@ -97,7 +97,10 @@ def expand_hatanaka(blocks: Iterable[bytes]) -> Iterator[bytes]:
             messages.seek(0)
             said = " ".join(messages.read(160).decode("ascii", "replace").split())
             said = "".join(filter(str.isprintable, said.partition("start>")[0])).strip()
-            problem = f"the Hatanaka data are truncated or damaged (crx2rnx: {said or 'failed'})"
+            problem = (
+                "the Hatanaka data are truncated or damaged, and values just before any damage "
+                f"may be wrong (crx2rnx: {said or 'failed'})"
+            )
     if problem:
         raise Incomplete(problem)
 
@@ -141,6 +144,9 @@ def _open_zip(file: Any, name: str) -> Any:
         raise FormatError(
             f"{name}: the zip archive holds {len(members)} files; unpack it and give those"
         )
+    # zipfile undoes the other methods in one go, with no bound on the size.
+    if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise FormatError(f"{name}: the zip archive uses another method than deflate; unpack it")
     return archive.open(members[0])
 
 

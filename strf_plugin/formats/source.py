@@ -19,7 +19,7 @@ MAX_TEXT_BYTES = 8 << 30
 MAX_WHOLE_BYTES = 1 << 30
 """Of a text that is held in memory at once, as every format but RINEX observations is."""
 
-MAX_EXPANSION = 100
+MAX_EXPANSION = 200
 """Unpacked over packed size. GNSS text reaches about 10, a decompression bomb 1000 and more."""
 
 SMALL_TEXT_BYTES = 32 << 20

@@ -73,6 +73,14 @@ def test_zip_of_several_files_is_refused():
         Source.from_bytes(zipped(b"a", b"b")).head()
 
 
+def test_zip_whose_size_cannot_be_bounded_is_refused():
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("text", TEXT)
+    with pytest.raises(FormatError, match="another method"):
+        Source.from_bytes(buffer.getvalue()).head()
+
+
 def test_missing_file_and_folder_are_named(tmp_path):
     with pytest.raises(FormatError, match="absent: No such file"):
         Source(tmp_path / "absent").read()
@@ -84,7 +92,7 @@ def test_missing_file_and_folder_are_named(tmp_path):
 def test_archive_that_expands_beyond_reason_is_refused(pack, monkeypatch):
     monkeypatch.setattr(source_module, "SMALL_TEXT_BYTES", 1 << 20)
     with pytest.raises(FormatError, match="unpacks to more than 1 MiB"):
-        Source.from_bytes(pack(b" " * (4 << 20))).read()
+        Source.from_bytes(pack(b" " * (8 << 20))).read()
 
 
 def test_oversized_file_is_refused_unread(tmp_path, monkeypatch):

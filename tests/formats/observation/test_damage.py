@@ -69,6 +69,16 @@ def test_truncated_archive_gives_its_whole_epochs_and_a_warning(version, pack):
     assert "truncated" in notes.warnings[0]
 
 
+def test_hatanaka_file_resumes_after_damage_where_its_differences_start_afresh():
+    text = rinex(3, 30).encode()
+    lines = hatanaka.rnx2crx(text, reinit_every_nth=10).split(b"\n")
+    del lines[40:42]
+    ds, notes = read(b"\n".join(lines))
+    assert seconds(ds)[-20:] == list(range(300, 900, 30))
+    assert "just before any damage may be wrong" in notes.warnings[0]
+    assert_nothing_wrong(ds.isel(time=slice(-20, None)), read(text)[0])
+
+
 def test_header_without_epochs_gives_an_empty_dataset_and_a_warning():
     ds, notes = read(header())
     assert ds.sizes["time"] == 0
