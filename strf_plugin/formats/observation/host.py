@@ -57,20 +57,21 @@ def load_with_georinex(
         ) from error
     ds = _with_header(ds, header)
     report_header(header, own)
-    _compare_epochs(ds, source, header, own, start, end)
+    _report_misreadings(ds, source, header, own, start, end)
     ds.attrs["warnings"] = "\n".join(own.warnings)
     notes.extend(own)
     return ds
 
 
-def _compare_epochs(
+def _report_misreadings(
     ds: xr.Dataset, source: Source, header: ObservationHeader, notes: Notes, start: Any, end: Any
 ) -> None:
     epochs = read_observations(source, Notes(), signals=[], start=start, end=end)
     missed = []
     if not np.array_equal(ds["time"], epochs["time"]):
         missed.append("the epochs or their time tags")
-    if any(len(np.unique(epochs[name])) > 1 for name in epochs.coords if name != "time"):
+    antenna = [name for name in map(str, epochs.coords) if name.startswith("antenna")]
+    if epochs["moving"].any() or any(len(np.unique(epochs[name])) > 1 for name in antenna):
         missed.append("the events that change or move the antenna")
     if set(header.scale_factors.values()) - {1}:
         missed.append("the scale factors")
