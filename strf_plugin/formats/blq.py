@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.solutions import number, report_damage
+from strf_plugin.formats.solutions import MAX_LABEL_CHARACTERS, number, report_damage
 from strf_plugin.formats.source import Source
 
 CONSTITUENTS = ("M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1", "MF", "MM", "SSA")
@@ -32,7 +32,7 @@ def read_blq(source: Source, notes: Notes) -> xr.Dataset:
         except ValueError:
             damaged.append(line_number)
             continue
-        names.append(name.upper())
+        names.append(name[:MAX_LABEL_CHARACTERS].upper())
         places.append(place or [np.nan, np.nan])
         tables.append(table)
     if not tables:

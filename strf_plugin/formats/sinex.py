@@ -118,7 +118,7 @@ def _estimate(line: str) -> _Estimate:
     return _Estimate(
         int(serial),
         kind,
-        (station.upper(), point, solution),
+        (station[:9].upper(), point, solution),
         day_of_year_time(epoch),
         number(value),
         abs(number(sigma or "0")),

@@ -26,6 +26,9 @@ EARTH_SURFACE_M = (6.35e6, 6.39e6)
 MAX_VELOCITY_M_YR = 1.0
 """Plates move by up to 0.25 m a year; a figure above this is in millimetres, or damaged."""
 
+MAX_LABEL_CHARACTERS = 60
+"""Names are cut here, or one stray text would set the width of every element of an array."""
+
 _FRAME = re.compile(
     r"(?<![a-z])(ITRF|ETRF|IG[SBC]R?)[ _-]?((?:19|20)\d\d|\d\d)(?!\d|\.atx|_\d{4}|P\d)",
     re.IGNORECASE,
@@ -65,11 +68,14 @@ def solutions_dataset(
         values = [getattr(solution, name) for solution in solutions]
         return np.array(values, dtype=dtype).reshape(len(values), *shape)
 
+    def labels(name: str) -> np.ndarray:
+        return np.array([getattr(one, name)[:MAX_LABEL_CHARACTERS] for one in solutions], dtype=str)
+
     stations = np.array([short_name(solution.name) for solution in solutions], dtype=str)
     return xr.Dataset(
         {
             "station": ("solution", stations),
-            **{key: ("solution", column(key, str)) for key in ("name", "domes", "point", "number")},
+            **{key: ("solution", labels(key)) for key in ("name", "domes", "point", "number")},
             **{key: ("solution", column(key, "M8[ns]")) for key in ("epoch", "start", "end")},
             "estimated": ("solution", column("estimated", bool)),
             "position": (("solution", "xyz"), column("position", float, 3), {"units": "m"}),

@@ -5,20 +5,25 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError
+from strf_plugin.formats.solutions import MAX_LABEL_CHARACTERS
 
 MAX_TITLE_LINES = 50
 """Titles and notes above the heading take a few lines; prose that long is not a table."""
 
 MAX_HEADING_CHARACTERS = 4000
 """Room for hundreds of columns."""
+
+MAX_ROWS = 5_000_000
+"""A day of delays at 1 Hz for ten satellites and five fiducials; it takes about 2 GB to read."""
 
 SAMPLE_CELLS = 5000
 """So many cells show which decimal mark a table uses."""
@@ -43,6 +48,7 @@ class Column:
 @dataclass(frozen=True)
 class Heading:
     line_number: int
+    """Of its last line."""
     delimiter: str
     titles: list[str]
     columns: dict[str, list[Column]]
@@ -56,27 +62,50 @@ def find_heading(
     complete: Callable[[Collection[str]], object],
 ) -> Heading | None:
     """The first line whose titles, as ``roles`` translates them, make a complete table."""
-    for line_number, line in enumerate(text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES], 1):
+    lines = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
+    for line_number, line in enumerate(lines, 1):
         if len(line) > MAX_HEADING_CHARACTERS:
             continue
         for delimiter in _DELIMITERS:
-            try:
-                titles = next(_rows(line.lstrip("#%"), delimiter), [])
-            except csv.Error:
-                continue
+            titles = _cells(line, delimiter)
             columns: dict[str, list[Column]] = {}
             for index, title in enumerate(titles):
-                word, unit = _word_and_unit(title, roles, units)
+                word, unit = _word_and_unit(title[:MAX_LABEL_CHARACTERS], roles, units)
                 if word in roles:
                     column = Column(index, title.strip(), word, unit)
                     columns.setdefault(roles[word], []).append(column)
             if complete(columns):
-                return Heading(line_number, delimiter, titles, columns)
+                heading = Heading(line_number, delimiter, titles, columns)
+                return _with_row_of_units(heading, "".join(lines[line_number:][:1]), units)
     return None
 
 
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(_rows(line.lstrip("#%"), delimiter), [])
+    except csv.Error:
+        return []
+
+
+def _with_row_of_units(heading: Heading, next_line: str, units: Collection[str]) -> Heading:
+    """Take in the line below the titles if it has units and no numbers."""
+    cells = [_lower(cell).strip("()[]-") for cell in _cells(next_line, heading.delimiter)]
+    if not any(cell in units for cell in cells if cell) or any(map(_PLAIN.fullmatch, cells)):
+        return heading
+    below = dict(enumerate(cells))
+    columns = {
+        role: [replace(column, unit=column.unit or below.get(column.index, "")) for column in same]
+        for role, same in heading.columns.items()
+    }
+    return replace(heading, line_number=heading.line_number + 1, columns=columns)
+
+
+def _lower(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().lower().replace("μ", "u")
+
+
 def _word_and_unit(title: str, roles: Collection[str], units: Collection[str]) -> tuple[str, str]:
-    title = unicodedata.normalize("NFKC", title).strip().lower().replace("μ", "u")
+    title = _lower(title)
     word, unit = title, ""
     if match := _BRACKETS.fullmatch(title):
         word, unit = match[1], match[2].replace(" ", "")
@@ -104,10 +133,12 @@ class Sheet:
 
     def __init__(self, filename: str, text: str, heading: Heading) -> None:
         self.filename, self.heading = filename, heading
-        self._width = len(heading.titles)
+        self._kept = [column.index for same in heading.columns.values() for column in same]
         self._cells: list[str] = []
         self.line_numbers: list[int] = []
         body = "".join(text.split("\n", heading.line_number)[heading.line_number :])
+        if body.count("\n") > MAX_ROWS:
+            raise FormatError(f"{filename}: has over {MAX_ROWS:,} rows; thin it out or split it")
         try:
             self._split(body)
         except csv.Error as error:
@@ -115,12 +146,13 @@ class Sheet:
 
     def _split(self, body: str) -> None:
         rows = _rows(body, self.heading.delimiter)
-        width, titles, last = self._width, self.heading.titles, self.heading.line_number
+        titles, last = self.heading.titles, self.heading.line_number
+        width, kept = len(titles), itemgetter(*self._kept)
         for row in rows:
             line_number, last = last + 1, self.heading.line_number + rows.line_num  # type: ignore[attr-defined]
             if last > line_number and "".join(row).count(self.heading.delimiter) >= width - 1:
                 raise FormatError(f"{self.filename}, line {line_number}: close the open quote")
-            if not any(row) or row[0].startswith("#") or row == titles:
+            if not any(row) or row[0].startswith(("#", "```")) or row == titles:
                 continue
             if len(row) != width:
                 if "".join(row[width:]).strip():
@@ -129,7 +161,7 @@ class Sheet:
                         "titles; quote cells that hold the separator, such as decimal commas"
                     )
                 row = (row + [""] * width)[:width]
-            self._cells += row
+            self._cells += kept(row)
             self.line_numbers.append(line_number)
 
     def __contains__(self, role: str) -> bool:
@@ -146,7 +178,7 @@ class Sheet:
         return named[0] if named else first
 
     def cells(self, role: str) -> list[str]:
-        return self._cells[self.column(role).index :: self._width]
+        return self._cells[self._kept.index(self.column(role).index) :: len(self._kept)]
 
     def error(self, row: int, role: str, problem: str) -> FormatError:
         return FormatError(

@@ -1,6 +1,7 @@
 """CSV tables of coordinates, clock links and delays, told apart by their columns."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from typing import Literal
 
@@ -15,6 +16,7 @@ from strf_plugin.formats.erp import MJD_ORIGIN, MJD_RANGE
 from strf_plugin.formats.solutions import (
     DOMES,
     EARTH_SURFACE_M,
+    MAX_LABEL_CHARACTERS,
     MAX_VELOCITY_M_YR,
     UNKNOWN_FRAME,
     Solution,
@@ -23,7 +25,7 @@ from strf_plugin.formats.solutions import (
     short_name,
     solutions_dataset,
 )
-from strf_plugin.formats.source import Source
+from strf_plugin.formats.source import Source, decode_text
 from strf_plugin.formats.spreadsheet import Heading, Sheet, find_heading, is_missing
 
 TableKind = Literal["coordinates", "links", "delays"]
@@ -41,8 +43,15 @@ _COLUMNS: dict[TableKind, str] = {
 
 
 def table_kind(source: Source) -> TableKind | None:
-    heading = _heading(source.head(_HEAD_BYTES).decode("utf-8", "replace"))
-    return _kind(heading.columns) if heading else None
+    """None for anything but our tables; a `FormatError` for one that lacks a single column."""
+    head = source.head(_HEAD_BYTES)
+    # Whole lines only, so that no character is cut in two.
+    text = decode_text(head if len(head) < _HEAD_BYTES else head.rpartition(b"\n")[0])
+    if heading := _heading(text):
+        return _kind(heading.columns)
+    if nearly := find_heading(text, known.ROLES, known.UNITS, _one_missing):
+        raise FormatError(f"{source.name}: {_one_missing(nearly.columns)}")
+    return None
 
 
 def read_coordinate_table(source: Source, notes: Notes) -> xr.Dataset:
@@ -88,11 +97,23 @@ def read_delay_table(source: Source, notes: Notes) -> xr.Dataset:
 
 
 def _kind(roles: Collection[str]) -> TableKind | None:
+    return next((kind for kind, missing in _missing(roles) if not missing), None)
+
+
+def _one_missing(roles: Collection[str]) -> str:
+    for kind, missing in _missing(roles):
+        if len(missing) == 1:
+            return f"has no column '{missing.pop()}'; a table of {kind} needs {_COLUMNS[kind]}"
+    return ""
+
+
+def _missing(roles: Collection[str]) -> list[tuple[TableKind, set[str]]]:
     present = {"time" if role == "date" else role for role in roles}
-    for kind, choices in _COLUMNS.items():
-        if any(present.issuperset(choice.split(",")) for choice in choices.split(" or ")):
-            return kind
-    return None
+    return [
+        (kind, set(choice.split(",")) - present)
+        for kind, choices in _COLUMNS.items()
+        for choice in choices.split(" or ")
+    ]
 
 
 def _heading(text: str) -> Heading | None:
@@ -137,8 +158,8 @@ def _labels(sheet: Sheet, role: str, tidy: Callable[[str], str]) -> np.ndarray:
     if role not in sheet:
         return np.full(len(sheet.line_numbers), "")
     texts, which = _distinct(sheet.cells(role))
-    # A long stray text would otherwise set the width of every element.
-    return np.array([tidy(text)[:40] for text in texts], dtype=str)[which]
+    texts = [unicodedata.normalize("NFKC", text) for text in texts]
+    return np.array([tidy(text)[:MAX_LABEL_CHARACTERS] for text in texts], dtype=str)[which]
 
 
 def _satellite(text: str) -> str:
