@@ -20,6 +20,18 @@ DATA = Path(os.environ.get("STRF_TEST_DATA", Path(__file__).resolve().parents[2]
 HOUR = np.timedelta64(1, "h")
 DELF_HEADER_M = np.array([3924687.7020, 301132.7660, 5001910.7750])
 
+BEST = {
+    "european": {"mask_deg": 5},
+    "final": {"final": True, "mask_deg": 7},
+    "two_hour": {"mask_deg": 7},
+    "netherlands": {"mask_deg": 5, "ambiguities": "hold", "troposphere": "zenith"},
+}
+"""For each test, the keywords that gave RTKLIB its lowest figure on that very test.
+
+Tried in some of the tests, not in all combinations: masks of 5° to 15°, GLONASS beside GPS, an
+estimated ionosphere with fixing, and fewer troposphere parameters.
+"""
+
 
 def igs_positions_m():
     with (DATA / "europe/igs-coordinates.csv").open() as file:
@@ -106,8 +118,12 @@ def _rms_mm(errors_m):
 
 
 if __name__ == "__main__":
-    print(f"European, broadcast  {european_rms_mm():5.1f} mm")
-    print(f"European, final      {european_rms_mm(final=True):5.1f} mm")
-    print(f"Two-hour, broadcast  {two_hour_rms_mm():5.1f} mm")
-    print(f"Netherlands scatter  {netherlands_scatter_mm():5.1f} mm")
-    print(f"Five baselines       {five_baselines_s():5.1f} s")
+    print("mm                    usual   best")
+    for title, figure, usual, best in [
+        ("European, broadcast", european_rms_mm, {}, BEST["european"]),
+        ("European, final", european_rms_mm, {"final": True}, BEST["final"]),
+        ("Two-hour, broadcast", two_hour_rms_mm, {}, BEST["two_hour"]),
+        ("Netherlands scatter", netherlands_scatter_mm, {}, BEST["netherlands"]),
+    ]:
+        print(f"{title:20} {figure(**usual):6.1f} {figure(**best):6.1f}", flush=True)
+    print(f"Five baselines to BRUX: {five_baselines_s():.1f} s")

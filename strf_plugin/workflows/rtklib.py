@@ -17,10 +17,11 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import FormatError, Notes, SolutionError, StrfError, UsageError
 from strf_plugin.formats.pos import FIXED, FLOAT, read_pos
 from strf_plugin.formats.source import Source
+from strf_plugin.models.timescales import as_times
 
 PROGRAM = "rnx2rtkp"
 
@@ -169,14 +170,14 @@ def _choose(what: str, name: str, choices: Mapping[str, _Choice]) -> _Choice:
 def _window(settings: RtklibSettings) -> list[str]:
     arguments = ["-ti", f"{float(settings.interval_s):g}"]
     if settings.start is not None:
-        arguments += ["-ts", *_date_and_time(np.datetime64(settings.start, "ms"))]
+        arguments += ["-ts", *_date_and_time(as_times(settings.start))]
     if settings.end is not None:
-        arguments += ["-te", *_date_and_time(np.datetime64(settings.end, "ms") - END_MARGIN)]
+        arguments += ["-te", *_date_and_time(as_times(settings.end) - END_MARGIN)]
     return arguments
 
 
-def _date_and_time(instant: np.datetime64) -> list[str]:
-    return str(instant).replace("-", "/").split("T")
+def _date_and_time(instant: Times) -> list[str]:
+    return str(instant.astype("datetime64[ms]")).replace("-", "/").split("T")
 
 
 def _unpack(sources: Sequence[Source], path: Path, notes: Notes) -> None:
