@@ -214,16 +214,14 @@ def _osculating(state: Floats, toe_s: Floats) -> Floats:
 def _bookkeeping(system: str, week: Floats, toe_s: Floats, group_delay_s: Floats) -> Fields:
     schedule = SCHEDULES[system]
     issue = toe_s // schedule.period_s + 1
-    own: dict[str, Fields] = {
-        "G": {"IODE": issue, "IODC": issue, "GPSWeek": week, "SVacc": 2.0, "TGD": group_delay_s}
-        | {"CodesL2": 1.0, "FitIntvl": 4.0},
-        "E": {"IODnav": issue, "GALWeek": week, "SISA": 3.12, "DataSrc": GALILEO_INAV_SOURCES}
-        | {"BGDe5a": group_delay_s, "BGDe5b": group_delay_s},
-        "C": {
-            "AODE": 1.0,
-            "BDTWeek": week - BEIDOU_FIRST_WEEK,
-            "SVacc": 2.0,
-            "TGD1": group_delay_s,
-        },
-    }
-    return own[system] | {"SVclockDriftRate": 0.0, "TransTime": toe_s + schedule.fit_s[0]}
+    fields: Fields = {"SVclockDriftRate": 0.0, "TransTime": toe_s + schedule.fit_s[0]}
+    if system == "G":
+        fields |= {"IODE": issue, "IODC": issue, "GPSWeek": week, "TGD": group_delay_s}
+        fields |= {"SVacc": 2.0, "CodesL2": 1.0, "FitIntvl": 4.0}
+    elif system == "E":
+        fields |= {"IODnav": issue, "GALWeek": week, "SISA": 3.12, "DataSrc": GALILEO_INAV_SOURCES}
+        fields |= {"BGDe5a": group_delay_s, "BGDe5b": group_delay_s}
+    else:
+        fields |= {"AODE": 1.0, "BDTWeek": week - BEIDOU_FIRST_WEEK, "SVacc": 2.0}
+        fields |= {"TGD1": group_delay_s}
+    return fields

@@ -25,7 +25,7 @@ HEIGHT_LIMITS_M = (-500.0, 9000.0)
 YEAR_LIMITS = (1981, 2079)
 MAX_HOURS = 7 * 24
 MAX_EPOCHS = 86_400
-"""A day at 1 Hz, which takes about 2 GB with four systems."""
+"""A day at 1 Hz, which takes about 3 GB with four systems."""
 MIN_INTERVAL_S = 0.01
 MAX_ORBIT_ERROR_M = 1000.0
 """Far above any real error, and still small against the orbit, as the fits assume."""
@@ -144,7 +144,8 @@ class Scenario:
     @cached_property
     def seconds(self) -> Floats:
         """The time tags (T,), counted from ``start``."""
-        return np.arange(np.ceil(round(self.hours * 3600 / self.interval_s, 6))) * self.interval_s
+        count = np.ceil(round(self.hours * 3600 / self.interval_s, 6))
+        return np.arange(count, dtype=np.float64) * self.interval_s
 
     @cached_property
     def time(self) -> Times:

@@ -84,7 +84,7 @@ class TrueSky:
         )
 
     def _positions_m(self, seconds: Floats) -> Floats:
-        start = np.datetime64(self._scenario.start, "ns")
+        start = self._scenario.time[0]
         states = np.vstack([inertial_states(system, start) for system in self.systems])
         angle = -earth_rotation_angle_rad(np.array([start]))
         position, inertial_m_s = turned(states[:, :3], angle), turned(states[:, 3:], angle)
