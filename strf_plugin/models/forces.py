@@ -14,7 +14,12 @@ from strf_plugin.arrays import Floats, Times
 from strf_plugin.models.coarse_grid import through_grid
 from strf_plugin.models.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
 from strf_plugin.models.sky import GRID_STEP_S, earth_rotation_angle_rad, sun_moon_m
-from strf_plugin.models.timescales import J2000_JULIAN_DATE, seconds_between, terrestrial_days
+from strf_plugin.models.timescales import (
+    J2000_JULIAN_DATE,
+    add_seconds,
+    seconds_between,
+    terrestrial_days,
+)
 
 SUN_GM_M3_S2 = 1.32712442099e20
 MOON_GM_M3_S2 = 0.0123000371 * EARTH_GM_M3_S2
@@ -135,8 +140,8 @@ def propagate_orbits(
 
     seconds = seconds_between(time, epoch)
     limits_s = min(seconds.min(), 0) - 1, max(seconds.max(), 0) + 1
-    grid_s = 120 * np.arange(limits_s[0] // 120 - 2, limits_s[1] // 120 + 4).astype(int)
-    grid = np.datetime64(epoch, "ns") + grid_s.astype("timedelta64[s]")
+    grid_s = 120 * np.arange(limits_s[0] // 120 - 2, limits_s[1] // 120 + 4)
+    grid = add_seconds(epoch, grid_s)
     axes = CubicSpline(grid_s, celestial_axes(grid))
     bodies = CubicSpline(grid_s, np.stack(sun_moon_m(grid), axis=1))
     push = np.reshape(radiation_m_s2, (-1, 1))

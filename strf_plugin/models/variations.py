@@ -115,13 +115,20 @@ def true_orbits(track: Track, centre: Times) -> tuple[Floats, Floats]:
     # Second differences of position as a series in those of acceleration (Störmer-Cowell).
     second = np.diff(pushes, 2, axis=1)
     forcing = pushes[:, 1:-1] + second / 12
-    fourth = np.pad(np.diff(second[..., 0], 2, axis=1), ((0, 0), (1, 1), (0, 0)), "edge")
-    forcing[..., 0] -= fourth / 240 + np.diff(position, 2, axis=1)
+    fourth = _second_difference(second[..., 0])
+    forcing[..., 0] += 31 / 60480 * _second_difference(fourth) - fourth / 240
+    forcing[..., 0] -= np.diff(position, 2, axis=1)
 
     start = to_celestial[:, :2] @ kepler_modes(track, centre)[:, :2]
     solutions = axes @ _numerov(position, step2, start, forcing)
     count = len(KEPLER_MODES)
     return solutions[..., count], np.delete(solutions, count, axis=-1)
+
+
+def _second_difference(values: Floats) -> Floats:
+    """Along the nodes of (A, N, 3), and continued in a straight line to the first and last."""
+    inner = np.diff(values, 2, axis=1)
+    return np.pad(inner, ((0, 0), (1, 1), (0, 0)), "reflect", reflect_type="odd")
 
 
 def _numerov(position_m: Floats, step2_s2: Floats, start: Floats, forcing: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import Notes
 from strf_plugin.models.broadcast import KEPLER_ELEMENTS, relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
@@ -104,10 +104,9 @@ def _outcasts(records: Records, notes: Notes) -> Flags:
     pairs, gap_s = np.stack([early, late])[:, overlap], gap_s[overlap]
     meeting_s = np.maximum(gap_s / 2, gap_s + first_s[overlap])
     rows, seconds = pairs.ravel(), np.append(meeting_s, meeting_s - gap_s)[:, None]
-    with np.errstate(all="ignore"):
-        range_m = SPEED_OF_LIGHT_M_S * records.clock_s(rows, seconds)
-        state = np.hstack([records.position_m(rows, seconds)[:, 0], range_m]).reshape(2, -1, 4)
-        agree = np.linalg.norm(state[0] - state[1], axis=1) < DISAGREEMENT_M
+    range_m = SPEED_OF_LIGHT_M_S * records.clock_s(rows, seconds)
+    state = np.hstack([records.position_m(rows, seconds)[:, 0], range_m]).reshape(2, -1, 4)
+    agree = np.linalg.norm(state[0] - state[1], axis=1) < DISAGREEMENT_M
     outcast = np.zeros(len(records.sv), bool)
     outcast[pairs[:, ~agree]] = True
     outcast[pairs[:, agree & (gap_s > 0)]] = False
@@ -144,17 +143,16 @@ def _spans(records: Records, validity_s: Floats) -> tuple[Times, Times]:
     return start, end
 
 
-def _coefficients(records: Records, rows: np.ndarray, origin: Times, length_s: Floats) -> Floats:
+def _coefficients(records: Records, rows: Integers, origin: Times, length_s: Floats) -> Floats:
     """Polynomials (n, NODES, 4) through Chebyshev nodes of the pieces."""
     shortest_s = 60.0  # Nodes any closer would turn rounding errors into velocity.
     nodes = np.cos(np.pi * (np.arange(NODES) + 0.5) / NODES)
     offset_s = np.maximum(length_s, shortest_s)[:, None] / 2 * nodes
     seconds = offset_s + ((origin - records.epoch[rows]) / SECOND)[:, None]
-    with np.errstate(all="ignore"):
-        position, clock = records.position_m(rows, seconds), records.clock_s(rows, seconds)
-        orbit = polynomial_through(offset_s, position)
-        # GLONASS clocks include the relativistic term; take it out so that all systems are alike.
-        glonass = records.sv[rows].astype("U1") == "R"
-        slopes = np.arange(1, NODES) * offset_s[glonass, :, None] ** np.arange(NODES - 1)
-        clock[glonass] -= relativistic_clock_s(position[glonass], slopes @ orbit[glonass, 1:])
-        return np.concatenate([orbit, polynomial_through(offset_s, clock[..., None])], axis=2)
+    position, clock = records.position_m(rows, seconds), records.clock_s(rows, seconds)
+    orbit = polynomial_through(offset_s, position)
+    # GLONASS clocks include the relativistic term; take it out so that all systems are alike.
+    glonass = records.sv[rows].astype("U1") == "R"
+    slopes = np.arange(1, NODES) * offset_s[glonass, :, None] ** np.arange(NODES - 1)
+    clock[glonass] -= relativistic_clock_s(position[glonass], slopes @ orbit[glonass, 1:])
+    return np.concatenate([orbit, polynomial_through(offset_s, clock[..., None])], axis=2)

@@ -32,10 +32,10 @@ GLONASS_STEPS = 16
 
 RADIUS_LIMITS_M = (2.0e7, 5.0e7)
 """Every navigation satellite, eccentric ones too, stays between these distances."""
-MAX_ECCENTRICITY = 0.3
-"""The most eccentric, Galileo 5 and 6, were launched into 0.23."""
-MAX_CLOCK_S = 0.1
-"""The widest clock field, Galileo's, ends at 62.5 ms."""
+KEPLER_LIMITS = (7e3, 0.3, 7, 7, 7, 7, 1e-6, 1e-5, 1e-7, 1e-3, 1e-3, 1e4, 1e4, 1e-3, 1e-3, 2e6)
+GLONASS_LIMITS = (*[3e7] * 3, *[5e3] * 3, *[1e-3] * 3, *[1] * 7)
+CLOCK_LIMITS = (0.1, 1e-6, 1e-10)
+"""Of the columns of `Records`: beyond what the messages can hold, or any satellite has."""
 MAX_GROUP_DELAY_S = 1.2e-7
 """The range of Galileo's field. A larger number has slipped in from another field."""
 SAME_ORBIT_M = 0.05
@@ -103,7 +103,8 @@ def satellite_name(label: object) -> str:
 
 def collect_records(navigation: Sequence["xr.Dataset"], notes: Notes) -> Records | None:
     """The distinct plausible records by satellite and epoch, whatever the order of the input."""
-    parts = [part for dataset in navigation for part in _tabulate(dataset, notes)]
+    with np.errstate(all="ignore"):  # Absurd numbers are found by what comes of them.
+        parts = [part for dataset in navigation for part in _tabulate(dataset, notes)]
     if not parts:
         return None
     records = Records(
@@ -175,6 +176,7 @@ def _kepler_records(sv: NDArray[np.str_], time: Times, values: dict[str, Floats]
     lead_s = np.nan_to_num(_within_week(values["Toe"] - week_and_seconds(time)[1]))
     epoch = to_gps(time + duration(lead_s), TIME_SYSTEMS[system])
     bias, drift, rate = (values[f"SVclock{name}"] for name in ("Bias", "Drift", "DriftRate"))
+    drift, rate = (np.where(np.isnan(term), 0.0, term) for term in (drift, rate))
     if system == "E":
         bias = bias + _inav_to_fnav_s(values)
     clock = np.column_stack(
@@ -200,19 +202,18 @@ def _bits(values: Floats) -> Integers:
 
 
 def _within_week(seconds: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):
-        return (seconds + SECONDS_PER_WEEK / 2) % SECONDS_PER_WEEK - SECONDS_PER_WEEK / 2
+    return (seconds + SECONDS_PER_WEEK / 2) % SECONDS_PER_WEEK - SECONDS_PER_WEEK / 2
 
 
 def _plausible(records: Records, position_m: Floats) -> Flags:
     radius = np.linalg.norm(position_m, axis=1)
-    eccentricity = records.orbit[:, KEPLER_ELEMENTS.index("Eccentricity")]
+    glonass = records.sv.astype("U1") == "R"
+    limits = np.where(glonass[:, None], GLONASS_LIMITS, KEPLER_LIMITS)
     return (
-        np.isfinite(records.orbit).all(axis=1)
-        & (np.abs(records.clock) < MAX_CLOCK_S).all(axis=1)
+        (np.abs(records.orbit) < limits).all(axis=1)
+        & (np.abs(records.clock) < CLOCK_LIMITS).all(axis=1)
         & (radius > RADIUS_LIMITS_M[0])
         & (radius < RADIUS_LIMITS_M[1])
-        & ((records.sv.astype("U1") == "R") | (np.abs(eccentricity) < MAX_ECCENTRICITY))
     )
 
 

@@ -55,6 +55,8 @@ class Ephemerides:
         sp3 = precise_pieces(precise, notes)
         systems = np.unique(sp3.sv.astype("U1"))
         rest = broadcast.take(~np.isin(broadcast.sv.astype("U1"), systems))
+        if len(systems):
+            _describe_mix(sp3, broadcast, rest, notes)
         rest = replace(rest, label=rest.label + sp3.label.max(initial=-1) + 1)
         return cls(
             Pieces.join([sp3, rest]),
@@ -97,5 +99,18 @@ class Ephemerides:
 
     def unhealthy(self, time: Times, sv: Sequence[str]) -> list[str]:
         """Those of ``sv`` that lack an orbit at some of the times because they are unhealthy."""
-        flagged = (self._unhealthy.find(time, sv) >= 0).any(axis=0)
+        flagged = (self._unhealthy.find(time, sv) >= 0).sum(axis=0)
         return [n for n, bad in zip(sv, flagged, strict=True) if bad and not self.is_precise(n)]
+
+
+def _describe_mix(sp3: Pieces, broadcast: Pieces, rest: Pieces, notes: Notes) -> None:
+    notes.remark(
+        "SP3 orbits are continued by one interval, at most 15 minutes, beyond their first and last "
+        "epochs; there they may be 3 cm off"
+    )
+    if systems := np.unique(rest.sv.astype("U1")).tolist():
+        notes.remark(
+            f"the SP3 files lack system(s) {' '.join(systems)}, so those use broadcast orbits"
+        )
+    if absent := sorted(set(broadcast.rows) - set(sp3.rows) - set(rest.rows)):
+        notes.remark(f"{' '.join(absent)} are not in the SP3 files and are not used")

@@ -59,7 +59,7 @@ def dynamic_arcs(
     # Among real orbits, one that does not fit is wrong by at least its misfit.
     unfitted = [
         replace(spans[i], least_sigma_m=max(spans[i].least_sigma_m, smoothed.misfit_m[i]))
-        for i in np.flatnonzero(~fits)
+        for i in np.flatnonzero(~fits).tolist()
     ]
     for name in sorted({span.sv for span in unfitted}):
         worst_m = smoothed.misfit_m[[span.sv == name for span in spans]].max()

@@ -135,7 +135,7 @@ def _solve(normal: Floats, trust: Floats) -> tuple[Floats, Floats, tuple[float, 
     """
     common = len(EARTH_SIGMAS_RAD)
     own = normal.shape[1] - common - 1
-    covariance = np.linalg.inv(normal[:, :own, :own] + np.eye(own))
+    covariance: np.ndarray = np.linalg.inv(normal[:, :own, :own] + np.eye(own))
     coupling = covariance @ normal[:, :own, own:]
     reduced = np.tensordot(trust, normal[:, own:, own:] - normal[:, own:, :own] @ coupling, 1)
     earth_covariance = np.linalg.inv(reduced[:common, :common] + np.eye(common))
