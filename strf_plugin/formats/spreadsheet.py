@@ -64,7 +64,8 @@ def find_heading(
     """The first line whose titles, as ``roles`` translates them, make a complete table."""
     lines = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
     for line_number, line in enumerate(lines, 1):
-        if len(line) > MAX_HEADING_CHARACTERS:
+        # A line that opens with a bar is a table drawn in prose, as in a README.
+        if len(line) > MAX_HEADING_CHARACTERS or line.lstrip().startswith("|"):
             continue
         for delimiter in _DELIMITERS:
             titles = _cells(line, delimiter)

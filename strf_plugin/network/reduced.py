@@ -1,0 +1,88 @@
+"""A network reduced to observed minus computed: what this layer hands to the estimator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers, Table, Times
+from strf_plugin.network.arcs import Arcs
+from strf_plugin.network.orbit_arcs import OrbitArcs
+from strf_plugin.network.stations import Setup
+from strf_plugin.network.tracks import Constellation
+
+NEIGHBOUR_M = 20e3
+"""Up to this distance the ionosphere differs by less than a few centimetres, so that phases which
+are not ionosphere-free are of use."""
+
+
+@dataclass(frozen=True)
+class Cells(Table):
+    """One row for each phase, in order of epoch, satellite and station."""
+
+    epoch: Integers
+    satellite: Integers
+    station: Integers
+    arc: Integers
+    record: Integers
+    """The orbit arc, or without an orbit model the ephemeris record."""
+    phase_m: Floats
+    """Observed minus computed, less the code clock and the level of the arc."""
+    secondary_m: Floats
+    """The same for `Constellation.secondary`; NaN unless the station has a neighbour."""
+    code_m: Floats
+    sight: Floats
+    sine: Floats
+    wet_mapping: Floats
+    yaw_sigma_m: Floats
+
+
+@dataclass(frozen=True)
+class Member:
+    """A station of the network."""
+
+    name: str
+    position_m: Floats
+    """The point of linearisation."""
+    code_position_m: Floats
+    zenith_delay_m: float
+    """A priori, hydrostatic and wet together."""
+    zenith_lapse: float
+    """Change of that delay with height."""
+    out_of_step_s: float
+    clock_roughness_m: float
+    """Typical second difference of its clock over five minutes."""
+    signals: tuple[str, ...]
+    setups: tuple[Setup, ...]
+    calibrations: tuple[str, ...]
+    """For each setup, the ANTEX entry that matched, or an empty string."""
+    has_ocean_loading: bool
+    phases_above_mask: int
+    slips: int
+
+
+@dataclass(frozen=True)
+class Network:
+    members: tuple[Member, ...]
+    constellation: Constellation
+    time: Times
+    code_clock_m: Floats
+    """(epoch, station) the receiver clocks that were taken out of the cells."""
+    cells: Cells
+    arcs: Arcs
+    orbits: OrbitArcs | None
+
+    @property
+    def names(self) -> list[str]:
+        return [member.name for member in self.members]
+
+    @property
+    def positions_m(self) -> Floats:
+        return np.array([member.position_m for member in self.members])
+
+    @property
+    def seconds(self) -> Floats:
+        return (self.time - self.time[0]) / np.timedelta64(1, "s")
+
+
+def distances_m(positions_m: Floats) -> Floats:
+    return np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)

@@ -1,0 +1,165 @@
+"""Choice of two bands for each satellite, and of a code and a phase on each band.
+
+Delays inside a satellite differ from one tracking mode to the next. They cancel between stations
+only if the stations use the same mode, so the choice follows the majority of the network.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+BAND_PAIRS = {
+    "G": ((1, 2), (1, 5)),
+    "R": ((1, 2),),
+    "E": ((1, 5), (1, 7)),
+    "C": ((2, 6), (2, 7), (1, 5)),
+    "J": ((1, 2), (1, 5)),
+}
+"""The RINEX bands that each system is solved on, best first. The order of the systems decides
+which of them defines the receiver clocks."""
+
+TRACKING_ORDER = "WPYCQILXSDBAZMN"
+"""Among equally common modes: the P code, which defines the IGS clocks, then pilot channels."""
+
+USABLE_SHARE = 0.5
+"""A signal is a candidate if it has this share of the epochs of the fullest one on its band."""
+
+_OBSERVABLE = re.compile(r"([CPL])(\d)([A-Z]?)")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A variable of an observation Dataset. ``mode`` is comparable between RINEX 2 and 3."""
+
+    name: str
+    is_phase: bool
+    band: int
+    mode: str
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The variables that one Dataset contributes for one satellite, one of each for every band."""
+
+    codes: tuple[str, ...]
+    phases: tuple[str, ...]
+
+
+Coverage = dict[str, dict[Signal, int]]
+"""For each satellite of a Dataset, the number of epochs of each signal."""
+
+
+def signal_patterns(systems: str) -> dict[str, list[str]]:
+    """Patterns for the variables that a solution may use, so that no other need be decoded."""
+    bands = {s: sorted({band for pair in BAND_PAIRS[s] for band in pair}) for s in systems}
+    return {s: [f"[CPL]{band}*" for band in bands[s]] for s in systems}
+
+
+def survey(dataset: xr.Dataset, systems: str) -> Coverage:
+    satellites = [str(sv) for sv in dataset["sv"].values]
+    version = float(dataset.attrs.get("version", 3.04))
+    coverage: Coverage = defaultdict(dict)
+    for name in map(str, dataset.data_vars):
+        if not _OBSERVABLE.fullmatch(name):
+            continue
+        values = dataset[name].transpose("time", "sv").values
+        counts = np.count_nonzero(np.abs(values) > 0, axis=0)
+        for column in np.flatnonzero(counts):
+            sv = satellites[column]
+            if sv[0] in systems:
+                coverage[sv][_signal(name, sv[0], version)] = int(counts[column])
+    return dict(coverage)
+
+
+def choose_bands(
+    coverage: Mapping[str, Sequence[Coverage]], needed: Collection[str], count: int
+) -> dict[str, tuple[int, ...]]:
+    """For each satellite, the ``count`` bands that most stations have, the ``needed`` ones first.
+
+    Satellites that no two stations track on the same bands are left out.
+    """
+    tracked: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
+    for station, parts in coverage.items():
+        for part in parts:
+            for sv, signals in part.items():
+                tracked[sv][station] |= _whole_bands(signals)
+    chosen = {}
+    for sv, stations in sorted(tracked.items()):
+        options = []
+        for rank, pair in enumerate(BAND_PAIRS[sv[0]]):
+            having = [name for name, bands in stations.items() if bands >= set(pair[:count])]
+            if len(having) > 1:
+                options.append((sum(n in needed for n in having), len(having), -rank, pair[:count]))
+        if options:
+            chosen[sv] = max(options)[-1]
+    return chosen
+
+
+def dual_frequency_share(parts: Sequence[Coverage]) -> float:
+    """The share of a station's satellites that it tracks on a usable pair of bands."""
+    dual = [
+        any(_whole_bands(signals) >= set(pair) for pair in BAND_PAIRS[sv[0]])
+        for part in parts
+        for sv, signals in part.items()
+    ]
+    return float(np.mean(dual)) if dual else 0.0
+
+
+def count_modes(coverage: Mapping[str, Sequence[Coverage]]) -> Counter[tuple[str, bool, int, str]]:
+    """How many pairs of a station and a satellite have each (system, is_phase, band, mode)."""
+    seen = {
+        (station, sv, signal.is_phase, signal.band, signal.mode)
+        for station, parts in coverage.items()
+        for part in parts
+        for sv, signals in part.items()
+        for signal in signals
+    }
+    return Counter((sv[0], is_phase, band, mode) for _, sv, is_phase, band, mode in seen)
+
+
+def choose_signals(
+    part: Coverage,
+    bands: Mapping[str, tuple[int, ...]],
+    modes: Counter[tuple[str, bool, int, str]],
+) -> dict[str, Choice]:
+    def best(sv: str, is_phase: bool, band: int) -> str:
+        counts = {s: n for s, n in part[sv].items() if (s.is_phase, s.band) == (is_phase, band)}
+        enough = USABLE_SHARE * max(counts.values())
+        return min(
+            (signal for signal, n in counts.items() if n >= enough),
+            key=lambda s: (-modes[sv[0], is_phase, band, s.mode], _rank(s.mode), s.name),
+        ).name
+
+    return {
+        sv: Choice(
+            tuple(best(sv, False, band) for band in bands[sv]),
+            tuple(best(sv, True, band) for band in bands[sv]),
+        )
+        for sv in part
+        if sv in bands and _whole_bands(part[sv]) >= set(bands[sv])
+    }
+
+
+def _signal(name: str, system: str, version: float) -> Signal:
+    kind, band, mode = name[0], int(name[1]), name[2:]
+    if not mode and kind == "P":
+        mode = "W" if system == "G" else "P"
+    elif not mode and kind == "C" and (band == 1 or system == "R"):
+        mode = "C"
+    # Up to RINEX 3.02 BeiDou's B1I was band 1; since 3.04 that number means B1C.
+    if system == "C" and band == 1 and (mode in ("I", "Q") or version < 3.025):
+        band = 2
+    return Signal(name, kind == "L", band, mode)
+
+
+def _whole_bands(signals: Collection[Signal]) -> set[int]:
+    """The bands with both a code and a phase."""
+    return {s.band for s in signals if s.is_phase} & {s.band for s in signals if not s.is_phase}
+
+
+def _rank(mode: str) -> int:
+    return TRACKING_ORDER.index(mode) if mode and mode in TRACKING_ORDER else len(TRACKING_ORDER)
