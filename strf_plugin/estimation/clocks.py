@@ -1,0 +1,94 @@
+"""Receiver clocks at every epoch of the data, by back-substitution: the paper's time result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers, dot
+from strf_plugin.errors import Notes
+from strf_plugin.estimation import design, weights
+from strf_plugin.estimation.adjustment import Adjustment
+from strf_plugin.estimation.epoch_elimination import CLOCK_PRIOR_M, EpochElimination
+from strf_plugin.estimation.sampling import row_noise
+from strf_plugin.threads import thread_map
+
+CHUNK_ROWS = 30_000
+"""Phases that are worked on at once: enough to hide Python's overhead, few enough for the cache."""
+
+
+@dataclass(frozen=True)
+class Clocks:
+    """(epoch, station) against the reference, in metres; NaN where they are not determined."""
+
+    offset_m: Floats
+    sigma_m: Floats
+
+
+def receiver_clocks(adjustment: Adjustment, reference: int) -> Clocks:
+    network = adjustment.network
+    offset_m = np.full(network.code_clock_m.shape, np.nan)
+    variance_m2 = offset_m.copy()
+    epoch = network.cells.epoch
+    starts = np.unique(np.searchsorted(epoch, epoch[::CHUNK_ROWS]))
+    chunks = list(map(slice, starts, [*starts[1:], len(epoch)]))
+    for found in thread_map(lambda rows, _: _chunk(adjustment, rows, reference), chunks, Notes()):
+        if found is not None:
+            offset_m[found[0]], variance_m2[found[0]] = found[1:]
+    offset_m += network.code_clock_m - network.code_clock_m[:, [reference]]
+    known = (variance_m2 < (CLOCK_PRIOR_M / 100) ** 2) & np.isfinite(offset_m)
+    sigma_m = np.sqrt(variance_m2 + _level_variance_m2(adjustment, reference))
+    return Clocks(np.where(known, offset_m, np.nan), np.where(known, sigma_m, np.nan))
+
+
+def _chunk(
+    adjustment: Adjustment, rows: slice, reference: int
+) -> tuple[Integers, Floats, Floats] | None:
+    network, parameters = adjustment.network, adjustment.sample.parameters
+    cells = network.cells.take(rows)
+    adjusted = parameters.ambiguity[cells.arc, 0] >= 0
+    if network.orbits is not None:
+        adjusted &= parameters.orbit[cells.record, 0] >= 0
+    if not len(cells := cells.take(adjusted)):
+        return None
+    equations = design.phase_equations(
+        network, parameters, cells, design.PRIMARY, np.arange(len(cells))
+    )
+    left_m = equations.residual_m(adjustment.solution.estimate)
+    noise = row_noise(network, cells, equations, None)
+    sigma_m, orbit_sigma_m = adjustment.sigma_m(noise), adjustment.orbit_sigma_m(noise)
+    epoch_rows, stations = equations.epoch_rows, len(network.members)
+
+    plain = EpochElimination(epoch_rows, 1 / sigma_m, orbit_sigma_m, stations)
+    standardised = weights.standardise(plain.fit(left_m)[1] * sigma_m, sigma_m, plain.redundancy)
+    # One outlier raises its neighbours' residuals too; Huber's weight spares them.
+    weight = (
+        np.minimum(weights.FULL_WEIGHT_SIGMAS / np.fmax(np.abs(standardised), 1.0), 1) / sigma_m
+    )
+    robust = EpochElimination(epoch_rows, weight, orbit_sigma_m, stations)
+    clocks_m = robust.fit(left_m)[0]
+    root = robust.clock_root - robust.clock_root[:, :, [reference]]
+    return robust.clock_sets // 2, clocks_m - clocks_m[:, [reference]], (root**2).sum(axis=1)
+
+
+def _level_variance_m2(adjustment: Adjustment, reference: int) -> Floats:
+    """What the kept parameters add, above all the code level of the ambiguities. It changes
+    slowly, so it is worked out once in each block."""
+    network, gains = adjustment.network, adjustment.solution.clock_gains
+    variance_m2 = np.empty((len(gains), len(network.members)))
+    for front in adjustment.solution.factorisation.fronts():
+        gain = gains[front.block][1]
+        present = np.abs(gain).sum(axis=1) > 0
+        gain = gain - gain[reference]
+        variance_m2[front.block] = np.where(
+            present & present[reference], dot(gain @ front.covariance, gain), np.nan
+        )
+    seconds = network.seconds[[epoch for epoch, _ in gains]]
+    worst_m2 = np.nan_to_num(variance_m2).max()
+    return np.column_stack(
+        [
+            np.interp(network.seconds, seconds[known], column[known])
+            if (known := np.isfinite(column)).any()
+            else np.full(len(network.time), worst_m2)
+            for column in variance_m2.T
+        ]
+    )

@@ -1,0 +1,71 @@
+"""Tests for what no reweighting can mend: a wrong orbit, and a wrong fiducial."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Flags, Floats, Integers
+from strf_plugin.estimation.priors import Fiducial
+
+ORBIT_SIGMAS = 12.0
+"""Length of an arc's vector of orbit parameters, each of prior sigma 1, that marks it as wrong."""
+
+RESIDUAL_RATIO, FEWEST_RESIDUALS = 4.0, 12
+"""An arc whose residuals are this much larger than usual has an error that no orbit could have."""
+
+FIDUCIAL_SIGMAS = 5.5
+"""Length of a fiducial's standardised misfit. Chance gives it once in a million."""
+
+SMALLEST_MISFIT_M = 0.04
+"""Loading, antenna models and an ageing catalogue explain up to this much."""
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Where the data and the other fiducials put a fiducial, minus its catalogue position."""
+
+    vector_m: Floats
+    sigmas: float
+
+    @property
+    def is_wrong(self) -> bool:
+        far = np.linalg.norm(self.vector_m) > SMALLEST_MISFIT_M
+        return bool(far and self.sigmas > FIDUCIAL_SIGMAS)
+
+
+def wrong_orbits(
+    orbit_parameters: Floats, standardised: Floats, record: Integers, freed: Flags
+) -> Flags:
+    """The orbit arcs to free next. A gross error spills into other arcs, so only the worst."""
+    known = np.isfinite(standardised)
+    size, record = np.abs(standardised[known]), record[known]
+    count = np.bincount(record, minlength=len(freed))
+    usual = max(1.48 * float(np.median(size)), 1.0) if len(size) else 1.0
+    # The share of large residuals, unlike their RMS, is blind to one station's outliers.
+    large = np.bincount(record, size > RESIDUAL_RATIO * usual, len(freed))
+    mean = np.bincount(record, size, len(freed)) / np.maximum(count, 1)
+    by_residuals = np.where((count >= FEWEST_RESIDUALS) & (large > count / 3), mean, 0.0)
+    score = np.maximum(
+        np.linalg.norm(orbit_parameters, axis=1) / ORBIT_SIGMAS,
+        np.where(by_residuals > 0, np.maximum(by_residuals / (RESIDUAL_RATIO * usual), 1.01), 0),
+    )
+    score[freed] = 0
+    return (score > 1) & (score > score.max() / 2)
+
+
+def fiducial_misfits(
+    names: list[str], positions_m: Floats, covariance_m2: Floats, fiducials: Mapping[str, Fiducial]
+) -> dict[str, Misfit]:
+    """Each fiducial left out in turn, from the solution (station, 3) that has them all."""
+    misfits = {}
+    for r, name in enumerate(names):
+        if (fiducial := fiducials.get(name)) is None or len(fiducials) < 2:
+            continue
+        own = slice(3 * r, 3 * r + 3)
+        residual_m = positions_m[r] - fiducial.position_m
+        spread_m2 = fiducial.covariance_m2 * (1 + 1e-9) - covariance_m2[own, own]
+        gradient = np.linalg.solve(spread_m2, residual_m)
+        sigmas = float(np.sqrt(max(residual_m @ gradient, 0.0)))
+        misfits[name] = Misfit(fiducial.covariance_m2 @ gradient, sigmas)
+    return misfits

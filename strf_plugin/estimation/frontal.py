@@ -1,0 +1,124 @@
+"""Normal equations that are banded in time, solved block by block.
+
+Ambiguities, zenith delays and orbit parameters each matter for a few hours. A block of time sees
+only those that are alive in it, its *front*. Going forward, each parameter is eliminated after its
+last block; going back, estimates and covariances follow. Cost is linear in the length of the data.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
+
+from strf_plugin.arrays import Floats, Integers
+from strf_plugin.errors import SolutionError
+
+
+@dataclass(frozen=True)
+class Front:
+    """The joint distribution of the parameters of one block, given all the data."""
+
+    block: int
+    parameters: Integers
+    mean: Floats
+    covariance: Floats
+
+    def slots(self, parameters: Integers) -> Integers:
+        """Where ``parameters`` stand in this front; -1 for those that do not."""
+        return positions_in(self.parameters, parameters)
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A front's leading parameters in terms of the rest: rootᵀ x = right − coupling · rest."""
+
+    root: Floats
+    coupling: Floats
+    right: Floats
+
+
+def list_fronts(first: Integers, last: Integers, blocks: int) -> list[Integers]:
+    """For each block its parameters, those that end soonest first."""
+    order = np.argsort(last, kind="stable")
+    return [order[(first[order] <= b) & (last[order] >= b)] for b in range(blocks)]
+
+
+def positions_in(listed: Integers, wanted: Integers) -> Integers:
+    table = np.full(max(listed.max(initial=0), wanted.max(initial=0)) + 1, -1)
+    table[listed] = np.arange(len(listed))
+    return table[wanted]
+
+
+class Factorisation:
+    """Cholesky factors from each block's normal matrix, with its right side as a last column."""
+
+    def __init__(
+        self, fronts: Sequence[Integers], last: Integers, normals: Iterable[Floats]
+    ) -> None:
+        self._fronts, self._size = fronts, len(last)
+        self._steps: list[_Step] = []
+        carried = np.empty(0, int)
+        carried_matrix: Floats = np.zeros((1, 1))
+        for block, (front, normal) in enumerate(zip(fronts, normals, strict=True)):
+            slots = np.r_[positions_in(front, carried), len(front)]
+            _add_at(normal, slots, carried_matrix)
+            ending = int(np.count_nonzero(last[front] == block))
+            try:
+                root = cholesky(normal[:ending, :ending], lower=True, check_finite=False)
+            except LinAlgError:
+                raise SolutionError(
+                    "The observations do not determine a position. Give a longer time window or "
+                    "more satellites."
+                ) from None
+            coupling = _solve(root, normal[:ending, ending:])
+            carried, carried_matrix = front[ending:], normal[ending:, ending:]
+            carried_matrix -= coupling.T @ coupling
+            self._steps.append(_Step(root, coupling[:, :-1], coupling[:, -1]))
+
+    def solve(self) -> Floats:
+        estimate = np.zeros(self._size)
+        for front, step in zip(self._fronts[::-1], self._steps[::-1], strict=True):
+            ending = len(step.root)
+            right = step.right - step.coupling @ estimate[front[ending:]]
+            estimate[front[:ending]] = _solve(step.root, right, "T")
+        return estimate
+
+    def fronts(self) -> Iterator[Front]:
+        """From the last block to the first.
+
+        A caller may condition a front in place on new knowledge; the earlier ones inherit it.
+        """
+        later = Front(len(self._fronts), np.empty(0, int), np.empty(0), np.empty((0, 0)))
+        for block in reversed(range(len(self._fronts))):
+            front, step = self._fronts[block], self._steps[block]
+            ending = len(step.root)
+            slots = later.slots(front[ending:])
+            mean, covariance = np.empty(len(front)), np.empty((len(front), len(front)))
+            mean[ending:] = later.mean[slots]
+            covariance[ending:, ending:] = later.covariance.take(slots, 0).take(slots, 1)
+            inverse = _solve(step.root, np.eye(ending), "T")
+            gain = -inverse @ step.coupling
+            mean[:ending] = inverse @ step.right + gain @ mean[ending:]
+            cross = gain @ covariance[ending:, ending:]
+            covariance[:ending, ending:], covariance[ending:, :ending] = cross, cross.T
+            covariance[:ending, :ending] = inverse @ inverse.T + cross @ gain.T
+            later = Front(block, front, mean, covariance)
+            yield later
+
+
+def _solve(root: Floats, right: Floats, transpose: str = "N") -> Floats:
+    if not len(root):
+        return right.copy()
+    return solve_triangular(root, right, trans=transpose, lower=True, check_finite=False)
+
+
+def _add_at(matrix: Floats, slots: Integers, part: Floats) -> None:
+    """``matrix[slots][:, slots] += part``, by gathering, which is much faster than scattering."""
+    source = np.zeros(len(matrix), int)
+    source[slots] = np.arange(len(slots))
+    present = np.zeros(len(matrix))
+    present[slots] = 1
+    widened = part.take(source, axis=1)
+    widened *= present
+    matrix[slots] += widened

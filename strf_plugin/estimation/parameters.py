@@ -1,0 +1,121 @@
+"""The parameters that outlive an epoch, and where each stands in the vector of unknowns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers
+from strf_plugin.network.orbit_bases import PARAMETERS as ORBIT_PARAMETERS
+from strf_plugin.network.reduced import Cells, Network
+
+ZENITH_STEP_S = 1800.0
+GRADIENT_STEP_S = 7200.0
+IONOSPHERE_STEP_S = 1800.0
+"""Spacing of the nodes between which each is linear. The priors, not the nodes, set how fast they
+may change; the nodes only have to be dense enough to follow."""
+
+CLOCK_SYSTEMS = "GECJR"
+"""The first of these that every station has defines the clocks. GLONASS code has channel biases."""
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """A quantity at every station that is linear in time between nodes."""
+
+    step_s: float
+    ticks: Integers
+    """Times of the nodes, in steps. Gaps in the data have none."""
+    index: Integers
+    """(node, station)"""
+
+    @property
+    def seconds(self) -> Floats:
+        return self.ticks * self.step_s
+
+    def interpolation(self, seconds: Floats) -> tuple[Integers, Floats]:
+        """For each time the node before it, and the weight of the node after it."""
+        tick, rest = np.divmod(seconds, self.step_s)
+        return np.searchsorted(self.ticks, tick), rest / self.step_s
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Indices into the vector of unknowns; -1 where a thing has no parameter. All are in metres,
+    but for the orbit parameters, whose prior sigma is 1."""
+
+    count: int
+    position: Integers
+    """(station, 3) ECEF; the mobile's is the paper's u."""
+    zenith: Nodes
+    gradients: tuple[Nodes, Nodes]
+    """East and north."""
+    ionosphere: Nodes | None
+    ambiguity: Integers
+    """(arc, 2) of the primary and the secondary combination."""
+    orbit: Integers
+    """(orbit arc, K)"""
+    code_bias: Integers
+    """(station, set of signals) against the set that defines the station's clock."""
+    channel_bias: Integers
+    """(station,) change of the GLONASS code bias from one frequency channel to the next."""
+    link_delay: Integers
+    clock_signals: Integers
+    """(station,) the set of signals that defines its clock, or -1."""
+
+
+def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: int) -> Parameters:
+    """Parameters for the sampled ``cells``, of which ``secondary`` marks those used twice."""
+    count = 0
+
+    def add(wanted: np.ndarray) -> Integers:
+        nonlocal count
+        index = np.where(wanted, count + np.cumsum(wanted).reshape(wanted.shape) - 1, -1)
+        count += int(wanted.sum())
+        return index.astype(np.int32)
+
+    def nodes(step_s: float, wanted: np.ndarray) -> Nodes:
+        ticks = np.unique(network.seconds // step_s).astype(int)
+        ticks = np.union1d(ticks, ticks + 1)
+        return Nodes(step_s, ticks, add(np.tile(wanted, (len(ticks), 1))))
+
+    def occurs(values: Integers, size: int) -> np.ndarray:
+        return np.bincount(values, minlength=size) > 0
+
+    stations, arcs = len(network.members), network.arcs
+    everyone = np.ones(stations, bool)
+    ionospheric = occurs(
+        cells.station[secondary | ~np.bool_(network.constellation.is_dual)], stations
+    )
+    orbits = np.zeros((0, 0), bool)
+    if network.orbits is not None:
+        seen = occurs(cells.record, network.orbits.n_arcs)
+        orbits = np.tile(seen[:, None], ORBIT_PARAMETERS)
+    used = np.zeros((stations, arcs.signals.max() + 1), int)
+    np.add.at(used, (cells.station, arcs.signals[cells.arc]), 1)
+    clock_signals = _clock_signals(network, used)
+    glonass = network.constellation.system[cells.satellite] == "R"
+    indices = (
+        add(np.ones((stations, 3), bool)),
+        nodes(ZENITH_STEP_S, everyone),
+        (nodes(GRADIENT_STEP_S, everyone), nodes(GRADIENT_STEP_S, everyone)),
+        nodes(IONOSPHERE_STEP_S, ionospheric) if ionospheric.any() else None,
+        add(np.column_stack([occurs(a, len(arcs)) for a in (cells.arc, cells.arc[secondary])])),
+        add(orbits),
+        add((used > 0) & (np.arange(used.shape[1]) != clock_signals[:, None])),
+        add(occurs(cells.station[glonass], stations)),
+        add(np.ones(link_delays, bool)),
+    )
+    return Parameters(count, *indices, clock_signals)
+
+
+def _clock_signals(network: Network, used: Integers) -> Integers:
+    """Each station's most used set of signals of the system that most stations have."""
+    system = np.full(used.shape, "")
+    for r, member in enumerate(network.members):
+        for i, label in enumerate(member.signals[: used.shape[1]]):
+            system[r, i] = label[0]
+    counts = max(
+        (np.where(system == letter, used, 0) for letter in CLOCK_SYSTEMS),
+        key=lambda counts: np.count_nonzero(counts.any(axis=1)),
+    )
+    return np.where(counts.any(axis=1), counts.argmax(axis=1), -1)

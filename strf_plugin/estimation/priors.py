@@ -1,0 +1,160 @@
+"""What is known before the phases: atmosphere, orbits, biases, coordinates, and the code levels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from strf_plugin.arrays import Floats, Integers
+from strf_plugin.estimation.parameters import Nodes, Parameters
+from strf_plugin.models.spherical import geodetic
+from strf_plugin.network.reduced import Network, distances_m
+
+HOUR_S = 3600.0
+
+ZENITH_COMMON_M, ZENITH_SIGMA_M, ZENITH_REACH_M = 0.1, 0.07, 4000e3
+"""Error of the a priori zenith delay: a part that all share, and one that decorrelates with
+distance. Two stations then differ by 3 mm at 3 km, 9 mm at 35 km and 46 mm at 1000 km."""
+
+ZENITH_WALK_M = 0.005
+"""Water vapour changes the zenith delay by about this in an hour, as a random walk."""
+
+HEIGHT_AS_DISTANCE = 100.0
+"""The air differs as much over 100 m of height as over 10 km along the ground."""
+
+GRADIENT_SIGMA_M, GRADIENT_REACH_M, GRADIENT_WALK_M = 0.0007, 300e3, 0.0003
+"""Gradients are below a millimetre, and come and go with weather fronts."""
+
+IONOSPHERE_COMMON_M, IONOSPHERE_SLOPE, IONOSPHERE_LOCAL_M = 4.0, 1.5e-6, 0.0005
+"""Vertical delay on L1 at middle latitudes: its size, its change with distance, and the rest."""
+
+SHORTEST_MEMORY_S = 2 * HOUR_S
+"""Even the difference between two close stations persists for this long."""
+
+CODE_BIAS_SIGMA_M, CHANNEL_BIAS_SIGMA_M = 100.0, 0.5
+SECONDARY_AMBIGUITY_SIGMA_M = 10.0
+LINK_DELAY_SIGMA_M = 100.0
+UNKNOWN_POSITION_SIGMA_M = 1000.0
+"""Loose priors that only keep the equations regular."""
+
+CODE_FLOOR_M = {"G": 0.3, "E": 0.3, "J": 0.3, "C": 0.7, "R": 1.5}
+"""The part of the ionosphere-free code error that is constant over an arc: receivers filter each
+satellite's signal a little differently, and GLONASS channels much so."""
+
+SINGLE_FREQUENCY_FLOOR_M = 1.5
+"""On one frequency, code minus phase also holds twice the ionosphere."""
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Whitened pseudo-observations: design · unknowns = right ± 1."""
+
+    design: sparse.csr_array
+    right: Floats
+
+    @classmethod
+    def of(cls, columns: Integers, values: Floats, right: Floats | float, size: int) -> "Priors":
+        """From rows of equal width (n, k); entries with column -1 are left out."""
+        columns, values = np.broadcast_arrays(columns, values)
+        row, place = np.nonzero(columns >= 0)
+        entries = values[row, place], (row, columns[row, place])
+        design = sparse.csr_array(entries, shape=(len(columns), size))
+        return cls(design, np.broadcast_to(right, len(columns)))
+
+    @classmethod
+    def join(cls, parts: Sequence["Priors"]) -> "Priors":
+        design = sparse.vstack([part.design for part in parts], format="csr")
+        return cls(design, np.concatenate([part.right for part in parts]))
+
+    def scaled(self, factor: Floats) -> "Priors":
+        return Priors((sparse.diags_array(factor) @ self.design).tocsr(), self.right * factor)
+
+    def residuals(self, estimate: Floats) -> Floats:
+        return self.right - self.design @ estimate
+
+
+@dataclass(frozen=True)
+class Fiducial:
+    position_m: Floats
+    covariance_m2: Floats
+
+
+def standing_priors(network: Network, parameters: Parameters) -> Priors:
+    """Those that no iteration changes."""
+    size = parameters.count
+    height_m = geodetic(network.positions_m)[2]
+    apart_m = distances_m(network.positions_m)
+    apart_m = apart_m + HEIGHT_AS_DISTANCE * np.abs(height_m[:, None] - height_m)
+    zenith_m2 = ZENITH_COMMON_M**2 + ZENITH_SIGMA_M**2 * np.exp(-apart_m / ZENITH_REACH_M)
+    gradient_m2 = GRADIENT_SIGMA_M**2 * np.exp(-apart_m / GRADIENT_REACH_M)
+    parts = [_field(parameters.zenith, zenith_m2, ZENITH_WALK_M, size)]
+    parts += [_field(nodes, gradient_m2, GRADIENT_WALK_M, size) for nodes in parameters.gradients]
+    if parameters.ionosphere is not None:
+        near = parameters.ionosphere.index[0] >= 0
+        offset_m = network.positions_m - network.positions_m[near].mean(axis=0)
+        ionosphere_m2 = IONOSPHERE_COMMON_M**2 + IONOSPHERE_SLOPE**2 * offset_m @ offset_m.T
+        ionosphere_m2 += IONOSPHERE_LOCAL_M**2 * np.eye(len(near))
+        parts.append(_field(parameters.ionosphere, ionosphere_m2, np.inf, size))
+    for index, sigma in (
+        (parameters.orbit, 1.0),
+        (parameters.code_bias, CODE_BIAS_SIGMA_M),
+        (parameters.channel_bias, CHANNEL_BIAS_SIGMA_M),
+        (parameters.ambiguity[:, 1], SECONDARY_AMBIGUITY_SIGMA_M),
+        (parameters.link_delay, LINK_DELAY_SIGMA_M),
+    ):
+        parts.append(Priors.of(index[index >= 0][:, None], np.array(1 / sigma), 0.0, size))
+    return Priors.join(parts)
+
+
+def code_levels(network: Network, parameters: Parameters) -> Priors:
+    """Each ambiguity, less the level that was taken out of it, is the station's code bias."""
+    used = parameters.ambiguity[:, 0] >= 0
+    arcs, constellation = network.arcs.take(used), network.constellation
+    system = constellation.system[arcs.satellite]
+    floor_m = np.array([CODE_FLOOR_M[letter] for letter in system])
+    if not constellation.is_dual:
+        floor_m = np.maximum(floor_m, SINGLE_FREQUENCY_FLOOR_M)
+    columns = np.column_stack(
+        [
+            parameters.ambiguity[used, 0],
+            parameters.code_bias[arcs.station, arcs.signals],
+            np.where(system == "R", parameters.channel_bias[arcs.station], -1),
+        ]
+    )
+    ones = np.ones(len(arcs))
+    values = np.column_stack([ones, -ones, -constellation.channel[arcs.satellite]])
+    values /= np.hypot(arcs.level_sigma_m, floor_m)[:, None]
+    return Priors.of(columns, values, 0.0, parameters.count)
+
+
+def datum(network: Network, parameters: Parameters, fiducials: Mapping[str, Fiducial]) -> Priors:
+    """The fiducials at their catalogue positions; every other station free."""
+    roots = np.tile(np.eye(3) / UNKNOWN_POSITION_SIGMA_M, (len(network.members), 1, 1))
+    right = np.zeros((len(roots), 3))
+    for r, member in enumerate(network.members):
+        if (fiducial := fiducials.get(member.name)) is not None:
+            roots[r] = np.linalg.inv(np.linalg.cholesky(fiducial.covariance_m2))
+            right[r] = roots[r] @ (fiducial.position_m - member.position_m)
+    columns = np.repeat(parameters.position, 3, axis=0)
+    return Priors.of(columns, roots.reshape(-1, 3), right.ravel(), parameters.count)
+
+
+def _field(nodes: Nodes, covariance_m2: Floats, walk_m: float, size: int) -> Priors:
+    """A Gauss-Markov process in each eigenmode of the covariance between the stations.
+
+    All modes wander at one rate, so the small ones, which are differences between close stations,
+    forget soonest. That is how a frozen pattern behaves when the wind carries it past.
+    """
+    present = nodes.index[0] >= 0
+    index = nodes.index[:, present]
+    variance_m2, modes = np.linalg.eigh(covariance_m2[np.ix_(present, present)])
+    # Stations on one antenna have no difference at all.
+    variance_m2 = np.maximum(variance_m2, 1e-6 * GRADIENT_SIGMA_M**2 + 1e-8 * variance_m2.max())
+    memory_s = np.maximum(2 * variance_m2 / walk_m**2 * HOUR_S, SHORTEST_MEMORY_S)
+    kept = np.exp(-np.diff(nodes.seconds, prepend=-np.inf)[:, None] / memory_s)
+    now = modes.T / np.sqrt(variance_m2 * (1 - kept**2))[:, :, None]
+    values = np.concatenate([now, -kept[:, :, None] * now], axis=2)
+    columns = np.hstack([index, np.vstack([np.full_like(index[:1], -1), index[:-1]])])
+    count = len(variance_m2)
+    return Priors.of(np.repeat(columns, count, axis=0), values.reshape(-1, 2 * count), 0.0, size)

@@ -1,0 +1,130 @@
+"""The observations that an adjustment uses, with their equations and their starting noise."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Flags, Floats, Integers, run_starts
+from strf_plugin.errors import SolutionError
+from strf_plugin.estimation import design
+from strf_plugin.estimation.design import LINK, PRIMARY, SECONDARY, ClockLinks, Equations
+from strf_plugin.estimation.parameters import Parameters, lay_out
+from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
+from strf_plugin.network.epochs import sample_epochs
+from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Network, distances_m
+from strf_plugin.network.signals import BAND_PAIRS
+
+SYSTEMS = list(BAND_PAIRS)
+
+IONOSPHERE_NOISE = 0.5e-6
+"""To start with: metres of ionosphere, for each metre of baseline, that no smooth model follows."""
+
+CLOCK_WANDER_M = 0.003
+"""A satellite clock's random walk in one second; it matters for stations that are out of step."""
+
+FREE_FIDUCIALS = 4
+"""The paper's n ≥ 4: a satellite's clock and three coordinates use up four stations."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    epochs: Integers
+    cells: Cells
+    parameters: Parameters
+    equations: Equations
+    interval_s: float
+    """The usual time between the epochs."""
+
+
+@dataclass(frozen=True)
+class RowNoise:
+    """For each row of some equations."""
+
+    sigma_m: Floats
+    """Before the scale of its class."""
+    row_class: Integers
+    """Rows of one station, system and kind share a variance component."""
+    record: Integers
+    arc: Integers
+    yaw_sigma_m: Floats
+    is_phase: Flags
+
+
+def adjustment_epochs(network: Network, mobile: int, interval_s: float) -> Integers:
+    """In each interval, the epoch at which most stations observe, the mobile if at all possible."""
+    present = np.zeros((len(network.time), len(network.members)), bool)
+    present[network.cells.epoch, network.cells.station] = True
+    return sample_epochs(network.time, present.sum(axis=1) + present[:, mobile] * 1e3, interval_s)
+
+
+def take_sample(
+    network: Network, mobile: int, epochs: Integers, links: ClockLinks | None, use_secondary: bool
+) -> Sample:
+    cells = network.cells.take(np.isin(network.cells.epoch, epochs))
+    near = distances_m(network.positions_m)[mobile] < NEIGHBOUR_M
+    twice = (
+        near[cells.station] & np.isfinite(cells.secondary_m) & (use_secondary and near.sum() > 1)
+    )
+    parameters = lay_out(
+        network, cells, twice, int(links.delay.max(initial=-1)) + 1 if links else 0
+    )
+    parts = [design.phase_equations(network, parameters, cells, PRIMARY, np.arange(len(cells)))]
+    if twice.any():
+        rows = np.flatnonzero(twice)
+        parts.append(design.phase_equations(network, parameters, cells.take(rows), SECONDARY, rows))
+    if links:
+        parts.append(design.link_equations(network, parameters, links, parts[0].values.shape[1]))
+    steps_s = np.diff(network.seconds[epochs])
+    interval_s = float(np.median(steps_s)) if len(steps_s) else np.inf
+    return Sample(epochs, cells, parameters, design.in_epoch_order(parts), interval_s)
+
+
+def row_noise(
+    network: Network, cells: Cells, rows: Equations, links: ClockLinks | None
+) -> RowNoise:
+    constellation, is_phase = network.constellation, rows.kind != LINK
+    source = np.where(is_phase, rows.source, 0)
+    apart_m = distances_m(network.positions_m) + np.diag(np.full(len(network.members), np.inf))
+    ionosphere_m = IONOSPHERE_NOISE * apart_m.min(axis=1)[:, None]
+    wander_m = CLOCK_WANDER_M * np.sqrt([[member.out_of_step_s] for member in network.members])
+    zenith_m = np.zeros((3, len(network.members), len(constellation.names)))
+    for kind, weights in enumerate((constellation.primary, constellation.secondary)):
+        zenith_m[kind] = np.hypot(CARRIER_NOISE_M * np.linalg.norm(weights, axis=1), wander_m)
+        if kind == SECONDARY or not constellation.is_dual:
+            zenith_m[kind] = np.hypot(zenith_m[kind], ionosphere_m)
+    sigma_m = zenith_m[rows.kind, rows.station, rows.satellite] * elevation_factor(
+        cells.sine[source]
+    )
+    if links:
+        sigma_m[~is_phase] = links.sigma_m[rows.source[~is_phase]]
+    system = np.array([SYSTEMS.index(letter) for letter in constellation.system])[rows.satellite]
+    row_class = np.ravel_multi_index((rows.kind, rows.station, system), class_shape(network))
+    yaw_sigma_m = cells.yaw_sigma_m[source] * is_phase
+    return RowNoise(
+        sigma_m, row_class, cells.record[source], cells.arc[source], yaw_sigma_m, is_phase
+    )
+
+
+def class_shape(network: Network) -> tuple[int, int, int]:
+    return 3, len(network.members), len(SYSTEMS)
+
+
+def require_common_view(
+    network: Network, cells: Cells, mobile: int, fiducials: Collection[str], free: bool
+) -> None:
+    group = np.cumsum(run_starts(cells.epoch, cells.satellite)) - 1
+    is_fiducial = np.isin(network.names, list(fiducials))
+    in_view = np.bincount(group, is_fiducial[cells.station])[group[cells.station == mobile]]
+    most, name = int(in_view.max(initial=0)), network.names[mobile]
+    if not most:
+        raise SolutionError(
+            f"No usable fiducial: none sees a satellite together with {name} above the mask. "
+            "Give fiducials that overlap with it in time and lie within a few thousand km."
+        )
+    if free and most < FREE_FIDUCIALS:
+        raise SolutionError(
+            f"--orbits free needs at least four fiducials in common view with {name}, as each "
+            f"satellite position is solved afresh, but at most {most} see a satellite with it. "
+            "Add fiducials, or use --orbits relaxed."
+        )

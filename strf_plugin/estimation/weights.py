@@ -1,0 +1,92 @@
+"""Weights of the phases: by elevation, by what the residuals show, and for errors that persist."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers, group_medians, run_starts
+
+CARRIER_NOISE_M = 0.0012
+"""Of one band, to start with; the elevation function multiplies it by 1.4 or more."""
+
+SMALLEST_SCALE = 0.3
+"""No antenna is this much better than usual; noise-free data must not get infinite weight."""
+
+PRIOR_ROWS = 30.0
+"""A class of rows is credited with this many residuals of the network's usual size."""
+
+FULL_WEIGHT_SIGMAS, REJECT_SIGMAS = 2.5, 6.0
+"""Residuals up to the first keep their weight (Huber), and it falls to nothing at the second."""
+
+REJECTED_WEIGHT = 1e-6
+"""Not zero, so that a rejected row keeps a residual and may come back."""
+
+MEMORY_S = 600.0
+"""Multipath and turbulence bring one independent error in about this time."""
+
+MEMORY_BIN_S = 2400.0
+"""Residuals are summed over this time to see whether they persist for longer still."""
+
+LEAST_REDUNDANCY = 0.05
+
+
+@dataclass(frozen=True)
+class Weights:
+    scale: Floats
+    """For each class of rows, the ratio of its noise to the starting value."""
+    robust: Floats
+    """For each row, between 0 and 1."""
+    persistence: float
+    """By how much correlation in time raises the variance of a mean of many epochs."""
+
+    def without_outliers(self) -> "Weights":
+        return replace(self, robust=np.ones(len(self.robust)))
+
+
+def elevation_factor(sine: Floats) -> Floats:
+    return np.sqrt(1 + 1 / sine.astype(float) ** 2)
+
+
+def usual_persistence(interval_s: float) -> float:
+    """That of a Gauss-Markov process whose autocorrelation integrates to ``MEMORY_S``."""
+    return float(1 / np.tanh(interval_s / MEMORY_S))
+
+
+def standardise(residual_m: Floats, sigma_m: Floats, redundancy: Floats) -> Floats:
+    """Residuals in units of their own sigmas; NaN where the other rows do not check a row."""
+    checked = np.where(redundancy > LEAST_REDUNDANCY, redundancy, np.nan)
+    return residual_m / (sigma_m * np.sqrt(checked))
+
+
+def rescale(standardised: Floats, row_class: Integers, scale: Floats, freedom: float) -> Floats:
+    """Variance components, robustly. ``freedom`` is the share of the redundancy that is left by
+    the receiver clocks and the kept parameters."""
+    size = np.abs(standardised) * scale[row_class] / np.sqrt(freedom)
+    known = np.isfinite(size)
+    if not known.any():
+        return scale
+    size, row_class = size[known], row_class[known]
+    count = np.bincount(row_class, minlength=len(scale))
+    typical = np.nan_to_num(1.48 * group_medians(row_class, size, len(scale)))
+    squares = np.bincount(row_class, np.minimum(size, 3 * typical[row_class]) ** 2, len(scale))
+    # Few residuals say little: a network with little redundancy stays near the starting noise.
+    rows = freedom * count
+    usual = (freedom * squares.sum() + PRIOR_ROWS) / (rows.sum() + PRIOR_ROWS)
+    variance = (freedom * squares + PRIOR_ROWS * usual) / (rows + PRIOR_ROWS)
+    return np.maximum(np.sqrt(variance), SMALLEST_SCALE)
+
+
+def robust_weights(standardised: Floats) -> Floats:
+    """The IGG III function: full weight, then Huber's, tapering to rejection."""
+    size = np.clip(np.nan_to_num(np.abs(standardised)), FULL_WEIGHT_SIGMAS, REJECT_SIGMAS)
+    taper = (REJECT_SIGMAS - size) / (REJECT_SIGMAS - FULL_WEIGHT_SIGMAS)
+    return np.maximum(FULL_WEIGHT_SIGMAS / size * taper**2, REJECTED_WEIGHT)
+
+
+def measured_persistence(standardised: Floats, arc: Integers, seconds: Floats) -> float:
+    """The variance of sums of residuals along an arc, over what white noise would give."""
+    values = np.clip(np.nan_to_num(standardised), -FULL_WEIGHT_SIGMAS, FULL_WEIGHT_SIGMAS)
+    order = np.argsort(arc, kind="stable")
+    bins = np.cumsum(run_starts(arc[order], seconds[order] // MEMORY_BIN_S)) - 1
+    sums = np.bincount(bins, values[order])
+    return float(sums @ sums) / max(float(values @ values), 1e-12)
