@@ -1,1 +1,52 @@
-"""Coordinates and time of a mobile GNSS station in the frame of fiducial stations."""
+"""Coordinates and time of a mobile GNSS station in the frame of fiducial stations.
+
+    import strf_plugin as strf
+    result = strf.solve(["obs/", "brdc0050.16n", "igs.snx"], mobile="BRUX")
+
+The names in ``__all__`` and the ``.strf`` accessor of xarray Datasets are the public interface.
+The subpackages are not: they may change from one release to the next.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from strf_plugin._registration import register_accessor
+from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarning, UsageError
+
+if TYPE_CHECKING:
+    from strf_plugin.workflows.info import info
+    from strf_plugin.workflows.simulate import simulate
+    from strf_plugin.workflows.solve import solve
+
+__all__ = [
+    "FormatError",
+    "SolutionError",
+    "StrfError",
+    "StrfWarning",
+    "UsageError",
+    "info",
+    "simulate",
+    "solve",
+]
+
+# Imported on first use, so that `strf --help` and other xarray engines do not pay for them.
+_HOMES = {
+    "info": "workflows.info",
+    "simulate": "workflows.simulate",
+    "solve": "workflows.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("strf-plugin")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+register_accessor()

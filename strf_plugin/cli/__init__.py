@@ -1,1 +1,54 @@
-"""The ``strf`` command: thin shells over the workflows."""
+"""The ``strf`` command: thin shells over the workflows, which they import only when they run."""
+
+import sys
+import warnings
+
+import typer
+
+from strf_plugin.cli import info, simulate, solve
+from strf_plugin.cli.console import prepare_process, show_warning, tell
+from strf_plugin.errors import StrfError, StrfWarning, UsageError
+
+app = typer.Typer(
+    help="Coordinates and time of a GNSS station in the frame of fiducial stations.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (solve.solve, info.info, simulate.simulate):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        import strf_plugin
+
+        typer.echo(f"strf-plugin {strf_plugin.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 bad data or no solution, 2 bad usage."""
+    prepare_process()
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", StrfWarning)
+        warnings.showwarning = show_warning
+        try:
+            app(prog_name="strf")
+        except StrfError as error:
+            tell(f"error: {error}")
+            sys.exit(2 if isinstance(error, UsageError) else 1)
+        except MemoryError:
+            tell("error: out of memory. Solve a shorter window, fewer stations or fewer systems.")
+            sys.exit(1)

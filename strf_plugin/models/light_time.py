@@ -30,8 +30,10 @@ def signal_path(
     sight = path_m / range_m[:, None]
     receding_m_s = dot(sight, inertial_m_s)
     # One Newton step on the light time leaves nanometres.
-    range_m -= receding_m_s * (range_m - SPEED_OF_LIGHT_M_S * guess_s) / (
-        SPEED_OF_LIGHT_M_S + receding_m_s
+    range_m -= (
+        receding_m_s
+        * (range_m - SPEED_OF_LIGHT_M_S * guess_s)
+        / (SPEED_OF_LIGHT_M_S + receding_m_s)
     )
     return range_m, _turn(sight, cos, -sin), receding_m_s - dot(sight, _turning_m_s(receiver_m))
 

@@ -1,0 +1,52 @@
+"""The ``.strf`` accessor of xarray Datasets."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+if TYPE_CHECKING:
+    from strf_plugin.workflows.inputs import InputList
+
+
+class StrfAccessor:
+    """`solve` and `attach_header` are for observations; the rest is for results."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def solve(self, inputs: "InputList", **options: Any) -> xr.Dataset:
+        """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
+        from strf_plugin.network.stations import station_name
+        from strf_plugin.workflows.inputs import as_list
+        from strf_plugin.workflows.solve import solve
+
+        if options.get("mobile") is None:
+            options["mobile"] = station_name(self._dataset)
+        return solve([self._dataset, *as_list(inputs)], **options)
+
+    def attach_header(self, path: str | os.PathLike[str] | None = None, **given: Any) -> xr.Dataset:
+        """A copy with the marker name and the antenna, which ``georinex.load`` leaves out.
+
+        They come from the header of the file at ``path``, or from the keywords ``marker_name``,
+        ``antenna_type``, ``antenna_height``, ``antenna_east`` and ``antenna_north`` (metres).
+        """
+        from strf_plugin.formats.observation import attach_header
+
+        return attach_header(self._dataset, path, **given)
+
+    @property
+    def warnings(self) -> list[str]:
+        return str(self._dataset.attrs.get("warnings", "")).splitlines()
+
+    def summary(self) -> dict[str, Any]:
+        """What ``strf solve --json`` prints."""
+        from strf_plugin.reporting.summary import summarise
+
+        return summarise(self._dataset)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result atomically, in the format that the suffix names."""
+        from strf_plugin.reporting.outputs import save
+
+        save(self._dataset, path)

@@ -1,0 +1,35 @@
+"""Write a result in the format that a file name asks for."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import xarray as xr
+
+from strf_plugin.errors import UsageError
+from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
+from strf_plugin.reporting.summary import require_result, to_json
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    with atomic_path(path) as temporary:
+        dataset.to_netcdf(temporary, engine="netcdf4")
+
+
+WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+    ".nc": write_netcdf,
+    ".json": lambda result, path: write_text(path, to_json(result)),
+}
+
+
+def check_output(path: str | os.PathLike[str]) -> None:
+    """Raise now what `save` would raise after the solving."""
+    if Path(path).suffix.lower() not in WRITERS:
+        raise UsageError(f"cannot write {path}: its suffix must be one of {' '.join(WRITERS)}")
+    check_writable(path)
+
+
+def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    require_result(result)
+    check_output(path)
+    WRITERS[Path(path).suffix.lower()](result, Path(path))

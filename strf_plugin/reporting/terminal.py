@@ -1,0 +1,126 @@
+"""The summary of a result for a reader at a terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from strf_plugin.reporting.summary import summarise
+from strf_plugin.reporting.text import bullets, number, section, table
+
+COMPONENT_TITLES = {"r": "Δr (up)", "phi": "rΔφ (north)", "lambda": "rΔλ cos φ (east)"}
+
+Summary = Mapping[str, Any]
+
+
+def render(result: xr.Dataset) -> str:
+    """Everything but the warnings, which go first and to standard error."""
+    summary = summarise(result)
+    lines = _position(summary) + _correction(summary, result.attrs.get("apriori_source"))
+    stations = summary.get("stations", {})
+    if any("antenna" in station for station in stations.values()):
+        lines += _stations(stations) + _antennas(stations)
+    elif stations:
+        rows = [
+            (name, number(s.get("distance"), ".1f", 1e-3) + " km") for name, s in stations.items()
+        ]
+        lines += section("Stations", table(rows, "<>"))
+    lines += _clocks(summary) + _fit(summary, result.attrs)
+    if summary["remarks"]:
+        lines += section("Remarks", bullets(summary["remarks"]))
+    return "\n".join(lines).rstrip()
+
+
+def _position(summary: Summary) -> list[str]:
+    geodetic = [
+        ("latitude", f"{summary['latitude']:.9f}°"),
+        ("longitude", f"{summary['longitude']:.9f}°"),
+        ("ellipsoidal height", f"{summary['height']:.4f} m"),
+    ]
+    rows = [
+        (axis, f"{value:.4f} m", *other)
+        for axis, value, other in zip("XYZ", summary["position"], geodetic, strict=True)
+    ]
+    title = f"Position of {summary.get('mobile', 'the mobile')}"
+    if "frame" in summary:
+        frames = {"unknown": "the fiducials' frame", "header": "the frame of the header positions"}
+        title += f" in {frames.get(summary['frame'], summary['frame'])} at {summary['epoch']}"
+    return section(title, table(rows, "<><>"))
+
+
+def _correction(summary: Summary, source: str | None) -> list[str]:
+    rows = [
+        (title, f"{summary['correction'][name]:+.4f} m", f"± {summary['sigma'][name]:.4f} m")
+        for name, title in COMPONENT_TITLES.items()
+    ]
+    return section(
+        "Correction to the a priori" + (f" ({source})" if source else ""), table(rows, "<>>")
+    )
+
+
+def _stations(stations: Summary) -> list[str]:
+    rows = [("", "role", "distance", "data used", "residual RMS", "misfit")]
+    for name, station in sorted(stations.items(), key=lambda item: item[1]["distance"]):
+        misfit = list(station["misfit"].values())
+        rows.append(
+            (
+                name,
+                station["role"],
+                f"{station['distance'] / 1e3:.1f} km",
+                f"{station['used_fraction']:.1%}",
+                f"{station['station_residual_rms'] * 1e3:.1f} mm",
+                "-" if None in misfit else f"{1e3 * sum(v * v for v in misfit) ** 0.5:.0f} mm",
+            )
+        )
+    return section("Stations", table(rows, "<<>>>>"))
+
+
+def _antennas(stations: Summary) -> list[str]:
+    rows = [("", "antenna", "height", "calibration")] + [
+        (
+            n,
+            s["antenna"] or "unknown",
+            f"{s['antenna_height']:.4f} m",
+            s["antenna_calibration"] or "NOT FOUND",
+        )
+        for n, s in stations.items()
+    ]
+    return section("Antennas", table(rows, "<<><"))
+
+
+def _clocks(summary: Summary) -> list[str]:
+    rows = [
+        (
+            name,
+            f"{number(s['mean_clock_offset'], '+.3f', 1e9)} ns",
+            f"± {number(s.get('mean_clock_sigma'), '.3f', 1e9)} ns",
+        )
+        for name, s in summary.get("stations", {}).items()
+        if "mean_clock_offset" in s and name != summary.get("reference")
+    ]
+    title = f"Mean clock minus {summary.get('reference')}'s, hardware delays included"
+    return section(title, table(rows, "<>>")) if rows else []
+
+
+def _fit(summary: Summary, attributes: Mapping[Any, Any]) -> list[str]:
+    rows = []
+    if "start" in summary:
+        rows.append(("window", f"{summary['start']} to {summary['end']} GPS time"))
+    if "interval_s" in attributes:
+        orbits = summary["options"]["orbits"]
+        rows.append(
+            ("data", f"{summary['systems']} every {attributes['interval_s']:g} s, {orbits} orbits")
+        )
+    if "ambiguities_fixed" in attributes:
+        counts = f"{attributes['ambiguities_fixed']} of {attributes['ambiguities_fixable']}"
+        rows.append(
+            (
+                "ambiguities fixed",
+                f"{summary['fixed_fraction']:.0%} ({counts}; GLONASS stays float)",
+            )
+        )
+    if "residual_rms" in summary:
+        rows.append(("residual RMS", f"{number(summary['residual_rms'], '.1f', 1e3)} mm"))
+    if "sigma0" in summary:
+        rows.append(("sigma0", number(summary["sigma0"], ".3g")))
+    return section("Adjustment", table(rows, "<<")) if rows else []

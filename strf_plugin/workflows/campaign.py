@@ -1,0 +1,102 @@
+"""A campaign: the stations of one solution with their products, read and reduced once."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.adjustment import Adjustment, Settings, adjust
+from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.formats.kinds import Kind
+from strf_plugin.network.antennas import Antennas
+from strf_plugin.network.assembly import Request, reduce_network
+from strf_plugin.network.catalogue import Catalogue
+from strf_plugin.network.ephemerides import Ephemerides
+from strf_plugin.network.epochs import default_interval_s
+from strf_plugin.network.reduced import Network
+from strf_plugin.network.sites import Products
+from strf_plugin.network.station_position import StationPosition
+from strf_plugin.network.stations import Station, describe_span, group_stations
+from strf_plugin.workflows import roles
+from strf_plugin.workflows.inputs import CATALOGUES, Inputs
+from strf_plugin.workflows.options import ALL_SYSTEMS, Options
+
+Progress: TypeAlias = Callable[[str], None]
+"""Is told what is about to be done."""
+
+
+@dataclass(frozen=True)
+class Campaign:
+    options: Options
+    provenance: list[dict[str, str]]
+    stations: Mapping[str, Station]
+    mobiles: tuple[str, ...]
+    """Empty if each station is to be the mobile in turn."""
+    known: Mapping[str, StationPosition]
+    epoch: np.datetime64
+    """The middle of the data, to which the coordinates refer."""
+    products: Products
+
+    def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
+        """Observed minus computed. A mobile starts from its code, never from its a priori."""
+        known_m = {n: p.position_m for n, p in self.known.items() if n not in self.mobiles}
+        options = self.options
+        request = Request(
+            self.mobiles,
+            known_m | dict(start_m or {}),
+            options.systems or ALL_SYSTEMS,
+            options.mask,
+            options.orbits == "relaxed",
+            options.orbit_sigma,
+        )
+        return reduce_network(self.stations, self.products, request, notes)
+
+    def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
+        options, index = self.options, network.names.index(mobile)
+        interval_s = options.interval or default_interval_s(network.time)
+        settings = Settings(
+            index,
+            roles.fiducials_of(network, self.known, mobile, notes),
+            adjustment_epochs(network, index, interval_s),
+            options.orbits == "free",
+            options.ambiguities == "auto",
+        )
+        return adjust(network, settings, notes)
+
+
+def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool = True) -> Campaign:
+    """Sort the inputs into stations, their coordinates and the products."""
+    stations = _stations(inputs, options, notes)
+    catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
+    mobiles: Collection[str] = ()
+    if has_mobile:
+        mobiles = (mobile := roles.choose_mobile(options.mobile, stations, catalogue),)
+        stations = roles.overlap(stations, mobile, notes)
+    firsts, lasts = zip(*(stations[name].span for name in mobiles or stations), strict=True)
+    epoch = min(firsts) + (max(lasts) - min(firsts)) // 2
+    known = roles.locate(stations, mobiles, catalogue, epoch, options.header_positions, notes)
+    if not inputs.of(Kind.NAVIGATION, Kind.SP3):
+        span = describe_span(min(firsts), max(lasts))
+        raise SolutionError(f"No ephemeris: give a navigation or SP3 file for {span}.")
+    products = Products(
+        Ephemerides.build(inputs.of(Kind.NAVIGATION), inputs.of(Kind.SP3), notes),
+        Antennas.build(inputs.of(Kind.ANTEX)),
+        inputs.of(Kind.BLQ),
+        catalogue.polar_motion_rad(epoch),
+    )
+    used = {name: one for name, one in stations.items() if name in known or name in mobiles}
+    return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products)
+
+
+def _stations(inputs: Inputs, options: Options, notes: Notes) -> dict[str, Station]:
+    if not (datasets := inputs.of(Kind.OBSERVATION)):
+        raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
+    if not (stations := group_stations(datasets, options.start, options.end, notes)):
+        raise SolutionError(
+            "No station has static observations of the chosen systems in the time window. "
+            "Check --start, --end and --systems against what `strf info` shows."
+        )
+    return stations

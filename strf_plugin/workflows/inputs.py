@@ -1,0 +1,139 @@
+"""Read whatever the user gave: paths, folders, globs and Datasets, in any order."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import FormatError, Notes, UsageError
+from strf_plugin.formats import antex, bernese, blq, erp, navigation, sinex, sp3, ssc, tables
+from strf_plugin.formats.kinds import Kind, PathName, find_inputs
+from strf_plugin.formats.observation import load_with_georinex, read_observations
+from strf_plugin.formats.source import Source
+from strf_plugin.network.signals import signal_patterns
+from strf_plugin.threads import thread_map
+from strf_plugin.workflows.options import ALL_SYSTEMS, Options
+
+Input: TypeAlias = PathName | xr.Dataset
+InputList: TypeAlias = Input | Iterable[Input]
+
+CATALOGUES = (Kind.SINEX, Kind.SSC, Kind.CRD, Kind.VEL, Kind.ERP, Kind.COORDINATE_TABLE)
+
+TIME_SCALE_MARGIN = np.timedelta64(60, "s")
+"""Files are cut in their own time scales, which differ from GPS time by less than this."""
+
+_READERS: dict[Kind, Callable[[Source, Notes], Any]] = {
+    Kind.NAVIGATION: navigation.read_navigation,
+    Kind.SP3: sp3.read_sp3,
+    Kind.SINEX: sinex.read_sinex,
+    Kind.SSC: ssc.read_ssc,
+    Kind.CRD: bernese.read_crd,
+    Kind.VEL: bernese.read_vel,
+    Kind.ERP: erp.read_erp,
+    Kind.ANTEX: antex.read_antex,
+    Kind.BLQ: blq.read_blq,
+    Kind.COORDINATE_TABLE: tables.read_coordinate_table,
+    Kind.LINK_TABLE: tables.read_link_table,
+    Kind.DELAY_TABLE: tables.read_delay_table,
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    kind: Kind
+    name: str
+    checksum: str
+    """SHA-256 of a file's bytes, or of a Dataset's values."""
+    content: Any
+
+
+@dataclass(frozen=True)
+class Inputs:
+    items: tuple[Item, ...]
+
+    def of(self, *kinds: Kind) -> list[Any]:
+        return [item.content for item in self.items if item.kind in kinds]
+
+    @property
+    def provenance(self) -> list[dict[str, str]]:
+        return [{"name": i.name, "kind": str(i.kind), "sha256": i.checksum} for i in self.items]
+
+
+def as_list(inputs: InputList) -> list[Input]:
+    single = isinstance(inputs, str | os.PathLike | xr.Dataset) or not isinstance(inputs, Iterable)
+    given: list[Any] = [inputs] if single else list(inputs)  # type: ignore[arg-type]
+    for item in given:
+        if not isinstance(item, str | os.PathLike | xr.Dataset):
+            raise UsageError(f"An input is a path or an xarray Dataset, not {type(item).__name__}.")
+    if not given:
+        raise UsageError("No input was given.")
+    return given
+
+
+def read_inputs(inputs: InputList, options: Options, notes: Notes) -> Inputs:
+    given = as_list(inputs)
+    files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], notes)
+    for source, kind in files:
+        if kind is not Kind.OBSERVATION and kind not in _READERS:
+            notes.remark(f"{source.name} ({kind}) is of no use to a solution, and is passed over.")
+    files = [(source, kind) for source, kind in files if kind in (Kind.OBSERVATION, *_READERS)]
+
+    def read(file: tuple[Source, Kind], own_notes: Notes) -> Item:
+        source, kind = file
+        content = _read_file(source, kind, options, own_notes)
+        return Item(kind, source.path.name, source.checksum(), content)
+
+    items = thread_map(read, files, notes)
+    items += [_adopt(item, notes) for item in given if isinstance(item, xr.Dataset)]
+    return Inputs(tuple(sorted(items, key=lambda item: (item.kind, item.name, item.checksum))))
+
+
+def _read_file(source: Source, kind: Kind, options: Options, notes: Notes) -> Any:
+    through_georinex = options.reader == "georinex"
+    if kind is Kind.NAVIGATION and through_georinex:
+        return navigation.load_navigation_with_georinex(source, notes)
+    if kind is not Kind.OBSERVATION:
+        return _READERS[kind](source, notes)
+    systems = options.systems or ALL_SYSTEMS
+    selection: dict[str, Any] = {
+        "systems": systems,
+        "start": None if options.start is None else options.start - TIME_SCALE_MARGIN,
+        "end": None if options.end is None else options.end + TIME_SCALE_MARGIN,
+    }
+    if through_georinex:
+        return load_with_georinex(source, notes, **selection)
+    signals = signal_patterns(systems)
+    return read_observations(source, notes, signals=signals, indicators="lli", **selection)
+
+
+def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:
+    kind = _dataset_kind(dataset)
+    dataset = dataset.compute()
+    for line in str(dataset.attrs.get("warnings", "")).splitlines():
+        notes.warn(line)
+    digest = hashlib.sha256()
+    for name in sorted(dataset.variables, key=str):
+        values = dataset.variables[name].values
+        digest.update(str(name).encode())
+        digest.update((values.astype(str) if values.dtype == object else values).tobytes())
+    return Item(kind, str(dataset.attrs.get("filename", "Dataset")), digest.hexdigest(), dataset)
+
+
+def _dataset_kind(dataset: xr.Dataset) -> Kind:
+    """By its variables, as attributes do not outlive every operation of xarray."""
+    names = set(map(str, dataset.variables))
+    if {"time", "sv"} <= names:
+        if "SVclockBias" in names:
+            return Kind.NAVIGATION
+        if "position" in names and "ECEF" in dataset.dims:
+            return Kind.SP3
+        if any(name[0] in "CLP" and name[1:2].isdigit() for name in names):
+            return Kind.OBSERVATION
+    raise FormatError(
+        f"A Dataset with the variables {', '.join(sorted(names)[:8])} is neither observations, "
+        "navigation nor SP3 orbits in georinex's layout."
+    )

@@ -1,0 +1,110 @@
+"""The result Dataset of a solution from RINEX."""
+
+import json
+from importlib.metadata import version
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes
+from strf_plugin.estimation.adjustment import Adjustment
+from strf_plugin.estimation.clocks import receiver_clocks
+from strf_plugin.estimation.coordinates import coordinate_result, labels, variable
+from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
+from strf_plugin.workflows import diagnostics, roles
+from strf_plugin.workflows.campaign import Campaign
+from strf_plugin.workflows.options import Options
+from strf_plugin.workflows.quality import judge
+
+SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
+"""East, north and up: near-field multipath and the departure of one antenna from its type mean,
+which repeat every day and so leave no trace in the residuals."""
+
+
+def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
+    """The coordinate variables, with the float solution and the share of fixed ambiguities."""
+    network, mobile = adjustment.network, adjustment.settings.mobile
+    member = network.members[mobile]
+    station, given = campaign.stations[member.name], campaign.known.get(member.name)
+    apriori = roles.apriori_of(member, station, given, notes)
+    site_m2 = roles.local_covariance_m2(member, SITE_SIGMA_M)
+    site_m2 += roles.antenna_covariance_m2(network, member)
+
+    def result(position_m: Floats, covariance_m2: Floats) -> xr.Dataset:
+        return coordinate_result(position_m, apriori.position_m, covariance_m2 + site_m2)
+
+    floating = result(*adjustment.float_coordinates.of(mobile))
+    kept = {
+        f"float_{name}": floating[name].assign_attrs(
+            long_name=f"{floating[name].attrs['long_name']}, with float ambiguities"
+        )
+        for name in ("position", "correction", "sigma", "covariance")
+    }
+    fixed, possible = int(adjustment.fixes.is_primary.sum()), adjustment.independent_ambiguities
+    share = variable((), min(fixed / max(possible, 1), 1.0), "1", "share of the ambiguities fixed")
+    frames = sorted({campaign.known[name].frame for name in adjustment.fiducials})
+    return (
+        result(*adjustment.coordinates.of(mobile))
+        .assign({**kept, "fixed_fraction": share})
+        .assign_attrs(
+            mobile=member.name,
+            frame=" + ".join(frames),
+            epoch=iso(campaign.epoch),
+            apriori_source=apriori.source,
+            ambiguities_fixed=fixed,
+            ambiguities_fixable=possible,
+        )
+    )
+
+
+def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
+    network = adjustment.network
+    reference = roles.choose_reference(campaign.options.reference, network, adjustment.fiducials)
+    result = position_result(campaign, adjustment, notes)
+    result = result.assign(_clock_variables(adjustment, reference))
+    result = result.assign_coords(
+        station=labels("station", network.names, "station"),
+        time=xr.Variable("time", network.time, {"long_name": "epoch of the data, GPS time"}),
+    )
+    result = result.merge(diagnostics.describe(campaign, adjustment), combine_attrs="override")
+    judge(adjustment, result, notes)
+    return result.assign_attrs(
+        reference=network.names[reference],
+        start=iso(network.time[0]),
+        end=iso(network.time[-1]),
+        systems="".join(dict.fromkeys(str(sv)[0] for sv in result["sv"].values)),
+        interval_s=adjustment.sample.interval_s if len(adjustment.sample.epochs) > 1 else 0.0,
+        **record(campaign.options, campaign.provenance, notes),
+    )
+
+
+def record(options: Options, provenance: list[dict[str, str]], notes: Notes) -> dict[str, str]:
+    """The attributes that say how a result came about."""
+    return {
+        "software": f"strf-plugin {version('strf-plugin')}",
+        "time_system": "GPS",
+        "options": options.to_json(),
+        "inputs": json.dumps(provenance),
+        "warnings": "\n".join(notes.warnings),
+        "remarks": "\n".join(notes.remarks),
+    }
+
+
+def iso(time: np.datetime64) -> str:
+    return str((time + np.timedelta64(500, "ms")).astype("datetime64[s]"))
+
+
+def _clock_variables(adjustment: Adjustment, reference: int) -> dict[str, xr.Variable]:
+    clocks, members = receiver_clocks(adjustment, reference), adjustment.network.members
+    defining = adjustment.sample.parameters.clock_signals
+    signals = [m.signals[i] if i >= 0 else "" for m, i in zip(members, defining, strict=True)]
+    grid = ("time", "station")
+    meaning = f"clock minus that of {members[reference].name}, with uncalibrated hardware delays"
+    return {
+        "clock_offset": variable(grid, clocks.offset_m / SPEED_OF_LIGHT_M_S, "s", meaning),
+        "clock_sigma": variable(
+            grid, clocks.sigma_m / SPEED_OF_LIGHT_M_S, "s", "standard deviation of the clock offset"
+        ),
+        "clock_signals": labels("station", signals, "system and signals that define the clock"),
+    }

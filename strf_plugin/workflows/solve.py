@@ -1,0 +1,107 @@
+"""The main workflow: read, frame, reduce, adjust, report."""
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import Notes
+from strf_plugin.workflows.campaign import Progress, gather
+from strf_plugin.workflows.inputs import InputList, read_inputs
+from strf_plugin.workflows.options import Moment, Options
+from strf_plugin.workflows.result import build_result
+
+LINEAR_M = 15.0
+"""Within this of the point of linearisation, the model is linear to 0.2 mm."""
+
+
+def solve(
+    inputs: InputList,
+    *,
+    mobile: str | None = None,
+    reference: str | None = None,
+    orbits: str = "relaxed",
+    orbit_sigma: float | None = None,
+    systems: str | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    interval: float | None = None,
+    mask: float | None = None,
+    ambiguities: str = "auto",
+    header_positions: bool = False,
+    reader: str = "fast",
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """The mobile's coordinates and every station's clock, in the frame of the fiducials.
+
+    Parameters
+    ----------
+    inputs
+        Files, folders, globs and Datasets in any order: observations, navigation or SP3 orbits,
+        catalogues, ANTEX and BLQ. Their kinds are found from their content.
+    mobile
+        Four- or nine-character name. By default the one station that no catalogue holds.
+    reference
+        The station whose clock is the time scale. By default the steadiest fiducial.
+    orbits
+        ``relaxed`` estimates the orbit errors under a prior, ``fixed`` takes the orbits as they
+        are, and ``free`` solves each satellite position afresh, which needs four fiducials.
+    orbit_sigma
+        The prior of ``relaxed`` in metres. By default it follows the system and the source.
+    systems
+        Letters of ``GRECJ``. By default all that are usable.
+    start, end
+        The window in GPS time; ``end`` is exclusive.
+    interval
+        Sampling of the adjustment in seconds. By default 300 s, and denser below 8 hours of data.
+        Clocks come at the rate of the data whatever it is.
+    mask
+        Elevation mask in degrees; 7 by default.
+    ambiguities
+        ``auto`` fixes those that pass validation; ``float`` fixes none.
+    header_positions
+        Let fiducials that no catalogue holds use the position in their header.
+    reader
+        ``fast``, or ``georinex`` to decode through ``georinex.load``.
+    progress
+        Is called with a few words before each step.
+
+    Warnings are issued as `StrfWarning`, and kept in the result's ``warnings`` attribute. Expected
+    failures raise `StrfError`.
+    """
+    options = Options.of(
+        mobile=mobile,
+        reference=reference,
+        orbits=orbits,
+        orbit_sigma=orbit_sigma,
+        systems=systems,
+        start=start,
+        end=end,
+        interval=interval,
+        mask=mask,
+        ambiguities=ambiguities,
+        header_positions=header_positions,
+        reader=reader,
+    )
+    notes = Notes()
+    result = solve_with(inputs, options, notes, progress or (lambda _: None))
+    notes.emit()
+    return result
+
+
+def solve_with(given: InputList, options: Options, notes: Notes, progress: Progress) -> xr.Dataset:
+    progress("Reading")
+    campaign = gather(read_inputs(given, options, notes), options, notes)
+    (mobile,) = campaign.mobiles
+    start_m = None
+    while True:
+        attempt = Notes()
+        progress("Reducing the observations")
+        network = campaign.reduce(attempt, start_m)
+        progress("Adjusting")
+        adjustment = campaign.adjust(network, mobile, attempt)
+        found_m = adjustment.coordinates.positions_m
+        if start_m or np.linalg.norm(found_m - network.positions_m, axis=1).max() < LINEAR_M:
+            break
+        start_m = dict(zip(network.names, found_m, strict=True))
+    notes.extend(attempt)
+    progress("Solving the clocks")
+    return build_result(campaign, adjustment, notes)
