@@ -11,6 +11,7 @@ from strf_plugin.errors import FormatError, Notes, StrfError
 from strf_plugin.formats.antex import Antex, AntexEntry
 from strf_plugin.models.antenna import Pattern
 from strf_plugin.models.frequencies import frequency_hz
+from strf_plugin.models.timescales import week_and_seconds
 
 _NO_RADOME = "NONE"
 _NO_ANTENNA = {"", "UNKNOWN", "UNKNOWN_EXT", "UNK", "NONE", "N/A", "NA", "ANTENNA"}
@@ -35,6 +36,11 @@ class Calibration:
     @property
     def source(self) -> str:
         return self.entry.filename
+
+    def age_yr(self, time: np.datetime64) -> float:
+        """How long before ``time`` this IGS release came out; zero for other calibrations."""
+        week = _recency(self.entry)[1]
+        return max(float(week_and_seconds(time)[0] - week) / 52.18, 0.0) if week else 0.0
 
     def pattern(self, system: str, weights: Mapping[int, float]) -> Pattern:
         """The phase centre of a linear combination, given as a weight for each RINEX band."""

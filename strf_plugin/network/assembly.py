@@ -13,7 +13,12 @@ from strf_plugin.network.arcs import Arcs, describe_arcs
 from strf_plugin.network.orbit_arcs import OrbitArcs
 from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Member, Network, distances_m
 from strf_plugin.network.reduction import Misclosures, Site, reduce_station
-from strf_plugin.network.satellites import Satellites, place_satellites, satellite_calibrations
+from strf_plugin.network.satellites import (
+    Satellites,
+    in_doubt,
+    place_satellites,
+    satellite_calibrations,
+)
 from strf_plugin.network.selection import Selection, select
 from strf_plugin.network.sites import Products, code_position_m, describe_sites
 from strf_plugin.network.slips import Breaks, find_breaks
@@ -121,7 +126,7 @@ def _orbits(
     )
     orbits = None
     if request.model_orbits:
-        loose = [sv for sv, found in zip(names, calibrations, strict=True) if found is None]
+        loose = [sv for sv, found in zip(names, calibrations, strict=True) if in_doubt(found, time)]
         orbits = OrbitArcs.fit(
             ephemerides,
             time,

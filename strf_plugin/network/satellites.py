@@ -14,6 +14,9 @@ from strf_plugin.network.antennas import Antennas, Calibration
 from strf_plugin.network.ephemerides import Ephemerides, SatelliteStates
 from strf_plugin.network.tracks import Constellation
 
+STALE_YR = 1.0
+"""In this time one satellite number in fifteen passes to a new vehicle."""
+
 USUAL_SIDE_OFFSET_M = 0.4
 """Where no calibration says otherwise, an antenna may lie this far from the yaw axis."""
 
@@ -64,7 +67,17 @@ def satellite_calibrations(
             f"No antenna calibration for satellites {' '.join(broadcast)}; broadcast orbits refer "
             "to the antenna, so only its pattern of a few millimetres is left out."
         )
+    if stale := {one.source for one in found if one is not None and in_doubt(one, time)}:
+        (notes.warn if ephemerides.precise_systems else notes.remark)(
+            f"{', '.join(sorted(stale))} is older than the data, and may describe satellites that "
+            "have since been replaced; their antenna offsets are estimated. Give a current one."
+        )
     return found
+
+
+def in_doubt(calibration: Calibration | None, time: Times) -> bool:
+    """Whether a satellite's antenna offset is missing, or may be that of its predecessor."""
+    return calibration is None or calibration.age_yr(time[0]) > STALE_YR
 
 
 def place_satellites(
