@@ -14,6 +14,7 @@ from strf_plugin._registration import register_accessor
 from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarning, UsageError
 
 if TYPE_CHECKING:
+    from strf_plugin.estimation.delay_dataset import solve_delays
     from strf_plugin.workflows.info import info
     from strf_plugin.workflows.simulate import simulate
     from strf_plugin.workflows.solve import solve
@@ -27,6 +28,7 @@ __all__ = [
     "info",
     "simulate",
     "solve",
+    "solve_delays",
 ]
 
 # Imported on first use, so that `strf --help` and other xarray engines do not pay for them.
@@ -34,6 +36,7 @@ _HOMES = {
     "info": "workflows.info",
     "simulate": "workflows.simulate",
     "solve": "workflows.solve",
+    "solve_delays": "estimation.delay_dataset",
 }
 
 
