@@ -130,7 +130,7 @@ class Adjustment:
         standardised *= np.where(noise.is_phase, (self.weights.scale / scale)[noise.row_class], 1)
         arc = 2 * noise.arc + rows.kind
         persistence = max(
-            weights.usual_persistence(self.sample.interval_s),
+            weights.usual_persistence(self.sample.interval_s, len(self.sample.epochs)),
             weights.measured_persistence(
                 standardised * noise.is_phase, arc, self.network.seconds[rows.epoch]
             ),
@@ -156,7 +156,7 @@ def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
     start = Weights(
         np.ones(np.prod(class_shape(network))),
         np.ones(len(sample.equations)),
-        weights.usual_persistence(sample.interval_s),
+        weights.usual_persistence(sample.interval_s, len(sample.epochs)),
     )
     adjustment = Adjustment(
         network,

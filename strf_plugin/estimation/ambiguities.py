@@ -23,10 +23,11 @@ from strf_plugin.network.reduced import Network, distances_m
 NEAREST_STATIONS = 5
 """Each station is differenced with this many; longer baselines add nothing but work."""
 
-CONSTRAINT_M = 1e-4
+CONSTRAINT_M = 3e-5
 """Sigma of a fixed double difference: nothing beside the noise, yet safe for the factorisation."""
 
-ALREADY_FIXED_M = 3 * CONSTRAINT_M
+ALREADY_FIXED_M = 10 * CONSTRAINT_M
+"""A double difference known this well follows from a chain of fixed ones."""
 
 SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 

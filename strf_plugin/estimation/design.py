@@ -6,9 +6,9 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, Table, dot, run_starts
 from strf_plugin.estimation.epoch_elimination import EpochRows
-from strf_plugin.estimation.parameters import Nodes, Parameters
+from strf_plugin.estimation.parameters import Nodes, Parameters, system_index
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.models.troposphere import gradient_mapping
+from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
 from strf_plugin.network.reduced import Cells, Network
 
 PRIMARY, SECONDARY, LINK = 0, 1, 2
@@ -16,6 +16,12 @@ PRIMARY, SECONDARY, LINK = 0, 1, 2
 
 L1_HZ = 1575.42e6
 """The ionosphere's parameters are delays at this frequency."""
+
+M2_PERIOD_S = 44714.164
+"""Of the main lunar tide, which carries most of the ocean loading."""
+
+ORBIT_RADIUS_M = 26.56e6
+"""A turn of the orbits is measured by how far it moves a GPS satellite; 0.13 m is 1 mas."""
 
 SHELL_RATIO = 6371 / (6371 + 350)
 """The ionosphere is a thin shell 350 km above the Earth."""
@@ -80,7 +86,15 @@ def phase_equations(
     for axis, nodes in enumerate(parameters.gradients):
         towards = dot(cells.sight, axes[:, axis].take(station, axis=0))
         terms.append(_between_nodes(nodes, seconds, cells, tilt * towards))
+    terms.append(_between_nodes(parameters.mapping, seconds, cells, mapping_difference(sine)))
+    if (parameters.loading >= 0).any():
+        local = np.einsum("nij,nj->ni", axes.take(station, axis=0), cells.sight)
+        angle = 2 * np.pi / M2_PERIOD_S * seconds
+        waves = [wave(angle)[cells.epoch, None] * local for wave in (np.cos, np.sin)]
+        terms.append((parameters.loading.take(station, axis=0), -np.hstack(waves)))
     if network.orbits is not None:
+        frame = parameters.orbit_frame[system_index(network)].take(cells.satellite, axis=0)
+        terms.append((frame, _frame_partials(network, cells)))
         first = run_starts(cells.epoch, cells.satellite)
         basis = network.orbits.basis(network.time[cells.epoch[first]], cells.record[first])
         along = np.einsum("ni,nik->nk", cells.sight, basis.take(np.cumsum(first) - 1, axis=0))
@@ -92,9 +106,9 @@ def phase_equations(
         slant = advance[cells.satellite] / np.sqrt(1 - SHELL_RATIO**2 * (1 - sine**2))
         terms.append(_between_nodes(parameters.ionosphere, seconds, cells, -slant))
     columns, values = (np.concatenate(parts, axis=1) for parts in zip(*terms, strict=True))
-    if parameters.ionosphere is not None:
-        # A position is in every front, so a zero may safely stand in its column.
-        columns[values == 0] = parameters.position[0, 0]
+    # A position is in every front, so a zero may safely stand in its column.
+    absent = columns < 0
+    columns[absent], values[absent] = parameters.position[0, 0], 0.0
     return Equations(
         np.full(len(cells), kind, np.int8),
         source,
@@ -138,6 +152,14 @@ def in_epoch_order(parts: list[Equations]) -> Equations:
         return parts[0]
     joined = Equations.join(parts)
     return joined.take(np.lexsort((joined.satellite, joined.epoch_rows.clock_set)))
+
+
+def _frame_partials(network: Network, cells: Cells) -> Floats:
+    """By a shift, a turn about the geocentre and a rise of the satellite."""
+    station_m = network.positions_m.take(cells.station, axis=0)
+    turn = np.cross(station_m / ORBIT_RADIUS_M, cells.sight)
+    rise = np.sqrt(1 - dot(turn, turn))
+    return np.column_stack([cells.sight, turn, rise])
 
 
 def _between_nodes(

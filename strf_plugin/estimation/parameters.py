@@ -7,6 +7,9 @@ import numpy as np
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.network.orbit_bases import PARAMETERS as ORBIT_PARAMETERS
 from strf_plugin.network.reduced import Cells, Network
+from strf_plugin.network.signals import BAND_PAIRS
+
+SYSTEMS = list(BAND_PAIRS)
 
 ZENITH_STEP_S = 1800.0
 GRADIENT_STEP_S = 7200.0
@@ -49,7 +52,13 @@ class Parameters:
     zenith: Nodes
     gradients: tuple[Nodes, Nodes]
     """East and north."""
+    mapping: Nodes
+    """Zenith delay that is mapped as hydrostatic but is wet, or the reverse."""
     ionosphere: Nodes | None
+    loading: Integers
+    """(station, 6) east, north and up times the cosine, then the sine, of the M2 tide."""
+    orbit_frame: Integers
+    """(system, 7) the shift, the turn and the rise that all its orbits have in common."""
     ambiguity: Integers
     """(arc, 2) of the primary and the secondary combination."""
     orbit: Integers
@@ -94,11 +103,15 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
     np.add.at(used, (cells.station, arcs.signals[cells.arc]), 1)
     clock_signals = _clock_signals(network, used)
     glonass = network.constellation.system[cells.satellite] == "R"
+    systems = occurs(system_index(network)[cells.satellite], len(SYSTEMS))
     indices = (
         add(np.ones((stations, 3), bool)),
         nodes(ZENITH_STEP_S, everyone),
         (nodes(GRADIENT_STEP_S, everyone), nodes(GRADIENT_STEP_S, everyone)),
+        nodes(GRADIENT_STEP_S, everyone),
         nodes(IONOSPHERE_STEP_S, ionospheric) if ionospheric.any() else None,
+        add(np.tile([[not member.has_ocean_loading] for member in network.members], 6)),
+        add(np.tile(systems[:, None] & (network.orbits is not None), 7)),
         add(np.column_stack([occurs(a, len(arcs)) for a in (cells.arc, cells.arc[secondary])])),
         add(orbits),
         add((used > 0) & (np.arange(used.shape[1]) != clock_signals[:, None])),
@@ -106,6 +119,11 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
         add(np.ones(link_delays, bool)),
     )
     return Parameters(count, *indices, clock_signals)
+
+
+def system_index(network: Network) -> Integers:
+    """For each satellite, the place of its system in ``SYSTEMS``."""
+    return np.array([SYSTEMS.index(letter) for letter in network.constellation.system])
 
 
 def _clock_signals(network: Network, used: Integers) -> Integers:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from strf_plugin.arrays import Floats, Integers
-from strf_plugin.estimation.parameters import Nodes, Parameters
+from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.network.reduced import Network, distances_m
 
@@ -25,6 +25,14 @@ HEIGHT_AS_DISTANCE = 100.0
 
 GRADIENT_SIGMA_M, GRADIENT_REACH_M, GRADIENT_WALK_M = 0.0007, 300e3, 0.0003
 """Gradients are below a millimetre, and come and go with weather fronts."""
+
+MAPPING_SIGMA_M, MAPPING_REACH_M, MAPPING_WALK_M = 0.04, 1500e3, 0.006
+"""Weather that the climatology misses: 10 hPa of pressure are 23 mm, and a colder or warmer air
+column bends the mapping function as much again."""
+
+LOADING_SIGMA_M, LOADING_REACH_M = (0.0025, 0.0025, 0.01), 1000e3
+"""East, north and up of semidiurnal ocean loading where no BLQ file gives it: 3 mm of height
+inland, 10 to 40 mm on a coast. A day of data finds it; in a short window it widens the sigmas."""
 
 IONOSPHERE_COMMON_M, IONOSPHERE_SLOPE, IONOSPHERE_LOCAL_M = 4.0, 1.5e-6, 0.0005
 """Vertical delay on L1 at middle latitudes: its size, its change with distance, and the rest."""
@@ -90,6 +98,15 @@ def standing_priors(network: Network, parameters: Parameters) -> Priors:
     gradient_m2 = GRADIENT_SIGMA_M**2 * np.exp(-apart_m / GRADIENT_REACH_M)
     parts = [_field(parameters.zenith, zenith_m2, ZENITH_WALK_M, size)]
     parts += [_field(nodes, gradient_m2, GRADIENT_WALK_M, size) for nodes in parameters.gradients]
+    mapping_m2 = MAPPING_SIGMA_M**2 * np.exp(-apart_m / MAPPING_REACH_M)
+    parts.append(_field(parameters.mapping, mapping_m2, MAPPING_WALK_M, size))
+    parts += _loading(network, parameters)
+    if network.orbits is not None:
+        sigma_m = np.repeat([network.orbits.common_error(s) for s in SYSTEMS], [3, 3, 1], axis=1)
+        used = parameters.orbit_frame >= 0
+        parts.append(
+            Priors.of(parameters.orbit_frame[used][:, None], 1 / sigma_m[used][:, None], 0.0, size)
+        )
     if parameters.ionosphere is not None:
         near = parameters.ionosphere.index[0] >= 0
         offset_m = network.positions_m - network.positions_m[near].mean(axis=0)
@@ -138,6 +155,17 @@ def datum(network: Network, parameters: Parameters, fiducials: Mapping[str, Fidu
             right[r] = roots[r] @ (fiducial.position_m - member.position_m)
     columns = np.repeat(parameters.position, 3, axis=0)
     return Priors.of(columns, roots.reshape(-1, 3), right.ravel(), parameters.count)
+
+
+def _loading(network: Network, parameters: Parameters) -> list[Priors]:
+    lacking = parameters.loading[:, 0] >= 0
+    apart_m = distances_m(network.positions_m[lacking])
+    correlation = np.exp(-apart_m / LOADING_REACH_M) + 1e-4 * np.eye(len(apart_m))
+    root = np.linalg.inv(np.linalg.cholesky(correlation))
+    return [
+        Priors.of(index[None], root / sigma_m, 0.0, parameters.count)
+        for index, sigma_m in zip(parameters.loading[lacking].T, 2 * LOADING_SIGMA_M, strict=True)
+    ]
 
 
 def _field(nodes: Nodes, covariance_m2: Floats, walk_m: float, size: int) -> Priors:

@@ -9,13 +9,10 @@ from strf_plugin.arrays import Flags, Floats, Integers, run_starts
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation import design
 from strf_plugin.estimation.design import LINK, PRIMARY, SECONDARY, ClockLinks, Equations
-from strf_plugin.estimation.parameters import Parameters, lay_out
+from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
 from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
 from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Network, distances_m
-from strf_plugin.network.signals import BAND_PAIRS
-
-SYSTEMS = list(BAND_PAIRS)
 
 IONOSPHERE_NOISE = 0.5e-6
 """To start with: metres of ionosphere, for each metre of baseline, that no smooth model follows."""
@@ -98,7 +95,7 @@ def row_noise(
     )
     if links:
         sigma_m[~is_phase] = links.sigma_m[rows.source[~is_phase]]
-    system = np.array([SYSTEMS.index(letter) for letter in constellation.system])[rows.satellite]
+    system = system_index(network)[rows.satellite]
     row_class = np.ravel_multi_index((rows.kind, rows.station, system), class_shape(network))
     yaw_sigma_m = cells.yaw_sigma_m[source] * is_phase
     return RowNoise(

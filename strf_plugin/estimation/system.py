@@ -106,14 +106,20 @@ class System:
             seen = np.bincount(self.equations.columns[rows].ravel(), minlength=len(first)) > 0
             first[seen], last[seen] = np.minimum(first[seen], block), block
         for nodes in filter(
-            None, (parameters.zenith, *parameters.gradients, parameters.ionosphere)
+            None,
+            (parameters.zenith, *parameters.gradients, parameters.mapping, parameters.ionosphere),
         ):
             home = np.maximum(np.searchsorted(block_seconds, nodes.seconds, side="right") - 1, 0)
             node, station = np.nonzero(nodes.index >= 0)
             index = nodes.index[node, station]
             first[index] = np.minimum(first[index], home[node])
-        for index in (parameters.position, parameters.link_delay):
-            first[index], last[index] = 0, blocks - 1
+        for index in (
+            parameters.position,
+            parameters.link_delay,
+            parameters.loading,
+            parameters.orbit_frame,
+        ):
+            first[index[index >= 0]], last[index[index >= 0]] = 0, blocks - 1
         first[first == blocks] = 0
         prior_block = np.repeat(
             _row_maxima(standing.design, first), np.diff(standing.design.indptr)

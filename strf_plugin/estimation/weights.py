@@ -1,13 +1,13 @@
 """Weights of the phases: by elevation, by what the residuals show, and for errors that persist."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, group_medians, run_starts
 
-CARRIER_NOISE_M = 0.0012
-"""Of one band, to start with; the elevation function multiplies it by 1.4 or more."""
+CARRIER_NOISE_M = 0.001
+"""Of one band in the zenith, to start with."""
 
 SMALLEST_SCALE = 0.3
 """No antenna is this much better than usual; noise-free data must not get infinite weight."""
@@ -22,12 +22,18 @@ REJECTED_WEIGHT = 1e-6
 """Not zero, so that a rejected row keeps a residual and may come back."""
 
 MEMORY_S = 600.0
-"""Multipath and turbulence bring one independent error in about this time."""
+"""In an hour of data, multipath and turbulence bring one independent error in about this time."""
+
+MEMORY_GROWTH, LONGEST_SPAN_S = 0.25, 86400.0
+"""Their spectrum is a power law, so the memory grows with this power of the span, up to the day
+after which the geometry repeats. With these values float ambiguities miss their integers by about
+one sigma, from one hour to one day; that, and no coordinate, is what set them."""
 
 MEMORY_BIN_S = 2400.0
 """Residuals are summed over this time to see whether they persist for longer still."""
 
 LEAST_REDUNDANCY = 0.05
+LOWEST_SINE = 0.02
 
 
 @dataclass(frozen=True)
@@ -39,17 +45,15 @@ class Weights:
     persistence: float
     """By how much correlation in time raises the variance of a mean of many epochs."""
 
-    def without_outliers(self) -> "Weights":
-        return replace(self, robust=np.ones(len(self.robust)))
-
 
 def elevation_factor(sine: Floats) -> Floats:
-    return np.sqrt(1 + 1 / sine.astype(float) ** 2)
+    return 1 / np.maximum(sine.astype(float), LOWEST_SINE)
 
 
-def usual_persistence(interval_s: float) -> float:
-    """That of a Gauss-Markov process whose autocorrelation integrates to ``MEMORY_S``."""
-    return float(1 / np.tanh(interval_s / MEMORY_S))
+def usual_persistence(interval_s: float, epochs: int) -> float:
+    """That of a Gauss-Markov process whose autocorrelation integrates to the memory."""
+    hours = np.clip(interval_s * epochs, MEMORY_S, LONGEST_SPAN_S) / 3600
+    return float(1 / np.tanh(interval_s / (MEMORY_S * hours**MEMORY_GROWTH)))
 
 
 def standardise(residual_m: Floats, sigma_m: Floats, redundancy: Floats) -> Floats:

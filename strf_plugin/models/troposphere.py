@@ -53,6 +53,12 @@ def mapping(
     return hydrostatic, _continued_fraction(sine, air.wet_a, _WET_B, _WET_C)
 
 
+def mapping_difference(sin_elevation: Floats) -> Floats:
+    """Wet minus hydrostatic mapping, to 10%: how a wrong pressure or layer height shows."""
+    sine = np.maximum(sin_elevation, MIN_SIN_ELEVATION)
+    return 0.0007 * (1 - sine**2) / (sine * (sine**2 + 0.005))
+
+
 def gradient_mapping(sin_elevation: Floats) -> Floats:
     """m_g = 1 / (sin e tan e + C) of Chen and Herring; zero in the zenith."""
     sine = np.clip(sin_elevation, MIN_SIN_ELEVATION, 1)

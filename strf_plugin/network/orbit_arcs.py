@@ -17,6 +17,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.models.piecewise import NODES, SECOND, Pieces, look_up, polynomial_through
 from strf_plugin.network.ephemerides import Ephemerides, SatelliteStates
 from strf_plugin.network.orbit_bases import ARC_NODES, PARAMETERS, Arc, dynamic_arcs, kinematic_arcs
+from strf_plugin.network.orbit_priors import BROADCAST_COMMON, PRECISE_COMMON, CommonError
 from strf_plugin.network.orbit_spans import find_seams, pass_spans, record_spans, report_jumps
 
 CHUNK = 2048
@@ -82,6 +83,11 @@ class OrbitArcs:
     @property
     def n_arcs(self) -> int:
         return len(self.arc_satellite)
+
+    def common_error(self, system: str) -> CommonError:
+        """The prior of the error that all orbits of ``system`` share, beside each arc's own."""
+        precise = system in self._ephemerides.precise_systems
+        return PRECISE_COMMON if precise else BROADCAST_COMMON[system]
 
     def states(
         self, time: Times, sv: Sequence[str], needed: Flags | None = None

@@ -43,6 +43,26 @@ PRECISE = {
     "geostationary": OrbitError(2.0, 0.03, 0.15, 0.4, 0.1, 0.02, 0.05),
 }
 
+
+class CommonError(NamedTuple):
+    """Sigmas in metres of what all orbits of a system share; a turn of 0.13 m is 1 mas."""
+
+    shift: float
+    turn: float
+    rise: float
+
+
+BROADCAST_COMMON = {
+    "G": CommonError(0.1, 0.2, 0.3),
+    "R": CommonError(0.25, 0.7, 0.3),
+    "E": CommonError(0.05, 0.15, 0.1),
+    "C": CommonError(0.15, 0.5, 0.5),
+    "J": CommonError(0.15, 0.5, 0.5),
+}
+"""Each control centre has its own frame, predicted Earth rotation and antenna offsets."""
+PRECISE_COMMON = CommonError(0.005, 0.01, 0.1)
+"""Final orbits are in the catalogue's frame, but antenna offsets differ between ANTEX models."""
+
 UNKNOWN_OFFSET_M = (1.0, 0.3)
 """Radial and body-x sigmas of an antenna that no calibration places."""
 PREDICTED_FACTOR = 3.0

@@ -6,8 +6,9 @@ import xarray as xr
 from strf_plugin.arrays import Floats, Integers, dot
 from strf_plugin.estimation.adjustment import Adjustment
 from strf_plugin.estimation.coordinates import labels, variable
-from strf_plugin.estimation.design import PRIMARY
+from strf_plugin.estimation.design import ORBIT_RADIUS_M, PRIMARY
 from strf_plugin.estimation.epoch_elimination import EpochElimination
+from strf_plugin.estimation.parameters import system_index
 from strf_plugin.estimation.weights import REJECTED_WEIGHT
 from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.workflows.campaign import Campaign
@@ -185,7 +186,12 @@ def _orbit_correction(
         seen = arc >= 0
         basis = orbits.basis(time[np.nonzero(seen)[0]], arc[seen])
         dense_m[seen] += dot(basis, estimate[sample.parameters.orbit[arc[seen]]][:, None])
-        dense_m += orbits.states(time, names.tolist(), seen).position_m
+        smooth_m = orbits.states(time, names.tolist(), seen).position_m
+        common_m = estimate[sample.parameters.orbit_frame[system_index(network)[satellites]]]
+        dense_m += (
+            smooth_m + common_m[:, :3] + np.cross(common_m[:, 3:6] / ORBIT_RADIUS_M, smooth_m)
+        )
+        dense_m += common_m[:, 6:] * smooth_m / np.linalg.norm(smooth_m, axis=-1, keepdims=True)
         dense_m -= campaign.products.ephemerides.states(time, names.tolist(), seen).position_m
     meaning = "estimated minus given ECEF position of the satellite"
     return variable(("epoch", "sv", "xyz"), dense_m.astype(np.float32), "m", meaning)
