@@ -10,6 +10,8 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.troposphere import zenith_delays_m
 from strf_plugin.network.arcs import Arcs, describe_arcs
+from strf_plugin.network.code_checks import MOVES, STATIC_SHARE, CodeCheck, Unusable
+from strf_plugin.network.limits import require_within_limits
 from strf_plugin.network.orbit_arcs import OrbitArcs
 from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Member, Network, distances_m
 from strf_plugin.network.reduction import Misclosures, Site, reduce_station
@@ -20,7 +22,7 @@ from strf_plugin.network.satellites import (
     satellite_calibrations,
 )
 from strf_plugin.network.selection import Selection, select
-from strf_plugin.network.sites import Products, code_position_m, describe_sites
+from strf_plugin.network.sites import Products, describe_sites
 from strf_plugin.network.slips import Breaks, find_breaks
 from strf_plugin.network.stations import Station, describe_span, describe_time
 from strf_plugin.network.tracks import Track
@@ -28,9 +30,6 @@ from strf_plugin.threads import thread_map
 
 FAR_OFF_M = 300.0
 """A code solution is never this wrong, even from orbits that are wrong by tens of metres."""
-
-STATIC_SHARE = 1 / 3
-"""A station that stands still for less of its epochs than this is not a static station."""
 
 ROUGHNESS_LAG_S = 300.0
 
@@ -58,6 +57,7 @@ def reduce_network(
         if len(tracks) < 2:
             raise SolutionError(f"No usable fiducial: the last one, {name}, fails as {reason}.")
 
+    require_within_limits(stations)
     selection = select(stations, request.mobiles, request.systems, products.ephemerides, notes)
     time, constellation = selection.epochs.time, selection.constellation
     orbits, satellites = _orbits(selection, products, request, notes)
@@ -65,7 +65,7 @@ def reduce_network(
         products = replace(products, polar_motion_rad=orbits.polar_motion_rad)
     tracks = selection.within(satellites.row.T >= 0)
 
-    code_m = _code_positions(tracks, selection, satellites, drop)
+    code_m = _code_positions(tracks, selection, satellites, drop, notes)
     start_m = {name: _start_m(request.known_m.get(name), code_m[name]) for name in tracks}
     if not constellation.is_dual:
         _drop_distant(start_m, request.mobiles, drop)
@@ -91,12 +91,15 @@ def reduce_network(
         rows, clock_m = reduced.pop(name)
         static = _static_rows(name, rows, breaks, time, notes)
         if not len(static):
-            moves = (
-                f"its antenna moves at {len(breaks.moves)} epochs; only static stations are solved"
-            )
-            drop(name, moves if len(rows) else "it sees no common satellite above the mask")
+            drop(name, MOVES if len(rows) else "it sees no common satellite above the mask")
             continue
         member = _member(tracks[name], sites[name], code_m[name], selection, rows, breaks, clock_m)
+        if stations[name].has_steered_clock:
+            member = replace(member, clock_roughness_m=np.inf)
+            (notes.warn if name in request.mobiles else notes.remark)(
+                f"{name}: clock offsets were applied to its data, so the clock that is reported is "
+                "what remains. Positions are not affected."
+            )
         starts = breaks.starts[static] | (np.diff(static, prepend=-2) > 1)
         rows = rows if len(static) == len(rows) else rows.take(static)
         own = describe_arcs(len(members), rows, starts, seconds)
@@ -145,19 +148,32 @@ def _code_positions(
     selection: Selection,
     satellites: Satellites,
     drop: Callable[[str, str], None],
+    notes: Notes,
 ) -> dict[str, Floats]:
+    """Each marker's position; ``tracks`` are cut to the place where they have most epochs."""
     epochs, constellation = selection.epochs, selection.constellation
     positions_m = {}
     for name, track in list(tracks.items()):
-        found_m = code_position_m(track, epochs.index[name], epochs.time, constellation, satellites)
-        if found_m is not None:
-            positions_m[name] = found_m
-        elif not len(track.observations):
-            bands = "two frequencies" if constellation.is_dual else "the first frequency"
-            drop(name, f"it shares no code and carrier phase on {bands} with another station")
-        else:
-            drop(name, "its code gives no position; check its time tags and the orbits and clocks")
+        check = CodeCheck(epochs.index[name], epochs.time, constellation, satellites)
+        try:
+            if not len(track.observations):
+                raise Unusable(_why_nothing_is_shared(name, selection))
+            tracks[name], positions_m[name] = check.locate(track, notes)
+        except Unusable as reason:
+            drop(name, str(reason))
     return positions_m
+
+
+def _why_nothing_is_shared(name: str, selection: Selection) -> str:
+    if not (selection.epochs.index[name] >= 0).any():
+        return (
+            "none of its epochs lies within 15 s of another station's; check its time system, or "
+            "give files of a higher rate"
+        )
+    if len(selection.tracks[name].observations):
+        return "it shares no satellite that has an orbit with another station"
+    bands = "two frequencies" if selection.constellation.is_dual else "the first frequency"
+    return f"it shares no code and carrier phase on {bands} with another station"
 
 
 def _start_m(known_m: Floats | None, code_m: Floats) -> Floats:
@@ -226,6 +242,7 @@ def _member(
         site.has_ocean_loading,
         len(rows),
         breaks.slips,
+        breaks.drift_m,
     )
 
 

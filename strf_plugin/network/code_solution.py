@@ -1,17 +1,18 @@
 """Point positioning on code: a starting point that needs no a priori position."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers, group_medians
+from strf_plugin.arrays import Floats, Integers, Table, dot, group_medians
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.light_time import signal_path
 from strf_plugin.network.satellites import Places
 
-EPOCHS_USED = 60
-"""Spread over the window. More do not help, as orbit and bias errors do not average down."""
-
-ITERATIONS = 12
+ITERATIONS, SURFACE_ITERATIONS = 20, 5
 """Five reach the surface from the geocentre; the rest let the robust weights settle."""
+
+SETTLED_M = 0.05
 
 ZENITH_DELAY_M = 2.4
 LOWEST_SINE = 0.1
@@ -19,33 +20,64 @@ LOWEST_SINE = 0.1
 
 SMALLEST_SCATTER_M = 1.0
 
+FEWEST_FOR_EPOCH = 6
+"""A position and a clock, and two satellites to show how good they are."""
 
-def solve_code(
-    epoch: Integers, bias: Integers, code_m: Floats, lag_s: Floats, places: Places
-) -> Floats | None:
-    """The antenna's position, with a clock for each epoch and a constant for each ``bias``.
 
-    ``lag_s`` is the time tag minus the epoch of ``places``. None if the data do not fix a point.
-    """
-    rows = np.flatnonzero(np.isfinite(places.clock_m))
-    if len(rows) < 4:
+@dataclass(frozen=True)
+class Ranges(Table):
+    epoch: Integers
+    bias: Integers
+    """Rows with one value share a receiver bias."""
+    code_m: Floats
+    """Corrected for the satellite's clock."""
+    lag_s: Floats
+    """The time tag minus the epoch of the satellite's state."""
+    position_m: Floats
+    velocity_m_s: Floats
+
+    @classmethod
+    def of(
+        cls, epoch: Integers, bias: Integers, code_m: Floats, lag_s: Floats, places: Places
+    ) -> "Ranges":
+        code_m = code_m + places.clock_m
+        ranges = cls(epoch, bias, code_m, lag_s, places.position_m, places.velocity_m_s)
+        return ranges.take(np.isfinite(code_m))
+
+    def misclosures(self, station_m: Floats, late_s: Floats) -> tuple[Floats, Floats, Floats]:
+        """Code minus range and troposphere, the sight and the range rate."""
+        path = signal_path(self.position_m, self.velocity_m_s, station_m, self.lag_s + late_s)
+        range_m, sight, rate_m_s = path
+        return self.code_m - range_m - ZENITH_DELAY_M / _sine(sight, station_m), sight, rate_m_s
+
+
+@dataclass(frozen=True)
+class CodeFit:
+    position_m: Floats
+    """Of the antenna."""
+    late_s: float
+    """How much later than its tags the receiver sampled, if that was asked for."""
+    scatter_m: float
+    worst_epoch_m: float
+    """The largest of the epochs' median residuals."""
+
+
+def solve_code(ranges: Ranges, *, with_time: bool = False) -> CodeFit | None:
+    """One position, with a clock for each epoch and the biases. None if they fix no point."""
+    if len(ranges) < 4:
         return None
-    epoch = np.unique(epoch[rows], return_inverse=True)[1]
-    places, lag_s, code_m = places.take(rows), lag_s[rows], code_m[rows] + places.clock_m[rows]
-    biases = np.unique(bias[rows])[1:] == bias[rows, None]
-    unknowns, clock_m = np.zeros(3 + biases.shape[1]), np.zeros(epoch.max() + 1)
-    weight = np.ones(len(rows))
+    epoch = np.unique(ranges.epoch, return_inverse=True)[1]
+    biases = np.unique(ranges.bias)[1:] == ranges.bias[:, None]
+    unknowns, clock_m = np.zeros(4 + biases.shape[1]), np.zeros(epoch.max() + 1)
     for iteration in range(ITERATIONS):
-        lag = lag_s - clock_m[epoch] / SPEED_OF_LIGHT_M_S
-        range_m, sight, _ = signal_path(places.position_m, places.velocity_m_s, unknowns[:3], lag)
-        misclosure_m = code_m - range_m - biases @ unknowns[3:]
-        if iteration > 3:
-            sine = np.maximum(sight @ unknowns[:3] / np.linalg.norm(unknowns[:3]), LOWEST_SINE)
-            misclosure_m -= ZENITH_DELAY_M / sine
-            residual_m = misclosure_m - group_medians(epoch, misclosure_m, len(clock_m))[epoch]
-            scatter_m = max(1.48 * float(np.median(np.abs(residual_m))), SMALLEST_SCATTER_M)
-            weight = sine / (1 + (residual_m / (3 * scatter_m)) ** 2)
-        system = np.column_stack([-sight, biases, misclosure_m])
+        late_s = unknowns[3] - clock_m[epoch] / SPEED_OF_LIGHT_M_S
+        misclosure_m, sight, rate_m_s = ranges.misclosures(unknowns[:3], late_s)
+        misclosure_m -= biases @ unknowns[4:]
+        size_m = np.abs(misclosure_m - group_medians(epoch, misclosure_m, len(clock_m))[epoch])
+        scatter_m = max(1.48 * float(np.median(size_m)), SMALLEST_SCATTER_M)
+        weight = _sine(sight, unknowns[:3]) / (1 + (size_m / (3 * scatter_m)) ** 2) ** 2
+        timing = rate_m_s * (with_time and iteration >= SURFACE_ITERATIONS)
+        system = np.column_stack([-sight, timing, biases, misclosure_m])
         sums = np.column_stack([np.bincount(epoch, weight * column) for column in system.T])
         means = sums / np.bincount(epoch, weight)[:, None]
         system = (system - means[epoch]) * np.sqrt(weight)[:, None]
@@ -54,13 +86,33 @@ def solve_code(
         step = np.linalg.lstsq(system[:, :-1], system[:, -1])[0]
         unknowns += step
         clock_m = means[:, -1] - means[:, :-1] @ step
-        if not np.linalg.norm(unknowns[:3]) < 1e8:
+        if not (np.linalg.norm(unknowns[:3]) < 1e8 and np.abs(late_s).min() < 1e3):
             return None
-    return unknowns[:3]
+        if iteration >= SURFACE_ITERATIONS and np.linalg.norm(step[:3]) < SETTLED_M:
+            break
+    worst_m = float(group_medians(epoch, size_m, len(clock_m)).max())
+    return CodeFit(unknowns[:3], float(unknowns[3]), scatter_m, worst_m)
 
 
-def spread_rows(epoch: Integers) -> Integers:
-    """The rows of at most ``EPOCHS_USED`` epochs, evenly spread."""
-    present = np.flatnonzero(np.bincount(epoch))
-    chosen = present[:: -(-len(present) // EPOCHS_USED) or 1]
-    return np.flatnonzero(np.isin(epoch, chosen))
+def solve_epochs(ranges: Ranges) -> tuple[Integers, Floats, Floats]:
+    """The epochs that have enough satellites, a position for each, and its 3D sigma."""
+    ranges = ranges.take(ranges.bias == np.bincount(ranges.bias, minlength=1).argmax())
+    ranges = ranges.take(np.bincount(ranges.epoch)[ranges.epoch] >= FEWEST_FOR_EPOCH)
+    epochs, slot, count = np.unique(ranges.epoch, return_inverse=True, return_counts=True)
+    unknowns = np.zeros((len(epochs), 4))
+    for _ in range(SURFACE_ITERATIONS + 2):
+        station_m, clock_m = unknowns[slot, :3], unknowns[slot, 3]
+        misclosure_m, sight, _ = ranges.misclosures(station_m, -clock_m / SPEED_OF_LIGHT_M_S)
+        system = np.column_stack([-sight, np.ones(len(slot)), misclosure_m - clock_m]).T
+        sums = np.array([[np.bincount(slot, a * b, len(epochs)) for a in system] for b in system]).T
+        inverse = np.linalg.inv(sums[:, :4, :4] + 1e-9 * np.eye(4))
+        unknowns += (inverse @ sums[:, :4, 4:])[..., 0]
+        unknowns[:, :3] = np.clip(unknowns[:, :3], -1e7, 1e7)
+    variance_m2 = np.maximum(sums[:, 4, 4] / (count - 4), SMALLEST_SCATTER_M**2)
+    dilution = np.abs(np.trace(inverse[:, :3, :3], axis1=1, axis2=2))
+    return epochs, unknowns[:, :3], np.sqrt(variance_m2 * dilution)
+
+
+def _sine(sight: Floats, station_m: Floats) -> Floats:
+    up = station_m / (np.linalg.norm(station_m, axis=-1, keepdims=True) + 1.0)
+    return np.maximum(dot(sight, up), LOWEST_SINE)

@@ -44,7 +44,9 @@ def match_epochs(tags: Mapping[str, Times], notes: Notes) -> CommonEpochs:
         if np.count_nonzero(nearest == own) < IN_STEP_SHARE * len(np.unique(nearest[reachable])):
             nominal[name] = np.where(reachable, nearest, own)
             chosen = _closest_tags(nominal[name], own)
-            lag_ns = np.abs(nearest - own)[chosen[reachable[chosen]]]
+            lag_ns = np.abs(nearest - tags[name].view(np.int64))[chosen[reachable[chosen]]]
+            if np.median(lag_ns) <= SECOND_NS / 2:
+                continue
             out_of_step_s[name] = float(np.median(lag_ns)) / SECOND_NS
             notes.warn(
                 f"{name} observes {out_of_step_s[name]:.3g} s out of step with {anchor}. Satellite "

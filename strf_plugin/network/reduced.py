@@ -58,6 +58,8 @@ class Member:
     has_ocean_loading: bool
     phases_above_mask: int
     slips: int
+    drift_m: float
+    """How far the steps of its phase suggest that it crept."""
 
 
 @dataclass(frozen=True)

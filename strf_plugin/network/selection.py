@@ -1,7 +1,7 @@
 """Which satellites, signals and epochs a set of stations can be solved on."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def select(
     ephemerides: Ephemerides,
     notes: Notes,
 ) -> Selection:
-    coverage = {n: [signals.survey(part, systems) for part in s.parts] for n, s in stations.items()}
+    stations, coverage = _survey(stations, mobiles, systems, notes)
     constellation = _constellation(stations, coverage, mobiles, systems, ephemerides, notes)
     bands = dict(zip(constellation.names, constellation.bands, strict=True))
     modes = signals.count_modes(coverage)
@@ -66,10 +66,31 @@ def select(
     if not shared.any():
         raise SolutionError(
             f"{', '.join(stations)} never observe one satellite at the same epoch. "
-            "Give files that overlap in time, from stations under one sky."
+            "Give files that overlap in time, from stations under one sky, and check their time "
+            "systems."
         )
     usable = _with_orbits(shared, epochs, constellation, ephemerides, notes)
     return Selection(constellation, epochs, tracks, usable)
+
+
+def _survey(
+    stations: Mapping[str, Station], mobiles: Collection[str], systems: str, notes: Notes
+) -> tuple[dict[str, Station], dict[str, list[signals.Coverage]]]:
+    """The stations that have code and phase, each in parts with one list of signals."""
+    usable, coverage = {}, {}
+    for name, station in stations.items():
+        parts = tuple(piece for part in station.parts for piece in signals.split_at_changes(part))
+        found = [signals.survey(part, systems) for part in parts]
+        if not (lacking := signals.lacking(found)):
+            usable[name], coverage[name] = replace(station, parts=parts), found
+            continue
+        reason = f"it has no {lacking} of the systems {systems}; check its file and --systems"
+        if name in mobiles:
+            raise SolutionError(f"{name} cannot be solved: {reason}.")
+        notes.warn(f"{name} is left out: {reason}.")
+    if len(usable) < 2:
+        raise SolutionError(f"No usable fiducial is left. {' '.join(notes.warnings[-1:])}")
+    return usable, coverage
 
 
 def _constellation(
@@ -125,19 +146,26 @@ def _with_orbits(
         )
     lost = shared & ~usable
     short = names[lost.any(axis=0)].tolist()
-    if unhealthy := ephemerides.unhealthy(time[:: max(len(time) // 300, 1)], short):
-        notes.remark(f"Left out while marked unhealthy: {' '.join(unhealthy)}.")
+    unhealthy = ephemerides.unhealthy(time[:: max(len(time) // 300, 1)], short)
     lost[:, np.isin(names, unhealthy)] = False
+    absent, routine = [], []
     for system in dict.fromkeys(constellation.system):
         own = constellation.system == system
-        if not lost[:, own].any():
-            continue
-        share = lost[:, own].sum() / shared[:, own].sum()
-        if not usable[:, own].any():
-            notes.remark(f"No orbits of system {system} were given, so it is not used.")
-        else:
-            (notes.warn if share > LOST_SHARE else notes.remark)(
-                f"No orbit for {share:.1%} of the observations of system {system} "
-                f"({' '.join(names[own & lost.any(axis=0)])}); they are left out."
+        short = names[own & lost.any(axis=0)].tolist()
+        if short and not usable[:, own].any():
+            absent.append(system)
+        elif short and (share := lost[:, own].sum() / shared[:, own].sum()) > LOST_SHARE:
+            notes.warn(
+                f"No orbit for {share:.0%} of the observations of system {system} "
+                f"({' '.join(short)}); they are left out."
             )
+        else:
+            routine += short
+    reasons = {
+        f"system {' '.join(absent)} (no orbits given)": absent,
+        f"{' '.join(unhealthy)} (unhealthy)": unhealthy,
+        f"{' '.join(routine)} (no orbit at times)": routine,
+    }
+    if listed := [text for text, found in reasons.items() if found]:
+        notes.remark(f"Left out: {'; '.join(listed)}.")
     return usable

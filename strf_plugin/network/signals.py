@@ -8,6 +8,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, permutations
 
 import numpy as np
 import xarray as xr
@@ -27,6 +28,9 @@ TRACKING_ORDER = "WPYCQILXSDBAZMN"
 
 USABLE_SHARE = 0.5
 """A signal is a candidate if it has this share of the epochs of the fullest one on its band."""
+
+MOST_CHANGES = 20
+"""Signals that replace each other more often are a receiver's whim, not a new list of signals."""
 
 _OBSERVABLE = re.compile(r"([CPL])(\d)([A-Z]?)")
 
@@ -57,6 +61,32 @@ def signal_patterns(systems: str) -> dict[str, list[str]]:
     """Patterns for the variables that a solution may use, so that no other need be decoded."""
     bands = {s: sorted({band for pair in BAND_PAIRS[s] for band in pair}) for s in systems}
     return {s: [f"[CPL]{band}*" for band in bands[s]] for s in systems}
+
+
+def split_at_changes(dataset: xr.Dataset) -> list[xr.Dataset]:
+    """The Dataset cut wherever one signal replaces another on its band, so that each part has its
+    own choice."""
+    names = [name for name in map(str, dataset.data_vars) if _OBSERVABLE.fullmatch(name)]
+    present = {n: (np.abs(dataset[n].transpose("time", "sv").values) > 0).any(1) for n in names}
+    epochs = np.flatnonzero(np.any(list(present.values()), axis=0))
+    steps = {n: np.diff(flags[epochs].astype(np.int8)) for n, flags in present.items()}
+    changes = {
+        int(epoch)
+        for old, new in permutations([name for name in names if steps[name].any()], 2)
+        if (old[0] == "L", old[1]) == (new[0] == "L", new[1])
+        for epoch in epochs[1:][(steps[old] < 0) & (steps[new] > 0)]
+    }
+    if not 0 < len(changes) <= MOST_CHANGES:
+        return [dataset]
+    return [dataset.isel(time=slice(*edges)) for edges in pairwise([0, *sorted(changes), None])]
+
+
+def lacking(parts: Sequence[Coverage]) -> str | None:
+    """What a station lacks altogether: its code, its phase or both."""
+    kinds = {signal.is_phase for part in parts for signals in part.values() for signal in signals}
+    if len(kinds) == 2:
+        return None
+    return "code" if True in kinds else "carrier phase" if kinds else "code or carrier phase"
 
 
 def survey(dataset: xr.Dataset, systems: str) -> Coverage:

@@ -6,20 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats, Integers, Times, dot
+from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
 from strf_plugin.models.ocean_loading import ocean_loading_m
 from strf_plugin.models.pole_tide import pole_tide_m
 from strf_plugin.models.solid_tide import solid_tide_m
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.antennas import Antennas, Calibration
-from strf_plugin.network.code_solution import solve_code, spread_rows
 from strf_plugin.network.ephemerides import Ephemerides
 from strf_plugin.network.loading import loading_coefficients
 from strf_plugin.network.reduced import NEIGHBOUR_M, distances_m
 from strf_plugin.network.reduction import Site
-from strf_plugin.network.satellites import Satellites
-from strf_plugin.network.stations import ON_EARTH_M, describe_time
+from strf_plugin.network.stations import describe_time
 from strf_plugin.network.tracks import Constellation, Track
 
 
@@ -31,29 +29,6 @@ class Products:
     antennas: Antennas
     loading: Sequence[xr.Dataset]
     polar_motion_rad: tuple[float, float] | None
-
-
-def code_position_m(
-    track: Track,
-    network_epoch: Integers,
-    time: Times,
-    constellation: Constellation,
-    satellites: Satellites,
-) -> Floats | None:
-    """The marker's position from its code alone; None if that gives no point on the Earth."""
-    rows = track.observations
-    rows = rows.take(spread_rows(rows.epoch))
-    epoch = network_epoch[rows.epoch]
-    found_m = solve_code(
-        epoch,
-        rows.signals,
-        dot(rows.code_m, constellation.primary[rows.satellite]),
-        (track.time[rows.epoch] - time[epoch]) / np.timedelta64(1, "s"),
-        satellites.places.take(satellites.row[rows.satellite, epoch]),
-    )
-    if found_m is None or not ON_EARTH_M[0] < np.linalg.norm(found_m) < ON_EARTH_M[1]:
-        return None
-    return found_m - np.array(track.setups[0].delta_m)[[1, 2, 0]] @ enu_axes(found_m)
 
 
 def describe_sites(
@@ -74,8 +49,9 @@ def describe_sites(
         loading = loading_coefficients(products.loading, name, position_m, notes)
         if loading is not None:
             tide_m += ocean_loading_m(time, *loading) @ enu_axes(position_m)
-        calibrations = _calibrations(track, constellation, products.antennas, notes)
+        calibrations = _calibrations(track, products.antennas, notes)
         sites[name] = Site(position_m, tide_m, calibrations, neighbours[r] > 0, loading is not None)
+    _report_stand_ins(tracks, sites, constellation, notes)
     if not products.loading:
         notes.remark("No BLQ file was given, so ocean loading is left out.")
     if products.polar_motion_rad is None:
@@ -83,17 +59,25 @@ def describe_sites(
     return sites
 
 
-def _calibrations(
-    track: Track, constellation: Constellation, antennas: Antennas, notes: Notes
-) -> list[Calibration | None]:
+def _report_stand_ins(
+    tracks: Mapping[str, Track], sites: Mapping[str, Site], signals: Constellation, notes: Notes
+) -> None:
+    lacking: dict[str, set[str]] = {}
+    for name, track in tracks.items():
+        seen = np.flatnonzero(np.bincount(track.observations.satellite))
+        used = {(signals.names[s][0], signals.bands[s]) for s in seen}
+        for one in filter(None, sites[name].calibrations):
+            if found := {text.split()[-1] for pair in used for text in one.substitutes(*pair)}:
+                lacking.setdefault(name, set()).update(found)
+    if lacking:
+        notes.remark(
+            f"The antennas of {', '.join(lacking)} lack calibrations among "
+            f"{' '.join(sorted(set().union(*lacking.values())))}; the nearest frequency stands in."
+        )
+
+
+def _calibrations(track: Track, antennas: Antennas, notes: Notes) -> list[Calibration | None]:
     found = [antennas.receiver(setup.antenna_type, track.station, notes) for setup in track.setups]
-    used = {
-        (constellation.names[s][0], constellation.bands[s])
-        for s in np.flatnonzero(np.bincount(track.observations.satellite))
-    }
-    for one in filter(None, found):
-        if stand_ins := sorted({s for pair in used for s in one.substitutes(*pair)}):
-            notes.remark(f"Antenna {' '.join(one.name.split())} uses {', '.join(stand_ins)}.")
     for epoch in np.flatnonzero(np.diff(track.setup)) + 1:
         setup = track.setups[track.setup[epoch]]
         notes.remark(

@@ -37,6 +37,9 @@ MOVED_M = 0.04
 FEWEST_FOR_MOVE = 5
 """Steps at one epoch that one displacement explains, with a satellite to spare, are a move."""
 
+MOVE_RATIO = 30.0
+"""Variance that a move must explain, over that which is left; chance needs days to reach it."""
+
 
 @dataclass(frozen=True)
 class Breaks:
@@ -45,6 +48,8 @@ class Breaks:
     slips: int
     moves: Integers
     """The epochs at which the antenna was somewhere else than at the epoch before."""
+    drift_m: float
+    """How far the antenna seems to creep from its first epoch to its last."""
     phase_clock_m: Floats
     """(epoch,) the sum of the common steps of the phase; with the code clock, a smooth clock."""
 
@@ -77,7 +82,8 @@ def find_breaks(
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
         begins = starts[r] | slipped | untested
         slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
-        found.append(Breaks(begins, int(slips), _moves(rows, own_m, size), clocks_m[r]))
+        drift_m = _drift_m(rows, np.where(begins, np.nan, own_m), seconds)
+        found.append(Breaks(begins, int(slips), _moves(rows, own_m, size), drift_m, clocks_m[r]))
     return found
 
 
@@ -139,10 +145,13 @@ def _moves(rows: Misclosures, own_m: Floats, size: int) -> Integers:
     epoch = rows.epoch[tested]
     count = np.bincount(epoch, minlength=size)
     large = np.bincount(epoch, np.abs(steps_m) > MOVED_M / 2, size)
-    suspects = np.flatnonzero((count >= FEWEST_FOR_MOVE) & (large > count / 3))
+    suspects = np.flatnonzero((count >= FEWEST_FOR_MOVE) & (large >= count / 4))
     chosen = np.isin(epoch, suspects)
     slot, steps_m = np.searchsorted(suspects, epoch[chosen]), steps_m[chosen]
-    design = np.column_stack([rows.sight[tested[chosen]], np.ones(len(slot))])
+    sine = rows.sine[tested[chosen]]
+    weight = sine * np.sqrt(2 / (1 + sine**2))
+    design = np.column_stack([rows.sight[tested[chosen]], np.ones(len(slot))]) * weight[:, None]
+    steps_m = steps_m * weight
     normal = np.zeros((len(suspects), 4, 4)) + 1e-6 * np.eye(4)
     right = np.zeros((len(suspects), 4))
     np.add.at(normal, slot, design[:, :, None] * design[:, None, :])
@@ -152,4 +161,21 @@ def _moves(rows: Misclosures, own_m: Floats, size: int) -> Integers:
     noise = left / (count[suspects] - 4)
     explained = (np.bincount(slot, steps_m**2, len(suspects)) - left) / 3
     far = np.linalg.norm(fit[:, :3], axis=1) > MOVED_M
-    return suspects[far & (explained > 30 * np.maximum(noise, 0.005**2))]
+    usual_m = 2.0 * np.median(np.abs(own_m * rows.sine)[tested]) if len(tested) else 0.0
+    return suspects[far & (explained > MOVE_RATIO * np.maximum(noise, usual_m**2))]
+
+
+def _drift_m(rows: Misclosures, own_m: Floats, seconds: Floats) -> float:
+    """A velocity fitted to the steps, beside errors of the position and of the zenith delay."""
+    used = np.flatnonzero(np.isfinite(own_m))
+    if not len(used):
+        return 0.0
+    time_s = seconds[rows.epoch]
+    share = (time_s - time_s.min()) / np.ptp(time_s)
+    terms = np.column_stack([rows.sight * share[:, None], rows.sight, rows.wet_mapping])
+    system = np.column_stack([terms[used] - terms[used - 1], own_m[used]]).T
+    epoch, weight = rows.epoch[used], rows.sine[used] ** 2
+    total = np.bincount(epoch, weight)[epoch]
+    system -= [np.bincount(epoch, weight * column)[epoch] / total for column in system]
+    normal = (system * weight) @ system.T
+    return float(np.linalg.norm(np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1])[0][:3]))

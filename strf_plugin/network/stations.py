@@ -10,7 +10,7 @@ from pathlib import PurePath
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats, Times
+from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.models.timescales import to_gps
 
@@ -54,6 +54,17 @@ class Station:
         return any(
             ((p["time"].values >= first) & (p["time"].values <= last)).any() for p in self.parts
         )
+
+    def during(self, starts: Times, wanted: Flags) -> "Station":
+        """Cut to the ``wanted`` stays, of which all but the first begin at ``starts``."""
+        edges = starts - WINDOW_SLACK
+        parts = (p.isel(time=wanted[np.searchsorted(edges, p["time"].values)]) for p in self.parts)
+        return Station(self.name, tuple(part for part in parts if part.sizes["time"]))
+
+    @property
+    def has_steered_clock(self) -> bool:
+        """Whether clock offsets were applied to its data, which then no longer show its clock."""
+        return any(part.attrs.get("receiver_clock_offset_applied") for part in self.parts)
 
     def attribute(self, name: str) -> str:
         return next((text for part in self.parts if (text := _text(part, name))), "")

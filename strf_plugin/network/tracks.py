@@ -11,7 +11,7 @@ from strf_plugin.errors import Notes, StrfError
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.network.signals import Choice
-from strf_plugin.network.stations import Setup, Station, file_label, setups
+from strf_plugin.network.stations import Setup, Station, describe_time, file_label, setups
 
 FIRST_BEIDOU_3 = "C19"
 """Receivers delay the signals of BeiDou-2 and BeiDou-3 differently."""
@@ -117,14 +117,24 @@ def splice(
 ) -> Track:
     """Join a station's Datasets. Where they overlap, the earlier one counts."""
     time = np.unique(np.concatenate([part["time"].values for part in station.parts]))
-    setup = np.zeros(len(time), int)
+    setup = np.full(len(time), -1)
     known: dict[Setup, int] = {}
     labels: dict[str, int] = {}
     pieces = []
     for part, choice in zip(station.parts, choices, strict=True):
         epochs = np.searchsorted(time, part["time"].values)
+        earlier = setup[epochs]
         for first, found in setups(part, station.name, notes):
             setup[epochs[first:]] = known.setdefault(found, len(known))
+        differ = (earlier >= 0) & (earlier != setup[epochs])
+        # Consecutive files often share the one epoch at which they meet.
+        if np.count_nonzero(differ) > 1:
+            raise StrfError(
+                f"{file_label(part)} and another file are both named {station.name}, but give "
+                f"different antennas or antenna heights for {describe_time(time[epochs[differ][0]])}"
+                " and after. Correct the wrong header, or leave that file out."
+            )
+        setup[epochs[differ]] = earlier[differ]
         pieces.append(_extract(part, epochs, choice, constellation, labels))
     rows = pieces[0] if len(pieces) == 1 else _merge(station, pieces)
     broken = (rows.lock > 0) | run_starts(

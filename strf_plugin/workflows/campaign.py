@@ -23,6 +23,7 @@ from strf_plugin.network.stations import Station, describe_span, group_stations
 from strf_plugin.workflows import roles
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs
 from strf_plugin.workflows.options import ALL_SYSTEMS, Options
+from strf_plugin.workflows.stays import StayTest
 
 Progress: TypeAlias = Callable[[str], None]
 """Is told what is about to be done."""
@@ -52,7 +53,18 @@ class Campaign:
             options.orbits == "relaxed",
             options.orbit_sigma,
         )
-        return reduce_network(self.stations, self.products, request, notes)
+        network = reduce_network(self.stations, self.products, request, notes)
+        if cut := self._stay_test(network).cut_moves(self.stations, notes):
+            network = reduce_network({**self.stations, **cut}, self.products, request, notes)
+        if self.mobiles:
+            self._stay_test(network).require_no_creep()
+        return network
+
+    def _stay_test(self, network: Network) -> StayTest:
+        mobile = self.mobiles[0] if self.mobiles else network.names[0]
+        fiducials = roles.fiducials_of(network, self.known, mobile, Notes())
+        free = self.options.orbits == "free"
+        return StayTest(network, network.names.index(mobile), fiducials, free)
 
     def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
         options, index = self.options, network.names.index(mobile)

@@ -6,11 +6,14 @@ import xarray as xr
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.adjustment import Adjustment
 from strf_plugin.network.stations import describe_span
+from strf_plugin.workflows.roles import common_view
 
 NOISY_RATIO = 4.0
 """Even a poor site's phase noise is below this multiple of a good site's."""
 
 LEAST_USED_SHARE = 0.75
+
+LOST_CLOCK_SHARE = 0.1
 
 POOR_SIGMA_M = 0.25
 """Carrier phase that gives no better than this has not converged."""
@@ -31,6 +34,7 @@ def judge(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
             f"{ratio.max():.0f} times the usual. Suspect the orbits, an antenna that moved, or "
             "obstructions; the sigmas may not cover the error."
         )
+    _report_reach(adjustment, result, notes)
     for name, share in zip(network.names, result["used_fraction"].values, strict=True):
         if share < LEAST_USED_SHARE:
             notes.warn(f"Only {share:.0%} of the phases of {name} could be used.")
@@ -38,6 +42,23 @@ def judge(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
         notes.warn(
             f"The position is good to {sigma_m:.2f} m only. Give a longer window, more systems or "
             "nearer fiducials."
+        )
+
+
+def _report_reach(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
+    network, mobile = adjustment.network, adjustment.settings.mobile
+    name, epochs = network.names[mobile], common_view(network, [mobile])
+    if blind := ", ".join(np.array(network.names)[epochs == 0]):
+        notes.warn(f"{blind}: no satellite in common with {name}, so little or nothing is gained.")
+    lost = 1 - int(result["clock_offset"].isel(station=mobile).count()) / epochs[mobile]
+    if lost > LOST_CLOCK_SHARE:
+        # The reference's clock against itself has no sigma.
+        reference = network.names[
+            int(result["clock_sigma"].max("time").fillna(1).argmin("station"))
+        ]
+        notes.warn(
+            f"The clock of {name} is missing at {lost:.0%} of its epochs, where no phase ties it to "
+            f"the reference {reference}. Choose another with --reference, or a shorter --interval."
         )
 
 

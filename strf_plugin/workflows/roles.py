@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Floats, Integers, run_starts
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.models.spherical import enu_axes
@@ -24,6 +24,9 @@ HEADER_SIGMA_M = 0.05
 
 UNCALIBRATED_SIGMA_M = np.array([0.003, 0.003, 0.05])
 """How far the phase centre of an antenna without a calibration may be from the others'."""
+
+DOUBTFUL_M = 30.0
+"""A code solution from sound orbits is better than this, even on one frequency."""
 
 HEADER = "header"
 
@@ -134,6 +137,11 @@ def fiducials_of(
         covariance_m2 = given.covariance_m2 + local_covariance_m2(member, CATALOGUE_SIGMA_M)
         covariance_m2 += antenna_covariance_m2(network, member)
         fiducials[member.name] = Fiducial(given.position_m, covariance_m2)
+        if len(network.members) == 2 and apart_m > DOUBTFUL_M:
+            notes.warn(
+                f"The code puts {member.name} {apart_m:.0f} m from its coordinates in "
+                f"{given.source}. It is the only fiducial, so any error of theirs is in the result."
+            )
     if not fiducials:
         raise SolutionError(f"No usable fiducial is left. {notes.warnings[-1]}")
     return fiducials
@@ -171,6 +179,16 @@ def local_covariance_m2(member: Member, sigma_m: Floats) -> Floats:
     return axes.T @ np.diag(sigma_m**2) @ axes
 
 
+def common_view(network: Network, others: Collection[int]) -> Integers:
+    """For each station, the number of epochs at which it sees a satellite with one of ``others``."""
+    cells = network.cells
+    group = np.cumsum(run_starts(cells.epoch, cells.satellite)) - 1
+    with_them = (np.bincount(group, np.isin(cells.station, list(others))) > 0)[group]
+    seen = np.zeros(network.code_clock_m.shape, bool)
+    seen[cells.epoch[with_them], cells.station[with_them]] = True
+    return seen.sum(axis=0)
+
+
 def choose_reference(asked: str | None, network: Network, fiducials: Collection[str]) -> int:
     """The station asked for, else the steadiest of the fiducials that cover most of the time."""
     names = network.names
@@ -181,7 +199,7 @@ def choose_reference(asked: str | None, network: Network, fiducials: Collection[
                 f"({', '.join(names)}). Check --reference."
             )
         return names.index(asked)
-    epochs = np.isfinite(network.code_clock_m).sum(axis=0)
     candidates = [names.index(name) for name in fiducials]
+    epochs = common_view(network, [r for r, name in enumerate(names) if name not in fiducials])
     full = [r for r in candidates if epochs[r] >= 0.9 * epochs[candidates].max()]
     return min(full, key=lambda r: network.members[r].clock_roughness_m)

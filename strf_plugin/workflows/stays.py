@@ -1,0 +1,147 @@
+"""Moves that no step of the phase shows: those in a gap or between two files, and slow ones.
+
+Each stay of a station is adjusted as a station of its own, and their positions are compared.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strf_plugin.arrays import Flags, Integers
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.adjustment import Coordinates, Settings, adjust
+from strf_plugin.estimation.priors import Fiducial
+from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.network.code_checks import MOVES, STATIC_SHARE
+from strf_plugin.network.epochs import default_interval_s
+from strf_plugin.network.reduced import Network
+from strf_plugin.network.slips import FEWEST_FOR_MOVE
+from strf_plugin.network.stations import Station, describe_time
+
+MOVED_M, MOVED_SIGMAS = 0.05, 5.0
+"""Stays must differ by both. Unmodelled ocean loading and multipath explain less."""
+
+DRIFT_M = 0.05
+"""The steps of the phase must hint at this much creep before it is looked for."""
+
+MOST_STAYS, SHORTEST_STAY = 12, 0.03
+"""A stay with less than this share of a station's phases hardly moves its position."""
+
+MOST_EXTRA_MEMBERS = 24
+"""Bounds the work. The mobile's stays come first."""
+
+
+@dataclass(frozen=True)
+class StayTest:
+    network: Network
+    mobile: int
+    fiducials: Mapping[str, Fiducial]
+    free_orbits: bool
+
+    def cut_moves(self, stations: Mapping[str, Station], notes: Notes) -> dict[str, Station]:
+        """Those stations that moved in a gap, cut to the place of their longest stay."""
+        network, starts, room = self.network, {}, MOST_EXTRA_MEMBERS
+        for r in sorted(range(len(network.members)), key=lambda r: r != self.mobile):
+            if 0 < len(found := _restarts(network, r)) <= room:
+                starts[r], room = found, room - len(found)
+        cut = {}
+        for r, (moved, size_m) in self._compare(starts).items():
+            name, times = network.names[r], network.time[starts[r]]
+            first = times[np.flatnonzero(np.diff(moved))[0]]
+            notes.warn(
+                f"{name}: the antenna moved by {size_m:.2f} m before {describe_time(first)}, or "
+                "the one that it is compared with did, or an antenna height is wrong. Only the "
+                "place of its longest stay is used; choose another with --start and --end."
+            )
+            cut[name] = stations[name].during(times, ~moved)
+        return cut
+
+    def require_no_creep(self) -> None:
+        network, member = self.network, self.network.members[self.mobile]
+        if not member.drift_m > DRIFT_M:
+            return
+        epochs = network.cells.epoch[network.cells.station == self.mobile]
+        starts = np.unique(epochs[[int(len(epochs) * s) for s in (STATIC_SHARE, 1 - STATIC_SHARE)]])
+        if self._compare({self.mobile: starts[starts > epochs[0]]}):
+            raise SolutionError(
+                f"{member.name} cannot be solved: {MOVES}. Choose a time at which it and the "
+                "fiducials stood still with --start and --end."
+            )
+
+    def _compare(self, starts: Mapping[int, Integers]) -> dict[int, tuple[Flags, float]]:
+        """For each station that moved: which stays lie elsewhere than the longest, and how far."""
+        if not any(map(len, starts.values())):
+            return {}
+        network, stays = _split(self.network, starts)
+        fiducials = dict(self.fiducials)
+        for r, members in stays.items():
+            if (given := self.fiducials.get(network.names[r])) is not None:
+                fiducials |= {network.names[member]: given for member in members}
+        epochs = adjustment_epochs(self.network, self.mobile, 2 * default_interval_s(network.time))
+        try:
+            settings = Settings(self.mobile, fiducials, epochs, self.free_orbits, False)
+            coordinates = adjust(network, settings, Notes()).coordinates
+        except SolutionError:
+            return {}
+        found = {}
+        for r, members in stays.items():
+            sizes_m = np.array([_move_m(coordinates, r, member) for member in members])
+            if sizes_m.any():
+                found[r] = sizes_m > 0, float(sizes_m.max())
+        return found
+
+
+def _restarts(network: Network, station: int) -> Integers:
+    """The epochs into which too few of the station's phases continue to show a move."""
+    arcs, size = network.arcs.take(network.arcs.station == station), len(network.time) + 1
+    begin, end = (np.bincount(epoch + 1, minlength=size) for epoch in (arcs.first, arcs.last))
+    continuing = np.cumsum(begin - end)[:-1]
+    ended = np.cumsum(end)[:-1]
+    count = np.bincount(network.cells.epoch[network.cells.station == station], minlength=size - 1)
+    before = np.cumsum(count) - count
+    broken = (continuing < np.minimum(FEWEST_FOR_MOVE, count / 2)) & (ended > 0)
+    least, starts, last = SHORTEST_STAY * count.sum(), list[int](), 0
+    for epoch in np.flatnonzero(broken & (before < count.sum() - least)):
+        if before[epoch] - last >= least:
+            starts.append(epoch)
+            last = before[epoch]
+    return np.array(starts[:: -(-len(starts) // MOST_STAYS) or 1], int)
+
+
+def _split(network: Network, starts: Mapping[int, Integers]) -> tuple[Network, dict[int, Integers]]:
+    """A member for each stay, and each station's members in order. The longest keeps its place."""
+    cells, arcs = network.cells, network.arcs
+    origin, stays = list(range(len(network.members))), {}
+    of_cell, of_arc = cells.station.copy(), arcs.station.copy()
+    for r, epochs in starts.items():
+        stay = np.searchsorted(epochs, cells.epoch[cells.station == r], side="right")
+        stays[r] = np.insert(len(origin) + np.arange(len(epochs)), np.bincount(stay).argmax(), r)
+        origin += [r] * len(epochs)
+        of_cell[cells.station == r] = stays[r][stay]
+        own = arcs.station == r
+        of_arc[own] = stays[r][np.searchsorted(epochs, arcs.first[own], side="right")]
+    members = [
+        replace(network.members[r], name=network.names[r] + (f" {k}" if k != r else ""))
+        for k, r in enumerate(origin)
+    ]
+    return replace(
+        network,
+        members=tuple(members),
+        code_clock_m=network.code_clock_m[:, origin],
+        cells=replace(cells, station=of_cell),
+        arcs=replace(arcs, station=of_arc),
+    ), stays
+
+
+def _move_m(coordinates: Coordinates, one: int, other: int) -> float:
+    """The distance between two members if it is significant, and otherwise zero."""
+    if one == other:
+        return 0.0
+    pick = np.eye(len(coordinates.positions_m))
+    difference = np.kron(pick[other] - pick[one], np.eye(3))
+    step_m = difference @ coordinates.positions_m.ravel()
+    covariance_m2 = difference @ coordinates.covariance_m2 @ difference.T
+    sure = step_m @ np.linalg.solve(covariance_m2, step_m) > MOVED_SIGMAS**2
+    size_m = float(np.linalg.norm(step_m))
+    return size_m if sure and size_m > MOVED_M else 0.0
