@@ -16,6 +16,7 @@ from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarnin
 if TYPE_CHECKING:
     from strf_plugin.estimation.delay_dataset import solve_delays
     from strf_plugin.workflows.info import info
+    from strf_plugin.workflows.plan import plan
     from strf_plugin.workflows.simulate import simulate
     from strf_plugin.workflows.solve import solve
 
@@ -26,6 +27,7 @@ __all__ = [
     "StrfWarning",
     "UsageError",
     "info",
+    "plan",
     "simulate",
     "solve",
     "solve_delays",
@@ -34,6 +36,7 @@ __all__ = [
 # Imported on first use, so that `strf --help` and other xarray engines do not pay for them.
 _HOMES = {
     "info": "workflows.info",
+    "plan": "workflows.plan",
     "simulate": "workflows.simulate",
     "solve": "workflows.solve",
     "solve_delays": "estimation.delay_dataset",

@@ -47,6 +47,7 @@ class StrfAccessor:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, in the format that the suffix names."""
-        from strf_plugin.reporting.outputs import save
+        from strf_plugin.reporting import outputs, plan_outputs
 
-        save(self._dataset, path)
+        writer = plan_outputs if plan_outputs.is_plan(self._dataset) else outputs
+        writer.save(self._dataset, path)

@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from strf_plugin.cli import info, simulate, solve
+from strf_plugin.cli import info, plan, simulate, solve
 from strf_plugin.cli.console import prepare_process, show_warning, tell
 from strf_plugin.errors import StrfError, StrfWarning, UsageError
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, info.info, simulate.simulate):
+for command in (solve.solve, info.info, simulate.simulate, plan.plan):
     app.command()(command)
 
 

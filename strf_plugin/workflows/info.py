@@ -9,6 +9,7 @@ import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import antex, bernese, blq, erp, pos, sinex, sp3, ssc, tables
+from strf_plugin.formats.almanac import read_almanac
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
@@ -132,6 +133,17 @@ def _orbits(source: Source, notes: Notes) -> Facts:
     }
 
 
+def _almanac(source: Source, notes: Notes) -> Facts:
+    ds = read_almanac(source, notes)
+    return {
+        "version": ds.attrs["format"],
+        **_span(ds["time"]),
+        **_satellites(ds["sv"].values),
+        "week": int(ds["week"][0]),
+        "unhealthy": " ".join(ds["sv"].values[ds["health"].values != 0]),
+    }
+
+
 def _catalogue(ds: xr.Dataset) -> Facts:
     facts = {
         **_span(ds["epoch"]),
@@ -158,6 +170,7 @@ _DESCRIBERS: dict[Kind, Callable[[Source, Notes], Facts]] = {
     Kind.OBSERVATION: _observations,
     Kind.NAVIGATION: _navigation,
     Kind.SP3: _orbits,
+    Kind.ALMANAC: _almanac,
     Kind.ANTEX: _antennas,
     Kind.SINEX: lambda *given: _catalogue(sinex.read_sinex(*given)),
     Kind.SSC: lambda *given: _catalogue(ssc.read_ssc(*given)),
