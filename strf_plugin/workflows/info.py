@@ -9,7 +9,7 @@ import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import antex, bernese, blq, erp, pos, sinex, sp3, ssc, tables
-from strf_plugin.formats.almanac import read_almanac
+from strf_plugin.formats.almanac import WEEK_CYCLE, read_almanac
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
@@ -135,11 +135,13 @@ def _orbits(source: Source, notes: Notes) -> Facts:
 
 def _almanac(source: Source, notes: Notes) -> Facts:
     ds = read_almanac(source, notes)
+    is_ambiguous = bool((ds["week"] < WEEK_CYCLE).any())
     return {
         "version": ds.attrs["format"],
         **_span(ds["time"]),
         **_satellites(ds["sv"].values),
         "week": int(ds["week"][0]),
+        "roll_over": "the date assumes the latest cycle of 1024 weeks" * is_ambiguous,
         "unhealthy": " ".join(ds["sv"].values[ds["health"].values != 0]),
     }
 

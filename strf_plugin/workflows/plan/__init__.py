@@ -28,7 +28,7 @@ UNDATED = np.datetime64("2025-01-01", "ns")
 def plan(
     inputs: InputList | None = None,
     *,
-    fiducials: places.Fiducial | Iterable[places.Fiducial] | None = None,
+    fiducials: str | Iterable[places.Fiducial] | None = None,
     nearest: int | None = None,
     latitude: places.Axis | None = None,
     longitude: places.Axis | None = None,

@@ -28,14 +28,14 @@ GRID_INTERVALS = 6
 
 
 def choose_fiducials(
-    wanted: Fiducial | Iterable[Fiducial] | None,
+    wanted: str | Iterable[Fiducial] | None,
     catalogue: Catalogue,
     time: np.datetime64,
     notes: Notes,
 ) -> dict[str, Floats]:
     """ECEF by name. Those that are wanted; else the whole catalogue."""
     entries = [] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
-    texts = [item if isinstance(item, str) else ",".join(map(str, item)) for item in entries]
+    texts = [",".join(map(str, np.array(item, object, ndmin=1))) for item in entries]
     placed = [_parse_site(text) for text in texts if "," in text]
     names = [short_name(text.strip()) for text in texts if "," not in text]
     everyone = [*names, *(name for name, _ in placed)]

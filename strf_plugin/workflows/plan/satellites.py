@@ -54,8 +54,8 @@ def place_satellites(inputs: Inputs, settings: Settings, paper: bool, notes: Not
 
 
 def _nominal(settings: Settings, paper: bool) -> Satellites:
-    walkers = (EARLY_GPS, *NOMINAL[1:]) if paper else NOMINAL
-    walkers = tuple(walker for walker in walkers if walker.system in (settings.systems or "G"))
+    offered = (EARLY_GPS, *NOMINAL[1:]) if paper else NOMINAL
+    walkers = [walker for walker in offered if walker.system in (settings.systems or "G")]
     parts = [walker_position_m(walker, settings.seconds) for walker in walkers]
     return Satellites(
         np.concatenate(parts, axis=1) if parts else np.empty((0, 0, 3)),
