@@ -181,7 +181,8 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
         position_m, covariance_m2 = adjustment.coordinates.of(mobile)
         # Outliers can look like a wrong fiducial, so that test waits for the first reweighting.
         if found < MOST_FAULTS and (
-            _free_wrong_orbits(adjustment)
+            (_one_fiducial_explains_all(adjustment) and _free_wrong_fiducial(adjustment, notes))
+            or _free_wrong_orbits(adjustment)
             or (reweightings and _free_wrong_fiducial(adjustment, notes))
         ):
             adjustment.weights, before_m, reweightings, found = start, None, 0, found + 1
@@ -200,6 +201,16 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
             "few satellites with the fiducials. Give a longer window, a lower mask or more systems."
         )
     adjustment.float_coordinates = adjustment.coordinates
+
+
+def _one_fiducial_explains_all(adjustment: Adjustment) -> bool:
+    """A gross error of coordinates bends every orbit, so it is tested before them."""
+    found = adjustment.coordinates
+    misfits = faults.fiducial_misfits(
+        adjustment.network.names, found.positions_m, found.covariance_m2, adjustment.fiducials
+    )
+    squares = np.nansum(adjustment.standardised**2) / adjustment.weights.persistence
+    return any(misfit.sigmas**2 > squares for misfit in misfits.values())
 
 
 def _free_wrong_orbits(adjustment: Adjustment) -> bool:

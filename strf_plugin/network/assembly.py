@@ -242,6 +242,7 @@ def _member(
         site.has_ocean_loading,
         len(rows),
         breaks.slips,
+        tuple(breaks.doubtful.tolist()),
         breaks.drift_m,
     )
 

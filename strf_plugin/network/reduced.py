@@ -58,6 +58,8 @@ class Member:
     has_ocean_loading: bool
     phases_above_mask: int
     slips: int
+    doubtful_epochs: tuple[int, ...]
+    """Where the steps of its phase hint at a move, but do not prove one."""
     drift_m: float
     """How far the steps of its phase suggest that it crept."""
 

@@ -37,8 +37,10 @@ MOVED_M = 0.04
 FEWEST_FOR_MOVE = 5
 """Steps at one epoch that one displacement explains, with a satellite to spare, are a move."""
 
-MOVE_RATIO = 30.0
-"""Variance that a move must explain, over that which is left; chance needs days to reach it."""
+MOVE_RATIO, DOUBT_RATIO, LEAST_STEP_NOISE_M = 30.0, 10.0, 0.005
+"""Variance that a move explains, over that which is left: to be sure of it, and to look closer."""
+
+MOST_DOUBTFUL = 3
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Breaks:
     slips: int
     moves: Integers
     """The epochs at which the antenna was somewhere else than at the epoch before."""
+    doubtful: Integers
+    """The few epochs that come nearest to being moves."""
     drift_m: float
     """How far the antenna seems to creep from its first epoch to its last."""
     phase_clock_m: Floats
@@ -83,7 +87,7 @@ def find_breaks(
         begins = starts[r] | slipped | untested
         slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
         drift_m = _drift_m(rows, np.where(begins, np.nan, own_m), seconds)
-        found.append(Breaks(begins, int(slips), _moves(rows, own_m, size), drift_m, clocks_m[r]))
+        found.append(Breaks(begins, int(slips), *_moves(rows, own_m, size), drift_m, clocks_m[r]))
     return found
 
 
@@ -140,7 +144,7 @@ def _own_steps_m(level_m: Floats, stretch: Integers, cell: Integers, partners: I
     return (steps_m[:, 0] - row_medians(steps_m)) * scale
 
 
-def _moves(rows: Misclosures, own_m: Floats, size: int) -> Integers:
+def _moves(rows: Misclosures, own_m: Floats, size: int) -> tuple[Integers, Integers]:
     tested, steps_m = _detrended(own_m)
     epoch = rows.epoch[tested]
     count = np.bincount(epoch, minlength=size)
@@ -162,7 +166,10 @@ def _moves(rows: Misclosures, own_m: Floats, size: int) -> Integers:
     explained = (np.bincount(slot, steps_m**2, len(suspects)) - left) / 3
     far = np.linalg.norm(fit[:, :3], axis=1) > MOVED_M
     usual_m = 2.0 * np.median(np.abs(own_m * rows.sine)[tested]) if len(tested) else 0.0
-    return suspects[far & (explained > MOVE_RATIO * np.maximum(noise, usual_m**2))]
+    sure = far & (explained > MOVE_RATIO * np.maximum(noise, LEAST_STEP_NOISE_M**2))
+    ratio = far * explained / np.maximum(noise, max(usual_m, LEAST_STEP_NOISE_M) ** 2)
+    best = np.argsort(-ratio)[:MOST_DOUBTFUL]
+    return suspects[sure], np.sort(suspects[best[(ratio[best] > DOUBT_RATIO) & ~sure[best]]])
 
 
 def _drift_m(rows: Misclosures, own_m: Floats, seconds: Floats) -> float:

@@ -131,8 +131,9 @@ def splice(
         if np.count_nonzero(differ) > 1:
             raise StrfError(
                 f"{file_label(part)} and another file are both named {station.name}, but give "
-                f"different antennas or antenna heights for {describe_time(time[epochs[differ][0]])}"
-                " and after. Correct the wrong header, or leave that file out."
+                "different antennas or antenna heights from "
+                f"{describe_time(time[epochs[differ][0]])}. Correct the wrong header, or leave "
+                "that file out."
             )
         setup[epochs[differ]] = earlier[differ]
         pieces.append(_extract(part, epochs, choice, constellation, labels))

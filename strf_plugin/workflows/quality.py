@@ -57,8 +57,8 @@ def _report_reach(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> N
             int(result["clock_sigma"].max("time").fillna(1).argmin("station"))
         ]
         notes.warn(
-            f"The clock of {name} is missing at {lost:.0%} of its epochs, where no phase ties it to "
-            f"the reference {reference}. Choose another with --reference, or a shorter --interval."
+            f"The clock of {name} is missing at {lost:.0%} of its epochs, where no phase ties it "
+            f"to the reference {reference}. Choose another --reference, or a shorter --interval."
         )
 
 

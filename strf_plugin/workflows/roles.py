@@ -180,7 +180,7 @@ def local_covariance_m2(member: Member, sigma_m: Floats) -> Floats:
 
 
 def common_view(network: Network, others: Collection[int]) -> Integers:
-    """For each station, the number of epochs at which it sees a satellite with one of ``others``."""
+    """For each station, at how many epochs it sees a satellite with one of ``others``."""
     cells = network.cells
     group = np.cumsum(run_starts(cells.epoch, cells.satellite)) - 1
     with_them = (np.bincount(group, np.isin(cells.station, list(others))) > 0)[group]

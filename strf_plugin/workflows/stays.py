@@ -8,22 +8,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Integers
+from strf_plugin.arrays import Integers
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.adjustment import Coordinates, Settings, adjust
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.estimation.sampling import adjustment_epochs
-from strf_plugin.network.code_checks import MOVES, STATIC_SHARE
+from strf_plugin.network.code_checks import MOVES
 from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.reduced import Network
 from strf_plugin.network.slips import FEWEST_FOR_MOVE
 from strf_plugin.network.stations import Station, describe_time
 
-MOVED_M, MOVED_SIGMAS = 0.05, 5.0
+MOVED_M, MOVED_SIGMAS = 0.05, 4.5
 """Stays must differ by both. Unmodelled ocean loading and multipath explain less."""
 
-DRIFT_M = 0.05
-"""The steps of the phase must hint at this much creep before it is looked for."""
+DRIFT_M, DRIFT_M_S = 0.05, 0.01 / 3600
+"""Creep is looked for if the steps of the phase hint at more than the weather adds up to."""
+
+CREEP_EDGE = 0.2
+"""The shares of the phases at the start and at the end whose positions are compared."""
 
 MOST_STAYS, SHORTEST_STAY = 12, 0.03
 """A stay with less than this share of a station's phases hardly moves its position."""
@@ -46,54 +49,58 @@ class StayTest:
             if 0 < len(found := _restarts(network, r)) <= room:
                 starts[r], room = found, room - len(found)
         cut = {}
-        for r, (moved, size_m) in self._compare(starts).items():
+        for r, (coordinates, members) in self._solve_stays(starts, fix=True).items():
+            sizes_m = np.array([_move_m(coordinates, r, member) for member in members])
+            if not (moved := sizes_m > 0).any():
+                continue
             name, times = network.names[r], network.time[starts[r]]
             first = times[np.flatnonzero(np.diff(moved))[0]]
             notes.warn(
-                f"{name}: the antenna moved by {size_m:.2f} m before {describe_time(first)}, or "
-                "the one that it is compared with did, or an antenna height is wrong. Only the "
-                "place of its longest stay is used; choose another with --start and --end."
+                f"{name}: the antenna moved by {sizes_m.max():.2f} m at or before "
+                f"{describe_time(first)}, or the one that it is compared with did, or an antenna "
+                "height is wrong. Only the place of its longest stay is used; choose another with "
+                "--start and --end."
             )
             cut[name] = stations[name].during(times, ~moved)
         return cut
 
     def require_no_creep(self) -> None:
         network, member = self.network, self.network.members[self.mobile]
-        if not member.drift_m > DRIFT_M:
+        if not member.drift_m > DRIFT_M + DRIFT_M_S * network.seconds[-1]:
             return
         epochs = network.cells.epoch[network.cells.station == self.mobile]
-        starts = np.unique(epochs[[int(len(epochs) * s) for s in (STATIC_SHARE, 1 - STATIC_SHARE)]])
-        if self._compare({self.mobile: starts[starts > epochs[0]]}):
+        starts = np.unique(epochs[[int(len(epochs) * s) for s in (CREEP_EDGE, 1 - CREEP_EDGE)]])
+        solved = self._solve_stays({self.mobile: starts[starts > epochs[0]]}, fix=False)
+        if any(_move_m(found, stays[0], stays[-1]) for found, stays in solved.values()):
             raise SolutionError(
                 f"{member.name} cannot be solved: {MOVES}. Choose a time at which it and the "
                 "fiducials stood still with --start and --end."
             )
 
-    def _compare(self, starts: Mapping[int, Integers]) -> dict[int, tuple[Flags, float]]:
-        """For each station that moved: which stays lie elsewhere than the longest, and how far."""
+    def _solve_stays(
+        self, starts: Mapping[int, Integers], *, fix: bool
+    ) -> dict[int, tuple[Coordinates, Integers]]:
+        """For each station, the coordinates of all and the members that are its stays."""
         if not any(map(len, starts.values())):
             return {}
         network, stays = _split(self.network, starts)
         fiducials = dict(self.fiducials)
+        # Unless some fiducial is whole, the stays of the others must hold the frame themselves.
+        is_held = any(network.names.index(name) not in stays for name in fiducials)
         for r, members in stays.items():
-            if (given := self.fiducials.get(network.names[r])) is not None:
+            if not is_held and (given := self.fiducials.get(network.names[r])) is not None:
                 fiducials |= {network.names[member]: given for member in members}
         epochs = adjustment_epochs(self.network, self.mobile, 2 * default_interval_s(network.time))
         try:
-            settings = Settings(self.mobile, fiducials, epochs, self.free_orbits, False)
+            settings = Settings(self.mobile, fiducials, epochs, self.free_orbits, fix)
             coordinates = adjust(network, settings, Notes()).coordinates
         except SolutionError:
             return {}
-        found = {}
-        for r, members in stays.items():
-            sizes_m = np.array([_move_m(coordinates, r, member) for member in members])
-            if sizes_m.any():
-                found[r] = sizes_m > 0, float(sizes_m.max())
-        return found
+        return {r: (coordinates, members) for r, members in stays.items()}
 
 
 def _restarts(network: Network, station: int) -> Integers:
-    """The epochs into which too few of the station's phases continue to show a move."""
+    """The epochs into which too few of the station's phases continue to rule out a move."""
     arcs, size = network.arcs.take(network.arcs.station == station), len(network.time) + 1
     begin, end = (np.bincount(epoch + 1, minlength=size) for epoch in (arcs.first, arcs.last))
     continuing = np.cumsum(begin - end)[:-1]
@@ -101,6 +108,7 @@ def _restarts(network: Network, station: int) -> Integers:
     count = np.bincount(network.cells.epoch[network.cells.station == station], minlength=size - 1)
     before = np.cumsum(count) - count
     broken = (continuing < np.minimum(FEWEST_FOR_MOVE, count / 2)) & (ended > 0)
+    broken[list(network.members[station].doubtful_epochs)] = True
     least, starts, last = SHORTEST_STAY * count.sum(), list[int](), 0
     for epoch in np.flatnonzero(broken & (before < count.sum() - least)):
         if before[epoch] - last >= least:
