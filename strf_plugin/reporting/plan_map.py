@@ -26,7 +26,7 @@ def plan_map(plan: xr.Dataset) -> "Figure":
     figure_module, colors, ticker = (
         require(f"matplotlib.{name}") for name in ("figure", "colors", "ticker")
     )
-    figure = figure_module.Figure(figsize=(10, 8.5), layout="constrained")
+    figure = figure_module.Figure(figsize=(10, 8.5), layout="compressed")
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
     sound = (plan["status"] == Status.DETERMINED).values[..., None]
     sigma_cm = np.where(sound, 100 * np.dstack([plan["sigma"], plan["sigma_3d"]]), np.nan)

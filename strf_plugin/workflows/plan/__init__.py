@@ -68,7 +68,7 @@ def plan(
     weighting, delay_sigma, clock_sigma, fiducial_sigma
         As for `solve_delays`: seconds, seconds and metres. Each is 3 cm by default.
     systems, start, hours, interval, mask
-        The schedule. Default: 24 hours from the start of the orbits, every 3600 s, above 15°.
+        The schedule. Default: the 24 hours that the orbits cover best, every 3600 s, above 15°.
 
     Returns
     -------

@@ -92,7 +92,7 @@ def _from_orbits(inputs: Inputs, settings: Settings, notes: Notes) -> Satellites
     source = "SP3 orbits" if orbits.precise_systems else "broadcast orbits"
     if not sv:
         return Satellites(np.empty((0, 0, 3)), [], source)
-    start = _first_full_hour(orbits, sv) if settings.start is None else settings.start
+    start = _best_start(orbits, sv, settings.hours) if settings.start is None else settings.start
     position_m = orbits.states(add_seconds(start, settings.seconds), sv).position_m
     known = np.isfinite(position_m[..., 0])
     if not known.any():
@@ -109,8 +109,9 @@ def _from_orbits(inputs: Inputs, settings: Settings, notes: Notes) -> Satellites
     return Satellites(position_m[:, used], [sv[i][0] for i in used], source, start)
 
 
-def _first_full_hour(orbits: Ephemerides, sv: list[str]) -> np.datetime64:
-    """Files begin with stray records of earlier days, and with orbits that are extrapolated."""
+def _best_start(orbits: Ephemerides, sv: list[str], length_h: float) -> np.datetime64:
+    """The full hour from which the orbits cover the most: files hold stray records of other days."""
     hours = np.unique(orbits.pieces.start.astype("M8[h]") + np.timedelta64(1, "h")).astype("M8[ns]")
-    count = (orbits.pieces.find(hours, sv) >= 0).sum(axis=1)
-    return hours[np.argmax(count >= COVERED_SHARE * count.max())]
+    before = np.cumsum([0, *(orbits.pieces.find(hours, sv) >= 0).sum(axis=1)])
+    ends = np.searchsorted(hours, add_seconds(hours, 3600 * length_h))
+    return hours[np.argmax(before[ends] - before[:-1])]
