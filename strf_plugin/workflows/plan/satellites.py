@@ -110,7 +110,7 @@ def _from_orbits(inputs: Inputs, settings: Settings, notes: Notes) -> Satellites
 
 
 def _best_start(orbits: Ephemerides, sv: list[str], length_h: float) -> np.datetime64:
-    """The full hour from which the orbits cover the most: files hold stray records of other days."""
+    """The hour from which the orbits cover the most: files hold stray records of other days."""
     hours = np.unique(orbits.pieces.start.astype("M8[h]") + np.timedelta64(1, "h")).astype("M8[ns]")
     before = np.cumsum([0, *(orbits.pieces.find(hours, sv) >= 0).sum(axis=1)])
     ends = np.searchsorted(hours, add_seconds(hours, 3600 * length_h))
