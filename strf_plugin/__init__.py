@@ -15,6 +15,8 @@ from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarnin
 
 if TYPE_CHECKING:
     from strf_plugin.estimation.delay_dataset import solve_delays
+    from strf_plugin.workflows.differences import form_delays
+    from strf_plugin.workflows.frame import Frame
     from strf_plugin.workflows.info import info
     from strf_plugin.workflows.plan import plan
     from strf_plugin.workflows.simulate import simulate
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FormatError",
+    "Frame",
     "SolutionError",
     "StrfError",
     "StrfWarning",
     "UsageError",
+    "form_delays",
     "info",
     "plan",
     "simulate",
@@ -35,6 +39,8 @@ __all__ = [
 
 # Imported on first use, so that `strf --help` and other xarray engines do not pay for them.
 _HOMES = {
+    "Frame": "workflows.frame",
+    "form_delays": "workflows.differences",
     "info": "workflows.info",
     "plan": "workflows.plan",
     "simulate": "workflows.simulate",

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from strf_plugin.workflows.inputs import InputList
 
 
@@ -45,8 +47,21 @@ class StrfAccessor:
 
         return summarise(self._dataset)
 
+    def stability(self, taus: "ArrayLike | None" = None) -> xr.Dataset:
+        """Overlapping Allan, modified Allan and time deviation of ``clock_offset``.
+
+        They are ``adev``, ``mdev`` and ``tdev`` over ``tau`` and ``station``. ``taus`` are in
+        seconds; by default octaves up to a third of the span. Terms that touch a gap are left out.
+        """
+        from strf_plugin.reporting.stability import stability
+
+        return stability(self._dataset, taus)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result atomically, in the format that the suffix names."""
+        """Write the result atomically, in the format that the suffix names.
+
+        ``NAME.csv`` gets the coordinates, and ``NAME.clocks.csv`` beside it the clocks.
+        """
         from strf_plugin.reporting import outputs, plan_outputs
 
         writer = plan_outputs if plan_outputs.is_plan(self._dataset) else outputs

@@ -54,6 +54,13 @@ HeaderPositions = Annotated[
     ),
 ]
 Reader = Annotated[str, Option(metavar="fast|georinex", help="The decoder of RINEX records.")]
+LinkDelay = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[STATION-REFERENCE=]SECONDS",
+        help="A clock link's known hardware delay; repeatable. Default: estimated.",
+    ),
+]
 Outputs = Annotated[
     list[Path] | None,
     Option(

@@ -39,6 +39,11 @@ def simulate(
         ),
     ] = None,
     sp3: Annotated[bool, Option("--sp3", help="Also write the true orbits as SP3.")] = False,
+    delays: Annotated[
+        bool, Option("--delays", help="Write a delay table and links in place of observations.")
+    ] = False,
+    links: Annotated[bool, Option("--links", help="Also write duplex clock links.")] = False,
+    link_sigma: Annotated[float, Option(metavar="SECONDS", help="Noise of a link.")] = 1e-10,
 ) -> None:
     """Write RINEX files of a simulated network whose truth is known."""
     from strf_plugin.workflows import simulate as workflow
@@ -56,6 +61,9 @@ def simulate(
         orbit_error=orbit_error,
         without=without or (),
         sp3=sp3,
+        delays=delays,
+        links=links,
+        link_sigma=link_sigma,
     )
     position = " ".join(f"{value:.4f}" for value in simulation.truth["position"])
     typer.echo(f"Wrote {len(simulation.files)} simulated files to {folder}")

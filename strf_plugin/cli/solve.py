@@ -3,7 +3,7 @@
 import typer
 
 from strf_plugin.cli import parameters as p
-from strf_plugin.cli.console import progress
+from strf_plugin.cli.console import progress, tell
 
 
 def solve(
@@ -20,6 +20,7 @@ def solve(
     ambiguities: p.Ambiguities = "auto",
     header_positions: p.HeaderPositions = False,
     reader: p.Reader = "fast",
+    link_delay: p.LinkDelay = None,
     output: p.Outputs = None,
     json: p.Json = False,
 ) -> None:
@@ -44,8 +45,10 @@ def solve(
             ambiguities=ambiguities,
             header_positions=header_positions,
             reader=reader,
+            link_delay=link_delay,
             progress=show,
         )
     for path in output or ():
-        outputs.save(result, path)
+        for beside in outputs.save(result, path):
+            tell(f"The clocks are in {beside}, and the coordinates in {path}.")
     typer.echo(summary.to_json(result).rstrip() if json else terminal.render(result))

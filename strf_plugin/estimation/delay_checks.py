@@ -58,7 +58,8 @@ def check_geometry(delays: Delays, apriori_m: Floats, names: Sequence[str], note
     if seen.sum(axis=1).max() < FREE_FIDUCIALS:
         raise SolutionError(
             "No satellite was observed with four fiducials at once, which eliminating its "
-            "position takes: add a fiducial, or let `strf solve --orbits relaxed` rely on the orbits."
+            "position takes: add a fiducial, or let `strf solve --orbits relaxed` rely on the "
+            "orbits."
         )
 
 
@@ -80,9 +81,10 @@ def check_units(delays: Delays, apriori_m: Floats, clock_s: Floats) -> None:
             if unit := next((u for f, u in UNITS.items() if _is_near(ratio, f)), None):
                 cause = f"The {what} seem to be in {unit}; give them in seconds."
                 break
+        typical_s = _size(observed_m) / SPEED_OF_LIGHT_M_S
         raise SolutionError(
-            f"Delay minus clock difference is typically {_size(observed_m) / SPEED_OF_LIGHT_M_S:.3g}"
-            f" s, which no baseline on Earth can cause. {cause}"
+            f"Delay minus clock difference is typically {typical_s:.3g} s, which no baseline on "
+            f"Earth can cause. {cause}"
         )
     if _size(observed_m + 2 * clock_m + computed_m) < 0.1 * _size(observed_m - computed_m) or (
         _size(observed_m + computed_m) < 0.1 * _size(observed_m - computed_m)

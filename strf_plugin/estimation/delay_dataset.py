@@ -26,6 +26,9 @@ PAPER_SIGMA_M = 0.03
 ENOUGH_FREEDOM = 10
 """With fewer degrees of freedom the residuals say too little about the noise to lower it."""
 
+REWEIGHTING_FACTOR = 4.0
+"""Stated weights stand until the noise is found to have this many times their variance."""
+
 LEAST_FACTOR = 1e-6
 """Keeps the weights of noise-free delays finite."""
 
@@ -98,7 +101,9 @@ def solve_delays(
     notes = Notes()
     check_geometry(delays, apriori_m, names, notes)
     check_units(delays, apriori_m, clock_s)
-    solution, result = solve_weighted(delays, apriori_m, persistent, noise_s2 is not None, notes)
+    solution, result = solve_weighted(
+        delays, apriori_m, persistent, notes, is_stated=noise_s2 is not None
+    )
     result["residual"] = variable(
         ("observation", "station"), solution.residual_m, "m", "residual of the delay"
     )
@@ -112,28 +117,34 @@ def solve_weighted(
     delays: Delays,
     apriori_m: Floats,
     persistent: dict[str, Persistent],
-    is_stated: bool,
     notes: Notes,
+    *,
+    is_stated: bool,
+    first: DelaySolution | None = None,
+    persistence: float = 1.0,
 ) -> tuple[DelaySolution, xr.Dataset]:
     """The solution and its coordinate variables. ``is_stated``: the user vouches for the noise.
 
     The variance factor scales the noise alone, as the residuals say little about the priors. It
-    never lowers a noise that was stated.
+    never lowers a noise that was stated. ``first`` is the `estimate` if that is at hand, and
+    ``persistence`` is by how much correlation in time raises the variance of a mean.
     """
-    solution = estimate(delays, apriori_m, persistent)
+    solution = first or estimate(delays, apriori_m, persistent)
     factor = solution.variance_factor
-    scale = float(np.fmax(factor, 1.0))
+    scale = float(np.fmax(factor * persistence, 1.0))
     if is_stated:
         check_variance(solution, notes)
     elif solution.degrees_of_freedom >= ENOUGH_FREEDOM:
-        scale = factor
-        if solution.persistent_m:
-            # The balance between the delays and the priors depends on the noise.
-            scale, found = 1.0, delays.noise_m2 * max(factor, LEAST_FACTOR)
-            solution = estimate(replace(delays, noise_m2=found), solution.position_m, persistent)
-    covariance_m2 = solution.covariance_m2 - solution.noise_part_m2
-    covariance_m2 = covariance_m2 * bool(solution.persistent_m or delays.orbit_sigma_m is not None)
-    covariance_m2 += scale * solution.noise_part_m2
+        scale = factor * persistence
+    if not solution.persistent_m:
+        covariance_m2 = scale * solution.covariance_m2
+    elif is_stated and scale < REWEIGHTING_FACTOR:
+        covariance_m2 = solution.covariance_m2 + (scale - 1) * solution.noise_part_m2
+    else:
+        # The balance between the delays and the priors depends on the noise.
+        found = replace(delays, noise_m2=delays.noise_m2 * max(scale, LEAST_FACTOR))
+        solution = estimate(found, solution.position_m, persistent)
+        covariance_m2 = solution.covariance_m2
     noise_m2 = delays.noise_m2
     unit_m2 = np.nanmean(noise_m2 if noise_m2.ndim == 2 else np.diagonal(noise_m2, 0, 1, 2))
     result = coordinate_result(

@@ -82,14 +82,16 @@ def read_link_table(source: Source, notes: Notes) -> xr.Dataset:
     labels = {role: _labels(sheet, role, short_name) for role in ("station", "reference")}
     same = (labels["station"] == labels["reference"]) & (labels["station"] != "")
     _refuse(sheet, same, "reference", "is the station itself in its first four characters")
-    return _measurements(sheet, labels, "offset", notes)
+    # A result's own table of clocks says which signals define them.
+    from_gnss = "signals" in sheet.heading.titles
+    return _measurements(sheet, labels, "offset", notes).assign_attrs(from_gnss=int(from_gnss))
 
 
 def read_delay_table(source: Source, notes: Notes) -> xr.Dataset:
     """``time`` (GPS), ``sv``, ``station``, ``delay`` and any ``sigma``, along ``row``."""
     sheet = _sheet(source, "delays", notes)
     labels = {
-        "sv": _labels(sheet, "sv", _satellite),
+        "sv": _labels(sheet, "sv", satellite_label),
         "station": _labels(sheet, "station", short_name),
     }
     _refuse(sheet, labels["sv"] == "?", "sv", "is not a satellite; write it as G05")
@@ -162,7 +164,8 @@ def _labels(sheet: Sheet, role: str, tidy: Callable[[str], str]) -> np.ndarray:
     return np.array([tidy(text)[:MAX_LABEL_CHARACTERS] for text in texts], dtype=str)[which]
 
 
-def _satellite(text: str) -> str:
+def satellite_label(text: str) -> str:
+    """``G05`` for ``g 5``; empty for a missing cell, and ``?`` for anything else."""
     match = re.fullmatch(r"([GRECJIS]) ?(\d\d?)", text.strip().upper(), re.ASCII)
     if match:
         return f"{match[1]}{int(match[2]):02}"

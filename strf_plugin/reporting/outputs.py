@@ -9,6 +9,7 @@ import xarray as xr
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
 from strf_plugin.reporting.summary import require_result, to_json
+from strf_plugin.reporting.tables import write_rinex_clock, write_tables
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -16,9 +17,11 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         dataset.to_netcdf(temporary, engine="netcdf4")
 
 
-WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+WRITERS: dict[str, Callable[[xr.Dataset, Path], list[Path] | None]] = {
     ".nc": write_netcdf,
     ".json": lambda result, path: write_text(path, to_json(result)),
+    ".csv": write_tables,
+    ".clk": write_rinex_clock,
 }
 
 
@@ -29,7 +32,8 @@ def check_output(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def save(result: xr.Dataset, path: str | os.PathLike[str]) -> list[Path]:
+    """Returns the files that were written beside ``path``."""
     require_result(result)
     check_output(path)
-    WRITERS[Path(path).suffix.lower()](result, Path(path))
+    return WRITERS[Path(path).suffix.lower()](result, Path(path)) or []

@@ -12,12 +12,13 @@ _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems
 _VALUES = (
     *("position", "apriori", "latitude", "longitude", "height", "correction", "sigma"),
     *("correlation", "covariance", "float_position", "float_sigma", "fixed_fraction"),
-    *("residual_rms", "sigma0"),
+    *("residual_rms", "sigma0", "variance_factor", "degrees_of_freedom"),
 )
 _OF_STATIONS = (
     *("role", "distance", "misfit", "antenna", "antenna_calibration", "antenna_height"),
     *("used_fraction", "station_residual_rms", "clock_signals"),
 )
+_OF_LINKS = ("link_delay", "link_delay_sigma", "link_residual_rms", "link_misclosure")
 
 
 def summarise(result: xr.Dataset) -> dict[str, Any]:
@@ -28,6 +29,11 @@ def summarise(result: xr.Dataset) -> dict[str, Any]:
     if "station" in result.dims:
         summary["stations"] = {
             str(name): _station(result.sel(station=name)) for name in result["station"].values
+        }
+    if "link" in result.dims:
+        summary["links"] = {
+            str(link): {n[5:]: _values(result[n].sel(link=link)) for n in _OF_LINKS if n in result}
+            for link in result["link"].values
         }
     for name in ("warnings", "remarks"):
         summary[name] = str(result.attrs.get(name, "")).splitlines()

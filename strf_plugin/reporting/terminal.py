@@ -25,7 +25,7 @@ def render(result: xr.Dataset) -> str:
             (name, number(s.get("distance"), ".1f", 1e-3) + " km") for name, s in stations.items()
         ]
         lines += section("Stations", table(rows, "<>"))
-    lines += _clocks(summary) + _fit(summary, result.attrs)
+    lines += _clocks(summary) + _links(summary) + _fit(summary, result.attrs)
     if summary["remarks"]:
         lines += section("Remarks", bullets(summary["remarks"]))
     return "\n".join(lines).rstrip()
@@ -102,6 +102,21 @@ def _clocks(summary: Summary) -> list[str]:
     return section(title, table(rows, "<>>")) if rows else []
 
 
+def _links(summary: Summary) -> list[str]:
+    titles = {
+        "delay": "hardware delay",
+        "delay_sigma": "its sigma",
+        "residual_rms": "residual RMS",
+        "misclosure": "misclosure RMS",
+    }
+    links = summary.get("links", {})
+    shown = [key for key in titles if any(link.get(key) is not None for link in links.values())]
+    rows = [("", *(titles[key] for key in shown))] + [
+        (name, *(number(link[key], ".3f", 1e9) for key in shown)) for name, link in links.items()
+    ]
+    return section("Clock links, in ns", table(rows, "<" + ">" * len(shown))) if shown else []
+
+
 def _fit(summary: Summary, attributes: Mapping[Any, Any]) -> list[str]:
     rows = []
     if "start" in summary:
@@ -122,5 +137,7 @@ def _fit(summary: Summary, attributes: Mapping[Any, Any]) -> list[str]:
     if "residual_rms" in summary:
         rows.append(("residual RMS", f"{number(summary['residual_rms'], '.1f', 1e3)} mm"))
     if "sigma0" in summary:
-        rows.append(("sigma0", number(summary["sigma0"], ".3g")))
+        rows.append(("sigma0", f"{number(summary['sigma0'], '.1f', 1e3)} mm"))
+        factor, freedom = number(summary["variance_factor"], ".3g"), summary["degrees_of_freedom"]
+        rows.append(("variance factor", f"{factor} with {freedom} degrees of freedom"))
     return section("Adjustment", table(rows, "<<")) if rows else []

@@ -1,6 +1,6 @@
 """A campaign: the stations of one solution with their products, read and reduced once."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.adjustment import Adjustment, Settings, adjust
+from strf_plugin.estimation.adjustment import Adjustment, Settings
 from strf_plugin.estimation.sampling import adjustment_epochs
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.network.antennas import Antennas
@@ -16,14 +16,16 @@ from strf_plugin.network.assembly import Request, reduce_network
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.ephemerides import Ephemerides
 from strf_plugin.network.epochs import default_interval_s
+from strf_plugin.network.links import Link, collect_links
 from strf_plugin.network.reduced import Network
 from strf_plugin.network.sites import Products
 from strf_plugin.network.station_position import StationPosition
 from strf_plugin.network.stations import Station, describe_span, group_stations
 from strf_plugin.workflows import roles
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs
-from strf_plugin.workflows.options import ALL_SYSTEMS, Options
+from strf_plugin.workflows.options import ALL_SYSTEMS, Options, check_link_delays
 from strf_plugin.workflows.stays import StayTest
+from strf_plugin.workflows.tying import tie
 
 Progress: TypeAlias = Callable[[str], None]
 """Is told what is about to be done."""
@@ -40,6 +42,7 @@ class Campaign:
     epoch: np.datetime64
     """The middle of the data, to which the coordinates refer."""
     products: Products
+    links: Sequence[Link] = ()
 
     def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
         """Observed minus computed. A mobile starts from its code, never from its a priori."""
@@ -76,7 +79,7 @@ class Campaign:
             options.orbits == "free",
             options.ambiguities == "auto",
         )
-        return adjust(network, settings, notes)
+        return tie(network, settings, self.links, options.link_delay, notes)
 
 
 def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool = True) -> Campaign:
@@ -100,7 +103,9 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
         catalogue.polar_motion_rad(epoch),
     )
     used = {name: one for name, one in stations.items() if name in known or name in mobiles}
-    return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products)
+    links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), used, notes)
+    check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
+    return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products, links)
 
 
 def _stations(inputs: Inputs, options: Options, notes: Notes) -> dict[str, Station]:

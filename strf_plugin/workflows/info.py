@@ -10,6 +10,7 @@ import xarray as xr
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import antex, bernese, blq, erp, pos, sinex, sp3, ssc, tables
 from strf_plugin.formats.almanac import WEEK_CYCLE, read_almanac
+from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
@@ -146,6 +147,19 @@ def _almanac(source: Source, notes: Notes) -> Facts:
     }
 
 
+def _clocks(source: Source, notes: Notes) -> Facts:
+    ds = read_clock(source, notes)
+    return {
+        "version": f"{ds.attrs['version']:.2f}",
+        **_span(xr.DataArray(np.concatenate([ds["time"].values, ds["sv_time"].values]))),
+        **_satellites(ds["sv"].values),
+        "time_system": ds.attrs["time_system"],
+        "reference": ds.attrs["reference"],
+        "stations": _distinct(ds["station"]),
+        "station_records": ds.sizes["row"],
+    }
+
+
 def _catalogue(ds: xr.Dataset) -> Facts:
     facts = {
         **_span(ds["epoch"]),
@@ -172,6 +186,7 @@ _DESCRIBERS: dict[Kind, Callable[[Source, Notes], Facts]] = {
     Kind.OBSERVATION: _observations,
     Kind.NAVIGATION: _navigation,
     Kind.SP3: _orbits,
+    Kind.CLOCK: _clocks,
     Kind.ALMANAC: _almanac,
     Kind.ANTEX: _antennas,
     Kind.SINEX: lambda *given: _catalogue(sinex.read_sinex(*given)),

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -11,7 +11,9 @@ import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes, UsageError
 from strf_plugin.formats import antex, bernese, blq, erp, navigation, sinex, sp3, ssc, tables
+from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import Kind, PathName, find_inputs
+from strf_plugin.formats.measurements import as_rows, measurement_kind, read_netcdf_table
 from strf_plugin.formats.observation import load_with_georinex, read_observations
 from strf_plugin.formats.source import Source
 from strf_plugin.network.signals import signal_patterns
@@ -29,6 +31,7 @@ TIME_SCALE_MARGIN = np.timedelta64(60, "s")
 _READERS: dict[Kind, Callable[[Source, Notes], Any]] = {
     Kind.NAVIGATION: navigation.read_navigation,
     Kind.SP3: sp3.read_sp3,
+    Kind.CLOCK: read_clock,
     Kind.SINEX: sinex.read_sinex,
     Kind.SSC: ssc.read_ssc,
     Kind.CRD: bernese.read_crd,
@@ -74,20 +77,29 @@ def as_list(inputs: InputList) -> list[Input]:
     return given
 
 
-def read_inputs(inputs: InputList, options: Options, notes: Notes) -> Inputs:
+def read_inputs(
+    inputs: InputList, options: Options, notes: Notes, kinds: Collection[Kind] = tuple(Kind)
+) -> Inputs:
+    """Files of other kinds than ``kinds`` are not read."""
     given = as_list(inputs)
     files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], notes)
+    items = []
     for source, kind in files:
-        if kind is not Kind.OBSERVATION and kind not in _READERS:
+        # The netCDF library is not safe in threads.
+        if kind is Kind.NETCDF and (table := read_netcdf_table(source, notes)) is not None:
+            items.append(Item(_dataset_kind(table), source.path.name, source.checksum(), table))
+        elif kind is not Kind.OBSERVATION and kind not in _READERS:
             notes.remark(f"{source.name} ({kind}) is of no use to a solution, and is passed over.")
-    files = [(source, kind) for source, kind in files if kind in (Kind.OBSERVATION, *_READERS)]
+    files = [
+        (source, kind) for source, kind in files if kind in {Kind.OBSERVATION, *_READERS} & {*kinds}
+    ]
 
     def read(file: tuple[Source, Kind], own_notes: Notes) -> Item:
         source, kind = file
         content = _read_file(source, kind, options, own_notes)
         return Item(kind, source.path.name, source.checksum(), content)
 
-    items = thread_map(read, files, notes)
+    items += thread_map(read, files, notes)
     items += [_adopt(item, notes) for item in given if isinstance(item, xr.Dataset)]
     return Inputs(tuple(sorted(items, key=lambda item: (item.kind, item.name, item.checksum))))
 
@@ -120,11 +132,16 @@ def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:
         values = dataset.variables[name].values
         digest.update(str(name).encode())
         digest.update((values.astype(str) if values.dtype == object else values).tobytes())
-    return Item(kind, str(dataset.attrs.get("filename", "Dataset")), digest.hexdigest(), dataset)
+    label = str(dataset.attrs.get("filename", "Dataset"))
+    if measurement_kind(dataset):
+        dataset = as_rows(dataset, kind, label, notes)
+    return Item(kind, label, digest.hexdigest(), dataset)
 
 
 def _dataset_kind(dataset: xr.Dataset) -> Kind:
     """By its variables, as attributes do not outlive every operation of xarray."""
+    if kind := measurement_kind(dataset):
+        return kind
     names = set(map(str, dataset.variables))
     if {"time", "sv"} <= names:
         if "SVclockBias" in names:
@@ -135,5 +152,5 @@ def _dataset_kind(dataset: xr.Dataset) -> Kind:
             return Kind.OBSERVATION
     raise FormatError(
         f"A Dataset with the variables {', '.join(sorted(names)[:8])} is neither observations, "
-        "navigation nor SP3 orbits in georinex's layout."
+        "navigation nor SP3 orbits in georinex's layout, nor a table of delays or links."
     )

@@ -2,18 +2,24 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from strf_plugin.errors import UsageError
+from strf_plugin.errors import Notes, UsageError
 from strf_plugin.network.signals import BAND_PAIRS
 from strf_plugin.network.stations import station_label
 
 Moment: TypeAlias = str | date | np.datetime64
+LinkDelays: TypeAlias = tuple[tuple[str, str, float], ...]
+"""Station, reference and seconds. Empty names stand for every other link."""
+GivenDelays: TypeAlias = float | str | Mapping[str, float] | Iterable[str]
+
+LONGEST_LINK_DELAY_S = 1e-3
+"""Cables and electronics delay by microseconds at most; more is another unit."""
 
 DEFAULT_MASK_DEG = 7.0
 """Low satellites separate height from zenith delay; below 7° mapping and multipath errors win."""
@@ -43,6 +49,7 @@ class Options:
     ambiguities: str = "auto"
     header_positions: bool = False
     reader: str = "fast"
+    link_delay: LinkDelays = ()
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -57,6 +64,7 @@ class Options:
             **dict.fromkeys(_CHOICES, _choice),
             "systems": parse_systems,
             "mask": _mask,
+            "link_delay": _link_delays,
             "header_positions": lambda _, value: bool(value),
         }
         options = cls(**{name: converters[name](name, value) for name, value in given.items()})
@@ -96,6 +104,40 @@ def parse_systems(name: str, value: str) -> str:
             "and J (QZSS), such as GE."
         )
     return "".join(letter for letter in ALL_SYSTEMS if letter in letters)
+
+
+def given_delay_s(delays: LinkDelays, station: str, reference: str) -> float | None:
+    found = {(b, a): -seconds for a, b, seconds in delays}
+    found |= {(a, b): seconds for a, b, seconds in delays}
+    return found.get((station, reference), found.get(("", "")))
+
+
+def check_link_delays(delays: LinkDelays, links: Iterable[tuple[str, str]], notes: Notes) -> None:
+    pairs = [set(ends) for ends in links]
+    for station, reference, _ in delays:
+        if {station, reference} not in pairs and (station or not pairs):
+            name = f" {station}-{reference}" * bool(station)
+            notes.warn(f"--link-delay is given, but there is no clock link{name}.")
+
+
+def _link_delays(name: str, value: GivenDelays) -> LinkDelays:
+    if isinstance(value, Mapping):
+        value = [f"{link}={seconds}" for link, seconds in value.items()]
+    delays = []
+    for text in map(
+        str, [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
+    ):
+        link, _, seconds = text.rpartition("=")
+        station, _, reference = link.partition("-")
+        if not abs(_number(seconds)) < LONGEST_LINK_DELAY_S or (
+            link and not (station and reference)
+        ):
+            raise UsageError(
+                f"--link-delay {text!r} must read STATION-REFERENCE=SECONDS, as MOST-IRKU=12.5e-9, "
+                "or be seconds alone for every link."
+            )
+        delays.append((station_label(station), station_label(reference), float(seconds)))
+    return tuple(delays)
 
 
 def _station(name: str, value: str) -> str:

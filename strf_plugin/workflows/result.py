@@ -11,11 +11,13 @@ from strf_plugin.errors import Notes
 from strf_plugin.estimation.adjustment import Adjustment
 from strf_plugin.estimation.clocks import receiver_clocks
 from strf_plugin.estimation.coordinates import coordinate_result, labels, variable
+from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.workflows import diagnostics, roles
 from strf_plugin.workflows.campaign import Campaign
 from strf_plugin.workflows.options import Options
 from strf_plugin.workflows.quality import judge
+from strf_plugin.workflows.tying import link_variables
 
 SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
 """East, north and up: near-field multipath and the departure of one antenna from its type mean,
@@ -68,6 +70,8 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
         time=xr.Variable("time", network.time, {"long_name": "epoch of the data, GPS time"}),
     )
     result = result.merge(diagnostics.describe(campaign, adjustment), combine_attrs="override")
+    result = result.merge(link_variables(adjustment), combine_attrs="override")
+    result["satellite_clock"] = _satellite_clocks(campaign, adjustment, reference, result)
     judge(adjustment, result, notes)
     return result.assign_attrs(
         reference=network.names[reference],
@@ -93,6 +97,18 @@ def record(options: Options, provenance: list[dict[str, str]], notes: Notes) -> 
 
 def iso(time: np.datetime64) -> str:
     return str((time + np.timedelta64(500, "ms")).astype("datetime64[s]"))
+
+
+def _satellite_clocks(
+    campaign: Campaign, adjustment: Adjustment, reference: int, result: xr.Dataset
+) -> xr.Variable:
+    states = campaign.products.ephemerides.states(
+        result["epoch"].values, result["sv"].values.tolist()
+    )
+    clock_s = states.clock_s - relativistic_clock_s(states.position_m, states.velocity_m_s)
+    own_m = adjustment.network.code_clock_m[adjustment.sample.epochs, reference, None]
+    meaning = "satellite clock of the orbit files minus the reference's code clock; not estimated"
+    return variable(("epoch", "sv"), clock_s - own_m / SPEED_OF_LIGHT_M_S, "s", meaning)
 
 
 def _clock_variables(adjustment: Adjustment, reference: int) -> dict[str, xr.Variable]:

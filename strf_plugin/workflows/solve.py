@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
+from strf_plugin.formats.kinds import Kind
 from strf_plugin.workflows.campaign import Progress, gather
 from strf_plugin.workflows.inputs import InputList, read_inputs
-from strf_plugin.workflows.options import Moment, Options
+from strf_plugin.workflows.options import GivenDelays, Moment, Options
 from strf_plugin.workflows.result import build_result
 
 LINEAR_M = 15.0
@@ -28,6 +29,7 @@ def solve(
     ambiguities: str = "auto",
     header_positions: bool = False,
     reader: str = "fast",
+    link_delay: GivenDelays | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """The mobile's coordinates and every station's clock, in the frame of the fiducials.
@@ -36,7 +38,8 @@ def solve(
     ----------
     inputs
         Files, folders, globs and Datasets in any order: observations, navigation or SP3 orbits,
-        catalogues, ANTEX and BLQ. Their kinds are found from their content.
+        catalogues, ANTEX, BLQ and clock links. A delay table may stand in for the observations.
+        Their kinds are found from their content.
     mobile
         Four- or nine-character name. By default the one station that no catalogue holds.
     reference
@@ -61,6 +64,9 @@ def solve(
         Let fiducials that no catalogue holds use the position in their header.
     reader
         ``fast``, or ``georinex`` to decode through ``georinex.load``.
+    link_delay
+        Known hardware delays of clock links in seconds, as ``{"MOST-IRKU": 12.5e-9}`` or one
+        number for all. The others are estimated, or with a delay table taken to be zero.
     progress
         Is called with a few words before each step.
 
@@ -80,6 +86,7 @@ def solve(
         ambiguities=ambiguities,
         header_positions=header_positions,
         reader=reader,
+        link_delay=link_delay,
     )
     notes = Notes()
     result = solve_with(inputs, options, notes, progress or (lambda _: None))
@@ -89,7 +96,16 @@ def solve(
 
 def solve_with(given: InputList, options: Options, notes: Notes, progress: Progress) -> xr.Dataset:
     progress("Reading")
-    campaign = gather(read_inputs(given, options, notes), options, notes)
+    inputs = read_inputs(given, options, notes)
+    if inputs.of(Kind.DELAY_TABLE):
+        if not inputs.of(Kind.OBSERVATION):
+            from strf_plugin.workflows.delay_solution import solve_delay_tables
+
+            progress("Adjusting the delays")
+            return solve_delay_tables(inputs, options, notes)
+        notes.warn("The delay table is not used, as RINEX observations are given too.")
+    campaign = gather(inputs, options, notes)
+    del inputs
     (mobile,) = campaign.mobiles
     start_m = None
     while True:

@@ -11,10 +11,12 @@ import numpy as np
 
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.atomic import check_writable, write_text
+from strf_plugin.formats.measurements import write_csv
 from strf_plugin.formats.navigation import write_navigation
 from strf_plugin.formats.observation import write_observations
 from strf_plugin.formats.sp3 import write_sp3
 from strf_plugin.models.timescales import decimal_year
+from strf_plugin.workflows.simulate import tables
 from strf_plugin.workflows.simulate.antennas import antex_text
 from strf_plugin.workflows.simulate.broadcast import navigation_dataset
 from strf_plugin.workflows.simulate.receiver import Recording, record
@@ -26,7 +28,12 @@ MARK_WITHIN_BYTES = 4096
 """Every file bears the mark in its header; that of SP3 is the longest."""
 NAVIGATION, ORBITS, ANTENNAS = "broadcast_nav.rnx", "true_orbits.sp3", "antennas.atx"
 CATALOGUE, TRUTH = "fiducials.csv", "truth.json"
+DELAYS, LINKS = "delays.csv", "links.csv"
 OBSERVATIONS = "{}_obs.rnx"
+
+LINK_SIGMA_S = 1e-10
+"""The paper's figure for a duplex link."""
+LINK_SIGMA_LIMITS_S = (1e-12, 1e-6)
 
 CATALOGUE_SIGMA_M = 0.001
 """What the catalogue claims. Its coordinates are exact."""
@@ -57,13 +64,17 @@ def simulate(
     orbit_error: float = Scenario.orbit_error_m,
     without: Iterable[str] = (),
     sp3: bool = False,
+    delays: bool = False,
+    links: bool = False,
+    link_sigma: float = LINK_SIGMA_S,
 ) -> Simulation:
     """Write a network with a known truth into ``folder``, ready for `solve`.
 
     ``stations`` (the fiducials) and ``mobile`` are `Site` objects or ``"NAME,LAT,LON[,HEIGHT]"``.
     ``start`` is GPS time and ``interval`` in seconds. ``orbit_error`` is the 3D RMS in metres of
     the GPS broadcast orbits, ``without`` names `EFFECTS` to leave out, and ``sp3`` adds the true
-    orbits. The same arguments give the same files.
+    orbits. ``links`` adds clock links whose noise is ``link_sigma`` seconds, and ``delays`` writes
+    them and a delay table in place of the observations. The same arguments give the same files.
     """
     scenario = Scenario(
         fiducials=tuple(map(_site, [stations] if isinstance(stations, str) else stations)),
@@ -77,22 +88,53 @@ def simulate(
         without=frozenset([without] if isinstance(without, str) else without),
         seed=seed,
     )
-    simulation = write_simulation(scenario, folder, sp3=sp3)
+    if not LINK_SIGMA_LIMITS_S[0] <= link_sigma <= LINK_SIGMA_LIMITS_S[1]:
+        raise UsageError(
+            "the link sigma must be from {:g} to {:g} seconds".format(*LINK_SIGMA_LIMITS_S)
+        )
+    simulation = write_simulation(
+        scenario, folder, sp3=sp3, delays=delays, links=links, link_sigma_s=link_sigma
+    )
     Notes(list(simulation.warnings)).emit()
     return simulation
 
 
 def write_simulation(
-    scenario: Scenario, folder: str | PathLike[str], *, sp3: bool = False
+    scenario: Scenario,
+    folder: str | PathLike[str],
+    *,
+    sp3: bool = False,
+    delays: bool = False,
+    links: bool = False,
+    link_sigma_s: float = LINK_SIGMA_S,
 ) -> Simulation:
     """`simulate` for a ready scenario. One station at a time is held in memory."""
     folder = Path(folder).expanduser()
-    names = [OBSERVATIONS.format(site.name) for site in scenario.sites]
-    names += [NAVIGATION, *[ORBITS] * sp3, ANTENNAS, CATALOGUE, TRUTH]
+    links, recorded = links or delays, () if delays else scenario.sites
+    if links and not scenario.fiducials:
+        raise UsageError("clock links and delays need a fiducial")
+    names = [OBSERVATIONS.format(site.name) for site in recorded]
+    names += [
+        *[DELAYS] * delays,
+        *[LINKS] * links,
+        NAVIGATION,
+        *[ORBITS] * sp3,
+        ANTENNAS,
+        CATALOGUE,
+        TRUTH,
+    ]
     warnings = _prepare(folder, names)
     sky = TrueSky(scenario)
     truth = _settings(scenario)
-    for site in scenario.sites:
+    if delays:
+        write_csv(folder / DELAYS, tables.delay_columns(scenario, sky), comments=[MARK])
+    if links:
+        # Delays are of use only with calibrated links, whose error is then about their sigma.
+        spread_s = link_sigma_s if delays else tables.LINK_DELAY_SIGMA_S
+        truth["link_delays"] = tables.link_delays_s(scenario, spread_s)
+        columns = tables.link_columns(scenario, link_sigma_s, truth["link_delays"])
+        write_csv(folder / LINKS, columns, comments=[MARK])
+    for site in recorded:
         recording = record(scenario, sky, site)
         path = folder / OBSERVATIONS.format(site.name)
         write_observations(recording.observations, path, comments=[MARK])
@@ -133,6 +175,7 @@ def _prepare(folder: Path, names: list[str]) -> tuple[str, ...]:
         raise UsageError(f"cannot write to {folder}: {error.strerror}; choose another") from error
     check_writable(folder / TRUTH)
     earlier = [*folder.glob(OBSERVATIONS.format("????")), *folder.glob(ORBITS)]
+    earlier += [*folder.glob(DELAYS), *folder.glob(LINKS)]
     if stale := ", ".join(sorted(path.name for path in earlier if path.name not in names)):
         return (f"{folder} also holds {stale}, not of this simulation; remove before solving",)
     return ()

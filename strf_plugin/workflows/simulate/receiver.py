@@ -60,7 +60,7 @@ class Recording:
 
 def record(scenario: Scenario, sky: TrueSky, site: Site) -> Recording:
     """Code and phase of one site."""
-    clock_s = _clock_s(scenario, site)
+    clock_s = receiver_clock_s(scenario, site)
     rays = trace_rays(scenario, sky, site, clock_s)
     slant_m, zenith_m = troposphere_m(scenario, site, rays)
     clocks_m = SPEED_OF_LIGHT_M_S * (clock_s[rays.epoch] - rays.satellite_clock_s)
@@ -81,7 +81,8 @@ def record(scenario: Scenario, sky: TrueSky, site: Site) -> Recording:
     return Recording(site, dataset, rays, clock_s, zenith_m, slant_m, ambiguity, slipped)
 
 
-def _clock_s(scenario: Scenario, site: Site) -> Floats:
+def receiver_clock_s(scenario: Scenario, site: Site) -> Floats:
+    """(T,): the clock minus GPS time."""
     rng = scenario.random("clock", site.name)
     offset_s, drift = rng.uniform(-1, 1) * CLOCK_OFFSET_S, rng.normal(0, CLOCK_DRIFT_PER_DEVIATION)
     wander_s = site.clock_deviation * (

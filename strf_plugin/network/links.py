@@ -1,0 +1,164 @@
+"""Clock links: series of one clock minus another, from tables and from RINEX clock files."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats, Times, run_starts
+from strf_plugin.errors import Notes
+from strf_plugin.formats.solutions import listing
+from strf_plugin.models.timescales import seconds_between, to_gps
+
+DEFAULT_SIGMA_S = 1e-10
+"""The paper's figure for a duplex link, for samples that state none."""
+
+LEAST_SIGMA_S = 1e-12
+
+STEADIEST_CLOCK, USUAL_CLOCK = 1e-13, 1e-11
+"""White frequency noise at 1 s of a hydrogen maser, and of a rubidium clock. The second is assumed
+where a link has too few samples to show its own."""
+
+FEWEST_SAMPLES = 5
+
+STEP_SIGMAS = 5.0
+"""A change between two samples that is this far out is a jump; two repeats this far apart clash."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """The clock of ``station`` minus that of ``reference``, at distinct times in order."""
+
+    station: str
+    reference: str
+    time: Times
+    offset_s: Floats
+    sigma_s: Floats
+    source: str
+    from_gnss: bool = False
+    """Whether it was itself found from GNSS observations, and so is no duplex link."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.station}-{self.reference}"
+
+    def at(self, time: Times) -> tuple[Floats, Floats]:
+        """Offsets and their variances, linear between the samples and NaN outside them."""
+        own_s, asked_s = (seconds_between(t, self.time[0]) for t in (self.time, time))
+        offset_s = np.interp(asked_s, own_s, self.offset_s, np.nan, np.nan)
+        if len(own_s) == 1:
+            return offset_s, self.sigma_s**2 + 0 * offset_s
+        before = np.clip(np.searchsorted(own_s, asked_s, "right") - 1, 0, len(own_s) - 2)
+        share = (asked_s - own_s[before]) / np.diff(own_s)[before]
+        variance_s2 = ((1 - share) * self.sigma_s[before]) ** 2
+        variance_s2 += (share * self.sigma_s[before + 1]) ** 2
+        # A random walk that is pinned at both ends.
+        variance_s2 += share * (1 - share) * self._wander_s2(own_s)[before]
+        return offset_s, variance_s2 + 0 * offset_s
+
+    def _wander_s2(self, seconds: Floats) -> Floats:
+        """For each interval, the variance that the clocks gain in it."""
+        span_s, change_s, noise_s2 = np.diff(seconds), np.diff(self.offset_s), self.sigma_s**2
+        if len(seconds) < FEWEST_SAMPLES:
+            return USUAL_CLOCK**2 * span_s
+        # Each sample against the line through its neighbours.
+        share = span_s[:-1] / (span_s[:-1] + span_s[1:])
+        bend_s = (1 - share) * change_s[:-1] - share * change_s[1:]
+        own_s2 = noise_s2[1:-1] + (1 - share) ** 2 * noise_s2[:-2] + share**2 * noise_s2[2:]
+        reach_s = share * span_s[1:]
+        seen = (1.48 * np.median(np.abs(bend_s) / np.sqrt(reach_s))) ** 2
+        measured = np.median(own_s2 / reach_s)
+        # Wander below the scatter of this estimate could hide in the noise of the samples.
+        rate = max(seen - measured, min(seen, measured) / np.sqrt(len(bend_s)), STEADIEST_CLOCK**2)
+        step_s2 = (change_s - np.median(change_s / span_s) * span_s) ** 2
+        is_jump = step_s2 > STEP_SIGMAS**2 * (rate * span_s + noise_s2[1:] + noise_s2[:-1])
+        return np.where(is_jump, step_s2, rate * span_s)
+
+
+def collect_links(
+    tables: Sequence[xr.Dataset],
+    clock_files: Sequence[xr.Dataset],
+    stations: Collection[str] | None,
+    notes: Notes,
+) -> list[Link]:
+    """One link for each pair. Clock files link only ``stations``, unless that is None."""
+    duplex = [table for table in tables if not table.attrs.get("from_gnss")]
+    derived = [table for table in tables if table.attrs.get("from_gnss")]
+    derived += [table for file in clock_files if (table := _differences(file, stations, notes))]
+    links = _by_pair(duplex, False, notes)
+    for pair, link in _by_pair(derived, True, notes).items():
+        if links.setdefault(pair, link) is not link:
+            notes.remark(f"The link {link.name} is taken from {links[pair].source} alone.")
+    return sorted(links.values(), key=lambda link: link.name)
+
+
+def _differences(
+    file: xr.Dataset, stations: Collection[str] | None, notes: Notes
+) -> xr.Dataset | None:
+    """At each epoch, every station against the one with most records; the file's scale cancels."""
+    if stations is not None:
+        file = file.isel(row=np.isin(file["station"].values, list(stations)))
+    name, time, offset_s, sigma_s = (file[v].values for v in ("station", "time", "offset", "sigma"))
+    _, which, count = np.unique(name, return_inverse=True, return_counts=True)
+    order = np.lexsort((which, -count[which], time))
+    first = run_starts(time[order])
+    hub = order[first][np.cumsum(first) - 1]
+    row, hub = (rows[name[order] != name[hub]] for rows in (order, hub))
+    if not len(row):
+        notes.remark(
+            f"{file.attrs['filename']} holds the clocks of no two of the stations, so it is not "
+            "used: satellite clocks cancel between stations."
+        )
+        return None
+    columns = {
+        "time": to_gps(time[row], file.attrs["time_system"]),
+        "station": name[row],
+        "reference": name[hub],
+        "offset": offset_s[row] - offset_s[hub],
+        "sigma": np.hypot(sigma_s[row], sigma_s[hub]),
+    }
+    return xr.Dataset({key: ("row", values) for key, values in columns.items()}, attrs=file.attrs)
+
+
+def _by_pair(
+    tables: Sequence[xr.Dataset], from_gnss: bool, notes: Notes
+) -> dict[frozenset[str], Link]:
+    parts: dict[frozenset[str], list[Link]] = defaultdict(list)
+    for table in tables:
+        station, reference, time, offset_s = (
+            table[name].values for name in ("station", "reference", "time", "offset")
+        )
+        source = table.attrs["filename"]
+        sigma_s = table["sigma"].values if "sigma" in table else np.full(len(time), np.nan)
+        if (unstated := ~(sigma_s > 0)).any():
+            notes.remark(f"{source}: links without a sigma get {DEFAULT_SIGMA_S * 1e9:g} ns.")
+        sigma_s = np.where(unstated, DEFAULT_SIGMA_S, np.maximum(sigma_s, LEAST_SIGMA_S))
+        order = np.lexsort((reference, station))
+        starts = np.flatnonzero(run_starts(station[order], reference[order]))
+        for rows in np.split(order, starts[1:]):
+            ends = str(station[rows[0]]), str(reference[rows[0]])
+            part = Link(*ends, time[rows], offset_s[rows], sigma_s[rows], source, from_gnss)
+            parts[frozenset(ends)].append(part)
+    return {pair: _spliced(found, notes) for pair, found in parts.items()}
+
+
+def _spliced(parts: list[Link], notes: Notes) -> Link:
+    """Both directions of a link, from any files. Samples of one time are averaged."""
+    first, source = parts[0], listing(dict.fromkeys(part.source for part in parts))
+    time, which = np.unique(np.concatenate([part.time for part in parts]), return_inverse=True)
+    given_s = np.concatenate([p.offset_s * (1 if p.name == first.name else -1) for p in parts])
+    weight = np.concatenate([part.sigma_s for part in parts]) ** -2.0
+    total = np.bincount(which, weight)
+    offset_s = np.bincount(which, weight * given_s) / total
+    # A repeat may be a copy, so it does not lower the sigma.
+    sigma_s = np.sqrt(np.bincount(which) / total)
+    spread_s = np.sqrt(np.bincount(which, weight * (given_s - offset_s[which]) ** 2) / total)
+    if (clash := spread_s > STEP_SIGMAS * sigma_s).any():
+        notes.warn(
+            f"{source}: the link {first.name} has different values at {clash.sum()} of its times, "
+            f"up to {2e9 * spread_s.max():.3g} ns apart; their mean is used, with a sigma to match."
+        )
+    sigma_s = np.maximum(sigma_s, spread_s)
+    return Link(first.station, first.reference, time, offset_s, sigma_s, source, first.from_gnss)

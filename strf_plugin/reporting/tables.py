@@ -1,0 +1,145 @@
+"""A result as RINEX clock records and as CSV tables, which `solve` reads again."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import StrfError
+from strf_plugin.formats.clock import write_clock
+from strf_plugin.formats.measurements import write_csv
+
+CLOCKS, COORDINATES = ".clocks.csv", ".coordinates.csv"
+
+SATELLITE_CLOCK_SIGMA_S = 1e-8
+"""A broadcast clock, and the code that ties the reference to GPS time, are good to a few ns."""
+
+_CLOCK_HEADING = "time,station,reference,offset,sigma,signals,includes"
+
+
+def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
+    """The table that the name asks for; for a plain ``.csv`` both. Returns files written beside."""
+    name = path.name.lower()
+    if f".{name}".endswith(CLOCKS):
+        _write_clock_table(result, path)
+        return []
+    beside = []
+    if not f".{name}".endswith(COORDINATES) and "clock_offset" in result:
+        beside = [path.with_name(path.stem + CLOCKS)]
+        _protect(beside[0])
+        _write_clock_table(result, beside[0])
+    _write_coordinate_table(result, path)
+    return beside
+
+
+def write_rinex_clock(result: xr.Dataset, path: Path) -> None:
+    rows, reference = _clock_rows(result), str(result.attrs["reference"])
+    records = {name: rows[name] for name in ("time", "offset", "sigma")}
+    records |= {"name": rows["station"], "kind": np.full(len(rows["time"]), "AR")}
+    comments = [
+        f"Station clocks minus that of {reference}. They include {_includes(result)}.",
+        "Each station's clock is defined by these signals:",
+        *(f"{name} {signals}" for name, signals in _signals(result).items()),
+    ]
+    if satellites := _satellite_records(result):
+        records = {name: np.concatenate([records[name], satellites[name]]) for name in records}
+        comments.append(
+            "The satellite records of one epoch are not estimated. They are the clocks of the "
+            "orbit files, moved to the reference by its code, for readers that insist on some."
+        )
+    write_clock(
+        path,
+        xr.Dataset({name: ("row", values) for name, values in records.items()}),
+        reference,
+        dict(
+            zip(result["station"].values.tolist(), result["station_position"].values, strict=True)
+        ),
+        frame=str(result.attrs.get("frame", "")),
+        comments=comments,
+    )
+
+
+def _write_clock_table(result: xr.Dataset, path: Path) -> None:
+    rows, reference = _clock_rows(result), str(result.attrs["reference"])
+    rows = {name: values[rows["station"] != reference] for name, values in rows.items()}
+    signals, count = _signals(result), len(rows["time"])
+    rows["reference"], rows["includes"] = (
+        np.full(count, reference),
+        np.full(count, _includes(result)),
+    )
+    rows["signals"] = np.array([signals[name] for name in rows["station"].tolist()], str)
+    write_csv(path, {name: rows[name] for name in _CLOCK_HEADING.split(",")})
+
+
+def _write_coordinate_table(result: xr.Dataset, path: Path) -> None:
+    def metres(prefix: str, names: str, values: np.ndarray) -> dict[str, float]:
+        return dict(zip([prefix + n for n in names.split()], values.round(5).tolist(), strict=True))
+
+    row = {
+        "station": result.attrs.get("mobile", "MOST"),
+        **metres("", "x y z", result["position"].values),
+        **metres("sigma_", "x y z", np.sqrt(np.diag(result["covariance"].values))),
+        **{name: result.attrs.get(name, "") for name in ("epoch", "frame")},
+        **{name: round(float(result[name]), 10) for name in ("latitude", "longitude")},
+        "height": round(float(result["height"]), 5),
+        **metres("correction_", "r phi lambda", result["correction"].values),
+        **metres("sigma_", "r phi lambda", result["sigma"].values),
+    }
+    write_csv(path, {name: [value] for name, value in row.items()})
+
+
+def _clock_rows(result: xr.Dataset) -> dict[str, np.ndarray]:
+    if "clock_offset" not in result:
+        raise StrfError("This result holds no clocks to write.")
+    offset_s, sigma_s = (
+        result[name].transpose("time", "station").values for name in ("clock_offset", "clock_sigma")
+    )
+    epoch, station = known = np.nonzero(np.isfinite(offset_s + sigma_s))
+    return {
+        "time": result["time"].values[epoch],
+        "station": result["station"].values.astype(str)[station],
+        "offset": offset_s[known].round(15),
+        "sigma": sigma_s[known].round(15),
+    }
+
+
+def _satellite_records(result: xr.Dataset) -> dict[str, np.ndarray]:
+    """GPS at the first epoch that has any. gnssanalysis refuses a file without."""
+    if "satellite_clock" not in result:
+        return {}
+    clock_s = result["satellite_clock"].transpose("epoch", "sv").values
+    names = result["sv"].values.astype(str)
+    epoch, sv = np.nonzero(np.isfinite(clock_s) & (names.astype("U1") == "G"))
+    if not len(epoch):
+        return {}
+    sv = sv[epoch == epoch[0]]
+    return {
+        "kind": np.full(len(sv), "AS"),
+        "name": names[sv],
+        "time": np.full(len(sv), result["epoch"].values[epoch[0]]),
+        "offset": clock_s[epoch[0], sv],
+        "sigma": np.full(len(sv), SATELLITE_CLOCK_SIGMA_S),
+    }
+
+
+def _signals(result: xr.Dataset) -> dict[str, str]:
+    names, signals = (result[name].values.tolist() for name in ("station", "clock_signals"))
+    return dict(zip(names, signals, strict=True))
+
+
+def _includes(result: xr.Dataset) -> str:
+    return str(result["clock_offset"].attrs.get("includes", "uncalibrated hardware delays"))
+
+
+def _protect(path: Path) -> None:
+    """A file that the user did not name is replaced only if it is such a table already."""
+    try:
+        with path.open("rb") as file:
+            is_ours = file.read(len(_CLOCK_HEADING)) == _CLOCK_HEADING.encode()
+    except OSError:
+        return
+    if not is_ours:
+        raise StrfError(
+            f"{path} exists and is no clock table of ours, so it is not replaced; choose another "
+            f"name, or end the name in {COORDINATES}"
+        )

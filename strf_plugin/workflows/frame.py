@@ -1,0 +1,152 @@
+"""The Space-Time Reference Frame: the paper's aggregate (C, t)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.estimation.coordinates import XYZ, labels, variable
+from strf_plugin.formats.kinds import Kind
+from strf_plugin.formats.solutions import listing, short_name
+from strf_plugin.network.catalogue import Catalogue
+from strf_plugin.network.link_network import link_clocks, report_gaps, report_misclosures
+from strf_plugin.network.links import Link, collect_links
+from strf_plugin.workflows.inputs import CATALOGUES, InputList, read_inputs
+from strf_plugin.workflows.options import Moment, Options, parse_moment
+
+LARGEST_OWN_CATALOGUE = 50
+"""A catalogue up to this size lists a user's own fiducials; a longer one is a global solution."""
+
+
+class Frame:
+    """Fiducial coordinates at any epoch, and clock differences at any time.
+
+    Parameters
+    ----------
+    inputs
+        Catalogues, link tables and RINEX clock files, as for `solve`.
+    stations
+        By default those of the link tables and the catalogues, else those of the clock files.
+        Beside link tables, a catalogue of over 50 stations adds none.
+    reference
+        The station whose clock is the time scale. By default the one with most links.
+    """
+
+    def __init__(
+        self,
+        inputs: InputList,
+        *,
+        stations: Iterable[str] | None = None,
+        reference: str | None = None,
+    ) -> None:
+        notes = Notes()
+        given = read_inputs(inputs, Options(), notes, (*CATALOGUES, Kind.LINK_TABLE, Kind.CLOCK))
+        self._catalogue = Catalogue.build(given.of(*CATALOGUES), notes)
+        tables, files = given.of(Kind.LINK_TABLE), given.of(Kind.CLOCK)
+        if stations is None:
+            stations = _named(tables, "station", "reference")
+            if not stations or len(self._catalogue.stations) <= LARGEST_OWN_CATALOGUE:
+                stations |= set(self._catalogue.stations)
+            stations = stations or _named(files, "station")
+        names = [stations] if isinstance(stations, str) else stations
+        self.stations = tuple(sorted(set(map(short_name, names))))
+        if not self.stations:
+            raise SolutionError("A frame needs a catalogue or clock links, and none was given.")
+        self._links = collect_links(tables, files, self.stations, notes)
+        self.reference = short_name(reference or best_linked(self._links, self.stations))
+        if self.reference not in self.stations:
+            raise UsageError(f"The reference {reference} is none of {listing(self.stations)}.")
+        notes.emit()
+
+    @property
+    def links(self) -> tuple[str, ...]:
+        """As ``STATION-REFERENCE``."""
+        return tuple(link.name for link in self._links)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.stations)} stations, {len(self._links)} links"
+        return f"<Frame of {listing(self.stations)}: {counts}, time scale {self.reference}>"
+
+    def coordinates(self, epoch: Moment) -> xr.Dataset:
+        """``position`` and ``covariance`` (ECEF, m) of the stations that a catalogue holds.
+
+        The covariance is zero where the catalogue states none.
+        """
+        notes, time = Notes(), parse_moment("epoch", epoch)
+        known = self._catalogue.locate(self.stations, time, notes)
+        if not known:
+            raise SolutionError(f"No catalogue holds any of {listing(self.stations)}.")
+        notes.emit()
+        places = list(known.values())
+        return xr.Dataset(
+            {
+                "position": variable(
+                    ("station", "xyz"), [p.position_m for p in places], "m", "ECEF position"
+                ),
+                "covariance": variable(
+                    ("station", "xyz", "xyz2"),
+                    [p.covariance_m2 for p in places],
+                    "m2",
+                    "covariance of the ECEF position",
+                ),
+                "frame": labels("station", [p.frame for p in places], "terrestrial frame"),
+            },
+            coords={
+                "station": labels("station", list(known), "fiducial"),
+                **{name: labels(name, XYZ, "ECEF axis") for name in ("xyz", "xyz2")},
+            },
+            attrs={"epoch": str(time.astype("M8[s]")), "warnings": "\n".join(notes.warnings)},
+        )
+
+    def clocks(self, time: ArrayLike) -> xr.Dataset:
+        """Each clock minus the reference's at GPS times, and the misclosures of redundant links.
+
+        A clock that no chain of links reaches at some time is NaN there, with a warning.
+        """
+        notes, given = Notes(), np.atleast_1d(np.asarray(time)).ravel()
+        if given.dtype.kind != "M":
+            given = np.array([parse_moment("time", moment) for moment in given.tolist()])
+        times = given.astype("M8[ns]")
+        found = link_clocks(self._links, times, self.stations, self.reference)
+        report_gaps(self._links, np.isnan(found.offset_s), self.stations, self.reference, notes)
+        report_misclosures(self._links, found, notes)
+        notes.emit()
+        grid, of_links = ("time", "station"), ("time", "link")
+        return xr.Dataset(
+            {
+                "clock_offset": variable(
+                    grid, found.offset_s, "s", f"clock minus that of {self.reference}"
+                ),
+                "clock_sigma": variable(
+                    grid, found.sigma_s, "s", "standard deviation of the clock"
+                ),
+                "clock_covariance": variable(
+                    (*grid, "station2"), found.covariance_s2, "s2", "covariance of the clocks"
+                ),
+                "misclosure": variable(
+                    of_links, found.misclosure_s, "s", "link minus adjusted; NaN outside loops"
+                ),
+                "misclosure_sigma": variable(
+                    of_links, found.misclosure_sigma_s, "s", "standard deviation of the misclosure"
+                ),
+            },
+            coords={
+                "time": xr.Variable("time", times, {"long_name": "GPS time"}),
+                **{
+                    name: labels(name, self.stations, "station") for name in ("station", "station2")
+                },
+                "link": labels("link", self.links, "clock link"),
+            },
+            attrs={"reference": self.reference, "warnings": "\n".join(notes.warnings)},
+        )
+
+
+def best_linked(links: Iterable[Link], stations: Iterable[str]) -> str:
+    ends = [name for link in links for name in (link.station, link.reference)]
+    return max(sorted(stations), key=ends.count)
+
+
+def _named(datasets: Iterable[xr.Dataset], *columns: str) -> set[str]:
+    return {name for ds in datasets for c in columns for name in np.unique(ds[c].values).tolist()}
