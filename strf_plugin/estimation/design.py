@@ -92,6 +92,10 @@ def phase_equations(
         angle = 2 * np.pi / M2_PERIOD_S * seconds
         waves = [wave(angle)[cells.epoch, None] * local for wave in (np.cos, np.sin)]
         terms.append((parameters.loading.take(station, axis=0), -np.hstack(waves)))
+    if (parameters.pattern >= 0).any():
+        # A Legendre polynomial in the square of the nadir angle, which goes as cos² elevation.
+        curve = 1.5 * (1 - 2 * sine**2) ** 2 - 0.5
+        terms.append((parameters.pattern[cells.satellite, None], curve[:, None]))
     if network.orbits is not None:
         frame = parameters.orbit_frame[system_index(network)].take(cells.satellite, axis=0)
         terms.append((frame, _frame_partials(network, cells)))

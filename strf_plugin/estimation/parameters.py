@@ -59,6 +59,8 @@ class Parameters:
     """(station, 6) east, north and up times the cosine, then the sine, of the M2 tide."""
     orbit_frame: Integers
     """(system, 7) the shift, the turn and the rise that all its orbits have in common."""
+    pattern: Integers
+    """(satellite,) the curvature of its antenna pattern, where no calibration is trusted."""
     ambiguity: Integers
     """(arc, 2) of the primary and the secondary combination."""
     orbit: Integers
@@ -95,8 +97,9 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
     ionospheric = occurs(
         cells.station[secondary | ~np.bool_(network.constellation.is_dual)], stations
     )
-    orbits = np.zeros((0, 0), bool)
+    orbits, unsure = np.zeros((0, 0), bool), np.zeros(len(network.constellation.names), bool)
     if network.orbits is not None:
+        unsure = np.isin(network.constellation.names, list(network.orbits.unsure_antennas))
         seen = occurs(cells.record, network.orbits.n_arcs)
         orbits = np.tile(seen[:, None], ORBIT_PARAMETERS)
     used = np.zeros((stations, arcs.signals.max() + 1), int)
@@ -112,6 +115,7 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
         nodes(IONOSPHERE_STEP_S, ionospheric) if ionospheric.any() else None,
         add(np.tile([[not member.has_ocean_loading] for member in network.members], 6)),
         add(np.tile(systems[:, None] & (network.orbits is not None), 7)),
+        add(unsure & occurs(cells.satellite, len(unsure))),
         add(np.column_stack([occurs(a, len(arcs)) for a in (cells.arc, cells.arc[secondary])])),
         add(orbits),
         add((used > 0) & (np.arange(used.shape[1]) != clock_signals[:, None])),

@@ -34,6 +34,8 @@ class OrbitArcs:
     """The prior's RMS per component over the arc."""
     polar_motion_rad: tuple[float, float] | None
     """x and y, if the broadcast orbits determine them to 20 mas."""
+    unsure_antennas: frozenset[str]
+    """The satellites whose antenna calibration is missing or in doubt."""
     _ephemerides: Ephemerides
     _pieces: Pieces
     """The smoothed orbits, labelled by arc."""
@@ -56,8 +58,8 @@ class OrbitArcs:
     ) -> "OrbitArcs":
         """Arcs for ``sv`` (S,) where they are ``needed`` (T, S) on the grid ``time`` (T,).
 
-        ``sigma_m`` replaces the size of every sound arc's prior. ``loose_offsets`` are the SP3
-        satellites whose antenna offsets the caller does not know.
+        ``sigma_m`` replaces the size of every sound arc's prior. ``loose_offsets`` are the
+        satellites whose antennas the caller does not know; an SP3 orbit is then a metre off.
         """
         pieces, seams = ephemerides.pieces, find_seams(ephemerides)
         spans = pass_spans(pieces, seams, np.asarray(time, "datetime64[ns]"), sv, needed)
@@ -73,6 +75,7 @@ class OrbitArcs:
             np.array([arc.position_m is not None for arc in arcs], bool),
             np.array([arc.sigma_m for arc in arcs]),
             pole_rad,
+            frozenset(loose_offsets),
             ephemerides,
             _orbit_pieces(arcs),
             np.array([arc.time[0] for arc in arcs], "datetime64[ns]"),
