@@ -95,9 +95,9 @@ def report_misclosures(links: Sequence[Link], clocks: LinkedClocks, notes: Notes
     wrong = size_s > MISCLOSURE_SIGMAS * rms(clocks.misclosure_sigma_s)
     if wrong.any():
         notes.warn(
-            f"The links {listing(links[i].name for i in np.flatnonzero(wrong))} do not close: their "
-            f"misclosure is up to {1e9 * size_s[wrong].max():.3g} ns RMS, more than their sigmas "
-            "allow. Check their signs and their calibration."
+            f"The links {listing(links[i].name for i in np.flatnonzero(wrong))} do not close: "
+            f"their misclosure is up to {1e9 * size_s[wrong].max():.3g} ns RMS, more than their "
+            "sigmas allow. Check their signs and their calibration."
         )
     elif np.isfinite(size_s).any():
         notes.remark(f"Redundant links close to {1e9 * np.nanmax(size_s):.3g} ns RMS.")
