@@ -1,8 +1,9 @@
 """Work on several files or stations at once. numpy and the decompressors release the GIL."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from strf_plugin.errors import Notes
@@ -19,7 +20,7 @@ def thread_map(
 ) -> list[Result]:
     """``work`` on each item. Results, notes and the first error come in the order of the items."""
     jobs = [(item, Notes()) for item in items]
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
+    pool = ThreadPoolExecutor(_thread_count())
     try:
         results = list(pool.map(lambda job: work(*job), jobs))
     finally:
@@ -27,3 +28,23 @@ def thread_map(
     for _, own in jobs:
         notes.extend(own)
     return results
+
+
+def thread_stream(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """``work`` on each item, in order, with few results waiting at any time."""
+    count = _thread_count()
+    if count == 1:
+        yield from map(work, items)
+        return
+    waiting: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(count) as pool:
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > count:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+def _thread_count() -> int:
+    return min(os.cpu_count() or 1, MOST_THREADS)

@@ -109,14 +109,23 @@ class Adjustment:
             self._standing,
             self._levels.scaled(np.sqrt(self._level_weights)),
             priors.datum(network, parameters, self.fiducials),
-            self.fixes.priors(parameters.count),
         ]
-        self.solution = self._system.solve(
+        solution = self._system.solve(
             self.sigma_m(self.noise) * np.sqrt(persistence / self.weights.robust),
             self.orbit_sigma_m(self.noise) * np.sqrt(persistence),
             Priors.join(known),
         )
-        front = next(self.solution.factorisation.fronts())
+        self._adopt(solution)
+
+    def constrain(self, fixes: Fixes) -> None:
+        self.fixes = Fixes.join([self.fixes, fixes])
+        self._adopt(
+            self._system.constrain(self.solution, fixes.priors(self.sample.parameters.count))
+        )
+
+    def _adopt(self, solution: Solution) -> None:
+        network, parameters, self.solution = self.network, self.sample.parameters, solution
+        front = next(solution.factorisation.fronts())
         slots = front.slots(parameters.position.ravel())
         self.coordinates = Coordinates(
             network.positions_m + self.solution.estimate[parameters.position],
@@ -263,8 +272,7 @@ def _fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
         found = Fixes.join([resolver.fix(f) for f in adjustment.solution.factorisation.fronts()])
         if not len(found):
             break
-        adjustment.fixes = Fixes.join([adjustment.fixes, found])
-        adjustment.solve()
+        adjustment.constrain(found)
     if not len(adjustment.fixes):
         return
     mobile = adjustment.settings.mobile

@@ -14,6 +14,9 @@ from strf_plugin.network.reduced import Cells, Network
 PRIMARY, SECONDARY, LINK = 0, 1, 2
 """Kinds of row: the two combinations of `Constellation`, and clock links."""
 
+AMBIGUITY_COLUMN = 3
+"""Of `Equations.columns`: it follows the three of the position."""
+
 L1_HZ = 1575.42e6
 """The ionosphere's parameters are delays at this frequency."""
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from strf_plugin.arrays import Floats, Integers, Table, run_starts
+from strf_plugin.estimation.block_design import BlockDesign
 from strf_plugin.estimation.elimination import Elimination, eliminate
 
 CLOCK_PRIOR_M = 1e3
@@ -61,13 +62,16 @@ class EpochElimination:
         """The share of each row's error that the satellite's parameters leave in its residual."""
         return 1.0 - np.bincount(self._basis.indices, self._basis.data**2, len(self.weight))
 
-    def reduce(self, design: sparse.csr_array) -> tuple[Floats, Floats]:
-        """The normal matrix of whitened ``design``, and its whitened coupling to the clocks."""
-        absorbed = (self._basis @ design).toarray()
-        coupling = (self._clocks @ design).toarray() - self._overlap @ absorbed
-        coupling = self.clock_root @ coupling.reshape(*self._shape, -1)
-        normal = (design.T.tocsr() @ design).toarray()
-        taken = np.concatenate([absorbed, coupling.reshape(-1, design.shape[1])])
+    def reduce(self, design: BlockDesign) -> tuple[Floats, Floats]:
+        """The normal matrix that is left, and its whitened coupling to the clocks."""
+        values, local = design.whitened(self.weight), self._basis.shape[0]
+        taken = np.empty((local + self._clocks.shape[0], design.width))
+        absorbed = design.combined(self._basis, values, taken[:local])
+        coupling = design.combined(self._clocks, values, taken[local:])
+        unwhitened = coupling - self._overlap @ absorbed
+        coupling = coupling.reshape(*self._shape, -1)
+        np.matmul(self.clock_root, unwhitened.reshape(coupling.shape), out=coupling)
+        normal = design.gram(values)
         normal -= taken.T @ taken
         return normal, coupling
 

@@ -76,6 +76,12 @@ class Factorisation:
             carried_matrix -= coupling.T @ coupling
             self._steps.append(_Step(root, coupling[:, :-1], coupling[:, -1]))
 
+    def normal(self, block: int) -> Floats:
+        """A normal matrix for ``block``; those of all blocks have these factors again."""
+        step = self._steps[block]
+        rows = np.column_stack([step.root.T, step.coupling, step.right])
+        return rows.T @ rows
+
     def solve(self) -> Floats:
         estimate = np.zeros(self._size)
         for front, step in zip(self._fronts[::-1], self._steps[::-1], strict=True):

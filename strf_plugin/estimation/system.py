@@ -7,11 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from strf_plugin.arrays import Floats, Integers, run_starts
-from strf_plugin.estimation.design import Equations
+from strf_plugin.estimation.block_design import BlockDesign
+from strf_plugin.estimation.design import AMBIGUITY_COLUMN, Equations
 from strf_plugin.estimation.epoch_elimination import EpochElimination
 from strf_plugin.estimation.frontal import Factorisation, list_fronts, positions_in
 from strf_plugin.estimation.parameters import Parameters
 from strf_plugin.estimation.priors import Priors
+from strf_plugin.threads import thread_stream
 
 BLOCK_S, BLOCK_EPOCHS = 3600.0, 120
 """Longer blocks widen the front; shorter ones repeat its fixed cost more often."""
@@ -24,6 +26,7 @@ class Solution:
     residual_m: Floats
     """For each row; after the parameters of its epoch too."""
     redundancy: Floats
+    eliminations: list[EpochElimination]
     clock_gains: list[tuple[int, Floats]]
     """For each block, one epoch and how its clocks (station, front) depend on the front."""
 
@@ -47,53 +50,72 @@ class System:
         self.fronts = list_fronts(self.first, self.last, len(starts))
         epoch_rows = equations.epoch_rows
         self._epoch_rows = [epoch_rows.take(rows) for rows in self._rows]
-        self._columns = [
-            positions_in(front, equations.columns[rows]).astype(np.int32)
+        self._designs = [
+            BlockDesign(
+                positions_in(front, equations.columns[rows]),
+                equations.values[rows],
+                equations.misclosure_m[rows],
+                equations.columns[rows, AMBIGUITY_COLUMN],
+                len(front),
+            )
             for front, rows in zip(self.fronts, self._rows, strict=True)
         ]
 
     def solve(self, sigma_m: Floats, orbit_sigma_m: Floats, priors: Priors) -> Solution:
-        eliminations = [
-            EpochElimination(epoch_rows, 1 / sigma_m[rows], orbit_sigma_m[rows], self._stations)
-            for rows, epoch_rows in zip(self._rows, self._epoch_rows, strict=True)
-        ]
-        gains: list[tuple[int, Floats]] = []
-        normals = self._normals(eliminations, priors, gains)
-        factorisation = Factorisation(self.fronts, self.last, normals)
-        estimate = factorisation.solve()
-        left_m = self.equations.residual_m(estimate)
-        whitened = [
-            e.fit(left_m[rows])[1] for e, rows in zip(eliminations, self._rows, strict=True)
-        ]
-        redundancy = np.concatenate([elimination.redundancy for elimination in eliminations])
-        return Solution(
-            estimate, factorisation, np.concatenate(whitened) * sigma_m, redundancy, gains
-        )
-
-    def _normals(
-        self, eliminations: list[EpochElimination], priors: Priors, gains: list[tuple[int, Floats]]
-    ) -> Iterator[Floats]:
-        prior_block = _row_maxima(priors.design, self.first)
-        for block, (front, elimination) in enumerate(zip(self.fronts, eliminations, strict=True)):
+        def reduce(block: int) -> tuple[EpochElimination, tuple[int, Floats], Floats]:
             rows = self._rows[block]
-            values = np.column_stack(
-                [self.equations.values[rows], self.equations.misclosure_m[rows]]
+            elimination = EpochElimination(
+                self._epoch_rows[block], 1 / sigma_m[rows], orbit_sigma_m[rows], self._stations
             )
-            values *= elimination.weight[:, None]
-            columns = np.pad(self._columns[block], ((0, 0), (0, 1)), constant_values=len(front))
-            starts = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32)
-            design = sparse.csr_array(
-                (values.ravel(), columns.ravel(), starts), shape=(len(values), len(front) + 1)
-            )
-            normal, coupling = elimination.reduce(design)
+            normal, coupling = elimination.reduce(self._designs[block])
             primary = np.flatnonzero(elimination.clock_sets % 2 == 0)
             middle = primary[len(primary) // 2]
             gain = elimination.clock_root[middle].T @ coupling[middle, :, :-1]
-            gains.append((int(elimination.clock_sets[middle] // 2), gain))
+            return elimination, (int(elimination.clock_sets[middle] // 2), gain), normal
 
-            own = np.flatnonzero(prior_block == block)
-            local = sparse.hstack([priors.design[own][:, front], priors.right[own, None]], "csr")
-            entries = (local.T @ local).tocoo()
+        eliminations, gains = [], []
+
+        def normals() -> Iterator[Floats]:
+            for elimination, gain, normal in thread_stream(reduce, range(len(self._rows))):
+                eliminations.append(elimination)
+                gains.append(gain)
+                yield normal
+
+        return self._finish(normals(), priors, eliminations, gains)
+
+    def constrain(self, solution: Solution, priors: Priors) -> Solution:
+        """``solution`` with further priors, from its factors and without the observations."""
+        normals = thread_stream(solution.factorisation.normal, range(len(self._rows)))
+        return self._finish(normals, priors, solution.eliminations, solution.clock_gains)
+
+    def _finish(
+        self,
+        normals: Iterator[Floats],
+        priors: Priors,
+        eliminations: list[EpochElimination],
+        gains: list[tuple[int, Floats]],
+    ) -> Solution:
+        factorisation = Factorisation(self.fronts, self.last, self._with_priors(normals, priors))
+        estimate = factorisation.solve()
+        left_m = self.equations.residual_m(estimate)
+        residual_m = [
+            elimination.fit(left_m[rows])[1] / elimination.weight
+            for elimination, rows in zip(eliminations, self._rows, strict=True)
+        ]
+        redundancy = np.concatenate([elimination.redundancy for elimination in eliminations])
+        return Solution(
+            estimate, factorisation, np.concatenate(residual_m), redundancy, eliminations, gains
+        )
+
+    def _with_priors(self, normals: Iterator[Floats], priors: Priors) -> Iterator[Floats]:
+        block = _row_maxima(priors.design, self.first)
+        rows = sparse.hstack([priors.design, priors.right[:, None]], "csr")[np.argsort(block)]
+        ends = np.cumsum(np.bincount(block, minlength=len(self.fronts)))
+        for front, start, end, normal in zip(self.fronts, [0, *ends], ends, normals, strict=False):
+            own = rows[start:end]
+            slots = positions_in(np.r_[front, len(self.first)], own.indices)
+            own = sparse.csr_array((own.data, slots, own.indptr), (end - start, len(normal)))
+            entries = (own.T @ own).tocoo()
             normal[entries.row, entries.col] += entries.data
             yield normal
 
