@@ -1,5 +1,6 @@
 """Standard error: progress, warnings and errors."""
 
+import gc
 import io
 import os
 import sys
@@ -16,6 +17,17 @@ def prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+
+
+def spare_imports() -> None:
+    """In a process that is the command's alone, keep xarray from importing what it will not use.
+
+    xarray imports dask, if that is installed, to look at its first array; that takes 0.5 s.
+    """
+    if "xarray" not in sys.modules and "dask" not in sys.modules:
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        # Nearly all objects are modules and arrays, so frequent collections find nothing.
+        gc.set_threshold(100_000)
 
 
 def tell(message: str) -> None:

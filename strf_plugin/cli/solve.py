@@ -3,7 +3,7 @@
 import typer
 
 from strf_plugin.cli import parameters as p
-from strf_plugin.cli.console import progress, tell
+from strf_plugin.cli.console import progress, spare_imports, tell
 
 
 def solve(
@@ -25,6 +25,7 @@ def solve(
     json: p.Json = False,
 ) -> None:
     """Find the mobile's coordinates and clock in the frame of the fiducials."""
+    spare_imports()
     from strf_plugin.reporting import outputs, summary, terminal
     from strf_plugin.workflows.solve import solve as workflow
 

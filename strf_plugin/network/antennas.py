@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Calibration:
     """The entry of an ANTEX file that was matched."""
 
     entry: AntexEntry
+    _patterns: dict[tuple, Pattern] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -44,6 +45,12 @@ class Calibration:
 
     def pattern(self, system: str, weights: Mapping[int, float]) -> Pattern:
         """The phase centre of a linear combination, given as a weight for each RINEX band."""
+        key: tuple = system, *((band, round(float(weight), 12)) for band, weight in weights.items())
+        if key not in self._patterns:
+            self._patterns[key] = self._combine(system, dict(key[1:]))
+        return self._patterns[key]
+
+    def _combine(self, system: str, weights: Mapping[int, float]) -> Pattern:
         tables = self.entry.tables
         parts = [tables.frequencies[self._nearest(system, band)] for band in weights]
 
