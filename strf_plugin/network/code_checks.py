@@ -30,6 +30,9 @@ STATIC_SHARE = 1 / 3
 HOPELESS_M = 500.0
 """Code that scatters by this much about the best point is not of this time or these orbits."""
 
+WORST_DILUTION = 100.0
+"""Beyond it the code may put a station hundreds of metres from where it is."""
+
 MOVES = "its antenna moves, and only static stations are solved"
 
 
@@ -52,11 +55,13 @@ class CodeCheck:
             if (away := self._elsewhere(track)).any():
                 track = _cut(track, away, notes)
                 fit = solve_code(self._ranges(track, EPOCHS_USED))
-        if fit is None or not ON_EARTH_M[0] < np.linalg.norm(fit.position_m) < ON_EARTH_M[1]:
+        if fit is None or fit.dilution > WORST_DILUTION:
             raise Unusable(
-                "its code gives no position on the Earth; check that it shares four satellites "
-                "with the other stations, and its time tags"
+                "it shares too few satellites that have an orbit with the other stations; give "
+                "a longer window, more systems or fuller navigation files"
             )
+        if not ON_EARTH_M[0] < np.linalg.norm(fit.position_m) < ON_EARTH_M[1]:
+            raise Unusable("its code gives no position on the ground; check the file's date")
         if fit.scatter_m > HOPELESS_M:
             raise Unusable(
                 f"its code misses the orbits by {fit.scatter_m:.0f} m; check its time tags, and "

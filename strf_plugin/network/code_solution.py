@@ -58,6 +58,8 @@ class CodeFit:
     late_s: float
     """How much later than its tags the receiver sampled, if that was asked for."""
     scatter_m: float
+    dilution: float
+    """The error of the position for each metre of an error in the code that does not average."""
     worst_epoch_m: float
     """The largest of the epochs' median residuals."""
 
@@ -91,7 +93,9 @@ def solve_code(ranges: Ranges, *, with_time: bool = False) -> CodeFit | None:
         if iteration >= SURFACE_ITERATIONS and np.linalg.norm(step[:3]) < SETTLED_M:
             break
     worst_m = float(group_medians(epoch, size_m, len(clock_m)).max())
-    return CodeFit(unknowns[:3], float(unknowns[3]), scatter_m, worst_m)
+    weakest = np.linalg.svd(system[:, :3], compute_uv=False)[-1]
+    dilution = float(np.sqrt(len(clock_m)) / weakest)
+    return CodeFit(unknowns[:3], float(unknowns[3]), scatter_m, dilution, worst_m)
 
 
 def solve_epochs(ranges: Ranges) -> tuple[Integers, Floats, Floats]:

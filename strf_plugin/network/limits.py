@@ -5,16 +5,29 @@ from collections.abc import Mapping
 import numpy as np
 
 from strf_plugin.errors import SolutionError
+from strf_plugin.formats.observation.dataset import machine_memory_bytes
 from strf_plugin.network.stations import Station, describe_span
 
 MOST_STATIONS = 100
 """The work of the adjustment grows with the cube of their number; twenty gain little over ten."""
 
-MOST_STATION_EPOCHS = 2_000_000
-"""Epochs summed over the stations: a day at 1 Hz for 23 of them."""
+MOST_STATION_EPOCHS = 1_000_000
+"""Epochs summed over the stations: a day at 1 Hz for eleven of them."""
 
 LONGEST_SPAN_DAYS = 31
 """One position stands for the whole span, and plates move by up to 8 mm in a month."""
+
+BYTES_PER_PHASE = 600
+"""Measured at the peak of the reduction, the Datasets included."""
+
+
+def require_memory(phases: int) -> None:
+    if (needed := phases * BYTES_PER_PHASE) > (present := machine_memory_bytes()):
+        raise SolutionError(
+            f"Solving {phases:,} phases would take {needed / 2**30:.0f} GiB of memory, and this "
+            f"machine has {present / 2**30:.0f}. Shorten the window with --start and --end, or "
+            "choose fewer --systems."
+        )
 
 
 def require_within_limits(stations: Mapping[str, Station]) -> None:

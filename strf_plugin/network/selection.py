@@ -11,6 +11,7 @@ from strf_plugin.network import signals
 from strf_plugin.network.clock_jumps import repair_phase_jumps
 from strf_plugin.network.ephemerides import Ephemerides
 from strf_plugin.network.epochs import CommonEpochs, match_epochs
+from strf_plugin.network.limits import require_memory
 from strf_plugin.network.stations import Station, describe_span
 from strf_plugin.network.tracks import Constellation, Track, splice
 from strf_plugin.threads import thread_map
@@ -58,6 +59,7 @@ def select(
         return repair_phase_jumps(spliced, own_notes)
 
     tracks = dict(zip(stations, thread_map(track, stations, notes), strict=True))
+    require_memory(sum(len(one.observations) for one in tracks.values()))
     epochs = match_epochs({name: track.time for name, track in tracks.items()}, notes)
     count = np.zeros((len(epochs.time) + 1, len(bands)), np.int16)
     for name, one in tracks.items():
@@ -104,11 +106,8 @@ def _constellation(
     dual = {n for n, parts in coverage.items() if signals.dual_frequency_share(parts) > DUAL_SHARE}
     is_dual = dual >= set(mobiles) and len(dual) > max(len(mobiles), 1)
     bands = signals.choose_bands(coverage, mobiles, 2 if is_dual else 1)
-    channels = {
-        sv: int(channel)
-        for station in stations.values()
-        for sv, channel in (p.split(":") for p in station.attribute("glonass_channels").split())
-    } | ephemerides.glonass_channels
+    channels = {sv: k for one in stations.values() for sv, k in one.glonass_channels.items()}
+    channels |= ephemerides.glonass_channels
     if unknown := [sv for sv in bands if sv[0] == "R" and sv not in channels]:
         report = notes.warn if set(unknown) & set(ephemerides.satellites) else notes.remark
         report(

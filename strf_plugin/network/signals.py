@@ -32,7 +32,7 @@ USABLE_SHARE = 0.5
 MOST_CHANGES = 20
 """Signals that replace each other more often are a receiver's whim, not a new list of signals."""
 
-_OBSERVABLE = re.compile(r"([CPL])(\d)([A-Z]?)")
+OBSERVABLE = re.compile(r"([CPL])(\d)([A-Z]?)")
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def signal_patterns(systems: str) -> dict[str, list[str]]:
 def split_at_changes(dataset: xr.Dataset) -> list[xr.Dataset]:
     """The Dataset cut wherever one signal replaces another on its band, so that each part has its
     own choice."""
-    names = [name for name in map(str, dataset.data_vars) if _OBSERVABLE.fullmatch(name)]
+    names = [name for name in map(str, dataset.data_vars) if OBSERVABLE.fullmatch(name)]
     present = {n: (np.abs(dataset[n].transpose("time", "sv").values) > 0).any(1) for n in names}
     epochs = np.flatnonzero(np.any(list(present.values()), axis=0))
     steps = {n: np.diff(flags[epochs].astype(np.int8)) for n, flags in present.items()}
@@ -91,17 +91,17 @@ def lacking(parts: Sequence[Coverage]) -> str | None:
 
 def survey(dataset: xr.Dataset, systems: str) -> Coverage:
     satellites = [str(sv) for sv in dataset["sv"].values]
-    version = float(dataset.attrs.get("version", 3.04))
+    is_early = str(dataset.attrs.get("version", "3.04")) < "3.025"
     coverage: Coverage = defaultdict(dict)
     for name in map(str, dataset.data_vars):
-        if not _OBSERVABLE.fullmatch(name):
+        if not OBSERVABLE.fullmatch(name):
             continue
         values = dataset[name].transpose("time", "sv").values
         counts = np.count_nonzero(np.abs(values) > 0, axis=0)
         for column in np.flatnonzero(counts):
             sv = satellites[column]
             if sv[0] in systems:
-                coverage[sv][_signal(name, sv[0], version)] = int(counts[column])
+                coverage[sv][_signal(name, sv[0], is_early)] = int(counts[column])
     return dict(coverage)
 
 
@@ -174,14 +174,14 @@ def choose_signals(
     }
 
 
-def _signal(name: str, system: str, version: float) -> Signal:
+def _signal(name: str, system: str, is_early: bool) -> Signal:
     kind, band, mode = name[0], int(name[1]), name[2:]
     if not mode and kind == "P":
         mode = "W" if system == "G" else "P"
     elif not mode and kind == "C" and (band == 1 or system == "R"):
         mode = "C"
     # Up to RINEX 3.02 BeiDou's B1I was band 1; since 3.04 that number means B1C.
-    if system == "C" and band == 1 and (mode in ("I", "Q") or version < 3.025):
+    if system == "C" and band == 1 and (mode in ("I", "Q") or is_early):
         band = 2
     return Signal(name, kind == "L", band, mode)
 

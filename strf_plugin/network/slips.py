@@ -42,6 +42,9 @@ MOVE_RATIO, DOUBT_RATIO, LEAST_STEP_NOISE_M = 30.0, 10.0, 0.005
 
 MOST_DOUBTFUL = 3
 
+GROSS_STEP_M, RESTLESS_MOVES = 0.5, 10
+"""Poor orbits can feign a few small moves, so those are left to an adjustment to decide."""
+
 
 @dataclass(frozen=True)
 class Breaks:
@@ -166,10 +169,16 @@ def _moves(rows: Misclosures, own_m: Floats, size: int) -> tuple[Integers, Integ
     explained = (np.bincount(slot, steps_m**2, len(suspects)) - left) / 3
     far = np.linalg.norm(fit[:, :3], axis=1) > MOVED_M
     usual_m = 2.0 * np.median(np.abs(own_m * rows.sine)[tested]) if len(tested) else 0.0
-    sure = far & (explained > MOVE_RATIO * np.maximum(noise, LEAST_STEP_NOISE_M**2))
+    # With a satellite or two to spare, one epoch's noise is often small by chance.
+    pooled = 2.0 * np.median(noise) if len(noise) else 0.0
+    sure = far & (explained > MOVE_RATIO * np.maximum(noise, max(pooled, LEAST_STEP_NOISE_M**2)))
     ratio = far * explained / np.maximum(noise, max(usual_m, LEAST_STEP_NOISE_M) ** 2)
+    doubtful = sure.copy()
     best = np.argsort(-ratio)[:MOST_DOUBTFUL]
-    return suspects[sure], np.sort(suspects[best[(ratio[best] > DOUBT_RATIO) & ~sure[best]]])
+    doubtful[best] |= ratio[best] > DOUBT_RATIO
+    if np.count_nonzero(sure) < RESTLESS_MOVES:
+        sure &= explained > GROSS_STEP_M**2
+    return suspects[sure], suspects[doubtful & ~sure]
 
 
 def _drift_m(rows: Misclosures, own_m: Floats, seconds: Floats) -> float:

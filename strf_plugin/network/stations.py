@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats, Times
-from strf_plugin.errors import Notes, StrfError
+from strf_plugin.errors import FormatError, Notes, StrfError
 from strf_plugin.models.timescales import to_gps
+from strf_plugin.network.signals import OBSERVABLE
 
 SAME_SITE_M = 100.0
 """Header positions are at worst code solutions. Further apart than this they are two sites."""
@@ -24,6 +25,7 @@ WINDOW_SLACK = np.timedelta64(100, "ms")
 """A time tag this close to the edge of the window counts as lying on it."""
 
 _DOMES = re.compile(r"\d{5}[MS]\d{3}")
+_CHANNEL = re.compile(r"(R\d\d):(-?\d|1[0-3])\b")
 _LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}")
 
 
@@ -66,6 +68,11 @@ class Station:
         """Whether clock offsets were applied to its data, which then no longer show its clock."""
         return any(part.attrs.get("receiver_clock_offset_applied") for part in self.parts)
 
+    @property
+    def glonass_channels(self) -> dict[str, int]:
+        text = " ".join(_text(part, "glonass_channels") for part in self.parts)
+        return {sv: int(channel) for sv, channel in _CHANNEL.findall(text)}
+
     def attribute(self, name: str) -> str:
         return next((text for part in self.parts if (text := _text(part, name))), "")
 
@@ -94,13 +101,20 @@ def group_stations(
 ) -> dict[str, Station]:
     """The stations that have static data in the window, in alphabetical order."""
     parts: dict[str, list[xr.Dataset]] = defaultdict(list)
+    moving = set()
     for dataset in datasets:
         name = station_name(dataset)
+        _require_layout(dataset, name)
+        if "moving" in dataset.variables and dataset["moving"].size and dataset["moving"].all():
+            moving.add(name)
         parts[name] += [part] if (part := _cut(dataset, name, start, end, notes)) else []
     stations = {}
     for name, found in sorted(parts.items()):
         if not found:
-            notes.warn(f"{name} has no observations in the time window and is left out.")
+            reason = "it has no observations of the chosen systems in the time window"
+            if name in moving:
+                reason = "its file marks every epoch as moving, and only static stations are solved"
+            notes.warn(f"{name} is left out: {reason}.")
             continue
         found.sort(key=lambda part: (part["time"].values[0], -part.sizes["time"], file_label(part)))
         _require_one_site(name, found)
@@ -137,6 +151,19 @@ def station_name(dataset: xr.Dataset) -> str:
             "Give it one with dataset.strf.attach_header(path)."
         )
     return station_label(name)
+
+
+def _require_layout(dataset: xr.Dataset, name: str) -> None:
+    faults = [
+        f"{key} must be float64 over time and sv"
+        for key, signal in dataset.data_vars.items()
+        if OBSERVABLE.fullmatch(str(key))
+        and (signal.dtype != np.float64 or {*signal.dims} != {"time", "sv"} & {*dataset.dims})
+    ]
+    if dataset["time"].dtype.kind != "M":
+        faults.append("time must be datetime64")
+    if faults:
+        raise FormatError(f"The Dataset of {name} is not in georinex's layout: {faults[0]}.")
 
 
 def _cut(
@@ -197,9 +224,11 @@ def _difference(one: xr.Dataset, other: xr.Dataset) -> str | None:
 
 
 def _header_position(part: xr.Dataset) -> Floats | None:
-    position = np.asarray(part.attrs.get("position", ()), float)
-    usable = position.shape == (3,) and ON_EARTH_M[0] < np.linalg.norm(position) < ON_EARTH_M[1]
-    return position if usable else None
+    position = np.asarray(part.attrs.get("position", ()))
+    if position.shape != (3,) or position.dtype.kind not in "fi":
+        return None
+    on_earth = ON_EARTH_M[0] < np.linalg.norm(position) < ON_EARTH_M[1]
+    return position.astype(float) if on_earth else None
 
 
 def _text(part: xr.Dataset, attribute: str) -> str:

@@ -111,9 +111,11 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
 def _stations(inputs: Inputs, options: Options, notes: Notes) -> dict[str, Station]:
     if not (datasets := inputs.of(Kind.OBSERVATION)):
         raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
-    if not (stations := group_stations(datasets, options.start, options.end, notes)):
+    stations = group_stations(datasets, options.start, options.end, notes)
+    lost = [line for line in notes.warnings if line.startswith(f"{options.mobile} is left out")]
+    if lost or not stations:
         raise SolutionError(
-            "No station has static observations of the chosen systems in the time window. "
-            "Check --start, --end and --systems against what `strf info` shows."
+            f"{(lost or notes.warnings)[-1]} Check --start, --end and --systems against what "
+            "`strf info` shows."
         )
     return stations

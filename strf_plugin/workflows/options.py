@@ -65,7 +65,7 @@ class Options:
             "systems": parse_systems,
             "mask": _mask,
             "link_delay": _link_delays,
-            "header_positions": lambda _, value: bool(value),
+            "header_positions": _switch,
         }
         options = cls(**{name: converters[name](name, value) for name, value in given.items()})
         if options.start is not None and options.end is not None and options.end <= options.start:
@@ -97,7 +97,7 @@ def parse_moment(name: str, value: Moment) -> np.datetime64:
 
 
 def parse_systems(name: str, value: str) -> str:
-    letters = set("".join(value).upper()) - set(", +")
+    letters = set(str(value).upper()) - set(", +[](){}'")
     if not letters or letters - set(ALL_SYSTEMS):
         raise UsageError(
             f"--{name} {value!r}: give letters of G (GPS), R (GLONASS), E (Galileo), C (BeiDou) "
@@ -150,6 +150,12 @@ def _choice(name: str, value: str) -> str:
     if str(value).lower() not in _CHOICES[name]:
         raise UsageError(f"--{name} must be {' or '.join(_CHOICES[name])}, not {value!r}.")
     return str(value).lower()
+
+
+def _switch(name: str, value: bool) -> bool:
+    if value not in (True, False):
+        raise UsageError(f"--{name.replace('_', '-')} is True or False, not {value!r}.")
+    return bool(value)
 
 
 def _number(value: Any) -> float:

@@ -140,10 +140,14 @@ def _repeats(cells: Sequence[Integers], size: int) -> list[Flags | None]:
     return repeats
 
 
+def machine_memory_bytes() -> float:
+    if not hasattr(os, "sysconf"):
+        return np.inf
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 def _check_size(name: str, size_bytes: int) -> None:
-    limit_bytes = MAX_DATASET_BYTES
-    if hasattr(os, "sysconf"):
-        limit_bytes = min(limit_bytes, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    limit_bytes = min(MAX_DATASET_BYTES, machine_memory_bytes())
     if size_bytes > limit_bytes:
         raise FormatError(
             f"{name}: would take {size_bytes / 2**30:.0f} GiB of memory, and the limit here is "

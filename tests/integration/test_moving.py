@@ -1,0 +1,92 @@
+"""A receiver that moves is refused or cut, never averaged."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from strf_plugin import StrfError
+from tests.integration.networks import MM, ROVER, Net, apart_m, cut, joined, relocked, warned
+
+STEPS_M = [(0.1, 0, 0), (0, 0, 0.1), (0, 2, 0), (60, -80, 0)]
+
+
+def assert_first_stay(result, net, name="ROVR"):
+    assert warned(result, name, "moved")
+    assert apart_m(result, net.truth) < 20 * MM
+
+
+def test_a_flagged_move_is_cut(net):
+    dataset = net.moved("ROVR", net.step(80, [3, 0, 0]))
+    result = net.solve(ROVR=dataset.assign_coords(moving=("time", net.step(80, True))))
+    assert warned(result, "ROVR", "40 epochs as moving")
+    assert apart_m(result, net.truth) < 20 * MM
+
+
+def test_a_file_that_is_flagged_as_moving_throughout_is_refused(net):
+    dataset = net["ROVR"].assign_coords(moving=("time", net.step(0, True)))
+    with pytest.raises(StrfError, match=r"ROVR.*every epoch as moving"):
+        net.solve(ROVR=dataset, mobile="ROVR")
+
+
+@pytest.mark.parametrize("step_m", STEPS_M)
+@pytest.mark.parametrize("network", ["net", "pair"])
+def test_a_move_with_unbroken_phase_is_cut(request, network, step_m):
+    net = request.getfixturevalue(network)
+    assert_first_stay(net.solve(ROVR=net.moved("ROVR", net.step(80, step_m))), net)
+
+
+@pytest.mark.parametrize("step_m", STEPS_M)
+@pytest.mark.parametrize(("network", "gap"), [("net", 0), ("pair", 10)])
+def test_a_move_between_two_files_is_cut(request, network, gap, step_m):
+    net = request.getfixturevalue(network)
+    dataset = net.moved("ROVR", net.step(70, step_m))
+    result = net.solve(ROVR=[cut(dataset, 0, 70), relocked(cut(dataset, 70 + gap))])
+    assert_first_stay(result, net)
+
+
+@pytest.mark.parametrize(("north_deg", "gap"), [(0.005, 0), (0.1, 10), (3, 0)])
+def test_another_site_in_the_same_file_is_cut(net, tmp_path, north_deg, gap):
+    site = replace(ROVER, latitude_deg=ROVER.latitude_deg + north_deg)
+    later = relocked(cut(Net.build(tmp_path, mobile=site)["ROVR"], 65 + gap))
+    result = net.solve(ROVR=joined(cut(net["ROVR"], 0, 65), later))
+    assert_first_stay(result, net)
+
+
+@pytest.mark.parametrize("step_m", [(0, 0, 0.2), (60, -80, 0)])
+def test_a_fiducial_that_moves_in_a_gap_is_cut(net, step_m):
+    dataset = net.moved("WEST", net.step(70, step_m))
+    result = net.solve(WEST=[cut(dataset, 0, 70), relocked(cut(dataset, 80))])
+    assert_first_stay(result, net, "WEST")
+
+
+def test_a_move_between_two_sessions_of_both_receivers_is_cut(pair):
+    rover, base = pair.moved("ROVR", pair.step(70, [0, 0, 0.1])), pair["BASE"]
+    rover, base = ([cut(one, 0, 65), relocked(cut(one, 80))] for one in (rover, base))
+    assert_first_stay(pair.solve(ROVR=rover, BASE=base), pair)
+
+
+@pytest.mark.parametrize("network", ["net", "pair"])
+def test_gaps_without_a_move_raise_no_warning(request, network):
+    net = request.getfixturevalue(network)
+    dataset = net["ROVR"]
+    parts = [cut(dataset, 0, 40), relocked(cut(dataset, 50, 53)), cut(dataset, 60)]
+    result = net.solve(ROVR=parts)
+    assert result.strf.warnings == []
+    assert apart_m(result, net.truth) < 20 * MM
+
+
+@pytest.mark.parametrize("stride_m", [0.05, 1, 100])
+def test_a_receiver_that_wanders_is_refused(net, stride_m):
+    path_m = np.random.default_rng(3).normal(0, stride_m, (120, 3)).cumsum(axis=0) * [1, 1, 0.1]
+    with pytest.raises(StrfError, match=r"ROVR.*move"):
+        net.solve(ROVR=net.moved("ROVR", path_m))
+
+
+@pytest.mark.parametrize("distance_m", [0.2, 1, 100, 2000])
+@pytest.mark.parametrize("network", ["net", "pair"])
+def test_a_receiver_that_drifts_steadily_is_refused(request, network, distance_m):
+    net = request.getfixturevalue(network)
+    path_m = np.outer(np.linspace(0, distance_m, 120), [0.6, 0.8, 0])
+    with pytest.raises(StrfError, match=r"ROVR.*move"):
+        net.solve(ROVR=net.moved("ROVR", path_m))
