@@ -86,7 +86,7 @@ class DelaySolution:
     noise_part_m2: Floats
     """The part of ``covariance_m2`` that the noise causes; the priors cause the rest."""
     square_sum: float
-    """S."""
+    """S. Under a prior on v_k, which is only a cautious guess, that of the residuals alone."""
     degrees_of_freedom: int
     """mn − 3m − 3 if nothing is missing and the orbits are free."""
     residual_m: Floats
@@ -136,13 +136,15 @@ def estimate(
             "The delays fit no position: the solution does not converge. Check their sign (mobile "
             "minus fiducial), the clock differences and the stations' coordinates."
         )
+    is_free = delays.orbit_sigma_m is None
+    square_sum = normal[-1, -1] - h @ inverse @ h if is_free else misfit @ misfit
     sigma_m = np.sqrt(np.diag(root @ inverse @ root.T))
     ends = np.cumsum([3, *(len(group.covariance_m2) for group in fit.groups)])
     return DelaySolution(
         fit.mobile_m,
         inverse[:3, :3],
         inverse[:3] @ data @ inverse[:, :3],
-        max(float(normal[-1, -1] - h @ inverse @ h), 0.0),
+        max(float(square_sum), 0.0),
         freedom,
         residual_m,
         misfit,
@@ -177,15 +179,17 @@ class _Fit:
     def normal_equations(self) -> tuple[Floats, int]:
         """Equation (6), summed: [[D, h], [hᵀ, Σ (lᵀPl − gᵀG⁻¹g)]], and the degrees of freedom."""
         size = 4 + sum(len(group.covariance_m2) for group in self.groups)
-        normal, freedom = np.zeros((size, size)), -3
+        normal, freedom = np.zeros((size, size)), -3.0
         for block in self._blocks():
             local, columns = self._eliminate(block), block.whiten(block.columns)
             reduced = local.reduce(columns).reshape(-1, size)
             is_free = self.delays.orbit_sigma_m is None
             # Without a prior the reduction is a projection, and its square loses fewer digits.
             normal += reduced.T @ (reduced if is_free else columns.reshape(-1, size))
-            freedom += int(block.seen.sum() - is_free * local.rank.sum())
-        return normal, freedom
+            # The trace of (I − QQᵀ)², which without a prior is the rows less the rank.
+            gram = local.basis.swapaxes(1, 2) @ local.basis
+            freedom += block.seen.sum() - 2 * np.einsum("kii->", gram) + (gram**2).sum()
+        return normal, round(freedom)
 
     def back_substitute(self) -> tuple[Floats, Floats]:
         """The residuals and each observation's misfit. Free satellites move by their v_k."""

@@ -15,7 +15,6 @@ from strf_plugin.formats.solutions import short_name
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.spreadsheet import MAX_ROWS
 from strf_plugin.formats.table_columns import SECONDS
-from strf_plugin.formats.spreadsheet import MAX_ROWS
 from strf_plugin.formats.tables import MAX_TIME_DIFFERENCE_S, satellite_label
 
 COLUMNS = {

@@ -240,7 +240,10 @@ def _measurements(
     sheet: Sheet, labels: dict[str, np.ndarray], role: str, notes: Notes
 ) -> xr.Dataset:
     time, seconds = _times(sheet, notes), {role: _values(sheet, role, known.SECONDS)}
-    wrong_unit = f"is over a second; give seconds, or put the unit in the title: '{role} (ns)'"
+    wrong_unit = (
+        "is over a second, so in nanoseconds or another unit; give seconds, or put the unit in "
+        f"the title: '{role} (ns)'"
+    )
     _refuse(sheet, np.abs(seconds[role]) > MAX_TIME_DIFFERENCE_S, role, wrong_unit)
     if "sigma" in sheet:
         if sheet.column(role).unit and not sheet.column("sigma").unit:

@@ -39,6 +39,8 @@ HEIGHTS_M = (-2e3, 2e4)
 """A solution outside these is no station's."""
 
 OUTLIER_SIGMAS, MOST_SCREENINGS = 6.0, 5
+SPILL_SHARE = 0.1
+"""A gross error raises other misfits by up to this share of its own; they wait for a new fit."""
 
 BROADCAST_SIGMA_M, PRECISE_SIGMA_M, FIXED_SIGMA_M = 1.5, 0.3, 1e-6
 """Of each coordinate of a satellite. An SP3 position lacks the antenna's offset."""
@@ -150,7 +152,8 @@ def _outliers(delays: Delays, solution: DelaySolution) -> Flags:
     """Observations that miss by far more than their sigmas, and than the others do."""
     spare = np.isfinite(delays.difference_m).sum(axis=1) - 3 * (delays.orbit_sigma_m is None)
     size = np.where(spare > 0, solution.misfit / np.sqrt(np.maximum(spare, 1)), 0.0)
-    return size > OUTLIER_SIGMAS * max(1.48 * float(np.median(size[spare > 0])), 1.0)
+    usual = max(1.48 * float(np.median(size[spare > 0])), 1.0)
+    return size > max(OUTLIER_SIGMAS * usual, SPILL_SHARE * size.max())
 
 
 def _orbit_sigma_m(campaign: DelayCampaign, options: Options) -> Floats | None:
