@@ -29,8 +29,9 @@ MOST_REWEIGHTINGS, MOST_FAULTS = 6, 40
 SETTLED_SIGMAS = 0.25
 """Reweighting ends when it moves the mobile by less than this share of its sigmas."""
 
-FIXING_PASSES = 2
-"""A pass goes back in time, so a second one lets early fixes help the late ambiguities."""
+SECOND_PASS_S = 6 * 3600.0
+"""A pass of fixing goes back in time, so a second one lets early fixes help the late ambiguities.
+With more data than this the float solution is so good that it finds next to nothing."""
 
 UNDETERMINED_M = 100.0
 
@@ -125,11 +126,9 @@ class Adjustment:
 
     def _adopt(self, solution: Solution) -> None:
         network, parameters, self.solution = self.network, self.sample.parameters, solution
-        front = next(solution.factorisation.fronts())
-        slots = front.slots(parameters.position.ravel())
         self.coordinates = Coordinates(
             network.positions_m + self.solution.estimate[parameters.position],
-            front.covariance[np.ix_(slots, slots)],
+            solution.factorisation.covariance(parameters.position.ravel()),
         )
 
     def reweight(self) -> None:
@@ -268,7 +267,7 @@ def _fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
     resolver = Resolver(adjustment.network, adjustment.sample.parameters)
     adjustment.independent_ambiguities = resolver.independent
     floating = adjustment.solution
-    for _ in range(FIXING_PASSES):
+    for _ in range(2 if adjustment.network.seconds[-1] < SECOND_PASS_S else 1):
         found = Fixes.join([resolver.fix(f) for f in adjustment.solution.factorisation.fronts()])
         if not len(found):
             break

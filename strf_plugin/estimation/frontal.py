@@ -90,6 +90,14 @@ class Factorisation:
             estimate[front[:ending]] = _solve(step.root, right, "T")
         return estimate
 
+    def covariance(self, parameters: Integers) -> Floats:
+        """Of some parameters of the last front."""
+        front = self._fronts[-1]
+        picked = np.zeros((len(front), len(parameters)))
+        picked[positions_in(front, parameters), np.arange(len(parameters))] = 1
+        root = _solve(self._steps[-1].root, picked)
+        return root.T @ root
+
     def fronts(self) -> Iterator[Front]:
         """From the last block to the first.
 

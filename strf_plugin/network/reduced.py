@@ -1,6 +1,6 @@
 """A network reduced to observed minus computed: what this layer hands to the estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,6 +86,21 @@ class Network:
     @property
     def seconds(self) -> Floats:
         return (self.time - self.time[0]) / np.timedelta64(1, "s")
+
+    def subset(self, stations: Integers) -> "Network":
+        """The network of these members, given in ascending order."""
+        number = np.full(len(self.members), -1, np.int32)
+        number[stations] = np.arange(len(stations))
+        kept_arcs = number[self.arcs.station] >= 0
+        cells, arcs = self.cells.take(kept_arcs[self.cells.arc]), self.arcs.take(kept_arcs)
+        arc = (np.cumsum(kept_arcs, dtype=np.int32) - 1)[cells.arc]
+        return replace(
+            self,
+            members=tuple(self.members[r] for r in stations),
+            code_clock_m=self.code_clock_m[:, stations],
+            cells=replace(cells, station=number[cells.station], arc=arc),
+            arcs=replace(arcs, station=number[arcs.station]),
+        )
 
 
 def distances_m(positions_m: Floats) -> Floats:
