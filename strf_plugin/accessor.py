@@ -8,6 +8,7 @@ import xarray as xr
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from strf_plugin.reporting.plots import Plots
     from strf_plugin.workflows.inputs import InputList
 
 
@@ -40,6 +41,13 @@ class StrfAccessor:
     @property
     def warnings(self) -> list[str]:
         return str(self._dataset.attrs.get("warnings", "")).splitlines()
+
+    @property
+    def plot(self) -> "Plots":
+        """``plot()`` gives an overview figure, and ``plot.network(ax)`` and others one picture."""
+        from strf_plugin.reporting.plots import Plots
+
+        return Plots(self._dataset)
 
     def summary(self) -> dict[str, Any]:
         """What ``strf solve --json`` prints."""

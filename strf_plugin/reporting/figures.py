@@ -25,6 +25,9 @@ COLOURS = ("#1f66a8", "#e39b16", "#2a9472", "#8a5cb0", "#56b0dd", "#8c6b3f", "#d
 COLUMN_IN, PAGE_IN = 4.4, 9.1
 """Widths of pictures. Their text then matches the page's, on a screen and on paper."""
 
+LEGEND_COLUMNS = 6
+"""So many station names fit across a column."""
+
 RASTER_DPI = 170
 """For artists with ``rasterized=True``: use that for clouds of points, to bound a file's size."""
 
@@ -108,14 +111,14 @@ def grid(axes: "Axes") -> None:
 
 
 def legend(axes: "Axes", **keywords: Any) -> None:
-    """In rows above the axes, where it hides no data."""
-    entries, most_columns = len(axes.get_legend_handles_labels()[1]), 5
-    rows = -(-entries // most_columns)
-    if entries:
+    """In rows above the axes, where it hides no data. A label that repeats shows once."""
+    handles, labels = axes.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        rows = -(-len(entries) // LEGEND_COLUMNS)
         spacing = {"columnspacing": 1.1, "handlelength": 1.2, "handletextpad": 0.4, "borderpad": 0}
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.4}
-        defaults = {"ncols": -(-entries // rows), "fontsize": "small", "frameon": False}
-        axes.legend(**spacing | place | defaults | keywords)
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.5}
+        look = {"ncols": -(-len(entries) // rows), "fontsize": "small", "frameon": False}
+        axes.legend(entries.values(), entries.keys(), **spacing | place | look | keywords)
 
 
 def time_axis(axes: "Axes", time: np.ndarray, label: str = "GPS time") -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
+from strf_plugin.reporting.page import require_extra
 from strf_plugin.reporting.summary import require_result, to_json
 from strf_plugin.reporting.tables import write_rinex_clock, write_tables
 
@@ -17,11 +18,18 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         dataset.to_netcdf(temporary, engine="netcdf4")
 
 
+def write_report(result: xr.Dataset, path: Path) -> None:
+    from strf_plugin.reporting.report import render_report
+
+    write_text(path, render_report(result))
+
+
 WRITERS: dict[str, Callable[[xr.Dataset, Path], list[Path] | None]] = {
     ".nc": write_netcdf,
     ".json": lambda result, path: write_text(path, to_json(result)),
     ".csv": write_tables,
     ".clk": write_rinex_clock,
+    ".html": write_report,
 }
 
 
@@ -29,6 +37,8 @@ def check_output(path: str | os.PathLike[str]) -> None:
     """Raise now what `save` would raise after the solving."""
     if Path(path).suffix.lower() not in WRITERS:
         raise UsageError(f"cannot write {path}: its suffix must be one of {' '.join(WRITERS)}")
+    if Path(path).suffix.lower() == ".html":
+        require_extra()
     check_writable(path)
 
 

@@ -1,0 +1,116 @@
+"""The pictures of a result. Each module draws on the axes it is given and returns a title."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from strf_plugin.reporting.extras import require
+from strf_plugin.reporting.figures import COLUMN_IN, house_style, plain
+from strf_plugin.reporting.plots import clocks, ellipse, network, residuals, series
+from strf_plugin.reporting.plots.parts import NothingToDrawError
+from strf_plugin.reporting.summary import require_result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+OVERVIEW = (
+    *(network.network, ellipse.ellipse, residuals.by_sky),
+    *(residuals.by_time, series.satellites, series.zenith_delay),
+    *(series.orbits, clocks.offset, clocks.allan),
+)
+OVERVIEW_COLUMNS, ROW_IN = 3, 3.6
+
+
+class Plots:
+    """``result.strf.plot``: call it for an overview, or one of its methods for one picture.
+
+    A method draws on ``ax``, which are ordinary rectangular axes, or else on a new pyplot figure,
+    and returns the axes. It raises `StrfError` if the result lacks what the picture shows.
+    """
+
+    def __init__(self, result: xr.Dataset) -> None:
+        require_result(result)
+        self._result = result
+
+    def __call__(self, figure: "Figure | None" = None) -> "Figure":
+        """All that the result has of nine pictures, on an empty figure or a new pyplot one."""
+        canvas = figure or require("matplotlib.pyplot").figure(layout="constrained")
+        panels = []
+        with house_style():
+            for draw in OVERVIEW:
+                axes = canvas.add_subplot()
+                try:
+                    _set_title(axes, draw(axes, self._result))
+                    panels.append(axes)
+                except NothingToDrawError:
+                    axes.remove()
+        columns = min(len(panels), OVERVIEW_COLUMNS)
+        cells = canvas.add_gridspec(-(-len(panels) // columns), columns)
+        for place, axes in enumerate(panels):
+            axes.set_subplotspec(cells[place])
+        if figure is None:
+            canvas.set_size_inches(COLUMN_IN * columns, ROW_IN * cells.nrows)
+        return canvas
+
+    def network(self, ax: "Axes | None" = None) -> "Axes":
+        """The stations, in kilometres east and north on an equidistant map around the mobile."""
+        return self._draw(network.network, ax)
+
+    def ellipse(self, ax: "Axes | None" = None) -> "Axes":
+        """The 95 % error ellipse and height interval, beside those with float ambiguities."""
+        return self._draw(ellipse.ellipse, ax)
+
+    def residuals(self, ax: "Axes | None" = None, *, station: str | None = None) -> "Axes":
+        """Residuals by time: of the mobile by default, or of all stations if they are delays."""
+        return self._draw(residuals.by_time, ax, station)
+
+    def sky(self, ax: "Axes | None" = None, *, station: str | None = None) -> "Axes":
+        """Residuals by azimuth and elevation, of the mobile by default."""
+        return self._draw(residuals.by_sky, ax, station)
+
+    def elevation(self, ax: "Axes | None" = None) -> "Axes":
+        """Each station's RMS residual by elevation."""
+        return self._draw(residuals.by_elevation, ax)
+
+    def satellites(self, ax: "Axes | None" = None, *, station: str | None = None) -> "Axes":
+        """The number of satellites used, by time and system."""
+        return self._draw(series.satellites, ax, station)
+
+    def zenith_delay(self, ax: "Axes | None" = None) -> "Axes":
+        """Each station's total zenith delay."""
+        return self._draw(series.zenith_delay, ax)
+
+    def orbits(self, ax: "Axes | None" = None) -> "Axes":
+        """The length of each satellite's orbit correction."""
+        return self._draw(series.orbits, ax)
+
+    def clock(
+        self, ax: "Axes | None" = None, *, station: str | None = None, detrend: bool = True
+    ) -> "Axes":
+        """A clock minus the reference's, less a straight line unless ``detrend`` is false."""
+        return self._draw(clocks.offset, ax, station, detrend)
+
+    def allan(self, ax: "Axes | None" = None) -> "Axes":
+        """The overlapping Allan deviation of each clock against the reference."""
+        return self._draw(clocks.allan, ax)
+
+    def _draw(self, draw: Callable[..., str], axes: "Axes | None", *arguments: Any) -> "Axes":
+        if axes is not None:
+            _set_title(axes, draw(axes, self._result, *arguments))
+            return axes
+        pyplot = require("matplotlib.pyplot")
+        figure, axes = pyplot.subplots(layout="constrained")
+        try:
+            return self._draw(draw, axes, *arguments)
+        except Exception:
+            pyplot.close(figure)
+            raise
+
+
+def _set_title(axes: "Axes", title: str) -> None:
+    pad_pt = 6.0
+    if (legend := axes.get_legend()) is not None:
+        pad_pt += legend.get_window_extent().height * 72 / axes.figure.dpi + 4
+    axes.set_title(plain(title), loc="left", pad=pad_pt)

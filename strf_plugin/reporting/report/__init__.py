@@ -1,0 +1,24 @@
+"""The HTML report of a result. Sections and columns for which it has nothing are left out."""
+
+import xarray as xr
+
+from strf_plugin.reporting.page import render_page
+from strf_plugin.reporting.report import position, processing, stations
+from strf_plugin.reporting.report.blocks import lines
+
+SECTIONS = (
+    *(position.coordinates, position.corrections, stations.fiducials, stations.antennas),
+    *(processing.data, processing.adjustment, processing.troposphere_and_orbits, stations.clocks),
+    *(processing.remarks, processing.record),
+)
+
+
+def render_report(result: xr.Dataset) -> str:
+    return render_page(
+        str(result.attrs.get("mobile", "Mobile station")),
+        [section(result) for section in SECTIONS],
+        kind="GNSS processing report",
+        subtitle=processing.in_brief(result),
+        warnings=lines(result, "warnings"),
+        footer=f"Solved with {result.attrs.get('software', 'strf-plugin')}. Times are GPS time.",
+    )

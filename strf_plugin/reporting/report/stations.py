@@ -1,0 +1,134 @@
+"""The sections with a row for each station."""
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.models.spherical import geodetic
+from strf_plugin.reporting.page import Flagged, Pair, Section, Table
+from strf_plugin.reporting.plots import clocks as clock_plots
+from strf_plugin.reporting.plots.parts import station_names
+from strf_plugin.reporting.report.blocks import Column, columns, drawn, numbers, words
+from strf_plugin.reporting.terminal import COMPONENT_TITLES
+
+LINK_TITLES = {
+    "link_delay": "Hardware delay|ns",
+    "link_delay_sigma": "σ|ns",
+    "link_residual_rms": "Residual RMS|ns",
+    "link_misclosure": "Misclosure RMS|ns",
+}
+
+
+def nearest_first(result: xr.Dataset) -> xr.Dataset:
+    """The variables with a value or a vector for each station; the mobile comes first."""
+    own = result.drop_dims(["time", "epoch", "observation"], errors="ignore")
+    return own.sortby("distance") if "distance" in own else own
+
+
+def name_column(stations: xr.Dataset) -> Column:
+    return words("Station", station_names(stations))
+
+
+def fiducials(result: xr.Dataset) -> Section:
+    title = "Fiducials"
+    if "role" not in result:
+        return Section(title, [", ".join(station_names(result))])
+    own = nearest_first(result)
+    own = own.isel(station=own["role"].values != "mobile")
+    roles = [role if role == "fiducial" else Flagged(role) for role in own["role"].values.tolist()]
+    misfits = (
+        zip(COMPONENT_TITLES.values(), own["misfit"].values.T, strict=True)
+        if "misfit" in own
+        else ()
+    )
+    has_misfit = "misfit" in own and bool(own["misfit"].notnull().any())
+    fit = columns(
+        name_column(own),
+        ("Role", "<", roles),
+        words("Coordinates from", own.get("coordinate_source"), "#"),
+        numbers(
+            "Distance|km", own["distance"], ".1f" if own["distance"].min() > 1e4 else ".3f", 1e-3
+        ),
+        *(
+            numbers(f"Misfit {name.partition('(')[2][:-1]}|mm", m, "+.1f", 1e3)
+            for name, m in misfits
+        ),
+        note="A misfit is the station's position as the other fiducials give it, minus the given "
+        "one. It shows how well the network and its catalogue agree."
+        if has_misfit
+        else "",
+    )
+    latitude, longitude, height = geodetic(own["station_position"].values)
+    positions = columns(
+        name_column(own),
+        *(
+            numbers(f"{axis}|m", values, ".4f")
+            for axis, values in zip("XYZ", own["station_position"].values.T, strict=True)
+        ),
+        numbers("Latitude|°", latitude, ".9f"),
+        numbers("Longitude|°", longitude, ".9f"),
+        numbers("Height|m", height, ".4f"),
+        title="Adjusted positions" if "misfit" in own else "Given positions",
+    )
+    return Section(title, [fit, positions])
+
+
+def antennas(result: xr.Dataset) -> Section:
+    if "antenna" not in result:
+        return Section("", [])
+    own = nearest_first(result)
+    types, found = own["antenna"].values.tolist(), own["antenna_calibration"].values.tolist()
+    calibrations = [
+        Flagged("not found") if not entry else "same type" if entry == antenna else entry
+        for antenna, entry in zip(types, found, strict=True)
+    ]
+    table = columns(
+        name_column(own),
+        words("Marker", own["marker_number"]),
+        words("Receiver", own["receiver"]),
+        words("Antenna and radome", types),
+        ("Calibration", "<", calibrations),
+        *(
+            numbers(f"{name.title()}|m", own[f"antenna_{name}"], ".4f")
+            for name in ("height", "east", "north")
+        ),
+        note="Height, east and north lead from the marker to the antenna reference point, as the "
+        "RINEX headers give them. An error in the mobile's goes straight into its coordinates.",
+    )
+    return Section("Antennas and heights", [table])
+
+
+def clocks(result: xr.Dataset) -> Section:
+    pictures = [
+        drawn(
+            clock_plots.offset, result, "The table has the mean and the rate that are taken out."
+        ),
+        drawn(
+            clock_plots.allan, result, "Each curve holds the noise of both clocks and of the link."
+        ),
+    ]
+    links = columns(
+        words("Link", result.get("link")),
+        *(numbers(title, result.get(name), ".3f", 1e9) for name, title in LINK_TITLES.items()),
+        title="Clock links",
+    )
+    return Section("Clocks", [_clock_table(result), Pair(pictures), links])
+
+
+def _clock_table(result: xr.Dataset) -> Table | None:
+    if "clock_offset" not in result:
+        return None
+    reference = result.attrs.get("reference")
+    names = [name for name in station_names(nearest_first(result)) if name != reference]
+    offset, sigma = (result[name].sel(station=names) for name in ("clock_offset", "clock_sigma"))
+    time = result["time"].values
+    rates = [clock_plots.trend(time, offset.sel(station=name).values)[0] for name in names]
+    return columns(
+        words("Station", names),
+        words("Defined by", result["clock_signals"].sel(station=names)),
+        numbers("Epochs", offset.count("time"), ".0f"),
+        numbers("Mean offset|ns", offset.mean("time"), "+.3f", 1e9),
+        numbers("Mean σ|ns", sigma.mean("time"), ".3f", 1e9),
+        numbers("Rate|s/s", np.array(rates), "+.3e"),
+        note=f"Each clock minus that of {reference}. The offsets include hardware delays that are "
+        "not calibrated here.",
+    )
