@@ -15,10 +15,14 @@ from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarnin
 
 if TYPE_CHECKING:
     from strf_plugin.estimation.delay_dataset import solve_delays
+    from strf_plugin.reporting.conversion import report
+    from strf_plugin.workflows.check import check
+    from strf_plugin.workflows.compare import compare
     from strf_plugin.workflows.differences import form_delays
     from strf_plugin.workflows.frame import Frame
     from strf_plugin.workflows.info import info
     from strf_plugin.workflows.plan import plan
+    from strf_plugin.workflows.saved import open_result
     from strf_plugin.workflows.simulate import simulate
     from strf_plugin.workflows.solve import solve
 
@@ -29,9 +33,13 @@ __all__ = [
     "StrfError",
     "StrfWarning",
     "UsageError",
+    "check",
+    "compare",
     "form_delays",
     "info",
+    "open_result",
     "plan",
+    "report",
     "simulate",
     "solve",
     "solve_delays",
@@ -40,9 +48,13 @@ __all__ = [
 # Imported on first use, so that `strf --help` and other xarray engines do not pay for them.
 _HOMES = {
     "Frame": "workflows.frame",
+    "check": "workflows.check",
+    "compare": "workflows.compare",
     "form_delays": "workflows.differences",
     "info": "workflows.info",
+    "open_result": "workflows.saved",
     "plan": "workflows.plan",
+    "report": "reporting.conversion",
     "simulate": "workflows.simulate",
     "solve": "workflows.solve",
     "solve_delays": "estimation.delay_dataset",

@@ -70,7 +70,6 @@ class StrfAccessor:
 
         ``NAME.csv`` gets the coordinates, and ``NAME.clocks.csv`` beside it the clocks.
         """
-        from strf_plugin.reporting import outputs, plan_outputs
+        from strf_plugin.reporting.conversion import writer_of
 
-        writer = plan_outputs if plan_outputs.is_plan(self._dataset) else outputs
-        writer.save(self._dataset, path)
+        writer_of(self._dataset).save(self._dataset, path)

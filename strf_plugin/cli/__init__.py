@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from strf_plugin.cli import info, plan, simulate, solve
+from strf_plugin.cli import check, compare, info, plan, report, simulate, solve
 from strf_plugin.cli.console import prepare_process, show_warning, tell
 from strf_plugin.errors import StrfError, StrfWarning, UsageError
 
@@ -17,7 +17,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, info.info, simulate.simulate, plan.plan):
+for command in (
+    solve.solve,
+    check.check,
+    compare.compare,
+    report.report,
+    info.info,
+    simulate.simulate,
+    plan.plan,
+):
     app.command()(command)
 
 

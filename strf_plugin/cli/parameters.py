@@ -12,6 +12,9 @@ Inputs = Annotated[
         help="Files, folders or globs in any order; kinds are found from content.",
     ),
 ]
+Result = Annotated[
+    str, Argument(metavar="RESULT", help="A file that `strf solve -o FILE.nc` wrote.")
+]
 Mobile = Annotated[
     str | None,
     Option(metavar="NAME", help="The station to solve. Default: the one that no catalogue holds."),

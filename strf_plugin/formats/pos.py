@@ -53,7 +53,8 @@ def read_pos(source: Source, notes: Notes) -> xr.Dataset:
     Also ``quality``, ``satellites``, ``age`` and ``ratio``. Times are sorted, and in the scale
     ``attrs["time_system"]``, GPS or UTC (JST becomes UTC). Where the header gives them, attributes
     hold ``program``, ``mode`` (in lower case; with "static" the last epoch is the result),
-    ``antenna1`` (rover), ``antenna2`` (base) and ``reference_position`` (ECEF, m).
+    ``antenna1`` (rover), ``antenna2`` (base), ``reference_position`` (ECEF, m) and, in our own
+    files, ``frame``.
     """
     lines = [line for line in source.text(notes).splitlines() if line.strip()]
     header = [line[:_MAX_HEADER_LINE] for line in lines if line.startswith("%")]
@@ -153,8 +154,7 @@ def _attributes(header: list[str], layout: _Layout) -> dict:
     pairs = (line[1:].partition(":") for line in reversed(header))
     entries = {key.strip(): value.strip() for key, _, value in pairs}
     attrs: dict = {"time_system": "GPS" if layout.scale == "GPST" else "UTC"}
-    if "program" in entries:
-        attrs["program"] = entries["program"]
+    attrs |= {key: entries[key] for key in ("program", "frame") if key in entries}
     if "pos mode" in entries:
         attrs["mode"] = entries["pos mode"].lower()
     for key in entries.keys() & {"antenna1", "antenna2"}:

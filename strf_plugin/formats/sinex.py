@@ -222,6 +222,9 @@ def _frame(blocks: _Blocks, estimates: list[_Estimate], source: Source, notes: N
     """SINEX has no field for the frame, so look where its writers mention it."""
     reference = blocks.text("FILE/REFERENCE")
     stated = re.search(r"REFERENCE FRAME.*", reference)
+    if stated and re.search(r"SOFTWARE +strf-plugin", reference):
+        # Our comments quote warnings, which may name other frames.
+        return stated[0].removeprefix("REFERENCE FRAME").strip() or UNKNOWN_FRAME
     # In a name that starts with igs, the digits are the year of the data.
     name = source.name if source.name.upper().startswith(("ITRF", "ETRF", "IGB")) else ""
     frame = named_frame(stated[0] if stated else "", name, reference, blocks.text("FILE/COMMENT"))

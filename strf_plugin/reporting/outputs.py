@@ -8,6 +8,7 @@ import xarray as xr
 
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
+from strf_plugin.reporting.exchange import write_pos, write_sinex
 from strf_plugin.reporting.page import require_extra
 from strf_plugin.reporting.summary import require_result, to_json
 from strf_plugin.reporting.tables import write_rinex_clock, write_tables
@@ -28,6 +29,8 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], list[Path] | None]] = {
     ".nc": write_netcdf,
     ".json": lambda result, path: write_text(path, to_json(result)),
     ".csv": write_tables,
+    ".snx": write_sinex,
+    ".pos": write_pos,
     ".clk": write_rinex_clock,
     ".html": write_report,
 }

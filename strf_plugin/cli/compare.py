@@ -1,0 +1,41 @@
+"""``strf compare``."""
+
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from strf_plugin.cli import parameters as p
+from strf_plugin.cli.console import progress
+
+
+def compare(
+    result: p.Result,
+    others: Annotated[
+        list[str],
+        Argument(
+            metavar="OTHER...",
+            help="Results, RTKLIB .pos, SINEX, SSC, Bernese CRD, CSV or RINEX clock files.",
+        ),
+    ],
+    standard: Annotated[
+        bool,
+        Option("--standard", help="OTHER... are the result's inputs: solve by the usual methods."),
+    ] = False,
+    rtklib: Annotated[
+        bool, Option("--rtklib", help="With --standard, also run RTKLIB's rnx2rtkp.")
+    ] = False,
+    output: p.Outputs = None,
+    json: p.Json = False,
+) -> None:
+    """Set a result beside other solutions, or beside the usual methods."""
+    from strf_plugin.reporting import assessment_tables, assessments
+    from strf_plugin.workflows.compare import compare as workflow
+
+    for path in output or ():
+        assessments.check_output(path)
+    with progress() as show:
+        found = workflow(result, others, standard=standard, rtklib=rtklib, progress=show)
+    for path in output or ():
+        assessments.save(found, path)
+    typer.echo(assessments.to_json(found).rstrip() if json else assessment_tables.render(found))

@@ -1,0 +1,99 @@
+"""A comparison or a check as JSON, CSV and netCDF."""
+
+import json
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from strf_plugin.errors import UsageError
+from strf_plugin.formats.atomic import check_writable, write_text
+from strf_plugin.formats.measurements import write_csv
+from strf_plugin.reporting.outputs import write_netcdf
+
+_LABELLED = ("component", "enu")
+
+
+def is_assessment(dataset: xr.Dataset) -> bool:
+    return "verdict" in dataset or "chi_square" in dataset
+
+
+def summarise(dataset: xr.Dataset) -> dict[str, Any]:
+    """Lengths are in metres and clocks in seconds. What is not known is None."""
+    attrs = dataset.attrs
+    summary = {name: str(attrs[name]) for name in ("mobile", "frame", "epoch") if name in attrs}
+    rest: dict[str, Any] = {"format_version": int(attrs["format_version"])}
+    if "verdict" in dataset:
+        rest |= {name: _plain(dataset[name]) for name in ("rms", "rms_3d", "rms_3d_all")}
+        rest["stations"] = {row.pop("station"): row for row in _rows(dataset, "station")}
+    else:
+        rest["solutions"] = _rows(dataset, "solution")
+        rest["clocks"] = [
+            {name.removeprefix("clock_"): value for name, value in row.items()}
+            for row in _rows(dataset, "pair")
+        ]
+    rest |= {name: str(attrs.get(name, "")).splitlines() for name in ("warnings", "remarks")}
+    return summary | rest | {n: json.loads(attrs[n]) for n in ("options", "inputs") if n in attrs}
+
+
+def to_json(dataset: xr.Dataset) -> str:
+    return json.dumps(summarise(dataset), indent=2, allow_nan=False) + "\n"
+
+
+def _write_table(dataset: xr.Dataset, path: Path) -> None:
+    """A row for each station or solution; for each pair of clocks if there are only those."""
+    dimension = next(name for name in ("station", "solution", "pair") if dataset.sizes.get(name))
+    columns = {}
+    for name, array in _along(dataset, dimension).items():
+        if array.ndim == 1:
+            columns[name] = array.values
+        else:
+            stem, axis = name.removesuffix("_enu"), array.dims[1]
+            columns |= {f"{stem}_{k}": array.sel({axis: k}).values for k in array[axis].values}
+    write_csv(path, columns)
+
+
+WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+    ".nc": write_netcdf,
+    ".json": lambda dataset, path: write_text(path, to_json(dataset)),
+    ".csv": _write_table,
+}
+
+
+def check_output(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in WRITERS:
+        raise UsageError(f"cannot write {path}: its suffix must be one of {' '.join(WRITERS)}")
+    check_writable(path)
+
+
+def save(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    check_output(path)
+    WRITERS[Path(path).suffix.lower()](dataset, Path(path))
+
+
+def _along(dataset: xr.Dataset, dimension: str) -> dict[str, xr.DataArray]:
+    """The labels, and the variables that are no time series."""
+    names = [dimension] * (dimension in dataset.coords) + list(map(str, dataset.data_vars))
+    arrays = {name: dataset[name] for name in names}
+    return {n: a for n, a in arrays.items() if a.dims[:1] == (dimension,) and "time" not in a.dims}
+
+
+def _rows(dataset: xr.Dataset, dimension: str) -> list[dict[str, Any]]:
+    arrays = _along(dataset, dimension)
+    return [
+        {name: _plain(array[row]) for name, array in arrays.items()}
+        for row in range(dataset.sizes.get(dimension, 0))
+    ]
+
+
+def _plain(array: xr.DataArray) -> Any:
+    if not array.ndim:
+        value = array.item()
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+    values, (axis,) = [_plain(element) for element in array], array.dims
+    return (
+        dict(zip(array[axis].values.tolist(), values, strict=True)) if axis in _LABELLED else values
+    )

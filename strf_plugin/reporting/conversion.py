@@ -1,0 +1,51 @@
+"""`report`: any output format from a saved result."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
+
+import xarray as xr
+
+from strf_plugin.formats.kinds import PathName
+from strf_plugin.reporting import (
+    assessment_tables,
+    assessments,
+    outputs,
+    plan_outputs,
+    plan_table,
+    summary,
+    terminal,
+)
+from strf_plugin.workflows.saved import Saved, label, open_result, require_solution
+
+
+def report(result: Saved, output: PathName | Iterable[PathName]) -> list[Path]:
+    """Write a result, or the netCDF file of one, in the formats that the suffixes name.
+
+    ``output`` is one path or several; all are checked before any is written. A plan, a check and
+    a comparison are written in their own formats. Returns the files that were written.
+    """
+    paths = [Path(p) for p in ([output] if isinstance(output, str | os.PathLike) else output)]
+    dataset = open_result(result)
+    if (writer := writer_of(dataset)) is outputs:
+        require_solution(dataset, label(result))
+    for path in paths:
+        writer.check_output(path)
+    return [written for path in paths for written in (path, *(writer.save(dataset, path) or ()))]
+
+
+def writer_of(dataset: xr.Dataset) -> ModuleType:
+    """The module whose ``check_output`` and ``save`` are for this kind of Dataset."""
+    if plan_outputs.is_plan(dataset):
+        return plan_outputs
+    return assessments if assessments.is_assessment(dataset) else outputs
+
+
+def describe(dataset: xr.Dataset, *, as_json: bool) -> str:
+    """What the command that made the Dataset printed."""
+    if plan_outputs.is_plan(dataset):
+        return plan_table.to_json(dataset) if as_json else plan_table.render(dataset)
+    if assessments.is_assessment(dataset):
+        return assessments.to_json(dataset) if as_json else assessment_tables.render(dataset)
+    return summary.to_json(dataset) if as_json else terminal.render(dataset)

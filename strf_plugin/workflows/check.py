@@ -1,0 +1,236 @@
+"""Each fiducial in turn as the mobile, against its catalogue position."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.coordinates import COMPONENTS, FORMAT_VERSION, XYZ, labels, variable
+from strf_plugin.network.reduced import Network
+from strf_plugin.threads import thread_map
+from strf_plugin.workflows import roles
+from strf_plugin.workflows.campaign import Campaign, Progress, gather
+from strf_plugin.workflows.inputs import InputList, read_inputs
+from strf_plugin.workflows.options import GivenDelays, Moment, Options
+from strf_plugin.workflows.result import iso, position_result, record
+from strf_plugin.workflows.solve import LINEAR_M
+
+SUSPECT_SIGMAS = 4.5
+"""Length of a standardised misfit. Chance gives it to one sound station in 7,000."""
+
+SUSPECT_M = 0.02
+"""Loading and antenna models explain a smaller misfit, whatever the sigmas say."""
+
+GOOD, SUSPECT, UNDECIDED, UNSOLVED = "good", "suspect", "undecided", "not solved"
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One station solved from the others."""
+
+    result: xr.Dataset
+    sigmas: float
+    """Its misfit against the covariance of the solution and of the catalogue together."""
+    residual_rms_m: float
+
+    @property
+    def distance_m(self) -> float:
+        return float(np.linalg.norm(self.result["correction"].values))
+
+    @property
+    def is_off(self) -> bool:
+        return self.sigmas > SUSPECT_SIGMAS and self.distance_m > SUSPECT_M
+
+
+def check(
+    inputs: InputList,
+    *,
+    orbits: str = "relaxed",
+    orbit_sigma: float | None = None,
+    systems: str | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    interval: float | None = None,
+    mask: float | None = None,
+    ambiguities: str = "auto",
+    header_positions: bool = False,
+    reader: str = "fast",
+    link_delay: GivenDelays | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Solve each catalogued station from the others, and compare it with its catalogue.
+
+    Inputs and options are those of `solve`. Along ``station`` the Dataset has ``correction``
+    (solved minus catalogue), ``sigma``, ``distance`` and ``verdict``: good, suspect, undecided or
+    not solved. ``rms`` and ``rms_3d`` leave out the suspects, which serve no other station as
+    fiducials; ``rms_3d_all`` has them too.
+    """
+    options = Options.of(
+        orbits=orbits,
+        orbit_sigma=orbit_sigma,
+        systems=systems,
+        start=start,
+        end=end,
+        interval=interval,
+        mask=mask,
+        ambiguities=ambiguities,
+        header_positions=header_positions,
+        reader=reader,
+        link_delay=link_delay,
+    )
+    notes, show = Notes(), progress or (lambda _: None)
+    show("Reading")
+    campaign = gather(read_inputs(inputs, options, notes), options, notes, has_mobile=False)
+    if len(campaign.known) < 2:
+        raise SolutionError(
+            f"Only {', '.join(campaign.known)} has both observations and coordinates. A check "
+            "needs two such stations, and three to tell which one is wrong."
+        )
+    turns, suspects = _search(campaign, notes, show)
+    result = _dataset(campaign, turns, _verdicts(campaign, turns, suspects, notes))
+    notes.emit()
+    return result.assign_attrs(record(options, campaign.provenance, notes))
+
+
+def _search(campaign: Campaign, notes: Notes, show: Progress) -> tuple[dict[str, Turn], list[str]]:
+    """A wrong station pulls the others along, so they are solved again without the worst."""
+    show("Reducing the observations")
+    network = campaign.reduce(reduction := Notes())
+    suspects: list[str] = []
+    while True:
+        show("Solving each station" + f" without {', '.join(suspects)}" * bool(suspects))
+        turns = _solve_each(campaign, network, suspects, attempt := Notes())
+        if not turns:
+            raise SolutionError(f"No station can be solved. {attempt.warnings[-1]}")
+        off = [name for name, turn in turns.items() if turn.is_off and name not in suspects]
+        if not off or len(network.names) - len(suspects) < 3:
+            break
+        suspects.append(max(off, key=lambda name: turns[name].sigmas))
+        if turns[suspects[-1]].distance_m > LINEAR_M:
+            start_m = {n: turns[n].result["position"].values for n in suspects if n in turns}
+            network = campaign.reduce(reduction := Notes(), start_m)
+    notes.extend(reduction)
+    notes.extend(attempt)
+    return turns, suspects
+
+
+def _solve_each(
+    campaign: Campaign, network: Network, suspects: Collection[str], notes: Notes
+) -> dict[str, Turn]:
+    def solve(name: str, own: Notes) -> Turn | str:
+        known = {n: p for n, p in campaign.known.items() if n == name or n not in suspects}
+        try:
+            return _turn(replace(campaign, known=known), network, name, own)
+        except SolutionError as error:
+            return f"{name} cannot be checked. {error}"
+
+    turns = {}
+    for name, found in zip(network.names, thread_map(solve, network.names, notes), strict=True):
+        if isinstance(found, Turn):
+            turns[name] = found
+        else:
+            notes.warn(found)
+    return turns
+
+
+def _turn(campaign: Campaign, network: Network, name: str, notes: Notes) -> Turn:
+    adjustment = campaign.adjust(network, name, notes)
+    result = position_result(campaign, adjustment, notes)
+    index, given = network.names.index(name), campaign.known[name]
+    misfit_m = result["position"].values - given.position_m
+    covariance_m2 = result["covariance"].values + given.covariance_m2
+    covariance_m2 += roles.local_covariance_m2(network.members[index], roles.CATALOGUE_SIGMA_M)
+    own = adjustment.noise.is_phase & (adjustment.sample.equations.station == index)
+    mean_square_m2 = np.average(
+        adjustment.solution.residual_m[own] ** 2, weights=adjustment.weights.robust[own]
+    )
+    sigmas = np.sqrt(misfit_m @ np.linalg.solve(covariance_m2, misfit_m))
+    return Turn(result, float(sigmas), float(np.sqrt(mean_square_m2)))
+
+
+def _verdicts(
+    campaign: Campaign, turns: Mapping[str, Turn], suspects: Collection[str], notes: Notes
+) -> dict[str, str]:
+    verdicts = dict.fromkeys(sorted(campaign.stations), UNSOLVED) | dict.fromkeys(turns, GOOD)
+    for name, turn in turns.items():
+        if name in suspects and turn.is_off:
+            verdicts[name] = SUSPECT
+            given = campaign.known[name]
+            up_m = float(turn.result["correction"].sel(component="r"))
+            notes.warn(
+                f"{name} is suspect: it lies {turn.distance_m:.3f} m from its coordinates in "
+                f"{given.source} ({up_m:+.3f} m in height). Check them, its antenna type and its "
+                "antenna height. The other stations are solved without it as a fiducial."
+            )
+    rest = [name for name in turns if name not in suspects]
+    if off := [turns[name].distance_m for name in rest if turns[name].is_off]:
+        verdicts |= dict.fromkeys(rest, UNDECIDED)
+        notes.warn(
+            f"{' and '.join(rest)} disagree by {max(off):.3f} m, and no third sound station tells "
+            "which is wrong. Add stations."
+        )
+    if 2 * len(suspects) >= len(turns) and suspects:
+        notes.warn(
+            "Half of the stations or more do not fit, so the verdicts are unsure. Suspect the "
+            "catalogue's frame or epoch, or the orbits."
+        )
+    return verdicts
+
+
+def _dataset(
+    campaign: Campaign, turns: Mapping[str, Turn], verdicts: Mapping[str, str]
+) -> xr.Dataset:
+    def column(values: Mapping[str, Floats | float]) -> Floats:
+        missing = np.full(np.shape(next(iter(values.values()))), np.nan)
+        return np.array([values.get(name, missing) for name in verdicts])
+
+    def stacked(name: str, meaning: str) -> xr.Variable:
+        first = next(iter(turns.values())).result[name]
+        values = column({n: turn.result[name].values for n, turn in turns.items()})
+        return variable(("station", *map(str, first.dims)), values, first.attrs["units"], meaning)
+
+    def each(name: str, units: str, meaning: str) -> xr.Variable:
+        values = column({n: getattr(turn, name) for n, turn in turns.items()})
+        return variable("station", values, units, meaning)
+
+    correction = stacked("correction", "solved minus catalogue, as (Δr, rΔφ, rΔλ cos φ)")
+    verdict = np.array(list(verdicts.values()))
+    solved_m = correction.values[verdict != UNSOLVED]
+    sound_m = correction.values[(verdict == GOOD) | (verdict == UNDECIDED)]
+    rms_m = np.sqrt((sound_m**2).mean(axis=0)) if len(sound_m) else np.full(3, np.nan)
+    known = [campaign.known[name] for name in verdicts]
+    return xr.Dataset(
+        {
+            "verdict": labels("station", verdict, "good, suspect, undecided or not solved"),
+            "position": stacked("position", "ECEF position, solved from the other stations"),
+            "apriori": variable(
+                ("station", "xyz"), [k.position_m for k in known], "m", "catalogue position"
+            ),
+            "coordinate_source": labels("station", [k.source for k in known], "catalogue"),
+            "correction": correction,
+            "sigma": stacked("sigma", "standard deviation of the solved position"),
+            "float_correction": stacked("float_correction", "correction with float ambiguities"),
+            "fixed_fraction": stacked("fixed_fraction", "share of the ambiguities fixed"),
+            "distance": each("distance_m", "m", "length of the correction"),
+            "standardised": each("sigmas", "1", "that length in sigmas, the catalogue's included"),
+            "residual_rms": each("residual_rms_m", "m", "RMS of the station's phase residuals"),
+            "rms": variable("component", rms_m, "m", "RMS correction, without the suspects"),
+            "rms_3d": variable((), np.linalg.norm(rms_m), "m", "3D RMS, without the suspects"),
+            "rms_3d_all": variable(
+                (), np.sqrt((solved_m**2).sum(axis=1).mean()), "m", "3D RMS of all that are solved"
+            ),
+        },
+        coords={
+            "station": labels("station", list(verdicts), "station"),
+            "xyz": labels("xyz", XYZ, "ECEF axis"),
+            "component": labels("component", COMPONENTS, "geocentric spherical component"),
+        },
+        attrs={
+            "format_version": FORMAT_VERSION,
+            "frame": " + ".join(sorted({k.frame for k in known})),
+            "epoch": iso(campaign.epoch),
+        },
+    )

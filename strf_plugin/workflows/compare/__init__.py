@@ -1,0 +1,151 @@
+"""A result beside other solutions of the same station."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.estimation.coordinates import COMPONENTS, FORMAT_VERSION, XYZ, labels, variable
+from strf_plugin.models.spherical import enu_axes, spherical_axes
+from strf_plugin.network.station_choice import SAME_SITE_M
+from strf_plugin.workflows.campaign import Progress
+from strf_plugin.workflows.compare.clocks import clock_variables
+from strf_plugin.workflows.compare.others import read_others
+from strf_plugin.workflows.compare.positions import Estimate, align, from_result
+from strf_plugin.workflows.compare.standard import standard_solutions
+from strf_plugin.workflows.inputs import InputList, as_list
+from strf_plugin.workflows.result import iso
+from strf_plugin.workflows.saved import Saved, label, open_result, require_solution
+
+SIGNIFICANT_CHI_SQUARE = 11.345
+"""With three degrees of freedom, chance exceeds this once in a hundred."""
+
+
+def compare(
+    result: Saved,
+    others: InputList | None = None,
+    *,
+    standard: bool | InputList = False,
+    rtklib: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """The result minus other solutions, at its epoch and in its frame.
+
+    Parameters
+    ----------
+    result
+        A result of `solve`, or its netCDF file.
+    others
+        Results, RTKLIB ``.pos``, SINEX, SSC, Bernese CRD and VEL, CSV and RINEX clock files.
+    standard
+        The inputs of the result, to be solved by code point positioning, as the nearest single
+        baseline and as a network, all with fixed orbits. True says that ``others`` are these.
+    rtklib
+        With ``standard``, also run RTKLIB's ``rnx2rtkp`` on that baseline.
+    progress
+        Is called with a few words before each step.
+
+    Along ``solution`` the Dataset has ``difference`` and ``sigma`` as (Δr, rΔφ, rΔλ cos φ),
+    ``difference_enu``, ``sigma_enu`` and ``significant``. Clocks lie along ``pair``.
+    """
+    if standard is True:
+        others, standard = None, [] if others is None else others
+    if standard is False and (rtklib or others is None):
+        raise UsageError(
+            "--rtklib goes with --standard and the inputs of the result."
+            if rtklib
+            else "Give other solutions to compare with, or --standard and the result's inputs."
+        )
+    result, notes = require_solution(open_result(result), label(result)), Notes()
+    ours = from_result(result, str(result.attrs.get("mobile", "MOST")))
+    found, clocks = (
+        ([], []) if others is None else read_others(result, ours, as_list(others), notes)
+    )
+    if not isinstance(standard, bool):
+        show = progress or (lambda _: None)
+        found += standard_solutions(result, as_list(standard), rtklib, notes, show)
+    if not found and not clocks:
+        raise SolutionError(f"Nothing can be compared. {' '.join(notes.warnings[-3:])}")
+    comparison = _differences(ours, _distinct(align(found, ours, notes)), notes)
+    if clocks:
+        comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
+    for line in str(result.attrs.get("warnings", "")).splitlines():
+        notes.remark(f"The result warns: {line}")
+    notes.emit()
+    return comparison.assign_attrs(
+        format_version=FORMAT_VERSION,
+        mobile=ours.name,
+        frame=ours.frame,
+        epoch=_date(ours.epoch),
+        warnings="\n".join(notes.warnings),
+        remarks="\n".join(notes.remarks),
+    )
+
+
+def _distinct(found: Sequence[Estimate]) -> list[Estimate]:
+    seen: Counter[str] = Counter()
+    named = []
+    for one in found:
+        seen[one.name] += 1
+        named.append(replace(one, name=one.name + f" ({seen[one.name]})" * (seen[one.name] > 1)))
+    return named
+
+
+def _differences(ours: Estimate, found: list[Estimate], notes: Notes) -> xr.Dataset:
+    position_m = np.reshape([one.position_m for one in found], (-1, 3))
+    theirs_m2 = np.reshape([one.covariance_m2 for one in found], (-1, 3, 3))
+    difference_m, covariance_m2 = ours.position_m - position_m, ours.covariance_m2 + theirs_m2
+    chi_square = np.einsum(
+        "si,sij,sj->s", difference_m, np.linalg.pinv(covariance_m2), difference_m
+    )
+    distance_m = np.linalg.norm(difference_m, axis=1)
+    for i, one in enumerate(found):
+        if distance_m[i] > SAME_SITE_M:
+            notes.warn(f"{one.name} lies {distance_m[i]:.0f} m away. Is it another station?")
+        if not one.covariance_m2.any():
+            found[i] = one.noting("it has no sigmas, so they are the result's alone")
+
+    def local(suffix: str, dimension: str, axes: np.ndarray, names: str) -> dict[str, xr.Variable]:
+        sigma_m = np.sqrt(np.einsum("ai,sij,aj->sa", axes, covariance_m2, axes))
+        grid, meaning = ("solution", dimension), f"the result minus the other, as {names}"
+        return {
+            f"difference{suffix}": variable(grid, difference_m @ axes.T, "m", meaning),
+            f"sigma{suffix}": variable(grid, sigma_m, "m", f"combined sigma of {names}"),
+        }
+
+    def text(values: list[str], meaning: str) -> xr.Variable:
+        return labels("solution", values, meaning)
+
+    significant = chi_square > SIGNIFICANT_CHI_SQUARE
+    aligned = np.array([one.aligned for one in found], bool)
+    return xr.Dataset(
+        {
+            **local("", "component", spherical_axes(ours.position_m), "(Δr, rΔφ, rΔλ cos φ)"),
+            **local("_enu", "enu", enu_axes(ours.position_m), "east, north and up"),
+            "distance": variable("solution", distance_m, "m", "length of the difference"),
+            "chi_square": variable("solution", chi_square, "1", "with 3 degrees of freedom"),
+            "significant": variable("solution", significant, "1", "whether it is, at 99 %"),
+            "aligned": variable(
+                "solution", aligned, "1", "false if a difference of epoch or frame is left in"
+            ),
+            "position": variable(
+                ("solution", "xyz"), position_m, "m", "the other's ECEF position, as aligned"
+            ),
+            "stated_frame": text([one.frame for one in found], "the other's own frame"),
+            "stated_epoch": text([_date(one.epoch) for one in found], "the other's own epoch"),
+            "treatment": text(["; ".join(one.steps) for one in found], "what was done to it"),
+        },
+        coords={
+            "solution": text([one.name for one in found], "the other solution"),
+            "component": labels("component", COMPONENTS, "geocentric spherical component"),
+            "enu": labels("enu", ["east", "north", "up"], "geodetic local axis"),
+            "xyz": labels("xyz", XYZ, "ECEF axis"),
+        },
+    )
+
+
+def _date(time: np.datetime64) -> str:
+    return "unknown" if np.isnat(time) else iso(time)

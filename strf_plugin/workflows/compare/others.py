@@ -1,0 +1,78 @@
+"""Read what a result is compared with."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from strf_plugin.errors import Notes
+from strf_plugin.formats import bernese, clock, pos, sinex, ssc, tables
+from strf_plugin.formats.kinds import Kind, find_inputs
+from strf_plugin.formats.solutions import listing
+from strf_plugin.workflows.compare import clocks, positions
+from strf_plugin.workflows.inputs import Input
+from strf_plugin.workflows.saved import label, open_result, require_solution
+
+_CATALOGUES = {
+    Kind.SINEX: sinex.read_sinex,
+    Kind.SSC: ssc.read_ssc,
+    Kind.CRD: bernese.read_crd,
+    Kind.VEL: bernese.read_vel,
+    Kind.COORDINATE_TABLE: tables.read_coordinate_table,
+}
+_CLOCKS = {Kind.CLOCK: clock.read_clock, Kind.LINK_TABLE: tables.read_link_table}
+_READERS = _CATALOGUES | _CLOCKS | {Kind.POS: pos.read_pos}
+
+
+def read_others(
+    result: xr.Dataset, ours: positions.Estimate, given: Sequence[Input], notes: Notes
+) -> tuple[list[positions.Estimate], list[clocks.ClockDifference]]:
+    """The positions and the clocks, in the order of ``given``."""
+    entries = _read(given, notes)
+    catalogues = [content for kind, _, content in entries if kind in _CATALOGUES]
+    domes = (
+        str(result["marker_number"].sel(station=ours.name).item()) if "antenna" in result else ""
+    )
+    found, differences = [], []
+    for kind, name, content in entries:
+        if kind is Kind.NETCDF:
+            found.append(positions.from_result(content, name))
+            if (mobile := content.attrs.get("mobile", ours.name)) != ours.name:
+                notes.warn(f"{name} is a solution of {mobile}, and the result one of {ours.name}.")
+            if "clock_offset" in content and "clock_offset" in result:
+                # Results of different days share no clocks, and that is no cause for a warning.
+                rows = clocks.rows_of_result(content)
+                differences += clocks.against_records(result, rows, name, Notes())
+        elif kind is Kind.POS:
+            found.append(positions.from_pos(content, notes))
+        elif kind in _CLOCKS:
+            differences += clocks.against_records(result, content, name, notes)
+        elif kind is not Kind.VEL and content.sizes["solution"]:
+            estimate = positions.from_catalogue(content, catalogues, ours, domes, notes)
+            found += [estimate] if estimate else []
+        elif not any(c.attrs["format"] != "VEL" and c.sizes["solution"] for c in catalogues):
+            notes.warn(f"{name} holds no positions; give it with the catalogue it belongs to.")
+    return found, differences
+
+
+def _read(given: Sequence[Input], notes: Notes) -> list[tuple[Kind, str, xr.Dataset]]:
+    def solution(item: Input) -> tuple[Kind, str, xr.Dataset]:
+        return Kind.NETCDF, label(item), require_solution(open_result(item), label(item))
+
+    entries, useless = [], []
+    for item in given:
+        if isinstance(item, xr.Dataset):
+            entries.append(solution(item))
+            continue
+        for source, kind in find_inputs(item, notes):
+            if kind is Kind.NETCDF:
+                entries.append(solution(source.path))
+            elif kind in _READERS:
+                entries.append((kind, source.name, _READERS[kind](source, notes)))
+            else:
+                useless.append(source.name)
+    if useless:
+        notes.warn(
+            f"No solution is in {listing(useless)}. To solve these data by the usual methods, "
+            "add --standard."
+        )
+    return entries

@@ -1,0 +1,163 @@
+"""Other people's positions of the mobile, brought to the result's epoch and frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes
+from strf_plugin.formats.solutions import NO_TIME, UNKNOWN_FRAME
+from strf_plugin.network import station_choice
+from strf_plugin.network.station_motion import PLATE_SPEED_M_YR, YEAR, move, solutions_of
+from strf_plugin.workflows.compare import frames
+
+NEGLIGIBLE_YR = 0.001 / PLATE_SPEED_M_YR
+"""In this time, twelve days, a typical station moves by a millimetre."""
+
+QUALITIES = {1: "fixed", 6: "PPP", 2: "float", 4: "differential code", 3: "SBAS", 5: "code"}
+"""RTKLIB's kinds of solution, best first."""
+
+LEAST_SHARE = 0.1
+"""A better kind of solution stands for a series only if it has this share of the epochs."""
+
+MOVING_M, MOVING_SIGMAS = 1.0, 10.0
+"""A series that scatters by more than both is probably not of a static station."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A position of the mobile."""
+
+    name: str
+    position_m: Floats
+    covariance_m2: Floats
+    """Zeros if its source gives none."""
+    frame: str
+    """As its source states it, before any transformation."""
+    epoch: np.datetime64
+    """Likewise; NaT if it states none."""
+    steps: tuple[str, ...] = ()
+    """What it is, and what was done to it."""
+    velocity_m_yr: Floats | None = None
+    """If given, the position has been moved to the result's epoch by it."""
+    aligned: bool = True
+    """False if a difference of epoch or frame is known to be left in it."""
+
+    def noting(self, step: str) -> "Estimate":
+        return replace(self, steps=(*self.steps, step))
+
+
+def from_result(result: xr.Dataset, name: str) -> Estimate:
+    return Estimate(
+        name,
+        result["position"].values,
+        result["covariance"].values,
+        str(result.attrs.get("frame", UNKNOWN_FRAME)),
+        np.datetime64(str(result.attrs.get("epoch", NO_TIME)), "ns"),
+    )
+
+
+def from_catalogue(
+    catalogue: xr.Dataset, others: Sequence[xr.Dataset], ours: Estimate, domes: str, notes: Notes
+) -> Estimate | None:
+    """``others`` may hold its velocities and post-seismic terms."""
+    source = catalogue.attrs["filename"]
+    candidates = [
+        move(s, catalogue, others, ours.epoch) for s in solutions_of(catalogue, ours.name)
+    ]
+    if not candidates:
+        notes.warn(f"{source} does not hold {ours.name}.")
+        return None
+    if not (best := station_choice.choose(ours.name, candidates, domes, ours.position_m, notes)):
+        return None
+    epoch = best.solution.epoch
+    if best.moves and np.isnat(ours.epoch):
+        solution = best.solution
+        return Estimate(source, solution.position, solution.covariance[:3, :3], best.frame, epoch)
+    # Coordinates without a velocity are judged at their own epoch; `align` speaks of the gap.
+    judged = best if best.moves or np.isnat(epoch) else replace(best, time=epoch)
+    station_choice.report({ours.name: judged}, others, notes)
+    found = Estimate(source, best.position_m, best.covariance_m2, best.frame, epoch)
+    if not best.moves:
+        return found
+    moved = found.noting(f"moved by its velocity over {(ours.epoch - epoch) / YEAR:+.2f} years")
+    return replace(moved, velocity_m_yr=best.solution.velocity)
+
+
+def from_pos(series: xr.Dataset, notes: Notes) -> Estimate:
+    """The converged end of a static solution, or the mean of a series."""
+    name, quality = series.attrs["filename"], series["quality"].values
+    frame, time = series.attrs.get("frame", UNKNOWN_FRAME), series["time"].values
+    position_m, covariance_m2 = series["position"].values, series["covariance"].values
+    epoch = time[0] + (time[-1] - time[0]) // 2
+    if "static" in series.attrs.get("mode", "") or len(time) == 1:
+        # The filter falls back on code where the phase fails, and may have run backwards.
+        rows = np.flatnonzero(np.isin(quality, (1, 2, 6)))
+        ends = rows[[-1, 0]] if len(rows) else np.array([-1, 0])
+        end = min(ends, key=lambda row: np.trace(covariance_m2[row]))
+        step = f"static solution, {QUALITIES.get(quality[end], 'of unknown quality')}"
+        return Estimate(name, position_m[end], covariance_m2[end], frame, epoch, (step,))
+    kind = next((q for q in QUALITIES if (quality == q).mean() >= LEAST_SHARE), quality[-1])
+    position_m, covariance_m2 = position_m[quality == kind], covariance_m2[quality == kind]
+    scatter_m2, formal_m2 = np.cov(position_m.T, bias=True), covariance_m2.mean(axis=0)
+    scatter_m, count = np.sqrt(np.trace(scatter_m2)), len(position_m)
+    if scatter_m > max(MOVING_M, MOVING_SIGMAS * np.sqrt(np.trace(formal_m2))):
+        notes.warn(f"{name}: its positions scatter by {scatter_m:.1f} m. Did the receiver move?")
+    step = f"mean of {count} {QUALITIES.get(kind, 'other')} epochs of {len(time)}"
+    # The errors of neighbouring epochs are alike, so their scatter is not divided by their number.
+    covariance_m2 = scatter_m2 + formal_m2 / count
+    return Estimate(name, position_m.mean(axis=0), covariance_m2, frame, epoch, (step,))
+
+
+def align(found: Sequence[Estimate], ours: Estimate, notes: Notes) -> list[Estimate]:
+    """Each moved to the result's epoch in its own frame, and then transformed at that epoch."""
+    return [_to_frame(_to_epoch(one, found, ours, notes), ours, notes) for one in found]
+
+
+def _to_epoch(one: Estimate, found: Sequence[Estimate], ours: Estimate, notes: Notes) -> Estimate:
+    years = float((ours.epoch - one.epoch) / YEAR)
+    if np.isnan(years):
+        return one.noting("an epoch is not stated, so they are taken as one")
+    if one.velocity_m_yr is not None or abs(years) < NEGLIGIBLE_YR:
+        return one
+    for lender in found:
+        if lender.velocity_m_yr is not None and _move_alike(lender.frame, one.frame, ours.frame):
+            moved = replace(one, position_m=one.position_m + years * lender.velocity_m_yr)
+            return moved.noting(f"moved by the velocity in {lender.name} over {years:+.2f} years")
+    notes.warn(
+        f"{one.name} is {abs(years):.2f} years from the result's epoch and has no velocity, so the "
+        "difference holds the station's motion, in the ITRF some centimetres a year. Add a "
+        "catalogue with its velocity."
+    )
+    return replace(one, aligned=False).noting(f"NOT moved over {years:+.2f} years: no velocity")
+
+
+def _move_alike(lender: str, borrower: str, fallback: str) -> bool:
+    """Velocities differ by under a millimetre a year between the recent ITRFs."""
+    first, second = frames.family(lender), frames.family(borrower)
+    second = frames.family(fallback) if second == UNKNOWN_FRAME else second
+    recent = first.startswith("ITRF2") and second.startswith("ITRF2")
+    return recent or first == second or UNKNOWN_FRAME in (first, second)
+
+
+def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
+    source, target = frames.family(one.frame), frames.family(ours.frame)
+    if one.frame == ours.frame != UNKNOWN_FRAME:
+        return one
+    if UNKNOWN_FRAME in (source, target):
+        return one.noting("a frame is not stated, so they are taken as one")
+    if source == target:
+        return one.noting(f"{one.frame} and {ours.frame} both count as {target}")
+    try:
+        new = frames.transform(one.position_m, source, target, ours.epoch)
+    except frames.NoTransformation as reason:
+        notes.warn(
+            f"{one.name} is in {one.frame} and the result in {ours.frame}. It is not transformed, "
+            f"so the difference holds that of the frames: {reason}."
+        )
+        return replace(one, aligned=False).noting(f"NOT transformed to {ours.frame}")
+    shift_mm = 1e3 * np.linalg.norm(new.position_m - one.position_m)
+    step = f"transformed by {shift_mm:.1f} mm with EPSG's {new.operation}"
+    return replace(one, position_m=new.position_m).noting(step)
