@@ -89,6 +89,7 @@ def find_breaks(
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
         begins = starts[r] | slipped | untested
         slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
+        own_m[_skips_epochs(rows, size)] = np.nan
         drift_m = _drift_m(rows, np.where(begins, np.nan, own_m), seconds)
         found.append(Breaks(begins, int(slips), *_moves(rows, own_m, size), drift_m, clocks_m[r]))
     return found
@@ -126,9 +127,14 @@ def _stands_out(steps_m: Floats, smallest_m: float = GEOMETRY_FREE_SLIP_M) -> Fl
     return found
 
 
-def _phase_clock_m(rows: Misclosures, starts: Flags, size: int) -> Floats:
+def _skips_epochs(rows: Misclosures, size: int) -> Flags:
+    """Steps that do not start at the station's epoch before, and so hold another clock change."""
     own_epoch = np.cumsum(np.bincount(rows.epoch, minlength=size) > 0)[rows.epoch]
-    steps_m = _steps(rows.phase_m, starts | (np.diff(own_epoch, prepend=0) != 1))
+    return np.diff(own_epoch, prepend=0) != 1
+
+
+def _phase_clock_m(rows: Misclosures, starts: Flags, size: int) -> Floats:
+    steps_m = _steps(rows.phase_m, starts | _skips_epochs(rows, size))
     return np.cumsum(np.nan_to_num(group_medians(rows.epoch, steps_m, size)))
 
 
@@ -173,6 +179,8 @@ def _moves(rows: Misclosures, own_m: Floats, size: int) -> tuple[Integers, Integ
     pooled = 2.0 * np.median(noise) if len(noise) else 0.0
     sure = far & (explained > MOVE_RATIO * np.maximum(noise, max(pooled, LEAST_STEP_NOISE_M**2)))
     ratio = far * explained / np.maximum(noise, max(usual_m, LEAST_STEP_NOISE_M) ** 2)
+    if len(suspects) > max(np.count_nonzero(count) / 2, RESTLESS_MOVES):
+        sure |= np.median(explained) > DOUBT_RATIO * np.median(noise)
     doubtful = sure.copy()
     best = np.argsort(-ratio)[:MOST_DOUBTFUL]
     doubtful[best] |= ratio[best] > DOUBT_RATIO

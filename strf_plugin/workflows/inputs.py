@@ -99,7 +99,11 @@ def read_inputs(
         content = _read_file(source, kind, options, own_notes)
         return Item(kind, source.path.name, source.checksum(), content)
 
-    items += thread_map(read, files, notes)
+    if options.reader == "georinex":
+        # Its own warnings are silenced while it reads, which cannot be done for one thread alone.
+        items += [read(file, notes) for file in files]
+    else:
+        items += thread_map(read, files, notes)
     items += [_adopt(item, notes) for item in given if isinstance(item, xr.Dataset)]
     return Inputs(tuple(sorted(items, key=lambda item: (item.kind, item.name, item.checksum))))
 

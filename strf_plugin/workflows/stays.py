@@ -112,7 +112,7 @@ def _restarts(network: Network, station: int) -> Integers:
     least, starts, last = SHORTEST_STAY * count.sum(), list[int](), 0
     for epoch in np.flatnonzero(broken & (before < count.sum() - least)):
         if before[epoch] - last >= least:
-            starts.append(epoch)
+            starts.append(int(epoch))
             last = before[epoch]
     return np.array(starts[:: -(-len(starts) // MOST_STAYS) or 1], int)
 
@@ -120,7 +120,7 @@ def _restarts(network: Network, station: int) -> Integers:
 def _split(network: Network, starts: Mapping[int, Integers]) -> tuple[Network, dict[int, Integers]]:
     """A member for each stay, and each station's members in order. The longest keeps its place."""
     cells, arcs = network.cells, network.arcs
-    origin, stays = list(range(len(network.members))), {}
+    origin, stays = list(range(len(network.members))), dict[int, Integers]()
     of_cell, of_arc = cells.station.copy(), arcs.station.copy()
     for r, epochs in starts.items():
         stay = np.searchsorted(epochs, cells.epoch[cells.station == r], side="right")

@@ -76,6 +76,15 @@ def test_gaps_without_a_move_raise_no_warning(request, network):
     assert apart_m(result, net.truth) < 20 * MM
 
 
+def test_patchy_tracking_and_poor_code_do_not_feign_a_move(net):
+    dataset, random = net["ROVR"], np.random.default_rng(4)
+    dataset["C1C"].values += random.normal(0, 5, dataset["C1C"].shape)
+    dataset["L1C"].values[random.random(dataset["L1C"].shape) < 0.3] = np.nan
+    result = net.solve(ROVR=dataset)
+    assert not warned(result, "antenna moved")
+    assert apart_m(result, net.truth) < 3 * np.linalg.norm(result["sigma"])
+
+
 @pytest.mark.parametrize("stride_m", [0.05, 1, 100])
 def test_a_receiver_that_wanders_is_refused(net, stride_m):
     path_m = np.random.default_rng(3).normal(0, stride_m, (120, 3)).cumsum(axis=0) * [1, 1, 0.1]

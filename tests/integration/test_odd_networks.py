@@ -55,7 +55,7 @@ def test_a_single_fiducial_far_from_its_coordinates_is_not_trusted_silently(pair
 @pytest.mark.parametrize("position", [[0, 0, 0], [np.nan] * 3, [1, 2, 3], None, "far"])
 def test_the_header_position_does_not_matter(net, clean, position):
     dataset = net["ROVR"]
-    dataset.attrs["position"] = net.truth + [6e3, -8e3, 0] if position == "far" else position
+    dataset.attrs["position"] = np.add(net.truth, [6e3, -8e3, 0]) if position == "far" else position
     result = net.solve(ROVR=dataset)
     assert apart_m(result, clean) < 0.01 * MM
     assert warned(result, "a priori", "1000") == (position == "far")
@@ -179,7 +179,7 @@ def test_one_hertz_data_take_memory_in_proportion(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     phases = sum(len(recording.rays.epoch) for recording in net.recordings.values())
-    assert peak < 2 * limits.BYTES_PER_PHASE * phases
+    assert peak < limits.BYTES_PER_PHASE * phases + 100e6
     assert result["clock_offset"].notnull().all()
     assert result.sizes["time"] == 3600
     assert apart_m(result, net.truth) < 10 * MM

@@ -119,6 +119,7 @@ def test_a_dutch_baseline_agrees_with_rtklib(dutch, program):
     assert_agrees_with_rtklib(result, *files[:2], files[2:], 20 * MM, **settings)
 
 
+@pytest.mark.filterwarnings("error::FutureWarning")
 def test_both_readers_give_one_solution(dutch):
     folder, antex, _ = dutch
     files = [folder / name for name in ("obs/zegv0010.21d", "obs/delf0010.21d", "nav/brdc0010.21n")]
