@@ -264,7 +264,7 @@ def _free_wrong_fiducial(adjustment: Adjustment, notes: Notes) -> bool:
 
 
 def _fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
-    resolver = Resolver(adjustment.network, adjustment.sample.parameters)
+    resolver = Resolver(adjustment.network, adjustment.sample)
     adjustment.independent_ambiguities = resolver.independent
     floating = adjustment.solution
     for _ in range(2 if adjustment.network.seconds[-1] < SECOND_PASS_S else 1):

@@ -16,12 +16,15 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from strf_plugin.arrays import Flags, Floats, Integers, Table, dot
 from strf_plugin.estimation import acceptance
 from strf_plugin.estimation.frontal import Front
-from strf_plugin.estimation.parameters import Parameters
 from strf_plugin.estimation.priors import Priors
+from strf_plugin.estimation.sampling import Sample
 from strf_plugin.network.reduced import Network, distances_m
 
 NEAREST_STATIONS = 5
 """Each station is differenced with this many; longer baselines add nothing but work."""
+
+FEWEST_EPOCHS = 2
+"""An arc of one epoch cannot tell its integer from an outlier."""
 
 CONSTRAINT_M = 3e-5
 """Sigma of a fixed double difference: nothing beside the noise, yet safe for the factorisation."""
@@ -52,10 +55,10 @@ class Fixes(Table):
 
 
 class Resolver:
-    def __init__(self, network: Network, parameters: Parameters) -> None:
-        self._arcs, self._index = network.arcs, parameters.ambiguity
+    def __init__(self, network: Network, sample: Sample) -> None:
+        self._arcs, self._index = network.arcs, sample.parameters.ambiguity
         self._constellation = network.constellation
-        self._pairs = _single_differences(network, parameters)
+        self._pairs = _single_differences(network, sample.cells.arc)
         signals = self._arcs.station * (self._arcs.signals.max() + 1) + self._arcs.signals
         self._receiver = signals
         self._kind = np.unique(signals[self._pairs], axis=0, return_inverse=True)[1].ravel()
@@ -162,11 +165,12 @@ class _Conditioning:
         self._front.covariance[:] -= gains.T @ gains
 
 
-def _single_differences(network: Network, parameters: Parameters) -> Integers:
+def _single_differences(network: Network, sampled_arcs: Integers) -> Integers:
     """(n, 2) arcs of one satellite at two nearby stations that overlap in time."""
     arcs = network.arcs
     in_step = np.array([member.out_of_step_s == 0 for member in network.members])
-    fixable = (parameters.ambiguity[:, 0] >= 0) & arcs.whole_cycles & in_step[arcs.station]
+    fixable = np.bincount(sampled_arcs, minlength=len(arcs)) >= FEWEST_EPOCHS
+    fixable &= arcs.whole_cycles & in_step[arcs.station]
     fixable &= network.constellation.system[arcs.satellite] != "R"
     distance_m = distances_m(network.positions_m) + 1
     near = np.argsort(np.argsort(distance_m, axis=1), axis=1) <= NEAREST_STATIONS
