@@ -24,11 +24,12 @@ def signal_path(
     guess_s = np.sqrt(dot(path_m, path_m)) / SPEED_OF_LIGHT_M_S
     step_s = lag_s - guess_s
     radius2 = dot(satellite_m, satellite_m)
-    bend = EARTH_GM_M3_S2 * step_s**2 / (radius2 * np.sqrt(radius2))
+    pull = EARTH_GM_M3_S2 * step_s / (radius2 * np.sqrt(radius2))
+    bend = pull * step_s
     path_m += (step_s * (1 - bend / 6))[:, None] * inertial_m_s - (bend / 2)[:, None] * satellite_m
     range_m = np.sqrt(dot(path_m, path_m))
     sight = path_m / range_m[:, None]
-    receding_m_s = dot(sight, inertial_m_s)
+    receding_m_s = dot(sight, inertial_m_s) - pull * dot(sight, satellite_m)
     # One Newton step on the light time leaves nanometres.
     range_m -= (
         receding_m_s

@@ -1,0 +1,100 @@
+"""Time and peak memory of whole `strf` processes, beside RTKLIB in the same run.
+
+    python -m benchmarks.speed [--without-large]
+
+Run it on a quiet machine. The data folder is $STRF_TEST_DATA, or ../shared/data. The exit status
+is 1 if a target is missed.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks import peer
+
+REPEATS = 3
+EUROPE = ("europe/obs", "europe/nav", "europe/igs16P18782.ssc", "models/igs05.atx")
+
+
+def run(*arguments):
+    """Wall time in seconds and peak memory in MB of one process."""
+    start = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"failed: {' '.join(command)}")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def strf(*arguments, repeats=REPEATS):
+    """The median time and the largest memory."""
+    seconds, megabytes = zip(
+        *(run("-m", "strf_plugin", *arguments) for _ in range(repeats)), strict=True
+    )
+    return sorted(seconds)[repeats // 2], max(megabytes)
+
+
+def simulated(folder, stations, hours, interval=30):
+    # In a process of its own, as a child's peak memory starts from its parent's.
+    script = (
+        "import sys; from strf_plugin.workflows.simulate import simulate, scattered_sites\n"
+        f"simulate(sys.argv[1], stations=scattered_sites({stations - 1}), hours={hours}, "
+        f"interval={interval})"
+    )
+    place = Path(folder) / f"{stations}-{hours}-{interval}"
+    run("-c", script, place)
+    return place
+
+
+def report(title, figure, target, detail=""):
+    print(f"{title:46} {figure:8.2f} (at most {target:g}) {detail}", flush=True)
+    return figure <= target
+
+
+def against_rtklib(folder):
+    europe = "solve", *(peer.DATA / name for name in EUROPE), "--mobile", "BRUX"
+    europe += "-o", Path(folder) / "brux.nc"
+    rtklib_s = sorted(peer.five_baselines_s() for _ in range(REPEATS))[REPEATS // 2]
+    gps_s, gps_mb = strf(*europe, "--systems", "G", "--interval", 30)
+    all_s, all_mb = strf(*europe)
+    thin_s, thin_mb = strf(*europe, "--systems", "G", "--interval", 300)
+    print(f"RTKLIB's five GPS baselines: {rtklib_s:.1f} s")
+    return [
+        report("GPS at 30 s, over RTKLIB", gps_s / rtklib_s, 0.5, f"{gps_s:.1f} s"),
+        report("Defaults, over RTKLIB", all_s / rtklib_s, 0.6, f"{all_s:.1f} s"),
+        report("Defaults, peak MB", all_mb, 600),
+        report("30 s over 300 s, time", gps_s / thin_s, 12),
+        report("30 s over 300 s, memory", gps_mb / thin_mb, 12),
+        report("strf --help, s", strf("--help", repeats=5)[0], 0.3),
+    ]
+
+
+def growth(folder):
+    day_s, day_mb = strf("solve", simulated(folder, 6, 24))
+    print(f"6 simulated stations, a day: {day_s:.1f} s, {day_mb:.0f} MB")
+    met = []
+    for title, hours, interval in (("Ten days", 240, 30), ("A day at 3 s", 24, 3)):
+        seconds, megabytes = strf("solve", simulated(folder, 6, hours, interval), repeats=1)
+        met.append(report(f"{title} over a day, time", seconds / day_s, 12, f"{seconds:.1f} s"))
+        met.append(
+            report(f"{title} over a day, memory", megabytes / day_mb, 12, f"{megabytes:.0f} MB")
+        )
+    for stations in (15, 30, 60):
+        seconds, megabytes = strf("solve", simulated(folder, stations, 24), repeats=1)
+        met.append(report(f"{stations} stations, s", seconds, 120))
+        met.append(report(f"{stations} stations, MB", megabytes, 4000))
+    return met
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--without-large", action="store_true")
+    large = not parser.parse_args().without_large
+    with tempfile.TemporaryDirectory() as scratch:
+        results = against_rtklib(scratch) + (growth(scratch) if large else [])
+    sys.exit(0 if all(results) else 1)
