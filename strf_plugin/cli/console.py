@@ -48,4 +48,5 @@ def progress() -> Iterator[Callable[[str], None]]:
     from rich.text import Text
 
     with Console(stderr=True).status("Starting") as status:
-        yield lambda step: status.update(Text(printable(step)))
+        # Naming the spinner redraws at once, so that a short step is shown too.
+        yield lambda step: status.update(Text(printable(step)), spinner="dots")
