@@ -8,6 +8,7 @@ hardware delays are estimated or given. The table has the RMS over the seeds.
 
 import sys
 import tempfile
+import warnings
 from collections import defaultdict
 
 import numpy as np
@@ -40,6 +41,7 @@ def solutions(seed):
 
 
 def main(seeds):
+    warnings.filterwarnings("ignore", "The position is good to")
     found = defaultdict(list)
     for seed in range(seeds):
         for case, result, truth in solutions(seed):

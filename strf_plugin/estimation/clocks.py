@@ -22,6 +22,8 @@ class Clocks:
 
     offset_m: Floats
     sigma_m: Floats
+    noise_m: Floats
+    """The part of the sigma that is new at each epoch."""
 
 
 def receiver_clocks(adjustment: Adjustment, reference: int) -> Clocks:
@@ -37,7 +39,7 @@ def receiver_clocks(adjustment: Adjustment, reference: int) -> Clocks:
     offset_m += network.code_clock_m - network.code_clock_m[:, [reference]]
     known = (variance_m2 < (CLOCK_PRIOR_M / 100) ** 2) & np.isfinite(offset_m)
     sigma_m = np.sqrt(variance_m2 + _level_variance_m2(adjustment, reference))
-    return Clocks(np.where(known, offset_m, np.nan), np.where(known, sigma_m, np.nan))
+    return Clocks(*(np.where(known, m, np.nan) for m in (offset_m, sigma_m, np.sqrt(variance_m2))))
 
 
 def _chunk(

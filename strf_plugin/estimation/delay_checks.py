@@ -42,7 +42,7 @@ def check_geometry(delays: Delays, apriori_m: Floats, names: Sequence[str], note
             "A satellite position is missing or inside the Earth; give ECEF in metres."
         )
     seen = np.isfinite(delays.difference_m)
-    used = [name for name, is_seen in zip(names, seen.any(axis=0), strict=True) if is_seen]
+    used = [name for name, is_seen in zip(names, seen.T, strict=True) if is_seen.any()]
     if not used:
         raise SolutionError("No observation has both a delay and a clock difference.")
     if idle := [name for name in names if name not in used]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -57,8 +58,8 @@ def link_clocks(
     patterns, which = np.unique(np.isfinite(value_s), axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):
         rows = np.flatnonzero(which.ravel() == number)
-        joined = reached([links[i] for i in np.flatnonzero(pattern)], reference)
-        used = [i for i in np.flatnonzero(pattern) if links[i].station in joined]
+        joined = reached(compress(links, pattern), reference)
+        used = np.flatnonzero(pattern & np.isin(ends[:, 0], list(joined)))
         free = np.array(sorted(joined - {reference}), str)
         design = 1.0 * (ends[used, :1] == free) - (ends[used, 1:] == free)
         cells = np.ix_(rows, used)
@@ -95,7 +96,7 @@ def report_misclosures(links: Sequence[Link], clocks: LinkedClocks, notes: Notes
     wrong = size_s > MISCLOSURE_SIGMAS * rms(clocks.misclosure_sigma_s)
     if wrong.any():
         notes.warn(
-            f"The links {listing(links[i].name for i in np.flatnonzero(wrong))} do not close: "
+            f"The links {listing(link.name for link in compress(links, wrong))} do not close: "
             f"their misclosure is up to {1e9 * size_s[wrong].max():.3g} ns RMS, more than their "
             "sigmas allow. Check their signs and their calibration."
         )

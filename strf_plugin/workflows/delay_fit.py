@@ -1,6 +1,7 @@
 """Reduce tabulated delays to instantaneous geometry, and adjust them by the paper's estimator."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pymap3d
@@ -19,6 +20,7 @@ from strf_plugin.estimation.delays import (
     geometry,
     link_errors,
 )
+from strf_plugin.formats.solutions import listing
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.timescales import seconds_between
@@ -41,6 +43,9 @@ HEIGHTS_M = (-2e3, 2e4)
 OUTLIER_SIGMAS, MOST_SCREENINGS = 6.0, 5
 SPILL_SHARE = 0.1
 """A gross error raises other misfits by up to this share of its own; they wait for a new fit."""
+
+UNCALIBRATED_M = 100.0
+"""The hardware delay of a link that nobody has calibrated, times c."""
 
 BROADCAST_SIGMA_M, PRECISE_SIGMA_M, FIXED_SIGMA_M = 1.5, 0.3, 1e-6
 """Of each coordinate of a satellite. An SP3 position lacks the antenna's offset."""
@@ -90,6 +95,10 @@ def fit_delays(campaign: DelayCampaign, options: Options, notes: Notes) -> Delay
     sigma_m = np.where(table.sigma_s > 0, C_M_S * table.sigma_s, PAPER_SIGMA_M)
     noise_m2 = add_noise(sigma_m**2, reduction.clock_m2[table.epoch])
     orbit_sigma_m = _orbit_sigma_m(campaign, options)
+    # A link's sigma counts twice: as noise at each epoch, and as its calibration. The delays get
+    # the first word on that, under a loose prior.
+    stated_m2 = reduction.clock_m2.mean(axis=0)
+    link_m2, is_tested = stated_m2 + UNCALIBRATED_M**2 * np.eye(len(stated_m2)), False
     for attempt in range(MOST_REDUCTIONS + MOST_SCREENINGS, 0, -1):
         own = Notes()
         delays, model = reduction.about(position_m)
@@ -99,9 +108,13 @@ def fit_delays(campaign: DelayCampaign, options: Options, notes: Notes) -> Delay
         difference_m = np.where(kept, delays.difference_m, np.nan)
         delays = Delays(difference_m, noise_m2, model.sender_m, delays.fiducial_m, orbit_sigma_m)
         delay_checks.check_geometry(delays, position_m, table.stations, own)
-        persistent = _persistent(campaign, reduction, model, position_m)
+        persistent = _persistent(campaign, reduction, model, position_m, link_m2)
         solution = estimate(delays, position_m, persistent)
         wild, step_m = _outliers(delays, solution), solution.position_m - position_m
+        if not (wild.any() or is_tested):
+            is_tested = True
+            if _are_calibrated(campaign, solution, stated_m2, notes):
+                link_m2, step_m = stated_m2, np.inf * np.ones(3)
         if attempt == 1 or (not wild.any() and np.linalg.norm(step_m) < LINEAR_M):
             break
         position_m, rejected = _on_earth(solution.position_m), rejected | wild
@@ -156,6 +169,21 @@ def _outliers(delays: Delays, solution: DelaySolution) -> Flags:
     return size > max(OUTLIER_SIGMAS * usual, SPILL_SHARE * size.max())
 
 
+def _are_calibrated(
+    campaign: DelayCampaign, solution: DelaySolution, stated_m2: Floats, notes: Notes
+) -> bool:
+    error_m, sigma_m = solution.persistent_m["link"]
+    allowed_m2 = np.diag(stated_m2) + np.fmax(solution.variance_factor, 1) * sigma_m**2
+    if (wrong := error_m**2 > OUTLIER_SIGMAS**2 * allowed_m2).any():
+        notes.warn(
+            f"The links from {campaign.mobile} to {listing(compress(campaign.table.stations, wrong))} "
+            f"are up to {1e9 * np.abs(error_m).max() / C_M_S:.3g} ns from what the delays show. "
+            "Their calibration is not used for the position, and the clocks keep the error; give "
+            "their hardware delays with --link-delay."
+        )
+    return not wrong.any()
+
+
 def _orbit_sigma_m(campaign: DelayCampaign, options: Options) -> Floats | None:
     table = campaign.table
     if options.orbits == "free":
@@ -171,7 +199,11 @@ def _orbit_sigma_m(campaign: DelayCampaign, options: Options) -> Floats | None:
 
 
 def _persistent(
-    campaign: DelayCampaign, reduction: _Reduction, model: DelayModel, mobile_m: Floats
+    campaign: DelayCampaign,
+    reduction: _Reduction,
+    model: DelayModel,
+    mobile_m: Floats,
+    link_m2: Floats,
 ) -> dict[str, Persistent]:
     from scipy.linalg import block_diag
 
@@ -179,8 +211,7 @@ def _persistent(
     stations_m = np.vstack([mobile_m, reduction.fiducial_m])
     return {
         "fiducial": fiducial_errors(block_diag(*blocks_m2)),
-        # A link's sigma counts twice: as noise at each epoch, and here as its calibration.
-        "link": link_errors(reduction.clock_m2.mean(axis=0)),
+        "link": link_errors(link_m2),
         "zenith": _zenith_errors(campaign, model, stations_m),
     }
 

@@ -29,7 +29,7 @@ OUTLIER_SIGMAS, MOST_OUTLIERS = 5.0, 0.1
 """A link with more than this share of its samples this far off follows another clock."""
 
 CARRYING_M = 0.003
-"""The noise of the phase clocks over minutes, which a carried sample takes on."""
+"""The least noise of the phase clocks over minutes, which a carried sample takes on."""
 
 WORST_RESIDUAL_SIGMAS = 2.5
 """RMS of a link's residuals, in its sigmas, at which it contradicts the phases."""
@@ -133,8 +133,8 @@ def _between_members(links: Sequence[Link], members: Sequence[str], notes: Notes
             ends[1:], clocks.offset_s.T, clocks.sigma_s.T, strict=True
         ):
             if {name, ends[0]} not in direct:
-                ends_of = {"station": name, "reference": ends[0]}
-                found.append(replace(sparsest, offset_s=offset_s, sigma_s=sigma_s, **ends_of))
+                through = replace(sparsest, station=name, reference=ends[0])
+                found.append(replace(through, offset_s=offset_s, sigma_s=sigma_s))
     return found
 
 
@@ -150,7 +150,8 @@ def _observations(
         notes.warn(f"The link {link.name} ({link.source}) has no sample while both ends observe.")
         return None
     level_m, level_sigma_m = float(np.median(misfit_m)), float(np.nanmedian(clock_sigma_m))
-    good = np.abs(misfit_m - level_m) < OUTLIER_SIGMAS * np.hypot(sigma_m, level_sigma_m)
+    doubt_m = np.fmax(np.interp(seconds, network.seconds, clock_sigma_m), level_sigma_m)
+    good = np.abs(misfit_m - level_m) < OUTLIER_SIGMAS * np.hypot(sigma_m, doubt_m)
     if np.mean(~good) > MOST_OUTLIERS:
         notes.warn(
             f"The link {link.name} ({link.source}) is not used: it departs from the receivers' "
@@ -161,7 +162,9 @@ def _observations(
     if not good.all():
         notes.warn(f"The link {link.name} has {np.sum(~good)} wild samples, which are not used.")
     seconds, misfit_m, sigma_m = seconds[good], misfit_m[good], sigma_m[good]
-    sigma_m = sigma_m * _understatement(link, misfit_m, sigma_m, notes)
+    noise_m = np.fmax(clocks.noise_m[:, ends[0]], CARRYING_M)
+    sample_noise_m = np.interp(seconds, network.seconds, noise_m)
+    sigma_m *= _understatement(link, misfit_m, np.hypot(sigma_m, sample_noise_m), notes)
     if given_s is not None:
         apart_m = abs(level_m - C_M_S * given_s)
         if apart_m > OUTLIER_SIGMAS * np.hypot(level_sigma_m, np.median(sigma_m)):
@@ -172,23 +175,45 @@ def _observations(
             given_s = None
     taken_m = level_m if given_s is None else C_M_S * given_s
 
-    epoch_s = network.seconds[epochs]
-    nearest = np.searchsorted((epoch_s[1:] + epoch_s[:-1]) / 2, seconds)
-    used, which = np.unique(nearest, return_inverse=True)
-    weight = np.bincount(which, sigma_m**-2)
-    carried = np.bincount(which, seconds != epoch_s[nearest]) > 0
-    mean_m = np.bincount(which, misfit_m * sigma_m**-2) / weight
+    used, mean_m, mean_m2 = _carried(
+        network.seconds[epochs], noise_m[epochs], seconds, misfit_m, sigma_m, sample_noise_m
+    )
     each = np.ones(len(used), np.int32)
     return TiedLinks(
         epoch=epochs[used],
         station=ends[0] * each,
         reference=ends[1] * each,
         offset_m=clock_m[epochs[used]] + mean_m - taken_m,
-        sigma_m=np.sqrt(1 / weight + carried * CARRYING_M**2),
+        sigma_m=np.sqrt(mean_m2),
         delay=(0 if given_s is None else -1) * each,
         link=0 * each,
         taken_m=taken_m * each,
     )
+
+
+def _carried(
+    epoch_s: Floats,
+    epoch_noise_m: Floats,
+    seconds: Floats,
+    misfit_m: Floats,
+    sigma_m: Floats,
+    noise_m: Floats,
+) -> tuple[Integers, Floats, Floats]:
+    """The epochs that have samples, with the mean misfit of those and its variance as a link.
+
+    Carrying adds the noise of the phase clocks at both ends. Where that costs more than the mean
+    gains, the sample at the epoch itself stands alone.
+    """
+    nearest = np.searchsorted((epoch_s[1:] + epoch_s[:-1]) / 2, seconds)
+    used, which = np.unique(nearest, return_inverse=True)
+    weight, exact = 1 / (sigma_m**2 + noise_m**2), seconds == epoch_s[nearest]
+    total = np.bincount(which, weight)
+    mean_m = np.bincount(which, weight * misfit_m) / total
+    own_share = np.bincount(which, weight * exact) / total
+    mean_m2 = 1 / total + (1 - 2 * own_share) * epoch_noise_m[used] ** 2
+    better = exact & (sigma_m**2 < mean_m2[which])
+    mean_m[which[better]], mean_m2[which[better]] = misfit_m[better], sigma_m[better] ** 2
+    return used, mean_m, mean_m2
 
 
 def _compared(link: Link, time: np.ndarray, clock_m: Floats) -> tuple[Floats, Floats, Floats]:
@@ -207,8 +232,7 @@ def _compared(link: Link, time: np.ndarray, clock_m: Floats) -> tuple[Floats, Fl
 
 def _understatement(link: Link, misfit_m: Floats, sigma_m: Floats, notes: Notes) -> float:
     """By how much the link scatters more than it states, from one sample to the next."""
-    allowed_m2 = sigma_m**2 + CARRYING_M**2
-    steps = np.diff(misfit_m) / np.sqrt(allowed_m2[1:] + allowed_m2[:-1])
+    steps = np.diff(misfit_m) / np.hypot(sigma_m[1:], sigma_m[:-1])
     ratio = 1.48 * float(np.median(np.abs(steps))) if len(steps) else 1.0
     if ratio > NOISIER_RATIO:
         notes.warn(f"The link {link.name} is {ratio:.1f} times as noisy as its sigmas say.")

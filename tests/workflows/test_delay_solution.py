@@ -91,11 +91,17 @@ def test_a_known_link_delay_is_taken_out(case):
     np.testing.assert_allclose(result["position"], case.solve()["position"], rtol=0, atol=0.01 * MM)
 
 
+def test_an_uncalibrated_link_is_found_and_does_not_move_the_mobile(case):
+    links = case.links.assign(offset=case.links.offset + 3e-8 * (case.links.station == "MOST"))
+    with pytest.warns(strf.StrfWarning, match=r"links from MOST .* up to (30|29\.\d|30\.\d) ns"):
+        assert case.sigmas_off(case.solve(links=links)) < 3.5
+
+
 def test_three_fiducials_are_named_as_the_cause(case):
     three = case.delays.query("station != 'KUNM'")
     with pytest.raises(strf.SolutionError, match=r"Only 3 fiducials.*at least four"):
         case.solve(three, orbits="free")
-    with pytest.warns(strf.StrfWarning, match="Only 3 fiducials.*takes four"):
+    with pytest.warns(strf.StrfWarning, match=r"Only 3 fiducial.*takes four"):
         assert case.sigmas_off(case.solve(three)) < 3.5
 
 

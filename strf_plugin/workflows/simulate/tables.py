@@ -30,7 +30,8 @@ def delay_columns(scenario: Scenario, sky: TrueSky) -> Columns:
         epoch, satellite = seen = np.nonzero(np.isfinite(own_m + other_m))
         position, velocity, acceleration = sky.state[:, epoch, satellite]
         # Space is the Earth-fixed frame at the arrival at the mobile, held still.
-        first_s = second_s = np.zeros(len(epoch))
+        first_s: Floats = np.zeros(len(epoch))
+        second_s = first_s
         for _ in range(LIGHT_TIME_ITERATIONS + 1):
             lag_s = first_s[:, None]
             sent_m = position - lag_s * (velocity - lag_s / 2 * acceleration)
