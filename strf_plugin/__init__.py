@@ -16,6 +16,7 @@ from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarnin
 if TYPE_CHECKING:
     from strf_plugin.estimation.delay_dataset import solve_delays
     from strf_plugin.reporting.conversion import report
+    from strf_plugin.workflows.archive import archive, open_archive
     from strf_plugin.workflows.check import check
     from strf_plugin.workflows.compare import compare
     from strf_plugin.workflows.differences import form_delays
@@ -33,10 +34,12 @@ __all__ = [
     "StrfError",
     "StrfWarning",
     "UsageError",
+    "archive",
     "check",
     "compare",
     "form_delays",
     "info",
+    "open_archive",
     "open_result",
     "plan",
     "report",
@@ -48,10 +51,12 @@ __all__ = [
 # Imported on first use, so that `strf --help` and other xarray engines do not pay for them.
 _HOMES = {
     "Frame": "workflows.frame",
+    "archive": "workflows.archive",
     "check": "workflows.check",
     "compare": "workflows.compare",
     "form_delays": "workflows.differences",
     "info": "workflows.info",
+    "open_archive": "workflows.archive",
     "open_result": "workflows.saved",
     "plan": "workflows.plan",
     "report": "reporting.conversion",

@@ -1,6 +1,7 @@
 """The ``.strf`` accessor of xarray Datasets."""
 
 import os
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -9,24 +10,30 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from strf_plugin.reporting.plots import Plots
+    from strf_plugin.workflows.archive.motion import Steps
     from strf_plugin.workflows.inputs import InputList
 
 
 class StrfAccessor:
-    """`solve` and `attach_header` are for observations; the rest is for results."""
+    """`solve` and `attach_header` are for observations; the rest is for results and series."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
     def solve(self, inputs: "InputList", **options: Any) -> xr.Dataset:
         """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
+        from strf_plugin.formats.observation.marker import require_one_marker
         from strf_plugin.network.stations import station_name
         from strf_plugin.workflows.inputs import as_list
         from strf_plugin.workflows.solve import solve
 
         if options.get("mobile") is None:
             options["mobile"] = station_name(self._dataset)
-        return solve([self._dataset, *as_list(inputs)], **options)
+        given = [self._dataset, *as_list(inputs)]
+        for dataset in given:
+            if isinstance(dataset, xr.Dataset):
+                require_one_marker(dataset)
+        return solve(given, **options)
 
     def attach_header(self, path: str | os.PathLike[str] | None = None, **given: Any) -> xr.Dataset:
         """A copy with the marker name and the antenna, which ``georinex.load`` leaves out.
@@ -35,18 +42,26 @@ class StrfAccessor:
         ``antenna_type``, ``antenna_height``, ``antenna_east`` and ``antenna_north`` (metres).
         """
         from strf_plugin.formats.observation import attach_header
+        from strf_plugin.formats.observation.marker import with_marker
 
-        return attach_header(self._dataset, path, **given)
+        return with_marker(attach_header(self._dataset, path, **given))
 
     @property
     def warnings(self) -> list[str]:
         return str(self._dataset.attrs.get("warnings", "")).splitlines()
 
     @property
-    def plot(self) -> "Plots":
-        """``plot()`` gives an overview figure, and ``plot.network(ax)`` and others one picture."""
-        from strf_plugin.reporting.plots import Plots
+    def plot(self) -> "Plots | partial[Any]":
+        """``plot()`` gives an overview figure, and ``plot.network(ax)`` and others one picture.
 
+        Of a series, ``plot(motion=None)`` gives the three components with a fit from `velocity`.
+        """
+        from strf_plugin.reporting.plots import Plots
+        from strf_plugin.reporting.series_plots import plot_series
+        from strf_plugin.workflows.archive.motion import is_series
+
+        if is_series(self._dataset):
+            return partial(plot_series, self._dataset)
         return Plots(self._dataset)
 
     def summary(self) -> dict[str, Any]:
@@ -65,11 +80,38 @@ class StrfAccessor:
 
         return stability(self._dataset, taus)
 
+    def velocity(self, steps: "Steps" = (), *, antenna_steps: bool = True) -> xr.Dataset:
+        """Of a series from `open_archive`: ``velocity`` and ``velocity_sigma`` in m/yr.
+
+        The error allows for white and flicker noise. Each change of the antenna is a ``step``, as
+        is each GPS time in ``steps``. Seasons are fitted from 2.5 years on; see ``model``.
+        """
+        from strf_plugin.errors import Notes
+        from strf_plugin.workflows.archive.motion import velocity
+
+        notes = Notes()
+        motion = velocity(self._dataset, steps, antenna_steps, notes)
+        notes.emit()
+        return motion
+
+    def repeatability(self, steps: "Steps" = (), *, antenna_steps: bool = True) -> xr.DataArray:
+        """Of a series: the weighted RMS in metres about `velocity`'s model, without its outliers.
+
+        A series of under 30 days, or of too few windows for that model, is taken about its mean.
+        """
+        from strf_plugin.workflows.archive.motion import repeatability
+
+        return repeatability(self._dataset, steps, antenna_steps)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, in the format that the suffix names.
 
-        ``NAME.csv`` gets the coordinates, and ``NAME.clocks.csv`` beside it the clocks.
+        ``NAME.csv`` gets the coordinates, and ``NAME.clocks.csv`` beside it the clocks. A
+        series is written as ``.csv``, ``.html`` or ``.nc``.
         """
+        from strf_plugin.reporting import series_outputs
         from strf_plugin.reporting.conversion import writer_of
+        from strf_plugin.workflows.archive.motion import is_series
 
-        writer_of(self._dataset).save(self._dataset, path)
+        writer = series_outputs if is_series(self._dataset) else writer_of(self._dataset)
+        writer.save(self._dataset, path)

@@ -4,6 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from strf_plugin.errors import Notes
@@ -13,6 +15,18 @@ MOST_THREADS = 4
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_most_threads = ContextVar("most_threads", default=MOST_THREADS)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """For a worker among others, which already fill the cores."""
+    token = _most_threads.set(1)
+    try:
+        yield
+    finally:
+        _most_threads.reset(token)
 
 
 def thread_map(
@@ -47,4 +61,4 @@ def thread_stream(work: Callable[[Item], Result], items: Iterable[Item]) -> Iter
 
 
 def _thread_count() -> int:
-    return min(os.cpu_count() or 1, MOST_THREADS)
+    return min(os.cpu_count() or 1, _most_threads.get())

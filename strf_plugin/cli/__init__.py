@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from strf_plugin.cli import check, compare, info, plan, report, simulate, solve
+from strf_plugin.cli import archive, check, compare, info, plan, report, simulate, solve
 from strf_plugin.cli.console import prepare_process, show_warning, tell
 from strf_plugin.errors import StrfError, StrfWarning, UsageError
 
@@ -25,6 +25,7 @@ for command in (
     info.info,
     simulate.simulate,
     plan.plan,
+    archive.archive,
 ):
     app.command()(command)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.solutions import NO_TIME, number
 from strf_plugin.formats.source import Source
 
@@ -116,6 +117,7 @@ class Antex:
     entries: tuple[AntexEntry, ...] = field(repr=False)
 
 
+@keepable
 def read_antex(source: Source, notes: Notes) -> Antex:
     data = source.read()
     version = re.search(rb"^ *(\d)\.\d.{40,60}ANTEX VERSION", data[:4096], re.MULTILINE)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.solutions import MAX_LABEL_CHARACTERS, number, report_damage
 from strf_plugin.formats.source import Source
 
@@ -18,6 +19,7 @@ MAX_AMPLITUDE_M = 0.5
 _PLACE = re.compile(r"lon/lat: *(-?\d{1,3}\.\d*) *(-?\d\d?\.\d*)")
 
 
+@keepable
 def read_blq(source: Source, notes: Notes) -> xr.Dataset:
     """``amplitude`` (m) and ``phase`` (degrees of lag) by ``site``, ``direction``, ``constituent``.
 

@@ -14,6 +14,7 @@ import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.erp import pole_variables
+from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.solutions import (
     DOMES,
     NO_TIME,
@@ -80,6 +81,7 @@ class _Blocks:
                     self.damaged.append(line_number)
 
 
+@keepable
 def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     """Read a SINEX file into the layout of :mod:`strf_plugin.formats.solutions`.
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.solutions import (
     DOMES,
     NO_TIME,
@@ -26,6 +27,7 @@ _COORDINATE = re.compile(r"-?\d*\.\d{3,}")
 _NAME = re.compile(r"[A-Z0-9]{4}(?:\d\d[A-Z]{3})?", re.IGNORECASE)
 
 
+@keepable
 def read_ssc(source: Source, notes: Notes) -> xr.Dataset:
     """Read an SSC table into the layout of :mod:`strf_plugin.formats.solutions`."""
     lines = source.text().split("\n")

@@ -1,0 +1,89 @@
+"""``strf archive``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from strf_plugin.cli import parameters as p
+from strf_plugin.cli.console import progress
+
+
+def archive(
+    inputs: p.Inputs,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="STORE", help="The folder that holds the results.")
+    ],
+    mobile: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Repeatable. Default: the one that no catalogue holds."),
+    ] = None,
+    window: Annotated[str, Option(metavar="LENGTH", help="Such as 30min, 4h or 1d.")] = "1d",
+    max_fiducials: Annotated[
+        int, Option(metavar="COUNT", help="The best are chosen by geometry and coverage.")
+    ] = 6,
+    workers: Annotated[
+        int | None, Option(metavar="COUNT", help="Processes here. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show what would be solved and what is missing.")
+    ] = False,
+    report: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Also write the series as .csv, .html or .nc. Repeatable."),
+    ] = None,
+    reference: p.Reference = None,
+    orbits: p.Orbits = "relaxed",
+    orbit_sigma: p.OrbitSigma = None,
+    systems: p.Systems = None,
+    start: p.Start = None,
+    end: p.End = None,
+    interval: p.Interval = None,
+    mask: p.Mask = None,
+    ambiguities: p.Ambiguities = "auto",
+    header_positions: p.HeaderPositions = False,
+    reader: p.Reader = "fast",
+    link_delay: p.LinkDelay = None,
+    json: p.Json = False,
+) -> None:
+    """Solve an archive of files window by window, into a series that later runs extend."""
+    from strf_plugin.reporting import series_outputs
+    from strf_plugin.workflows import archive as workflow
+
+    for path in report or ():
+        series_outputs.check_output(path)
+    with progress() as show:
+        run = workflow.archive(
+            inputs,
+            output,
+            mobile=mobile,
+            window=window,
+            max_fiducials=max_fiducials,
+            workers=workers,
+            scheduler=scheduler,
+            dry_run=dry_run,
+            progress=show,
+            reference=reference,
+            orbits=orbits,
+            orbit_sigma=orbit_sigma,
+            systems=systems,
+            start=start,
+            end=end,
+            interval=interval,
+            mask=mask,
+            ambiguities=ambiguities,
+            header_positions=header_positions,
+            reader=reader,
+            link_delay=link_delay,
+        )
+    typer.echo(series_outputs.run_to_json(run) if json else series_outputs.render_run(run))
+    for path in () if dry_run else report or ():
+        names = [name for name, counts in run.counts.items() if counts]
+        series = workflow.open_archive(output, names if len(names) > 1 else names[0])
+        series_outputs.save(series, path)
+    if run.failed and not dry_run:
+        raise typer.Exit(1)

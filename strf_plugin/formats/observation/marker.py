@@ -1,0 +1,22 @@
+"""The station's name at every epoch. Joining Datasets keeps only the first one's attributes."""
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import FormatError
+
+
+def with_marker(dataset: xr.Dataset) -> xr.Dataset:
+    """Add the coordinate ``marker`` along time."""
+    if "time" not in dataset.dims or not (name := dataset.attrs.get("station")):
+        return dataset
+    return dataset.assign_coords(marker=("time", np.full(dataset.sizes["time"], name, "U4")))
+
+
+def require_one_marker(dataset: xr.Dataset) -> None:
+    labels = dataset["marker"].values.ravel().tolist() if "marker" in dataset.variables else []
+    if len(names := sorted({name for name in labels if isinstance(name, str) and name})) > 1:
+        raise FormatError(
+            f"One Dataset joins the observations of {' and '.join(names)}. Open each station's "
+            "files on their own."
+        )

@@ -1,0 +1,108 @@
+"""Write a series of windows in the format that a file name asks for, and sum up a run."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import UsageError
+from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
+from strf_plugin.formats.measurements import write_csv
+from strf_plugin.reporting import page, series_page, text
+from strf_plugin.workflows.archive import ArchiveRun
+from strf_plugin.workflows.archive.motion import mobiles_of
+
+MOST_LISTED = 20
+"""Failures in the summary of a run. The series has every cause."""
+
+_VECTORS = {"position": "", "correction": "correction_", "sigma": "sigma_"}
+_PRIVATE = ("recipe", "file")
+
+
+def _write_table(series: xr.Dataset, path: Path) -> None:
+    tables = [_columns(one) for one in mobiles_of(series)]
+    write_csv(path, {name: np.concatenate([t[name] for t in tables]) for name in tables[0]})
+
+
+def _columns(one: xr.Dataset) -> dict[str, np.ndarray]:
+    columns = {
+        "time": one["time"].values,
+        "mobile": np.full(one.sizes["time"], one["mobile"].item()),
+    }
+    for name, prefix in _VECTORS.items():
+        vector = one[name].transpose(..., "time")
+        labels = [f"{prefix}{label}" for label in vector[vector.dims[0]].values]
+        columns |= dict(zip(labels, vector.values.round(5), strict=True))
+    return columns | {
+        str(name): values.values
+        for name, values in one.data_vars.items()
+        if values.dims == ("time",) and name not in _PRIVATE
+    }
+
+
+def _write_netcdf(series: xr.Dataset, path: Path) -> None:
+    loaded = series.compute()  # The clocks come from netCDF files, and the library has one lock.
+    with atomic_path(path) as temporary:
+        loaded.to_netcdf(temporary, engine="netcdf4")
+
+
+_WRITERS = {
+    ".csv": _write_table,
+    ".html": lambda series, path: write_text(path, series_page.render(series)),
+    ".nc": _write_netcdf,
+}
+
+
+def check_output(path: str | os.PathLike[str]) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _WRITERS:
+        raise UsageError(f"cannot write {path}: a series is written as {' or '.join(_WRITERS)}")
+    if suffix == ".html":
+        page.require_extra()
+    check_writable(path)
+
+
+def save(series: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    check_output(path)
+    _WRITERS[Path(path).suffix.lower()](series, Path(path))
+
+
+def run_to_json(run: ArchiveRun) -> str:
+    return json.dumps(
+        {
+            "store": str(run.store),
+            "dry_run": run.dry_run,
+            "files": run.files,
+            **{status: run.total(status) for status in ("solved", "kept", "failed", "empty")},
+            "mobiles": run.counts,
+            "failures": list(map(asdict, run.failures)),
+            "planned": list(map(asdict, run.planned)),
+            "warnings": run.warnings,
+            "remarks": run.remarks,
+        },
+        indent=2,
+    )
+
+
+def render_run(run: ArchiveRun) -> str:
+    done, failed = ("to solve", "cannot be solved") if run.dry_run else ("solved", "failed")
+    rows: list[list[object]] = [["", done, "up to date", failed, "no data"]]
+    for name, n in run.counts.items():
+        rows.append([name, n["solved"] + n["planned"], n["kept"], n["failed"], n["empty"]])
+    title = f"Windows in {run.store}, from {run.files} files" + " (dry run)" * run.dry_run
+    lines = text.section(title, text.table(rows, "<>>>>"))
+    if run.planned:
+        planned = ([w.mobile, w.start, w.message, " ".join(w.fiducials)] for w in run.planned)
+        lines += text.section("To solve, with these fiducials", text.table(planned, "<<<<"))
+    if run.failures:
+        shown = run.failures if run.dry_run else run.failures[:MOST_LISTED]
+        causes = [f"{w.mobile} {w.start}: {w.message}" for w in shown]
+        if more := len(run.failures) - len(shown):
+            causes.append(f"{more} more; --json lists them all.")
+        lines += text.section(failed.capitalize(), text.bullets(causes))
+    if run.remarks:
+        lines += text.section("Remarks", text.bullets(run.remarks))
+    return "\n".join(lines).rstrip()

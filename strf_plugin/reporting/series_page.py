@@ -1,0 +1,156 @@
+"""A series of windows as an HTML page."""
+
+from importlib.metadata import version
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import Notes
+from strf_plugin.reporting import series_plots as plots
+from strf_plugin.reporting.figures import picture
+from strf_plugin.reporting.page import Block, Facts, Headline, Section, Table, decimal, render_page
+from strf_plugin.workflows.archive import motion as motions
+
+MOST_ROWS = 200
+"""Of a table of events or faults. The CSV file has them all."""
+
+MOST_PICTURED = 12
+"""Mobiles. Each one's pictures take seconds to draw and half a megabyte."""
+
+
+def render(series: xr.Dataset) -> str:
+    notes, sections, overview = Notes(), [], []
+    mobiles = [one for one in motions.mobiles_of(series) if one.sizes["time"]]
+    for one in mobiles:
+        name, motion = one["mobile"].item(), plots.motion_of(one, notes)
+        if failed := int((one["status"] == "failed").sum()):
+            notes.warn(f"{name}: {failed} of {one.sizes['time']} windows failed.")
+        if len(set(motions.solved(one)["recipe"].values)) > 1:
+            notes.warn(f"{name}: the windows were solved with different options or versions.")
+        overview.append([name, str(motions.solved(one).sizes["time"]), *_figures(one, motion)])
+        if len(mobiles) <= MOST_PICTURED:
+            sections += _sections(one, motion, f"{name}: " * (len(mobiles) > 1))
+    if len(mobiles) > 1:
+        kinds = (("Velocity", "mm/yr"), ("Scatter", "mm"))
+        headings = [
+            f"{kind} {way}|{unit}" for kind, unit in kinds for way in ("up", "north", "east")
+        ]
+        note = "Select fewer mobiles for pictures." * (len(mobiles) > MOST_PICTURED)
+        table = Table(["Mobile", "Solved", *headings], overview, "<" + ">" * 7, note=note)
+        sections.insert(0, Section("Overview", [table]))
+    time = series["time"].values
+    return render_page(
+        overview[0][0] if len(mobiles) == 1 else f"{len(mobiles)} stations",
+        sections,
+        kind="Coordinate series",
+        subtitle=f"{_date(time.min())} to {_date(time.max())}, GPS time" if len(time) else "",
+        warnings=notes.warnings,
+        footer=f"strf-plugin {version('strf-plugin')}",
+    )
+
+
+def _figures(one: xr.Dataset, motion: xr.Dataset | None) -> list[str]:
+    """The velocities and then the scatters, by component."""
+    rates = ["–"] * 3
+    if motion is not None:
+        pairs = zip(motion["velocity"].values, motion["velocity_sigma"].values, strict=True)
+        rates = [_with_sigma(*pair) for pair in pairs]
+    return rates + [decimal(value, ".1f", 1e3) for value in motions.scatter(one, motion).values]
+
+
+def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[Section]:
+    faults = Section(f"{prefix}Faults", [_faults(one)])
+    if not motions.solved(one).sizes["time"]:
+        return [faults]
+    positions: list[Block | None] = [_headline(one, motion), _facts(one)]
+    positions.append(
+        picture(
+            lambda figure: plots.draw_components(figure, one, motion),
+            "Position minus the fixed a priori",
+            "Each window is in the catalogue's frame at its own date.",
+            height_in=5.6,
+            wide=True,
+        )
+    )
+    if motion is not None:
+        positions.append(
+            picture(
+                lambda figure: plots.draw_components(figure, one, motion, residuals=True),
+                "The same, minus the fit",
+                "The velocity's error allows for white and flicker noise in these residuals.",
+                height_in=5.0,
+                wide=True,
+            )
+        )
+    clock = picture(
+        lambda figure: plots.draw_clock(figure, one),
+        "Mean clock offset of each window",
+        "Uncalibrated hardware delays are included.",
+        height_in=2.4,
+        wide=True,
+    )
+    quality = picture(lambda f: plots.draw_quality(f, one), "Each window", height_in=3.8, wide=True)
+    return [
+        Section(f"{prefix}Position", positions),
+        Section(f"{prefix}Changes", [_events(one, motion)]),
+        Section(f"{prefix}Clock", [clock]),
+        Section(f"{prefix}Quality", [quality]),
+        faults,
+    ]
+
+
+def _headline(one: xr.Dataset, motion: xr.Dataset | None) -> Headline:
+    texts = _figures(one, motion)
+    rows = zip(plots.LABELS.values(), texts[:3], texts[3:], strict=True)
+    if motion is None:
+        return Headline([(name, f"{rms} mm", "scatter about the mean") for name, _, rms in rows])
+    return Headline([(name, f"{rate} mm/yr", f"scatter {rms} mm") for name, rate, rms in rows])
+
+
+def _facts(one: xr.Dataset) -> Facts:
+    good = motions.solved(one)
+    fiducials = sorted(set(" ".join(good["fiducials"].values).split()))
+    apriori = " ".join(decimal(value, ".4f") for value in one["apriori"].values)
+    return Facts(
+        [
+            ("Windows solved", f"{good.sizes['time']} of {one.sizes['time']}"),
+            ("Frame", ", ".join(dict.fromkeys(good["frame"].values))),
+            ("A priori (ECEF, m)", f"{apriori} ({one['apriori_source'].item()})"),
+            ("Fiducials", " ".join(fiducials)),
+        ]
+    )
+
+
+def _events(one: xr.Dataset, motion: xr.Dataset | None) -> Table | None:
+    rows = []
+    for name in ("antenna", "receiver", "frame"):
+        for when, old, new in motions.changes(one, name):
+            jumps = ["–"] * 3
+            if motion is not None and when in motion["step_time"].values:
+                step = motion.sel(step_time=when)
+                jumps = list(map(_with_sigma, step["step"].values, step["step_sigma"].values))
+            rows.append([_date(when), name, old, new, *jumps])
+    headings = ["First window", "What", "From", "To", "Step up|mm", "North|mm", "East|mm"]
+    note = "An antenna is its type, and its height, east and north offsets in metres." + _more(rows)
+    return Table(headings, sorted(rows)[:MOST_ROWS], "<<<<>>>", note=note) if rows else None
+
+
+def _faults(one: xr.Dataset) -> Table | None:
+    columns = zip(*(one[name].values for name in ("time", "status", "message")), strict=True)
+    rows = [
+        [_date(time), str(status), str(message)] for time, status, message in columns if message
+    ]
+    headings = ["Window", "Status", "Cause"]
+    return Table(headings, rows[:MOST_ROWS], "<<<", note=_more(rows)) if rows else None
+
+
+def _more(rows: list[list[str]]) -> str:
+    return f" The first {MOST_ROWS} of {len(rows)} are shown." * (len(rows) > MOST_ROWS)
+
+
+def _with_sigma(value_m: float, sigma_m: float) -> str:
+    return f"{decimal(value_m, '+.1f', 1e3)} ± {decimal(sigma_m, '.1f', 1e3)}"
+
+
+def _date(time: np.datetime64) -> str:
+    return str(time.astype("M8[m]")).replace("T", " ")

@@ -1,0 +1,131 @@
+"""Pictures of a series of windows."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import Notes, UsageError
+from strf_plugin.reporting import figures
+from strf_plugin.reporting.extras import require
+from strf_plugin.reporting.figures import ACCENT, COLOURS, INK, MUTED
+from strf_plugin.workflows.archive import motion as motions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+LABELS = {"r": "Δr (up)", "phi": "rΔφ (north)", "lambda": "rΔλ cos φ (east)"}
+
+CROWDED = 400
+"""More points than this are drawn small, without error bars, and as a raster."""
+
+
+def motion_of(one: xr.Dataset, notes: Notes) -> xr.Dataset | None:
+    return motions.fit_motion(one, notes) if motions.has_trend(one) else None
+
+
+def plot_series(series: xr.Dataset, motion: xr.Dataset | None = None) -> "Figure":
+    """The three components with the fitted motion: by default that of ``strf.velocity()``."""
+    one, *others = motions.mobiles_of(series)
+    if others or not motions.solved(one).sizes["time"]:
+        raise UsageError('Plot one mobile with solved windows, as series.sel(mobile="BRUX").')
+    figure = require("matplotlib.pyplot").figure(figsize=(9, 7), layout="constrained")
+    draw_components(figure, one, motion_of(one, Notes()) if motion is None else motion)
+    figure.suptitle(f"{figures.plain(one['mobile'].item())}: position minus the fixed a priori")
+    return figure
+
+
+def draw_components(
+    figure: "Figure", one: xr.Dataset, motion: xr.Dataset | None, *, residuals: bool = False
+) -> None:
+    good = motions.solved(one)
+    time, components = good["time"].values, good["component"].values
+    panels = figure.subplots(len(components), sharex=True, squeeze=False)[:, 0]
+    for axes, component in zip(panels, components, strict=True):
+        own = good.sel(component=component)
+        values_mm, is_outlier = own["correction"].values * 1e3, np.zeros(len(time), bool)
+        if motion is not None:
+            fit = motion.sel(component=component).reindex(time=time, fill_value={"outlier": False})
+            model_mm, is_outlier = fit["model"].values * 1e3, fit["outlier"].values
+            values_mm = values_mm - residuals * model_mm
+            _draw_fit(axes, fit, model_mm * (not residuals), with_rate=not residuals)
+        _points(
+            axes, time[~is_outlier], values_mm[~is_outlier], own["sigma"].values[~is_outlier] * 1e3
+        )
+        if is_outlier.any():
+            # An outlier of metres would flatten the rest, so it sits at the edge.
+            low, high = axes.get_ylim()
+            shown_mm = values_mm[is_outlier].clip(low, high)
+            axes.plot(time[is_outlier], shown_mm, "x", color=MUTED, clip_on=False, label="outlier")
+            axes.set_ylim(low, high)
+        _mark_events(axes, one, motion)
+        axes.set_ylabel(f"{LABELS[component]}, mm")
+        figures.grid(axes)
+    figures.legend(panels[0])
+    figures.time_axis(panels[-1], one["time"].values)
+
+
+def draw_quality(figure: "Figure", one: xr.Dataset) -> None:
+    quantities = {
+        "phase RMS, mm": one["residual_rms"] * 1e3,
+        "fixed, %": one["fixed_fraction"] * 100,
+        "fiducials": one["fiducial_count"],
+    }
+    panels = figure.subplots(len(quantities), sharex=True)
+    for axes, (label, values) in zip(panels, quantities.items(), strict=True):
+        _points(axes, one["time"].values, values.values)
+        axes.set_ylabel(label)
+        axes.set_ylim(0, 1.15 * float(values.max()) or 1)
+        figures.grid(axes)
+    panels[-1].yaxis.get_major_locator().set_params(integer=True)
+    figures.time_axis(panels[-1], one["time"].values)
+
+
+def draw_clock(figure: "Figure", one: xr.Dataset) -> None:
+    axes, good = figure.subplots(), motions.solved(one)
+    references = good["reference"].values.astype(str)
+    for k, reference in enumerate(np.unique(references)):
+        own = good.isel(time=references == reference)
+        look = {"color": COLOURS[k % len(COLOURS)], "label": f"minus {figures.plain(reference)}"}
+        _points(axes, own["time"].values, own["mean_clock_offset"].values * 1e9, **look)
+    axes.set_ylabel("mean clock offset, ns")
+    figures.grid(axes)
+    figures.legend(axes)
+    figures.time_axis(axes, one["time"].values)
+
+
+def _points(
+    axes: "Axes",
+    time: np.ndarray,
+    values: np.ndarray,
+    sigmas: np.ndarray | None = None,
+    color: str = COLOURS[0],
+    label: str | None = None,
+) -> None:
+    is_crowded = len(time) > CROWDED
+    if sigmas is not None and not is_crowded:
+        axes.vlines(time, values - sigmas, values + sigmas, color=color, linewidth=0.6, alpha=0.5)
+    size = 1.5 if is_crowded else 3
+    axes.plot(time, values, "o", color=color, markersize=size, rasterized=is_crowded, label=label)
+
+
+def _draw_fit(axes: "Axes", fit: xr.Dataset, model_mm: np.ndarray, *, with_rate: bool) -> None:
+    time = fit["time"].values
+    breaks = np.searchsorted(time, fit["step_time"].values)
+    for times, values in zip(np.split(time, breaks), np.split(model_mm, breaks), strict=True):
+        axes.plot(times, values, color=ACCENT, linewidth=1, zorder=3, label="fit")
+    if with_rate:
+        rate, sigma = (float(fit[name]) * 1e3 for name in ("velocity", "velocity_sigma"))
+        text = f"{rate:+.1f} ± {sigma:.1f} mm/yr".replace("-", "−")
+        axes.set_title(text, loc="right", fontsize="medium", fontweight="normal", color=ACCENT)
+
+
+def _mark_events(axes: "Axes", one: xr.Dataset, motion: xr.Dataset | None) -> None:
+    changes = [when for when, _, _ in motions.changes(one, "antenna")]
+    for when in {*changes, *(() if motion is None else motion["step_time"].values)}:
+        label = "antenna change" if when in changes else "step"
+        axes.axvline(when, color=INK, linewidth=0.7, linestyle="--", label=label)
+    if len(failed := one["time"].values[one["status"].values == "failed"]):
+        place = {"transform": axes.get_xaxis_transform(), "scaley": False, "clip_on": False}
+        axes.plot(failed, np.zeros(len(failed)), "^", color=COLOURS[1], label="failed", **place)

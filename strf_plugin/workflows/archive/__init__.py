@@ -1,0 +1,7 @@
+"""Time series from an archive of files, window by window, on one machine or on Dask."""
+
+from strf_plugin.workflows.archive.report import ArchiveRun
+from strf_plugin.workflows.archive.runner import archive
+from strf_plugin.workflows.archive.series import open_archive
+
+__all__ = ["ArchiveRun", "archive", "open_archive"]

@@ -1,0 +1,241 @@
+"""The archive workflow: index, plan, solve what is not up to date, and gather the series."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from datetime import timedelta
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.formats.kinds import LISTED_FILES, Kind, PathName
+from strf_plugin.workflows.archive import pools
+from strf_plugin.workflows.archive.holdings import Holdings
+from strf_plugin.workflows.archive.index import Entry, build_index
+from strf_plugin.workflows.archive.report import ArchiveRun, Line
+from strf_plugin.workflows.archive.series import consolidate
+from strf_plugin.workflows.archive.store import SUFFIXES, Store, record_name, stamp
+from strf_plugin.workflows.archive.windows import Planner, Window, parse_window
+from strf_plugin.workflows.archive.work import Outcome, software
+from strf_plugin.workflows.campaign import Progress
+from strf_plugin.workflows.inputs import as_list
+from strf_plugin.workflows.options import Options
+
+DEFAULT_MAX_FIDUCIALS = 6
+"""Enough to tell which one is wrong. Each further one costs as much and gains less."""
+
+MOST_FILE_WARNINGS = 50
+
+_UNUSED = ("", Kind.ALMANAC, Kind.POS, Kind.NETCDF, Kind.DELAY_TABLE)
+
+
+def archive(
+    inputs: PathName | Iterable[PathName],
+    output: PathName,
+    *,
+    mobile: str | Iterable[str] | None = None,
+    window: str | timedelta | np.timedelta64 = "1d",
+    max_fiducials: int = DEFAULT_MAX_FIDUCIALS,
+    workers: int | None = None,
+    scheduler: Any = None,
+    dry_run: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> ArchiveRun:
+    """Solve each mobile in every window that is not up to date in the store ``output``.
+
+    Parameters
+    ----------
+    inputs
+        Files, folders and globs, in any arrangement.
+    mobile
+        One name or several. By default the one station that no catalogue holds.
+    window
+        Such as ``4h`` or ``1d``. Windows are counted from the start of GPS time.
+    max_fiducials
+        The best of a window's catalogued stations are chosen, by geometry and coverage.
+    workers
+        Processes on this machine; by default one for each core.
+    scheduler
+        The address of a Dask scheduler, or a ``distributed.Client``, to use in their place.
+    dry_run
+        Say what would be solved and what is missing, and write nothing.
+    **options
+        Those of `solve`. ``start`` and ``end`` choose the windows that they touch.
+
+    A window that fails raises nothing: it is in the result's ``failures``, and a `StrfWarning`
+    counts them. `open_archive` reads the store.
+    """
+    checked, window_s = Options.of(**options), parse_window(window)
+    paths = _check(inputs, max_fiducials, workers, scheduler)
+    store, notes, progress = Store(output), Notes(), progress or (lambda _: None)
+    store.check(window_s)
+    with ExitStack() as stack:
+        if not dry_run:
+            pool = stack.enter_context(closing(_pool(workers, scheduler)))
+            stack.enter_context(store.writing(window_s))
+        progress("Looking for files")
+        entries = build_index(paths, store.index_path, notes, progress, save=not dry_run)
+        _report_files(entries, notes)
+        planner = Planner(Holdings(entries), checked, window_s, max_fiducials, software())
+        job = _Job(store, planner, ArchiveRun(store.path, dry_run, len(entries)), notes, progress)
+        job.schedule(_mobiles(mobile, planner))
+        if dry_run:
+            job.rehearse()
+        else:
+            job.solve(pool)
+    run = job.run
+    run.failures.sort()
+    run.warnings, run.remarks = list(notes.warnings), notes.remarks
+    if run.failed and not dry_run:
+        first = run.failures[0]
+        notes.warn(
+            f"{run.failed} windows failed; first {first.mobile} {first.start}: {first.message}"
+        )
+    notes.emit()
+    return run
+
+
+def _check(inputs: Any, max_fiducials: int, workers: int | None, scheduler: Any) -> list[PathName]:
+    for name, count in {"max-fiducials": max_fiducials, "workers": workers}.items():
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise UsageError(f"--{name} must be a whole number from 1, not {count!r}.")
+    if workers is not None and scheduler is not None:
+        raise UsageError("--workers is for this machine, and --scheduler for Dask; give one.")
+    given = as_list(inputs)
+    paths = [item for item in given if isinstance(item, str | os.PathLike)]
+    if len(paths) < len(given):
+        raise UsageError("An archive is made of files; pass Datasets to `solve`.")
+    return paths
+
+
+def _pool(workers: int | None, scheduler: Any) -> pools.Pool:
+    if scheduler is None:
+        return pools.LocalPool(workers or pools.available_cores())
+    return pools.DaskPool(scheduler)
+
+
+def _report_files(entries: list[Entry], notes: Notes) -> None:
+    unreadable = [entry for entry in entries if entry.error]
+    for entry in unreadable[:MOST_FILE_WARNINGS]:
+        notes.warn(f"passed over {entry.path}: {entry.error.removeprefix(f'{entry.name}: ')}")
+    if (more := len(unreadable) - MOST_FILE_WARNINGS) > 0:
+        notes.warn(f"{more} more files are unreadable; the store's index.json has every cause.")
+    if unused := [entry.name for entry in entries if entry.kind in _UNUSED and not entry.error]:
+        examples = ", ".join(list(dict.fromkeys(unused))[:LISTED_FILES])
+        notes.remark(f"{len(unused)} files are of no use to an archive, such as {examples}.")
+
+
+def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
+    stations, catalogued = planner.holdings.stations, planner.holdings.catalogued
+    listed = ", ".join(list(stations)[:40]) + ", ..." * (len(stations) > 40)
+    if not stations:
+        raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
+    given = [asked] if isinstance(asked, str) else list(asked or ())
+    names = [str(Options.of(mobile=name).mobile) for name in given]
+    if not names and len(names := [name for name in stations if name not in catalogued]) != 1:
+        raise SolutionError(f"Which of {listed} is the mobile? Name it with --mobile.")
+    for name in (*names, planner.options.reference):
+        if name is not None and name not in stations:
+            raise SolutionError(
+                f"{name} is not among the stations with files ({listed}); check it."
+            )
+    return list(dict.fromkeys(names))
+
+
+class _Job:
+    def __init__(
+        self, store: Store, planner: Planner, run: ArchiveRun, notes: Notes, progress: Progress
+    ) -> None:
+        self.store, self.planner, self.run = store, planner, run
+        self.notes, self.progress = notes, progress
+        self._starts_s: dict[str, list[int]] = {}
+        self._former: dict[tuple[str, int], str] = {}
+
+    def schedule(self, mobiles: list[str]) -> None:
+        for name in mobiles:
+            self._starts_s[name] = self.planner.starts_s(name, self.notes)
+            self.run.counts[name] = Counter()
+        if idle := ", ".join(name for name in mobiles if not self._starts_s[name]):
+            message = f"No window holds data of {idle}; check --start and --end."
+            if not any(self._starts_s.values()):
+                raise SolutionError(message)
+            self.notes.warn(message)
+
+    def rehearse(self) -> None:
+        for window in self._stale():
+            former = self._former.pop((window.mobile, window.start_s), "")
+            if window.missing:
+                self._count(window, Outcome("failed", window.missing))
+            else:
+                why = "failed before" if former.endswith(SUFFIXES["failed"]) else "changed"
+                self.run.planned.append(Line.of(window, why if former else "new"))
+                self._count(window, Outcome("planned"))
+
+    def solve(self, pool: pools.Pool) -> None:
+        for window, outcome in pools.run(self._solvable(), pool):
+            self._save(window, outcome)
+        for mobile in filter(self._starts_s.get, self._starts_s):
+            self.progress(f"Gathering the series of {mobile}")
+            series = consolidate(self.store, mobile)
+            solved = series.isel(time=series["status"].values == "solved")
+            messages = [text for text in dict.fromkeys(solved["message"].values) if text]
+            for message in messages[:MOST_FILE_WARNINGS]:
+                self.notes.warn(message)
+            if (more := len(messages) - MOST_FILE_WARNINGS) > 0:
+                self.notes.warn(
+                    f"{mobile}: {more} more faults of files are in the series' message."
+                )
+            if len(set(solved["recipe"].values)) > 1:
+                self.notes.warn(
+                    f"The series of {mobile} mixes windows of other options or versions; run again "
+                    "with all its files, and without --start and --end."
+                )
+            if warned := int((solved["warning_count"] > 0).sum()):
+                self.notes.remark(f"{mobile}: {warned} windows have warnings, in their own files.")
+
+    def _stale(self) -> Iterator[Window]:
+        is_dry = self.run.dry_run
+        for mobile, starts_s in self._starts_s.items():
+            if starts_s and not is_dry and mobile not in self.store.manifest()["mobiles"]:
+                self.store.set_apriori(mobile, self._apriori(mobile, starts_s[0]))
+            records = self.store.records(mobile, tidy=not is_dry)
+            for window in self.planner.windows(mobile, starts_s):
+                former = records.get(stamp(window))
+                if former == record_name(window, "solved"):
+                    self._count(window, Outcome("kept"))
+                elif former == record_name(window, "empty"):
+                    self._count(window, Outcome("empty"))
+                else:
+                    self._former[mobile, window.start_s] = former or ""
+                    yield window
+
+    def _solvable(self) -> Iterator[Window]:
+        for window in self._stale():
+            if window.missing:
+                self._save(window, Outcome("failed", window.missing))
+            else:
+                yield window
+
+    def _apriori(self, mobile: str, start_s: int) -> dict[str, Any] | None:
+        """As in `solve`: the catalogue's at the first window, else the first header's."""
+        header_m = self.planner.holdings.header_position_m(mobile)
+        time_s = start_s + self.planner.window_s // 2
+        if found := self.planner.holdings.locate(mobile, time_s, header_m):
+            return {"position": found.position_m.tolist(), "source": found.source}
+        return None if header_m is None else {"position": header_m.tolist(), "source": "header"}
+
+    def _save(self, window: Window, outcome: Outcome) -> None:
+        self.store.save(window, outcome, self._former.pop((window.mobile, window.start_s)) or None)
+        self._count(window, outcome)
+
+    def _count(self, window: Window, outcome: Outcome) -> None:
+        self.run.counts[window.mobile][outcome.status] += 1
+        if outcome.status == "failed":
+            self.run.failures.append(Line.of(window, outcome.message))
+        done = sum(counts.total() for counts in self.run.counts.values())
+        total = sum(map(len, self._starts_s.values()))
+        self.progress(f"{done} of {total} windows: {window.mobile} {window.start} {outcome.status}")

@@ -1,0 +1,169 @@
+"""A mobile's windows as one Dataset along time."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import FormatError, UsageError
+from strf_plugin.estimation.coordinates import COMPONENTS, XYZ, labels, variable
+from strf_plugin.formats.atomic import atomic_path
+from strf_plugin.formats.kinds import PathName
+from strf_plugin.models.spherical import spherical_axes
+from strf_plugin.network.stations import station_label
+from strf_plugin.workflows.archive.clocks import clock_variables
+from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
+from strf_plugin.workflows.archive.work import LONGEST_MESSAGE
+
+Row = dict[str, Any]
+
+_SPHERICAL = "(Δr, rΔφ, rΔλ cos φ)"
+_NUMBERS = {
+    "position": (("xyz",), "m", "ECEF position of the marker"),
+    "sigma": (("component",), "m", f"standard deviation of {_SPHERICAL}"),
+    "covariance": (("xyz", "xyz2"), "m2", "covariance of the ECEF position"),
+    "residual_rms": ((), "m", "RMS of the phase residuals"),
+    "fixed_fraction": ((), "1", "share of the ambiguities fixed"),
+    "used_fraction": ((), "1", "share used of the mobile's phases"),
+    "epochs": ((), "1", "number of epochs of the data"),
+    "fiducial_count": ((), "1", "number of fiducials"),
+    "warning_count": ((), "1", "number of warnings in the window's file"),
+    "mean_clock_offset": ((), "s", "mean of the mobile's clock minus the reference's"),
+    "mean_clock_sigma": ((), "s", "mean standard deviation of the clock offset"),
+    "mean_zenith_delay": ((), "m", "mean total zenith delay at the mobile"),
+}
+_TEXTS = {
+    "status": "solved or failed",
+    "message": "cause of the failure, or what was wrong with the files",
+    "frame": "frame of the fiducials' coordinates",
+    "fiducials": "stations that define the frame",
+    "reference": "station whose clock is the time scale",
+    "systems": "satellite systems",
+    "antenna": "antenna type, and its height, east and north offsets in metres",
+    "receiver": "receiver type",
+    "recipe": "digest of the options and the software version",
+    "file": "name of the window's own file",
+}
+
+
+def open_archive(store: PathName, mobile: str | Iterable[str] | None = None) -> xr.Dataset:
+    """The series in a store of `archive`, along ``time``, the middle of each window.
+
+    One name, or a store of one mobile, gives a scalar ``mobile`` coordinate; a list, or a store of
+    several, gives a ``mobile`` dimension. Failed windows hold NaN, and their cause in ``message``.
+    The clocks at the rate of the data lie over ``time`` and ``sample``, and are read only for the
+    windows that are used. The store may be in the middle of a run.
+    """
+    opened = Store(store)
+    manifest = opened.manifest()
+    held = list(manifest["mobiles"])
+    asked = held if mobile is None else [mobile] if isinstance(mobile, str) else mobile
+    names = list(dict.fromkeys(map(station_label, asked)))
+    if not names or not set(names) <= set(held):
+        raise UsageError(f"{opened.path} holds {', '.join(held) or 'no mobile'}; name one of them.")
+    parts = [collect(opened, name) for name in names]
+    series = xr.concat(
+        parts,
+        "mobile",
+        data_vars="all",
+        coords="minimal",
+        compat="override",
+        join="outer",
+        fill_value=dict.fromkeys(_TEXTS, "") | {"epoch": np.datetime64("NaT", "ns")},
+    ).transpose("time", "mobile", ...)
+    series = series.assign(clock_variables(series, [opened.folder(name) for name in names]))
+    is_one = isinstance(mobile, str) or (mobile is None and len(names) == 1)
+    return series.isel(mobile=0) if is_one else series
+
+
+def collect(store: Store, mobile: str) -> xr.Dataset:
+    """From the windows' files, of which only those are opened that the saved series lacks."""
+    saved, folder = _saved_rows(store.series_path(mobile)), store.folder(mobile)
+    names = [n for n in store.records(mobile).values() if not n.endswith(SUFFIXES["empty"])]
+    rows = [saved.get(name) or _read_row(folder / name) for name in names]
+    present = [row for row in rows if row]
+    apriori = store.apriori(mobile) or next(
+        ({"position": r["position"], "source": "first window"} for r in present if "position" in r),
+        {"position": [np.nan] * 3, "source": ""},
+    )
+    return _dataset(present, mobile, apriori, store.manifest()["window_s"])
+
+
+def consolidate(store: Store, mobile: str) -> xr.Dataset:
+    """Save the series, and fix the a priori of a mobile that had none before it was solved."""
+    series = collect(store, mobile)
+    if store.apriori(mobile) is None and (source := series["apriori_source"].item()):
+        store.set_apriori(mobile, {"position": series["apriori"].values.tolist(), "source": source})
+    with atomic_path(store.series_path(mobile)) as temporary:
+        series.to_netcdf(temporary, engine="netcdf4")
+    return series
+
+
+def _saved_rows(path: Path) -> dict[str, Row]:
+    try:
+        series = xr.load_dataset(path, engine="netcdf4")
+        columns = {name: series[name].values for name in (*_NUMBERS, *_TEXTS, "epoch")}
+    except (OSError, ValueError, KeyError, RuntimeError):
+        return {}  # The windows' files hold all of it.
+    # A failure's cause can change under the same name.
+    rows = np.flatnonzero(columns["status"] == "solved")
+    return {str(columns["file"][i]): {k: column[i] for k, column in columns.items()} for i in rows}
+
+
+def _read_row(path: Path) -> Row:
+    try:
+        if path.suffix == SUFFIXES["failed"]:
+            message = path.read_bytes().decode(errors="replace").strip()[:LONGEST_MESSAGE]
+            return {"status": "failed", "message": message, "file": path.name}
+        with netCDF4.Dataset(path) as file:
+            return json.loads(file.getncattr("series_row")) | {
+                "status": "solved",
+                "file": path.name,
+            }
+    except FileNotFoundError:
+        return {}  # A run is replacing it.
+    except (OSError, ValueError, AttributeError, RuntimeError) as error:
+        raise FormatError(f"{path} is damaged ({error}); delete it and run again.") from None
+
+
+def _dataset(rows: list[Row], mobile: str, apriori: Mapping[str, Any], window_s: int) -> xr.Dataset:
+    variables = {}
+    for name, (dimensions, units, meaning) in _NUMBERS.items():
+        shape = (3,) * len(dimensions)
+        values = np.array([row.get(name, np.full(shape, np.nan)) for row in rows], float)
+        variables[name] = variable(
+            ("time", *dimensions), values.reshape(-1, *shape), units, meaning
+        )
+    for name, meaning in _TEXTS.items():
+        texts = np.array([str(row.get(name, "")) for row in rows], object if rows else str)
+        variables[name] = variable("time", texts, "1", meaning)
+    position_m, apriori_m = variables["position"].values, np.array(apriori["position"], float)
+    correction_m = np.einsum("tij,tj->ti", spherical_axes(position_m), position_m - apriori_m)
+    starts = [
+        f"{n[:4]}-{n[4:6]}-{n[6:11]}:{n[11:13]}:{n[13:15]}" for n in (r["file"] for r in rows)
+    ]
+    time = np.array(starts, "M8[ns]") + np.timedelta64(window_s * 500, "ms")
+    epoch = np.array([row.get("epoch", "NaT") for row in rows], "M8[ns]")
+    meaning = f"position minus the fixed a priori as {_SPHERICAL}"
+    # Floats, since the integer that stands for a missing time is no fill value to other readers.
+    in_seconds = {"units": "seconds since 1980-01-06", "dtype": "float64"}
+    return xr.Dataset(
+        {
+            "correction": variable(("time", "component"), correction_m, "m", meaning),
+            "apriori": variable("xyz", apriori_m, "m", "fixed a priori ECEF position"),
+            "apriori_source": variable((), apriori["source"], "1", "source of the a priori"),
+            "epoch": xr.Variable("time", epoch, {"long_name": "middle of the data"}, in_seconds),
+            **variables,
+        },
+        coords={
+            "time": xr.Variable("time", time, {"long_name": "middle of the window, GPS time"}),
+            "mobile": variable((), mobile, "1", "station that is solved"),
+            "component": labels("component", COMPONENTS, "geocentric spherical component"),
+            **{name: labels(name, XYZ, "ECEF axis") for name in ("xyz", "xyz2")},
+        },
+        attrs={"format_version": FORMAT_VERSION, "window_s": window_s, "time_system": "GPS"},
+    )

@@ -1,0 +1,171 @@
+"""The store on disk. docs/archives.md describes its layout.
+
+A window's file name holds its fingerprint, so a listing of the folder says what is done, and no
+journal has to agree with the files after a crash.
+"""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from strf_plugin.errors import FormatError, StrfError, UsageError
+from strf_plugin.formats.atomic import atomic_path, write_text
+from strf_plugin.formats.kinds import PathName
+from strf_plugin.workflows.archive.windows import Window
+from strf_plugin.workflows.archive.work import Outcome
+
+FORMAT_VERSION = 1
+"""Adding variables does not change it. Every release opens the stores of all earlier ones."""
+
+SUFFIXES = {"solved": ".nc", "failed": ".failed", "empty": ".empty"}
+
+_RECORD = re.compile(r"\d{8}T\d{6}_[0-9a-f]{16}\.(?:nc|failed|empty)")
+_STAMP = len("20160105T040000")
+
+
+class Store:
+    def __init__(self, path: PathName) -> None:
+        self.path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
+        self.index_path = self.path / "index.json"
+        self._manifest_path = self.path / "archive.json"
+
+    @property
+    def exists(self) -> bool:
+        return self._manifest_path.exists()
+
+    def manifest(self) -> dict[str, Any]:
+        """``format_version``, ``window_s``, and ``mobiles`` with each one's a priori."""
+        if not self.exists:
+            raise FormatError(f"{self.path} is no store; name the -o folder of `strf archive`.")
+        try:
+            manifest = json.loads(self._manifest_path.read_bytes())
+            if (version := manifest["format_version"]) > FORMAT_VERSION:
+                raise FormatError(
+                    f"{self.path} has format version {version}, and this release reads up to "
+                    f"{FORMAT_VERSION}; upgrade strf-plugin."
+                )
+            return manifest | {
+                "window_s": int(manifest["window_s"]),
+                "mobiles": {**manifest["mobiles"]},
+            }
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise FormatError(
+                f"{self._manifest_path} is damaged ({error!r}); restore it."
+            ) from None
+
+    def check(self, window_s: int) -> None:
+        """Refuse a folder that holds other things, or windows that these would overlap."""
+        if self.exists:
+            if (stored_s := self.manifest()["window_s"]) != window_s:
+                raise UsageError(
+                    f"{self.path} holds windows of {stored_s} s; give --window {stored_s}s, or "
+                    "choose another store."
+                )
+        elif self.path.exists() and (not self.path.is_dir() or any(self.path.glob("[!.]*"))):
+            raise UsageError(f"{self.path} exists and is no store; name a new or empty folder.")
+
+    @contextmanager
+    def writing(self, window_s: int) -> Iterator[None]:
+        """Be the only writer. The system drops the lock when the process ends, however it does."""
+        self.check(window_s)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = (self.path / ".lock").open("ab")
+        except OSError as error:
+            raise UsageError(
+                f"cannot write {self.path}: {error.strerror}; choose another"
+            ) from None
+        with lock:
+            self._take(lock)
+            self.check(window_s)
+            if not self.exists:
+                self._write({"format_version": FORMAT_VERSION, "window_s": window_s, "mobiles": {}})
+            _remove_leftovers(self.path)
+            yield
+
+    def _take(self, lock: IO[bytes]) -> None:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise StrfError(f"Another run is writing to {self.path}; wait for it to end.") from None
+        except OSError as error:
+            raise StrfError(
+                f"{self.path} cannot be locked ({error.strerror}); put the store on a file system "
+                "with locks."
+            ) from None
+
+    def apriori(self, mobile: str) -> dict[str, Any] | None:
+        """``position`` and ``source``."""
+        return self.manifest()["mobiles"].get(mobile)
+
+    def set_apriori(self, mobile: str, apriori: dict[str, Any] | None) -> None:
+        manifest = self.manifest()
+        manifest["mobiles"] = dict(sorted({**manifest["mobiles"], mobile: apriori}.items()))
+        self._write(manifest)
+
+    def _write(self, manifest: dict[str, Any]) -> None:
+        write_text(self._manifest_path, json.dumps(manifest, indent=1) + "\n")
+
+    def series_path(self, mobile: str) -> Path:
+        return self.path / f"{mobile}.nc"
+
+    def folder(self, mobile: str) -> Path:
+        return self.path / "windows" / mobile
+
+    def records(self, mobile: str, *, tidy: bool = False) -> dict[str, str]:
+        """The file name of each window by its `stamp`, in order.
+
+        A run that was killed between saving a window and removing its former file leaves two, of
+        which the newer counts. ``tidy`` removes the other.
+        """
+        folder, found = self.folder(mobile), dict[str, str]()
+        if tidy:
+            _remove_leftovers(folder)
+        names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
+        for name in filter(_RECORD.fullmatch, names):
+            if (rival := found.setdefault(name[:_STAMP], name)) != name:
+                older, newer = sorted((rival, name), key=lambda n: _modified_ns(folder / n))
+                found[name[:_STAMP]] = newer
+                if tidy:
+                    (folder / older).unlink()
+        return found
+
+    def save(self, window: Window, outcome: Outcome, former: str | None) -> None:
+        folder, name = self.folder(window.mobile), record_name(window, outcome.status)
+        folder.mkdir(parents=True, exist_ok=True)
+        with atomic_path(folder / name) as temporary:
+            temporary.write_bytes(outcome.netcdf or f"{outcome.message}\n".encode(errors="replace"))
+        if former not in (None, name):
+            (folder / str(former)).unlink(missing_ok=True)
+
+
+def stamp(window: Window) -> str:
+    return window.start.replace("-", "").replace(":", "")
+
+
+def record_name(window: Window, status: str) -> str:
+    return f"{stamp(window)}_{window.fingerprint}{SUFFIXES[status]}"
+
+
+def _modified_ns(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns
+    except FileNotFoundError:
+        return 0
+
+
+def _remove_leftovers(folder: Path) -> None:
+    for path in folder.glob(".*.part"):
+        path.unlink()

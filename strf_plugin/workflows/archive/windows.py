@@ -1,0 +1,174 @@
+"""Cut a mobile's time into windows, and find the files that each one needs."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from strf_plugin.errors import Notes, UsageError
+from strf_plugin.workflows.archive.fiducials import choose_fiducials
+from strf_plugin.workflows.archive.holdings import Holdings, covered_s
+from strf_plugin.workflows.archive.index import Entry
+from strf_plugin.workflows.archive.spans import DAY_S, HOUR_S, moment, seconds
+from strf_plugin.workflows.options import Options
+
+GPS_EPOCH_S = 315_964_800
+"""Windows are counted from here, so days begin at midnight and weeks on Sunday."""
+
+WINDOW_LIMITS_S = (300, 7 * DAY_S)
+
+SLIVER_S = 120
+"""Files often end with the first epoch of the next day. So little data makes no window."""
+
+_UNITS_S = {"s": 1, "m": 60, "min": 60, "h": HOUR_S, "d": DAY_S}
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that a worker needs to know: paths and options, no data."""
+
+    mobile: str
+    start_s: int
+    end_s: int
+    options: Options
+    software: str
+    fiducials: tuple[str, ...] = ()
+    files: tuple[Entry, ...] = ()
+    missing: str = ""
+    """Why it cannot be solved."""
+
+    @property
+    def start(self) -> str:
+        return str(np.datetime64(self.start_s, "s"))
+
+    @property
+    def recipe(self) -> str:
+        """The same for windows that are solved in the same way."""
+        shared = replace(self.options, mobile=None, start=None, end=None)
+        return _digest(self.software, shared.to_json())
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with anything that the result depends on."""
+        identities = sorted(entry.identity for entry in self.files)
+        return _digest(self.software, self.options.to_json(), *identities)
+
+
+def parse_window(window: str | timedelta | np.timedelta64) -> int:
+    length_s = 0.0
+    if isinstance(window, timedelta | np.timedelta64):
+        length_s = float(np.timedelta64(window) / np.timedelta64(1, "s"))  # type: ignore[arg-type]
+    elif found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(s|min|m|h|d)", str(window).strip().lower()):
+        length_s = float(found[1]) * _UNITS_S[found[2]]
+    if not WINDOW_LIMITS_S[0] <= length_s <= WINDOW_LIMITS_S[1]:
+        raise UsageError(
+            f"--window {window!r} must be from 5min to 7d, written as 30min, 4h or 1d."
+        )
+    return round(length_s)
+
+
+@dataclass(frozen=True)
+class Planner:
+    holdings: Holdings
+    options: Options
+    """Its start and end choose among the windows, and do not cut them."""
+    window_s: int
+    max_fiducials: int
+    software: str
+
+    def starts_s(self, mobile: str, notes: Notes) -> list[int]:
+        """Of the windows in which the mobile has files."""
+        files, length_s = self.holdings.stations[mobile], self.window_s
+        numbers: set[int] = set()
+        for entry in files.entries:
+            first, last = (
+                ((t or 0) - GPS_EPOCH_S) // length_s for t in (entry.first_s, entry.last_s)
+            )
+            numbers.update(range(first, last + 1))
+        start, end = self.options.start, self.options.end
+        starts_s = [
+            start_s
+            for start_s in (GPS_EPOCH_S + number * length_s for number in sorted(numbers))
+            if (start is None or start_s + length_s > seconds(start))
+            and (end is None or start_s < seconds(end))
+        ]
+        whole = [
+            s
+            for s in starts_s
+            if covered_s(files.during(s, s + length_s), s, s + length_s) > SLIVER_S
+        ]
+        if slivers := len(starts_s) - len(whole):
+            notes.remark(
+                f"{mobile}: {slivers} windows with under {SLIVER_S} s of data are left out."
+            )
+        return whole
+
+    def windows(self, mobile: str, starts_s: list[int]) -> Iterator[Window]:
+        for start_s in starts_s:
+            end_s = start_s + self.window_s
+            options = replace(self.options, mobile=mobile, start=moment(start_s), end=moment(end_s))
+            yield self._equip(Window(mobile, start_s, end_s, options, self.software))
+
+    def _equip(self, window: Window) -> Window:
+        holdings, mobile = self.holdings, window.mobile
+        own = holdings.stations[mobile].during(window.start_s, window.end_s)
+        if all(entry.error for entry in own):
+            return replace(window, files=tuple(own), missing=own[0].error)
+        own = [entry for entry in own if not entry.error]
+        first_s = max(window.start_s, min(entry.first_s or 0 for entry in own))
+        end_s = min(window.end_s, max(entry.last_s or 0 for entry in own) + 1)
+        others = defaultdict(list)
+        for entry in holdings.observations.during(first_s, end_s):
+            others[entry.stations].append(entry)
+        others.pop(mobile)
+        fiducials = self._fiducials(mobile, others, first_s, end_s)
+        orbits = holdings.orbits(first_s, end_s, [mobile, *fiducials])
+        files = [*own, *(entry for name in fiducials for entry in others[name]), *orbits]
+        files += holdings.catalogues([mobile, *fiducials], (first_s + end_s) // 2)
+        files += holdings.models(first_s, end_s)
+        lacks = {
+            "No fiducial: no other station has a readable file of this time.": not others,
+            "No fiducial: no catalogue holds the others; give one, or --header-positions.": (
+                bool(others) and not fiducials
+            ),
+            "No orbits: add a navigation or SP3 file of this time.": not orbits,
+        }
+        missing = " ".join(text for text, applies in lacks.items() if applies)
+        return replace(window, fiducials=fiducials, files=tuple(files), missing=missing)
+
+    def _fiducials(
+        self, mobile: str, others: dict[str, list[Entry]], first_s: int, end_s: int
+    ) -> tuple[str, ...]:
+        holdings, reference = self.holdings, self.options.reference
+        placed = [
+            name
+            for name in sorted(others)
+            if (name in holdings.catalogued or self.options.header_positions)
+            and holdings.place_m(name) is not None
+        ]
+        names = placed
+        if len(placed) > self.max_fiducials:
+            # Stale coordinates and those of headers serve only where there are no better.
+            best = holdings.current(first_s) & {*placed} or holdings.catalogued & {*placed}
+            names = [name for name in placed if name in best or name == reference or not best]
+        if len(names) <= self.max_fiducials:
+            return tuple(names)
+        positions_m = np.array([holdings.place_m(name) for name in names])
+        shares = np.array([covered_s(others[name], first_s, end_s) for name in names])
+        if (mobile_m := holdings.place_m(mobile)) is None:
+            mobile_m = positions_m[
+                np.linalg.norm(positions_m - positions_m.mean(0), axis=1).argmin()
+            ]
+        first = names.index(reference) if reference in names else None
+        rows = choose_fiducials(
+            mobile_m, positions_m, shares / shares.max(), self.max_fiducials, first
+        )
+        return tuple(sorted(names[row] for row in rows))
+
+
+def _digest(*parts: str) -> str:
+    return hashlib.sha256("\n".join(parts).encode(errors="replace")).hexdigest()[:16]
