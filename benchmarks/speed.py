@@ -75,16 +75,16 @@ def against_rtklib(folder):
 
 
 def growth(folder):
-    day_s, day_mb = strf("solve", simulated(folder, 6, 24))
-    print(f"6 simulated stations, a day: {day_s:.1f} s, {day_mb:.0f} MB")
+    base_s, base_mb = strf("solve", simulated(folder, 6, 12))
+    print(f"6 simulated stations, 12 h at 30 s: {base_s:.1f} s, {base_mb:.0f} MB")
     met = []
-    for title, hours, interval in (("Ten days", 240, 30), ("A day at 3 s", 24, 3)):
+    for title, hours, interval in (("120 h", 120, 30), ("12 h at 3 s", 12, 3)):
         seconds, megabytes = strf("solve", simulated(folder, 6, hours, interval), repeats=1)
-        met.append(report(f"{title} over a day, time", seconds / day_s, 12, f"{seconds:.1f} s"))
+        met.append(report(f"{title} over that, time", seconds / base_s, 12, f"{seconds:.1f} s"))
         met.append(
-            report(f"{title} over a day, memory", megabytes / day_mb, 12, f"{megabytes:.0f} MB")
+            report(f"{title} over that, memory", megabytes / base_mb, 12, f"{megabytes:.0f} MB")
         )
-    for stations in (15, 30, 60):
+    for stations in (6, 15, 30, 60):
         seconds, megabytes = strf("solve", simulated(folder, stations, 24), repeats=1)
         met.append(report(f"{stations} stations, s", seconds, 120))
         met.append(report(f"{stations} stations, MB", megabytes, 4000))

@@ -70,7 +70,7 @@ def satellite_calibrations(
     if stale := {one.source for one in found if one is not None and in_doubt(one, time)}:
         (notes.warn if ephemerides.precise_systems else notes.remark)(
             f"{', '.join(sorted(stale))} is older than the data, and may describe satellites that "
-            "have since been replaced; their antenna offsets are estimated. Give a current one."
+            "have since been replaced. Only --orbits relaxed allows for that; give a current one."
         )
     return found
 

@@ -15,7 +15,7 @@ from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.estimation.sampling import adjustment_epochs
 from strf_plugin.network.code_checks import MOVES
 from strf_plugin.network.epochs import default_interval_s
-from strf_plugin.network.reduced import Network
+from strf_plugin.network.reduced import Network, distances_m
 from strf_plugin.network.slips import FEWEST_FOR_MOVE
 from strf_plugin.network.stations import Station, describe_time
 
@@ -30,6 +30,9 @@ CREEP_EDGE = 0.2
 
 MOST_STAYS, SHORTEST_STAY = 12, 0.03
 """A stay with less than this share of a station's phases hardly moves its position."""
+
+NEIGHBOURHOOD = 8
+"""In a larger network each station is tested among this many, which is as sharp and far cheaper."""
 
 MOST_EXTRA_MEMBERS = 24
 """Bounds the work. The mobile's stays come first."""
@@ -49,8 +52,8 @@ class StayTest:
             if 0 < len(found := _restarts(network, r)) <= room:
                 starts[r], room = found, room - len(found)
         cut = {}
-        for r, (coordinates, members) in self._solve_stays(starts, fix=True).items():
-            sizes_m = np.array([_move_m(coordinates, r, member) for member in members])
+        for r, (coordinates, longest, members) in self._solve_stays(starts, fix=True).items():
+            sizes_m = np.array([_move_m(coordinates, longest, member) for member in members])
             if not (moved := sizes_m > 0).any():
                 continue
             name, times = network.names[r], network.time[starts[r]]
@@ -71,7 +74,7 @@ class StayTest:
         epochs = network.cells.epoch[network.cells.station == self.mobile]
         starts = np.unique(epochs[[int(len(epochs) * s) for s in (CREEP_EDGE, 1 - CREEP_EDGE)]])
         solved = self._solve_stays({self.mobile: starts[starts > epochs[0]]}, fix=False)
-        if any(_move_m(found, stays[0], stays[-1]) for found, stays in solved.values()):
+        if any(_move_m(found, stays[0], stays[-1]) for found, _, stays in solved.values()):
             raise SolutionError(
                 f"{member.name} cannot be solved: {MOVES}. Choose a time at which it and the "
                 "fiducials stood still with --start and --end."
@@ -79,10 +82,17 @@ class StayTest:
 
     def _solve_stays(
         self, starts: Mapping[int, Integers], *, fix: bool
-    ) -> dict[int, tuple[Coordinates, Integers]]:
-        """For each station, the coordinates of all and the members that are its stays."""
+    ) -> dict[int, tuple[Coordinates, int, Integers]]:
+        """For each station: coordinates, and which of them are its longest stay and all its stays."""
         if not any(map(len, starts.values())):
             return {}
+        if len(self.network.members) > NEIGHBOURHOOD:
+            return {
+                r: found
+                for r, epochs in starts.items()
+                for near in [self._around(r)]
+                for found in near._solve_stays({near.mobile: epochs}, fix=fix).values()
+            }
         network, stays = _split(self.network, starts)
         fiducials = dict(self.fiducials)
         # Unless some fiducial is whole, the stays of the others must hold the frame themselves.
@@ -96,7 +106,18 @@ class StayTest:
             coordinates = adjust(network, settings, Notes()).coordinates
         except SolutionError:
             return {}
-        return {r: (coordinates, members) for r, members in stays.items()}
+        return {r: (coordinates, r, members) for r, members in stays.items()}
+
+    def _around(self, station: int) -> "StayTest":
+        """The test of one station as the mobile among its nearest fiducials."""
+        network = self.network
+        order = np.argsort(distances_m(network.positions_m)[station])
+        near = [r for r in order if r != station and network.names[r] in self.fiducials]
+        near = near[: NEIGHBOURHOOD - 1]
+        fiducials = {network.names[r]: self.fiducials[network.names[r]] for r in near}
+        members = sorted([station, *near])
+        part = network.subset(np.array(members))
+        return StayTest(part, members.index(station), fiducials, self.free_orbits)
 
 
 def _restarts(network: Network, station: int) -> Integers:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from strf_plugin import StrfError
+from strf_plugin.workflows.simulate import Site
 from tests.integration.networks import MM, ROVER, Net, apart_m, cut, joined, relocked, warned
 
 STEPS_M = [(0.1, 0, 0), (0, 0, 0.1), (0, 2, 0), (60, -80, 0)]
@@ -99,3 +100,10 @@ def test_a_receiver_that_drifts_steadily_is_refused(request, network, distance_m
     path_m = np.outer(np.linspace(0, distance_m, 120), [0.6, 0.8, 0])
     with pytest.raises(StrfError, match=r"ROVR.*move"):
         net.solve(ROVR=net.moved("ROVR", path_m))
+
+
+def test_a_move_in_a_large_network_is_found_among_the_nearest_stations(tmp_path):
+    sites = [Site(f"F{k:03}", 46 + k // 3 * 1.7, 8 + k % 3 * 2.5, 400.0) for k in range(9)]
+    net = Net.build(tmp_path, tuple(sites))
+    dataset = net.moved("ROVR", net.step(70, (0, 0.2, 0)))
+    assert_first_stay(net.solve(ROVR=[cut(dataset, 0, 70), relocked(cut(dataset, 80))]), net)

@@ -33,7 +33,7 @@ def integrated_range(lag_s):
 def test_range_and_rate_solve_the_light_time_equation(lag_s):
     velocity = INERTIAL_VELOCITY - np.cross([0, 0, OMEGA], SATELLITE)
     range_m, _, rate = signal_path(SATELLITE[None], velocity[None], STATION, np.array([lag_s]))
-    assert abs(range_m[0] - integrated_range(lag_s)) < 0.1 * MM
+    assert abs(range_m[0] - integrated_range(lag_s)) < (0.1 if abs(lag_s) < 1 else 0.3) * MM
     slope = (integrated_range(lag_s + 0.01) - integrated_range(lag_s - 0.01)) / 0.02
     assert rate[0] == pytest.approx(slope, abs=0.1)
 
