@@ -1,7 +1,9 @@
 """Fixtures for the real data and the peer programs. In CI their absence is a failure."""
 
+import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -36,6 +38,22 @@ def program():
         return shutil.which(name) or _absent(f"{name} is not on the PATH")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def gnssanalysis():
+    """A function that runs a script in gnssanalysis's own environment, and parses its JSON."""
+    python = os.environ.get("STRF_GNSSANALYSIS_PYTHON", "")
+    if not shutil.which(python):
+        _absent("no gnssanalysis; export STRF_GNSSANALYSIS_PYTHON=$(.ci/peers FOLDER)")
+
+    def run(script, *arguments):
+        command = [python, "-I", "-c", script, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -9,9 +9,9 @@ from strf_plugin.cli.console import show_warning, tell
 def report(result: p.Result, output: p.Outputs = None, json: p.Json = False) -> None:
     """Write a saved result in any output format; without -o, print its summary."""
     from strf_plugin.reporting import conversion
-    from strf_plugin.workflows.saved import open_result
+    from strf_plugin.workflows.saved import label, open_result
 
-    dataset = open_result(result)
+    dataset = conversion.require_known(open_result(result), label(result))
     for line in str(dataset.attrs.get("warnings", "")).splitlines():
         show_warning(line)
     for path in conversion.report(dataset, output or ()):

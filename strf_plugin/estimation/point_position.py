@@ -40,5 +40,5 @@ def point_position(network: Network, station: int) -> tuple[Floats, Floats]:
         left_m = centred[:, 3] - centred[:, :3] @ step_m
     variance_m2 = weight @ left_m**2 / (len(cells) - clocks - 3)
     seconds = network.seconds[np.unique(cells.epoch)]
-    repeats = max(len(seconds) / max(np.ptp(seconds) / PERSISTENCE_S, 1.0), 1.0)
+    repeats = max(len(seconds) / max(float(np.ptp(seconds)) / PERSISTENCE_S, 1.0), 1.0)
     return network.positions_m[station] + step_m, cofactor * variance_m2 * repeats

@@ -11,6 +11,7 @@ from strf_plugin.reporting.text import bullets, number, section, table
 _SPHERICAL = ("Δr", "rΔφ", "rΔλ cos φ")
 
 Summary = Mapping[str, Any]
+Row = Sequence[str]
 
 
 def render(dataset: xr.Dataset) -> str:
@@ -22,7 +23,7 @@ def render(dataset: xr.Dataset) -> str:
 
 
 def _check(summary: Summary) -> list[str]:
-    rows = [("", *_SPHERICAL, "3D", "sigmas", "fixed", "residuals", "")]
+    rows: list[Row] = [("", *_SPHERICAL, "3D", "sigmas", "fixed", "residuals", "verdict")]
     for name, s in summary["stations"].items():
         rows.append(
             (
@@ -50,8 +51,8 @@ def _check(summary: Summary) -> list[str]:
 def _positions(summary: Summary) -> list[str]:
     if not (solutions := summary["solutions"]):
         return []
-    spherical = [("", *_SPHERICAL, "3D", "significant")]
-    local = [("", "east", "north", "up")]
+    spherical: list[Row] = [("", *_SPHERICAL, "3D", "significant")]
+    local: list[Row] = [("", "east", "north", "up")]
     about = []
     for s in solutions:
         name, verdict = (

@@ -27,12 +27,16 @@ def report(result: Saved, output: PathName | Iterable[PathName]) -> list[Path]:
     a comparison are written in their own formats. Returns the files that were written.
     """
     paths = [Path(p) for p in ([output] if isinstance(output, str | os.PathLike) else output)]
-    dataset = open_result(result)
-    if (writer := writer_of(dataset)) is outputs:
-        require_solution(dataset, label(result))
+    dataset = require_known(open_result(result), label(result))
+    writer = writer_of(dataset)
     for path in paths:
         writer.check_output(path)
     return [written for path in paths for written in (path, *(writer.save(dataset, path) or ()))]
+
+
+def require_known(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    """A plan, a check, a comparison or a whole solution."""
+    return require_solution(dataset, name) if writer_of(dataset) is outputs else dataset
 
 
 def writer_of(dataset: xr.Dataset) -> ModuleType:

@@ -94,7 +94,7 @@ def _distinct(found: Sequence[Estimate]) -> list[Estimate]:
     return named
 
 
-def _differences(ours: Estimate, found: list[Estimate], notes: Notes) -> xr.Dataset:
+def _differences(ours: Estimate, found: Sequence[Estimate], notes: Notes) -> xr.Dataset:
     position_m = np.reshape([one.position_m for one in found], (-1, 3))
     theirs_m2 = np.reshape([one.covariance_m2 for one in found], (-1, 3, 3))
     difference_m, covariance_m2 = ours.position_m - position_m, ours.covariance_m2 + theirs_m2
@@ -102,11 +102,9 @@ def _differences(ours: Estimate, found: list[Estimate], notes: Notes) -> xr.Data
         "si,sij,sj->s", difference_m, np.linalg.pinv(covariance_m2), difference_m
     )
     distance_m = np.linalg.norm(difference_m, axis=1)
-    for i, one in enumerate(found):
-        if distance_m[i] > SAME_SITE_M:
-            notes.warn(f"{one.name} lies {distance_m[i]:.0f} m away. Is it another station?")
-        if not one.covariance_m2.any():
-            found[i] = one.noting("it has no sigmas, so they are the result's alone")
+    for one, apart_m in zip(found, distance_m, strict=True):
+        if apart_m > SAME_SITE_M:
+            notes.warn(f"{one.name} lies {apart_m:.0f} m away. Is it another station?")
 
     def local(suffix: str, dimension: str, axes: np.ndarray, names: str) -> dict[str, xr.Variable]:
         sigma_m = np.sqrt(np.einsum("ai,sij,aj->sa", axes, covariance_m2, axes))

@@ -42,8 +42,7 @@ def transform(position_m: Floats, source: str, target: str, epoch: np.datetime64
     if np.isnat(epoch):
         raise NoTransformation("the result has no epoch")
     try:
-        from pyproj.aoi import AreaOfInterest
-        from pyproj.transformer import TransformerGroup
+        from pyproj.transformer import AreaOfInterest, TransformerGroup
     except ImportError:
         raise NoTransformation("that needs pyproj: pip install 'strf-plugin[frames]'") from None
     codes = _geocentric_codes()
@@ -53,7 +52,8 @@ def transform(position_m: Floats, source: str, target: str, epoch: np.datetime64
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Best transformation is not available")
         group = TransformerGroup(
-            *(codes[_key(name)] for name in (source, target)),
+            codes[_key(source)],
+            codes[_key(target)],
             area_of_interest=AreaOfInterest(longitude, latitude, longitude, latitude),
             allow_ballpark=False,
         )
@@ -70,7 +70,8 @@ def transform(position_m: Floats, source: str, target: str, epoch: np.datetime64
             f"pyproj has no transformation for this place that is good to {WORST_ACCURACY_M} m"
         )
     best = min(real, key=lambda one: one.definition.count("helmert"))
-    moved = best.transform(*position_m, float(decimal_year(epoch)))
+    x, y, z = position_m.tolist()
+    moved = best.transform(x, y, z, float(decimal_year(epoch)))
     return Transformed(np.array(moved[:3]), best.description)
 
 

@@ -16,6 +16,9 @@ from strf_plugin.workflows.compare import frames
 NEGLIGIBLE_YR = 0.001 / PLATE_SPEED_M_YR
 """In this time, twelve days, a typical station moves by a millimetre."""
 
+LENT_SIGMA_M_YR = 0.001
+"""The error of a velocity that is taken from another solution, in another ITRF perhaps."""
+
 QUALITIES = {1: "fixed", 6: "PPP", 2: "float", 4: "differential code", 3: "SBAS", 5: "code"}
 """RTKLIB's kinds of solution, best first."""
 
@@ -113,6 +116,7 @@ def from_pos(series: xr.Dataset, notes: Notes) -> Estimate:
 
 def align(found: Sequence[Estimate], ours: Estimate, notes: Notes) -> list[Estimate]:
     """Each moved to the result's epoch in its own frame, and then transformed at that epoch."""
+    found = [one if one.covariance_m2.any() else one.noting("it has no sigmas") for one in found]
     return [_to_frame(_to_epoch(one, found, ours, notes), ours, notes) for one in found]
 
 
@@ -124,7 +128,11 @@ def _to_epoch(one: Estimate, found: Sequence[Estimate], ours: Estimate, notes: N
         return one
     for lender in found:
         if lender.velocity_m_yr is not None and _move_alike(lender.frame, one.frame, ours.frame):
-            moved = replace(one, position_m=one.position_m + years * lender.velocity_m_yr)
+            moved = replace(
+                one,
+                position_m=one.position_m + years * lender.velocity_m_yr,
+                covariance_m2=one.covariance_m2 + (years * LENT_SIGMA_M_YR) ** 2 * np.eye(3),
+            )
             return moved.noting(f"moved by the velocity in {lender.name} over {years:+.2f} years")
     notes.warn(
         f"{one.name} is {abs(years):.2f} years from the result's epoch and has no velocity, so the "

@@ -35,11 +35,11 @@ SHORT_S = 3600.0
 """RTKLIB gets every epoch of a shorter session, and one in 30 s of a longer one."""
 
 RTKLIB_SETTINGS: dict[float, dict[str, Any]] = {
-    10e3: {"ionosphere": "broadcast", "troposphere": "model", "ambiguities": "continuous"},
+    10e3: {"ionosphere": "broadcast", "troposphere": "model", "ambiguities": "hold"},
     100e3: {"ionosphere": "estimated", "troposphere": "zenith", "ambiguities": "hold"},
     np.inf: {"ionosphere": "free", "troposphere": "gradients", "ambiguities": "float"},
 }
-"""By the length of the baseline in metres. The last two did best of those in benchmarks/peer.py."""
+"""By the length of the baseline in metres; what did best on real ones of 3, 35 and 500 km."""
 
 
 def standard_solutions(
