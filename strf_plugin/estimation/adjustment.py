@@ -151,7 +151,8 @@ class Adjustment:
     def _freedom(self) -> float:
         """The share of the redundancy that the receiver clocks and the ambiguities leave."""
         sample, stations = self.sample, len(self.network.members)
-        clocks = len(sample.epochs) * (stations - 1)
+        linked = self.settings.links.share.sum() if self.settings.links else 0.0
+        clocks = max(len(sample.epochs) * (stations - 1) - linked, 0.0)
         ambiguities = np.count_nonzero(sample.parameters.ambiguity[:, 0] >= 0) * (1 - 1 / stations)
         redundancy = self.solution.redundancy[sample.equations.kind == 0].sum()
         return float(np.clip(1 - (clocks + ambiguities) / max(redundancy, 1.0), 0.1, 1.0))

@@ -42,6 +42,8 @@ class ClockLinks(Table):
     sigma_m: Floats
     delay: Integers
     """Which hardware delay is estimated for this row; -1 if it is given."""
+    share: Floats
+    """How much of the clock difference the link determines, rather than the phases; 0 to 1."""
 
 
 @dataclass(frozen=True)

@@ -173,10 +173,12 @@ def _are_calibrated(
     campaign: DelayCampaign, solution: DelaySolution, stated_m2: Floats, notes: Notes
 ) -> bool:
     error_m, sigma_m = solution.persistent_m["link"]
-    allowed_m2 = np.diag(stated_m2) + np.fmax(solution.variance_factor, 1) * sigma_m**2
+    factor = solution.variance_factor * _persistence(campaign, solution.residual_m)
+    allowed_m2 = np.diag(stated_m2) + np.fmax(factor, 1) * sigma_m**2
     if (wrong := error_m**2 > OUTLIER_SIGMAS**2 * allowed_m2).any():
+        names = listing(compress(campaign.table.stations, wrong))
         notes.warn(
-            f"The links from {campaign.mobile} to {listing(compress(campaign.table.stations, wrong))} "
+            f"The links from {campaign.mobile} to {names} "
             f"are up to {1e9 * np.abs(error_m).max() / C_M_S:.3g} ns from what the delays show. "
             "Their calibration is not used for the position, and the clocks keep the error; give "
             "their hardware delays with --link-delay."

@@ -100,8 +100,8 @@ def _judge(campaign: DelayCampaign, result: xr.Dataset, options: Options, notes:
     notes.remark("Delays are taken to be between the markers, free of tides and ionosphere.")
     if len(fiducials := campaign.table.stations) < FREE_FIDUCIALS:
         notes.warn(
-            f"Only {len(fiducials)} fiducial(s) have delays ({listing(fiducials)}). Eliminating the "
-            f"orbit errors takes four, so the result rests on the {options.orbits} orbits."
+            f"Only {len(fiducials)} fiducial(s) have delays ({listing(fiducials)}). Eliminating "
+            f"the orbit errors takes four, so the result rests on the {options.orbits} orbits."
         )
     if (residual_m := float(result["residual_rms"])) > NOISY_RESIDUAL_M:
         notes.warn(

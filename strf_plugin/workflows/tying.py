@@ -178,6 +178,7 @@ def _observations(
     used, mean_m, mean_m2 = _carried(
         network.seconds[epochs], noise_m[epochs], seconds, misfit_m, sigma_m, sample_noise_m
     )
+    phase_m2 = alone.weights.persistence * noise_m[epochs[used]] ** 2
     each = np.ones(len(used), np.int32)
     return TiedLinks(
         epoch=epochs[used],
@@ -186,6 +187,7 @@ def _observations(
         offset_m=clock_m[epochs[used]] + mean_m - taken_m,
         sigma_m=np.sqrt(mean_m2),
         delay=(0 if given_s is None else -1) * each,
+        share=phase_m2 / (phase_m2 + mean_m2),
         link=0 * each,
         taken_m=taken_m * each,
     )
