@@ -105,6 +105,11 @@ def plain(text: object) -> str:
     return " " + label if label.startswith("_") else label
 
 
+def halo() -> list[Any]:
+    """Path effects that keep a label legible over lines and dots."""
+    return [require("matplotlib.patheffects").withStroke(linewidth=2.5, foreground="white")]
+
+
 def grid(axes: "Axes") -> None:
     axes.grid(color=FAINT, linewidth=0.5)
     axes.set_axisbelow(True)
@@ -118,7 +123,7 @@ def legend(axes: "Axes", **keywords: Any) -> None:
         spacing = {"columnspacing": 1.1, "handlelength": 1.2, "handletextpad": 0.4, "borderpad": 0}
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.5}
         look = {"ncols": -(-len(entries) // rows), "fontsize": "small", "frameon": False}
-        axes.legend(entries.values(), entries.keys(), **spacing | place | look | keywords)
+        axes.legend(entries.values(), entries.keys(), **{**spacing, **place, **look, **keywords})
 
 
 def time_axis(axes: "Axes", time: np.ndarray, label: str = "GPS time") -> None:

@@ -108,9 +108,12 @@ def render_page(
         finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.tests["shown"] = _is_shown
     return environment.from_string((folder / "page.html").read_text("utf-8")).render(
         style=(folder / "page.css").read_text("utf-8"),
         title=title,
+        # Every character as a CSS escape, so that none can end the string or the style.
+        running_title="".join(f"\\{ord(c):06x}" for c in printable(f"{title}: {kind}. {footer}")),
         kind=kind,
         subtitle=subtitle,
         warnings=warnings,

@@ -20,7 +20,8 @@ OVERVIEW = (
     *(residuals.by_time, series.satellites, series.zenith_delay),
     *(series.orbits, clocks.offset, clocks.allan),
 )
-OVERVIEW_COLUMNS, ROW_IN = 3, 3.6
+SIDE, ROW_IN = 3, 3.8
+"""The overview is a square of pictures, less the rows that stay empty."""
 
 
 class Plots:
@@ -36,18 +37,20 @@ class Plots:
 
     def __call__(self, figure: "Figure | None" = None) -> "Figure":
         """All that the result has of nine pictures, on an empty figure or a new pyplot one."""
-        canvas = figure or require("matplotlib.pyplot").figure(layout="constrained")
-        panels = []
         with house_style():
+            canvas = figure or require("matplotlib.pyplot").figure(
+                figsize=(COLUMN_IN * SIDE, ROW_IN * SIDE), layout="constrained"
+            )
+            panels: list[Axes] = []
             for draw in OVERVIEW:
-                axes = canvas.add_subplot()
+                axes = canvas.add_subplot(SIDE, SIDE, len(panels) + 1)
                 try:
                     _set_title(axes, draw(axes, self._result))
                     panels.append(axes)
                 except NothingToDrawError:
                     axes.remove()
-        columns = min(len(panels), OVERVIEW_COLUMNS)
-        cells = canvas.add_gridspec(-(-len(panels) // columns), columns)
+        columns = min(len(panels), SIDE)
+        cells = canvas.add_gridspec(-(-len(panels) // columns), columns, hspace=0.06, wspace=0.04)
         for place, axes in enumerate(panels):
             axes.set_subplotspec(cells[place])
         if figure is None:
@@ -83,7 +86,7 @@ class Plots:
         return self._draw(series.zenith_delay, ax)
 
     def orbits(self, ax: "Axes | None" = None) -> "Axes":
-        """The length of each satellite's orbit correction."""
+        """The RMS and the range of the length of each satellite's orbit correction."""
         return self._draw(series.orbits, ax)
 
     def clock(

@@ -54,6 +54,7 @@ def offset(
     unit_s, unit = next((u for u in UNITS[::-1] if size_s < MOST_DIGITS * u[0]), UNITS[0])
     line(axes, time, offset_s / unit_s, color=styles[name]["color"], linewidth=0.8)
     axes.set_ylabel(f"Offset{' less a straight line' if is_detrended else ''} ({unit})")
+    axes.ticklabel_format(axis="y", useOffset=False)
     time_axis(axes, time)
     grid(axes)
     return f"Clock of {name} minus {reference}"

@@ -1,6 +1,6 @@
 """The error ellipse, with the height's interval beside it on the same scale."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,7 @@ LEAST_SIZE_M = 1e-6
 
 def ellipse(axes: "Axes", result: xr.Dataset) -> str:
     is_fixed = "float_position" in result and bool(result.get("fixed_fraction", 0) > 0)
+    solutions: list[tuple[Floats, Floats, dict[str, Any], str]]
     solutions = [(*local(result), {"color": ACCENT}, "solution")]
     if is_fixed:
         dashed = {"color": MUTED, "linestyle": "--"}

@@ -3,7 +3,7 @@
 Distances and directions from the mobile are true, so poles and the date line are nothing special.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pymap3d
@@ -12,7 +12,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.reporting.extras import require
-from strf_plugin.reporting.figures import ACCENT, COLOURS, FAINT, INK, MUTED, legend, plain
+from strf_plugin.reporting.figures import ACCENT, COLOURS, FAINT, INK, MUTED, halo, legend, plain
 from strf_plugin.reporting.plots.parts import CROWD_COLOUR, needed, station_names
 
 if TYPE_CHECKING:
@@ -30,10 +30,10 @@ MARGIN, LEAST_HALF_KM = 1.3, 0.02
 FARTHEST_KM = 0.97 * np.pi * RADIUS_KM
 """Lines stop short of the antipode, which the map tears into a circle."""
 
-LABEL_SHARE = np.array([0.115, 0.055])
-"""About the room that a name takes, as a share of the map's width."""
+LABEL_SHARE, LETTER_SHARE = np.array([0.115, 0.055]), 0.026
+"""About the room that a name takes, and one letter, as a share of the map's width."""
 
-MARKS = {
+MARKS: dict[str, dict[str, Any]] = {
     "mobile": {"marker": "*", "s": 150, "c": ACCENT, "edgecolors": "white", "zorder": 4},
     "fiducial": {"marker": "^", "s": 60, "c": COLOURS[0], "edgecolors": "white", "zorder": 3},
     "left out of datum": {"marker": "^", "s": 40, "c": "white", "edgecolors": INK, "zorder": 3},
@@ -63,6 +63,7 @@ def network(axes: "Axes", result: xr.Dataset) -> str:
 
 def project(latitude_deg: Floats, longitude_deg: Floats, centre: tuple[float, float]) -> Floats:
     """(..., 2) kilometres east and north on the map."""
+    latitude_deg, longitude_deg = np.broadcast_arrays(latitude_deg, longitude_deg)
     east, north, up = pymap3d.geodetic2enu(latitude_deg, longitude_deg, 0, *centre, 0, SPHERE)
     azimuth = np.arctan2(east, north)
     distance_km = RADIUS_KM * np.arctan2(np.hypot(east, north), RADIUS_KM + up)
@@ -71,7 +72,7 @@ def project(latitude_deg: Floats, longitude_deg: Floats, centre: tuple[float, fl
 
 def _extent_deg(box_km: Floats, centre: tuple[float, float]) -> tuple[Floats, Floats]:
     """The least and greatest latitude and longitude in view; longitudes may pass 180°."""
-    east, north = np.meshgrid(*np.linspace(*box_km, 41).T)
+    east, north = np.meshgrid(*np.linspace(box_km[0], box_km[1], 41).T)
     angle = np.hypot(east, north) / RADIUS_KM
     shrink, up = np.sinc(angle / np.pi), RADIUS_KM * (np.cos(angle) - 1)
     x, y, z = pymap3d.enu2ecef(shrink * east, shrink * north, up, *centre, 0, SPHERE)
@@ -83,27 +84,28 @@ def _extent_deg(box_km: Floats, centre: tuple[float, float]) -> tuple[Floats, Fl
 def _graticule(axes: "Axes", box_km: Floats, centre: tuple[float, float]) -> None:
     """Parallels are named where they meet the left edge, and meridians at the lower one."""
     locator = require("matplotlib.ticker").MaxNLocator
-    extents = _extent_deg(box_km, centre)
-    parallels = locator(6, steps=[1, 2, 5, 10]).tick_values(*extents[0])
+    extents, width_km = _extent_deg(box_km, centre), np.ptp(box_km[:, 0])
+    parallels = locator(7, steps=[1, 2, 3, 5, 10]).tick_values(*extents[0])
     parallels = np.unique(parallels.clip(-90, 90))
     if np.ptp(extents[1]) > 180:
         meridians = np.arange(-180.0, 181, 30)
     else:
-        meridians = locator(5, steps=[1, 2, 3, 5, 10]).tick_values(*extents[1])
+        meridians = locator(8, steps=[1, 2, 3, 5, 10]).tick_values(*extents[1])
     along = [np.linspace(values[0], values[-1], 361) for values in (parallels, meridians)]
     lines_km = (
-        project(*np.meshgrid(parallels, along[1], indexing="ij"), centre),
-        project(*np.meshgrid(along[0], meridians), centre),
+        project(parallels[:, None], along[1], centre),
+        project(along[0], meridians[:, None], centre),
     )
     for k, (axis, degrees) in enumerate(((axes.yaxis, parallels), (axes.xaxis, meridians))):
         ticks: dict[float, str] = {}
         for value, line_km in zip(degrees, lines_km[k], strict=True):
             line_km[np.hypot(*line_km.T) > FARTHEST_KM] = np.nan
-            axes.plot(*line_km.T, color=FAINT, linewidth=0.6, zorder=1)
+            axes.plot(*line_km.T, color=FAINT, linewidth=0.8, zorder=1)
             for place_km in _crossings_km(line_km, box_km, k):
-                room_km = LABEL_SHARE[1 - k] * np.ptp(box_km[:, 0])
+                label = _degrees(value, ("NS", "EW")[k])
+                room_km = (LETTER_SHARE * (len(label) + 1) if k else LABEL_SHARE[1]) * width_km
                 if all(abs(place_km - other_km) > room_km for other_km in ticks):
-                    ticks[place_km] = _degrees(value, ("NS", "EW")[k])
+                    ticks[place_km] = label
         axis.set_ticks(list(ticks), list(ticks.values()))
 
 
@@ -122,7 +124,6 @@ def _degrees(value: float, sides: str) -> str:
 
 def _names(axes: "Axes", names: list[str], points_km: Floats, width_km: float) -> None:
     """Nearest first, each on the side that is freest. In a crowd, those without room go unnamed."""
-    halo = [require("matplotlib.patheffects").withStroke(linewidth=2.5, foreground="white")]
     sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
     places = points_km / width_km / LABEL_SHARE
     taken = np.empty((0, 2))
@@ -147,7 +148,7 @@ def _names(axes: "Axes", names: list[str], points_km: Floats, width_km: float) -
             size="small",
             weight="normal" if rank else "bold",
             color=INK,
-            path_effects=halo,
+            path_effects=halo(),
             zorder=5,
         )
 

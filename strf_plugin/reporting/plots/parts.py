@@ -81,7 +81,7 @@ def line(axes: "Axes", time: np.ndarray, values: Floats, **style: Any) -> None:
     is_gap = steps > GAP_STEPS * np.median(steps) if len(steps) else np.zeros(0, bool)
     time, values, run = time[known], values[known], np.r_[0, np.cumsum(is_gap)]
     if len(values) > MOST_VERTICES:
-        stretch = np.arange(len(values)) * (MOST_VERTICES // 2) // len(values)
+        stretch = np.arange(len(values)) * (MOST_VERTICES // 2) // len(values) + run
         order, first = np.lexsort((values, stretch)), np.unique(stretch, return_index=True)[1]
         keep = np.unique(order[np.r_[first, first - 1]])
         time, values, run = time[keep], values[keep], run[keep]
@@ -89,4 +89,4 @@ def line(axes: "Axes", time: np.ndarray, values: Floats, **style: Any) -> None:
     alone = np.insert(np.bincount(run)[run] == 1, breaks, False)
     dots = {"marker": ".", "markersize": 4, "markevery": alone.tolist()} if alone.any() else {}
     time, values = np.insert(time, breaks, time[breaks]), np.insert(values, breaks, np.nan)
-    axes.plot(time, values, **dots, **style)
+    axes.plot(time, values, rasterized=len(values) > 2 * MOST_VERTICES, **dots, **style)

@@ -1,13 +1,13 @@
 """Residuals by time, by place in the sky and by elevation."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.reporting.extras import require
-from strf_plugin.reporting.figures import FAINT, MUTED, grid, legend, time_axis
+from strf_plugin.reporting.figures import FAINT, MUTED, grid, halo, legend, time_axis
 from strf_plugin.reporting.plots.parts import (
     choose,
     length_unit,
@@ -58,8 +58,7 @@ def by_time(axes: "Axes", result: xr.Dataset, station: str | None = None) -> str
     for values, style in groups:
         if len(kept := _thinned(values.ravel())):
             at, y = x[kept // values[0].size], scale * values.ravel()[kept]
-            dots = {"marker": "o", "markersize": size, "markeredgewidth": 0, "alpha": 0.7}
-            axes.plot(at, y, linestyle="", rasterized=True, **dots, **style)
+            axes.plot(at, y, "o", markersize=size, mew=0, alpha=0.7, rasterized=True, **style)
     if "sv" in residual.dims:
         time_axis(axes, x)
     else:
@@ -78,7 +77,7 @@ def by_sky(axes: "Axes", result: xr.Dataset, station: str | None = None) -> str:
     residual_m, azimuth_deg, elevation_deg = (
         own[key].values.ravel()[kept] for key in ("residual", "azimuth", "elevation")
     )
-    limit_m = float(np.quantile(np.abs(residual_m), 1 - SATURATED_SHARE)) or 1e-3
+    limit_m = float(np.nanquantile(abs(own["residual"]), 1 - SATURATED_SHARE)) or 1e-3
     scale, unit = length_unit(limit_m)
     _sky_grid(axes)
     dots = axes.scatter(
@@ -144,14 +143,17 @@ def _on_sky(azimuth_deg: Floats | float, elevation_deg: Floats | float) -> tuple
 
 
 def _sky_grid(axes: "Axes") -> None:
-    thin = {"linewidth": 0.6, "zorder": 1}
+    thin: dict[str, Any] = {"linewidth": 0.6, "zorder": 1}
     for elevation in (0, 30, 60):
         ring = _on_sky(np.linspace(0, 360, 121), elevation)
         axes.plot(*ring, color=FAINT if elevation else MUTED, **thin)
         if elevation:
-            axes.text(2, 91 - elevation, f"{elevation}°", size="small", color=MUTED)
+            axes.text(
+                2, 91 - elevation, f"{elevation}°", size="small", color=MUTED, path_effects=halo()
+            )
     for azimuth, name in zip(range(0, 360, 90), "NESW", strict=True):
         axes.plot(*_on_sky(azimuth, np.array([0.0, 90.0])), color=FAINT, **thin)
-        axes.text(*_on_sky(azimuth, -8), name, ha="center", va="center", color=MUTED)
+        x, y = map(float, _on_sky(azimuth, -8))
+        axes.text(x, y, name, ha="center", va="center", color=MUTED)
     axes.set(xlim=(-104, 104), ylim=(-104, 104), aspect="equal")
     axes.set_axis_off()

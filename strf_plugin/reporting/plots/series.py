@@ -1,12 +1,12 @@
-"""Satellites, zenith delays and orbit corrections by time."""
+"""The satellites in use, the zenith delays and the orbit corrections."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from strf_plugin.reporting.extras import require
-from strf_plugin.reporting.figures import grid, legend, time_axis
+from strf_plugin.models.stability import rms
+from strf_plugin.reporting.figures import grid, legend, plain, time_axis
 from strf_plugin.reporting.plots.parts import (
     GAP_STEPS,
     NothingToDrawError,
@@ -20,7 +20,10 @@ from strf_plugin.reporting.plots.residuals import of_station
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WIDE_RATIO = 8.0
+NAME_PT = 6.5
+"""The size of satellite names along an axis, and the least distance between them."""
+
+WIDE_RATIO = 30.0
 """Corrections that reach this many times their median get a logarithmic axis."""
 
 
@@ -43,7 +46,7 @@ def satellites(axes: "Axes", result: xr.Dataset, station: str | None = None) -> 
     axes.locator_params(axis="y", integer=True)
     axes.set(ylabel="Satellites", ylim=(0, None))
     _finish(axes, time)
-    return f"Satellites used at {name}"
+    return f"Satellites used at {name}" if own.sizes["station"] == 1 else "Satellites used"
 
 
 def zenith_delay(axes: "Axes", result: xr.Dataset) -> str:
@@ -52,7 +55,7 @@ def zenith_delay(axes: "Axes", result: xr.Dataset) -> str:
         line(axes, time, delay.sel(station=name).values, **style)
     axes.set_ylabel("Total zenith delay (m)")
     _finish(axes, time)
-    return "Troposphere"
+    return "Zenith delays"
 
 
 def orbit_lengths_m(result: xr.Dataset) -> np.ndarray:
@@ -63,19 +66,36 @@ def orbit_lengths_m(result: xr.Dataset) -> np.ndarray:
 
 def orbits(axes: "Axes", result: xr.Dataset) -> str:
     needed(result, "orbit_correction", "orbit corrections")
-    length_m, time = orbit_lengths_m(result), result["epoch"].values
-    if np.isnan(length_m).all():
+    length_m, names = orbit_lengths_m(result), result["sv"].values
+    seen = np.isfinite(length_m).any(axis=0)
+    if not seen.any():
         raise NothingToDrawError("This result has no orbit corrections: its orbits were fixed.")
+    rms_m, places, first = rms(length_m), np.full(len(names), np.nan), 0
     for which, style in system_styles(result):
-        for own_m in length_m[:, which].T:
-            line(axes, time, own_m, linewidth=0.8, alpha=0.85, rasterized=True, **style)
+        if (own := which & seen).any():
+            places[own] = x = first + np.arange(own.sum())
+            first = x[-1] + 2
+            extremes_m = np.nanquantile(length_m[:, own], [0, 1], axis=0)
+            axes.vlines(x, *extremes_m, color=style["color"], alpha=0.4, linewidth=2)
+            axes.plot(x, rms_m[own], "o", markersize=3.2, **style)
     if np.nanmax(length_m) > WIDE_RATIO * np.nanmedian(length_m):
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(require("matplotlib.ticker").StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_major_formatter("{x:g}")
     else:
         axes.set_ylim(bottom=0)
-    axes.set_ylabel("Length of the correction (m)")
-    _finish(axes, time)
+    # Where not all names have room, those of the largest corrections come first.
+    width_pt = axes.get_window_extent().width * 72 / axes.figure.dpi
+    named: list[int] = []
+    for k in np.argsort(-rms_m)[: seen.sum()]:
+        if (np.abs(places[named] - places[k]) * width_pt / first >= NAME_PT).all():
+            named.append(k)
+    axes.set_xticks(
+        places[named], [plain(name) for name in names[named]], rotation=90, size=NAME_PT
+    )
+    axes.set(xlim=(-1, first - 1), ylabel="Length: RMS and range (m)")
+    grid(axes)
+    axes.xaxis.grid(False)
+    legend(axes)
     return "Orbit corrections"
 
 

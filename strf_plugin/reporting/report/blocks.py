@@ -61,7 +61,7 @@ def options(result: xr.Dataset) -> Mapping[str, Any]:
 
 
 def moment(iso: str) -> str:
-    return iso.replace("T", "\N{NO-BREAK SPACE}")
+    return iso.replace("T", " ")
 
 
 def sexagesimal(degrees: float, sides: str) -> str:

@@ -97,6 +97,7 @@ def corrections(result: xr.Dataset) -> Section:
         numbers("σ|mm", sizes_m, ".1f", 1e3),
         numbers("95 %|mm", sizes_m * [ELLIPSE_95, ELLIPSE_95, INTERVAL_95], ".1f", 1e3),
         title="Error ellipse",
+        note="σ is one standard deviation throughout. The 95 % figures are for normal errors.",
     )
     return Section(
         "Correction and uncertainty",

@@ -1,6 +1,7 @@
 """The data that were used, how they fit, and the record of options and inputs."""
 
 import json
+from datetime import datetime
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,7 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.models.stability import rms
 from strf_plugin.reporting.page import Bullets, Cell, Facts, Flagged, Pair, Section, Table, decimal
 from strf_plugin.reporting.plots import residuals, series
-from strf_plugin.reporting.plots.parts import SYSTEMS, station_names, system_styles
+from strf_plugin.reporting.plots.parts import SYSTEMS, system_styles
 from strf_plugin.reporting.report.blocks import (
     columns,
     drawn,
@@ -31,9 +32,10 @@ OPTION_UNITS = {"orbit_sigma": " m", "interval": " s", "mask": "°"}
 
 
 def in_brief(result: xr.Dataset) -> str:
-    count = len(set(station_names(result)) - {result.attrs.get("mobile")})
-    what = "Carrier phase" if "elevation" in result else "Differential delays"
-    text = f"{what} with {count} other station{'' if count == 1 else 's'}"
+    roles = result["role"].values if "role" in result else None
+    count = result.sizes.get("station", 0) if roles is None else (roles == "fiducial").sum()
+    what = "carrier phase" if "elevation" in result else "differential delays"
+    text = f"From {what} and {count} fiducial{'' if count == 1 else 's'}"
     if "start" in result.attrs:
         start, end = (moment(result.attrs[name]) for name in ("start", "end"))
         text += f", {start}{f' to {end}' if end != start else ''} GPS time"
@@ -46,15 +48,17 @@ def data(result: xr.Dataset) -> Section:
     own = nearest_first(result)
     residual = result["residual"].sel(station=own["station"]).transpose(..., "station")
     residual_m = residual.values.reshape(-1, residual.sizes["station"])
+    rms_m = own["station_residual_rms"] if "station_residual_rms" in own else rms(residual_m)
     loading = own.get("ocean_loading")
     by_station = columns(
         name_column(own),
         numbers("Phases" if "elevation" in result else "Delays", _counts(residual_m), ".0f"),
         numbers("Share used|%", own.get("used_fraction"), ".1f", 100),
         numbers("Unflagged slips", own.get("cycle_slips"), ".0f"),
-        numbers("Residual RMS|mm", rms(residual_m), ".1f", 1e3),
+        numbers("Residual RMS|mm", rms_m, ".1f", 1e3),
         words("Ocean loading", None if loading is None else np.where(loading, "applied", "none")),
-        note="The share is of the phases above the mask that another station has too."
+        note="Phases are counted at the adjusted epochs. The share is of those above the mask that "
+        "another station has too."
         if "used_fraction" in own
         else "",
     )
@@ -81,10 +85,11 @@ def adjustment(result: xr.Dataset) -> Section:
 
 
 def troposphere_and_orbits(result: xr.Dataset) -> Section:
-    zenith = drawn(series.zenith_delay, result, "Hydrostatic and wet delay together.")
-    caption = "A line for each satellite: estimated minus given position, as this network sees it."
-    orbits = drawn(series.orbits, result, caption)
-    return Section("Troposphere and orbits" if orbits else "Troposphere", [Pair([zenith, orbits])])
+    size = {"wide": True, "height_in": 2.6}
+    zenith = drawn(series.zenith_delay, result, "Hydrostatic and wet delay together.", **size)
+    caption = "Estimated minus given position of each satellite, while this network sees it."
+    orbits = drawn(series.orbits, result, caption, **size)
+    return Section("Troposphere and orbits" if orbits else "Troposphere", [zenith, orbits])
 
 
 def record(result: xr.Dataset) -> Section:
@@ -118,13 +123,13 @@ def _session(result: xr.Dataset) -> Facts | None:
     if "start" not in result.attrs:
         return None
     attributes, chosen = result.attrs, options(result)
-    start, end = (np.datetime64(attributes[name], "s") for name in ("start", "end"))
-    minutes, seconds = divmod(int((end - start).astype(int)), 60)
+    start, end = (datetime.fromisoformat(attributes[name]) for name in ("start", "end"))
+    minutes, seconds = divmod(int((end - start).total_seconds()), 60)
     epochs, interval_s = result.sizes["epoch"], attributes["interval_s"]
     systems = [name for letter, name in SYSTEMS.items() if letter in attributes["systems"]]
     pairs = [
-        ("First epoch", f"{moment(str(start))} (day {start.item():%j})"),
-        ("Last epoch", f"{moment(str(end))} (day {end.item():%j})"),
+        ("First epoch", f"{start} (day {start:%j})"),
+        ("Last epoch", f"{end} (day {end:%j})"),
         ("Span", f"{minutes // 60} h {minutes % 60:02d} min {seconds:02d} s"),
         ("Epochs adjusted", f"{epochs}" + (f", every {interval_s:g} s" if epochs > 1 else "")),
         ("Systems", ", ".join(systems)),

@@ -8,8 +8,14 @@ from strf_plugin.reporting.page import Flagged, Pair, Section, Table
 from strf_plugin.reporting.plots import clocks as clock_plots
 from strf_plugin.reporting.plots.parts import station_names
 from strf_plugin.reporting.report.blocks import Column, columns, drawn, numbers, words
-from strf_plugin.reporting.terminal import COMPONENT_TITLES
 
+SHORT_M = 10_000
+"""With a baseline shorter than this, distances are given to the metre."""
+
+MISFIT_NOTE = (
+    "A misfit is the station's position as the other fiducials give it, minus the given one. "
+    "It shows how well the network and its catalogue agree."
+)
 LINK_TITLES = {
     "link_delay": "Hardware delay|ns",
     "link_delay_sigma": "σ|ns",
@@ -35,27 +41,18 @@ def fiducials(result: xr.Dataset) -> Section:
     own = nearest_first(result)
     own = own.isel(station=own["role"].values != "mobile")
     roles = [role if role == "fiducial" else Flagged(role) for role in own["role"].values.tolist()]
-    misfits = (
-        zip(COMPONENT_TITLES.values(), own["misfit"].values.T, strict=True)
-        if "misfit" in own
-        else ()
-    )
-    has_misfit = "misfit" in own and bool(own["misfit"].notnull().any())
+    misfit_m = own["misfit"].values.T if "misfit" in own else np.full((3, len(roles)), np.nan)
+    is_short = own["distance"].min() < SHORT_M
     fit = columns(
         name_column(own),
         ("Role", "<", roles),
         words("Coordinates from", own.get("coordinate_source"), "#"),
-        numbers(
-            "Distance|km", own["distance"], ".1f" if own["distance"].min() > 1e4 else ".3f", 1e-3
-        ),
+        numbers("Distance|km", own["distance"], ".3f" if is_short else ".1f", 1e-3),
         *(
-            numbers(f"Misfit {name.partition('(')[2][:-1]}|mm", m, "+.1f", 1e3)
-            for name, m in misfits
+            numbers(f"Misfit {name}|mm", values, "+.1f", 1e3)
+            for name, values in zip(("up", "north", "east"), misfit_m, strict=True)
         ),
-        note="A misfit is the station's position as the other fiducials give it, minus the given "
-        "one. It shows how well the network and its catalogue agree."
-        if has_misfit
-        else "",
+        note=MISFIT_NOTE if np.isfinite(misfit_m).any() else "",
     )
     latitude, longitude, height = geodetic(own["station_position"].values)
     positions = columns(
@@ -78,30 +75,27 @@ def antennas(result: xr.Dataset) -> Section:
     own = nearest_first(result)
     types, found = own["antenna"].values.tolist(), own["antenna_calibration"].values.tolist()
     calibrations = [
-        Flagged("not found") if not entry else "same type" if entry == antenna else entry
+        Flagged("not found") if not entry else "exact match" if entry == antenna else entry
         for antenna, entry in zip(types, found, strict=True)
     ]
     table = columns(
         name_column(own),
-        words("Marker", own["marker_number"]),
-        words("Receiver", own["receiver"]),
         words("Antenna and radome", types),
+        numbers("Height|m", own["antenna_height"], ".4f"),
+        numbers("East|m", own["antenna_east"], ".4f"),
+        numbers("North|m", own["antenna_north"], ".4f"),
         ("Calibration", "<", calibrations),
-        *(
-            numbers(f"{name.title()}|m", own[f"antenna_{name}"], ".4f")
-            for name in ("height", "east", "north")
-        ),
+        words("Receiver", own["receiver"]),
+        words("Marker", own["marker_number"]),
         note="Height, east and north lead from the marker to the antenna reference point, as the "
-        "RINEX headers give them. An error in the mobile's goes straight into its coordinates.",
+        "RINEX files first give them. An error in the mobile's goes straight into its coordinates.",
     )
     return Section("Antennas and heights", [table])
 
 
 def clocks(result: xr.Dataset) -> Section:
     pictures = [
-        drawn(
-            clock_plots.offset, result, "The table has the mean and the rate that are taken out."
-        ),
+        drawn(clock_plots.offset, result, "The table has this clock's mean and rate."),
         drawn(
             clock_plots.allan, result, "Each curve holds the noise of both clocks and of the link."
         ),
@@ -130,5 +124,5 @@ def _clock_table(result: xr.Dataset) -> Table | None:
         numbers("Mean σ|ns", sigma.mean("time"), ".3f", 1e9),
         numbers("Rate|s/s", np.array(rates), "+.3e"),
         note=f"Each clock minus that of {reference}. The offsets include hardware delays that are "
-        "not calibrated here.",
+        "not calibrated here, and any jumps that a receiver makes in its clock.",
     )
