@@ -22,7 +22,7 @@ from strf_plugin.estimation.sampling import (
 from strf_plugin.estimation.system import Solution, System
 from strf_plugin.estimation.weights import Weights
 from strf_plugin.models.spherical import spherical_axes
-from strf_plugin.network.reduced import Network
+from strf_plugin.network.reduced import Network, distances_m
 
 MOST_REWEIGHTINGS, MOST_FAULTS = 6, 40
 
@@ -44,6 +44,8 @@ class Settings:
     free_orbits: bool
     fix_ambiguities: bool
     links: ClockLinks | None = None
+    ignored_orbit_share: float = 0.0
+    """With fixed orbits, the error that theirs gives a baseline, over its length."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,13 @@ class Adjustment:
     def standardised(self) -> Floats:
         sigma_m = self.sigma_m(self.noise)
         return weights.standardise(self.solution.residual_m, sigma_m, self.solution.redundancy)
+
+    def ignored_orbit_sigma_m(self, name: str) -> float:
+        """What fixed orbits may do to a station's position, which no residual shows."""
+        names = self.network.names
+        apart_m = distances_m(self.network.positions_m)[names.index(name)]
+        others_m = [apart_m[names.index(other)] for other in self.fiducials if other != name]
+        return self.settings.ignored_orbit_share * float(min(others_m, default=0.0))
 
     def solve(self) -> None:
         network, parameters = self.network, self.sample.parameters
@@ -242,7 +251,10 @@ def _free_wrong_fiducial(adjustment: Adjustment, notes: Notes) -> bool:
         adjustment.network.names, coordinates.positions_m, coordinates.covariance_m2, fiducials
     )
     adjustment.misfits |= misfits
-    if not (wrong := [name for name, misfit in misfits.items() if misfit.is_wrong]):
+    wrong = [
+        n for n, misfit in misfits.items() if misfit.is_wrong(adjustment.ignored_orbit_sigma_m(n))
+    ]
+    if not wrong:
         return False
     worst = max(wrong, key=lambda name: misfits[name].sigmas)
     vector_m = misfits[worst].vector_m

@@ -28,9 +28,9 @@ class Misfit:
     vector_m: Floats
     sigmas: float
 
-    @property
-    def is_wrong(self) -> bool:
-        far = np.linalg.norm(self.vector_m) > SMALLEST_MISFIT_M
+    def is_wrong(self, ignored_sigma_m: float) -> bool:
+        """``ignored_sigma_m`` is that of errors which the adjustment knows nothing of."""
+        far = np.linalg.norm(self.vector_m) > SMALLEST_MISFIT_M + 3 * ignored_sigma_m
         return bool(far and self.sigmas > FIDUCIAL_SIGMAS)
 
 

@@ -19,8 +19,8 @@ from strf_plugin.threads import thread_map
 DUAL_SHARE = 0.25
 """A station with two frequencies on fewer of its satellites counts as single-frequency."""
 
-LOST_SHARE = 0.1
-"""Losing more than this of a system's observations for want of orbits deserves a warning."""
+LOST_SHARE = 0.05
+"""Losing more than this of all observations for want of one system's orbits deserves a warning."""
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,8 @@ def _with_orbits(
         short = names[own & lost.any(axis=0)].tolist()
         if short and not usable[:, own].any():
             absent.append(system)
-        elif short and (share := lost[:, own].sum() / shared[:, own].sum()) > LOST_SHARE:
+        elif lost[:, own].sum() > LOST_SHARE * shared.sum():
+            share = lost[:, own].sum() / shared[:, own].sum()
             notes.warn(
                 f"No orbit for {share:.0%} of the observations of system {system} "
                 f"({' '.join(short)}); they are left out."

@@ -30,6 +30,9 @@ from strf_plugin.workflows.tying import tie
 Progress: TypeAlias = Callable[[str], None]
 """Is told what is about to be done."""
 
+FIXED_ORBIT_SHARE = {"broadcast": 1.5e-8, "precise": 5e-10}
+"""Error of a baseline over its length: the orbit error over the range, of which a third stays."""
+
 
 @dataclass(frozen=True)
 class Campaign:
@@ -60,7 +63,7 @@ class Campaign:
         if cut := self._stay_test(network).cut_moves(self.stations, notes):
             network = reduce_network({**self.stations, **cut}, self.products, request, notes)
         if self.mobiles:
-            self._stay_test(network).require_no_creep()
+            self._stay_test(network).require_no_creep(notes)
         return network
 
     def _stay_test(self, network: Network) -> StayTest:
@@ -72,12 +75,16 @@ class Campaign:
     def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
         options, index = self.options, network.names.index(mobile)
         interval_s = options.interval or default_interval_s(network.time)
+        used = np.array(network.constellation.names)[np.unique(network.arcs.satellite)]
+        is_precise = all(map(self.products.ephemerides.is_precise, used))
+        share = FIXED_ORBIT_SHARE["precise" if is_precise else "broadcast"]
         settings = Settings(
             index,
             roles.fiducials_of(network, self.known, mobile, notes),
             adjustment_epochs(network, index, interval_s),
             options.orbits == "free",
             options.ambiguities == "auto",
+            ignored_orbit_share=share if options.orbits == "fixed" else 0.0,
         )
         return tie(network, settings, self.links, options.link_delay, notes)
 

@@ -13,7 +13,6 @@ from strf_plugin.estimation.clocks import receiver_clocks
 from strf_plugin.estimation.coordinates import coordinate_result, labels, variable
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-from strf_plugin.network.reduced import distances_m
 from strf_plugin.workflows import diagnostics, roles
 from strf_plugin.workflows.campaign import Campaign
 from strf_plugin.workflows.options import Options
@@ -24,9 +23,6 @@ SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
 """East, north and up: near-field multipath and the departure of one antenna from its type mean,
 which repeat every day and so leave no trace in the residuals."""
 
-FIXED_ORBIT_SHARE = {"broadcast": 1.5e-8, "precise": 5e-10}
-"""Error of a baseline over its length: the orbit error over the range, of which a third stays."""
-
 
 def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
     """The coordinate variables, with the float solution and the share of fixed ambiguities."""
@@ -36,8 +32,7 @@ def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) ->
     apriori = roles.apriori_of(member, station, given, notes)
     site_m2 = roles.local_covariance_m2(member, SITE_SIGMA_M)
     site_m2 += roles.antenna_covariance_m2(network, member)
-    if campaign.options.orbits == "fixed":
-        site_m2 += _ignored_orbit_sigma_m(campaign, adjustment) ** 2 * np.eye(3)
+    site_m2 += adjustment.ignored_orbit_sigma_m(member.name) ** 2 * np.eye(3)
 
     def result(position_m: Floats, covariance_m2: Floats) -> xr.Dataset:
         return coordinate_result(position_m, apriori.position_m, covariance_m2 + site_m2)
@@ -103,16 +98,6 @@ def record(options: Options, provenance: list[dict[str, str]], notes: Notes) -> 
 
 def iso(time: np.datetime64) -> str:
     return str((time + np.timedelta64(500, "ms")).astype("datetime64[s]"))
-
-
-def _ignored_orbit_sigma_m(campaign: Campaign, adjustment: Adjustment) -> float:
-    """What orbits that are held fixed may do to the position, which no residual shows."""
-    network, names = adjustment.network, adjustment.network.names
-    apart_m = distances_m(network.positions_m)[adjustment.settings.mobile]
-    is_precise = campaign.products.ephemerides.is_precise
-    used = [network.constellation.names[s] for s in np.unique(adjustment.sample.cells.satellite)]
-    share = FIXED_ORBIT_SHARE["precise" if all(map(is_precise, used)) else "broadcast"]
-    return share * float(min(apart_m[names.index(name)] for name in adjustment.fiducials))
 
 
 def _satellite_clocks(

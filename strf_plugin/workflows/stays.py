@@ -25,6 +25,9 @@ MOVED_M, MOVED_SIGMAS = 0.05, 4.5
 DRIFT_M, DRIFT_M_S = 0.05, 0.01 / 3600
 """Creep is looked for if the steps of the phase hint at more than the weather adds up to."""
 
+SURE_CREEP_SIGMAS = 7.0
+"""A weather front can feign a creep of five or six sigmas, so that is only warned of."""
+
 CREEP_EDGE = 0.2
 """The shares of the phases at the start and at the end whose positions are compared."""
 
@@ -67,23 +70,29 @@ class StayTest:
             cut[name] = stations[name].during(times, ~moved)
         return cut
 
-    def require_no_creep(self) -> None:
+    def require_no_creep(self, notes: Notes) -> None:
         network, member = self.network, self.network.members[self.mobile]
         if not member.drift_m > DRIFT_M + DRIFT_M_S * network.seconds[-1]:
             return
         epochs = network.cells.epoch[network.cells.station == self.mobile]
         starts = np.unique(epochs[[int(len(epochs) * s) for s in (CREEP_EDGE, 1 - CREEP_EDGE)]])
         solved = self._solve_stays({self.mobile: starts[starts > epochs[0]]}, fix=False)
-        if any(_move_m(found, stays[0], stays[-1]) for found, _, stays in solved.values()):
-            raise SolutionError(
-                f"{member.name} cannot be solved: {MOVES}. Choose a time at which it and the "
-                "fiducials stood still with --start and --end."
-            )
+        for found, _, stays in solved.values():
+            if _move_m(found, stays[0], stays[-1], SURE_CREEP_SIGMAS):
+                raise SolutionError(
+                    f"{member.name} cannot be solved: {MOVES}. Choose a time at which it and the "
+                    "fiducials stood still with --start and --end."
+                )
+            if size_m := _move_m(found, stays[0], stays[-1]):
+                notes.warn(
+                    f"{member.name} seems {size_m:.2f} m further on at the end than at the start. "
+                    "Rough weather can do that; if the antenna moved, the position is an average."
+                )
 
     def _solve_stays(
         self, starts: Mapping[int, Integers], *, fix: bool
     ) -> dict[int, tuple[Coordinates, int, Integers]]:
-        """For each station: coordinates, and which of them are its longest stay and all its stays."""
+        """For each station: coordinates, and the indices of its longest and of all its stays."""
         if not any(map(len, starts.values())):
             return {}
         if len(self.network.members) > NEIGHBOURHOOD:
@@ -163,7 +172,7 @@ def _split(network: Network, starts: Mapping[int, Integers]) -> tuple[Network, d
     ), stays
 
 
-def _move_m(coordinates: Coordinates, one: int, other: int) -> float:
+def _move_m(coordinates: Coordinates, one: int, other: int, sigmas: float = MOVED_SIGMAS) -> float:
     """The distance between two members if it is significant, and otherwise zero."""
     if one == other:
         return 0.0
@@ -171,6 +180,6 @@ def _move_m(coordinates: Coordinates, one: int, other: int) -> float:
     difference = np.kron(pick[other] - pick[one], np.eye(3))
     step_m = difference @ coordinates.positions_m.ravel()
     covariance_m2 = difference @ coordinates.covariance_m2 @ difference.T
-    sure = step_m @ np.linalg.solve(covariance_m2, step_m) > MOVED_SIGMAS**2
+    sure = step_m @ np.linalg.solve(covariance_m2, step_m) > sigmas**2
     size_m = float(np.linalg.norm(step_m))
     return size_m if sure and size_m > MOVED_M else 0.0

@@ -69,3 +69,14 @@ def test_orbit_corrections_lead_towards_the_final_orbits(brux, data):
 
     # A GLONASS antenna also lies 0.55 m beside the centre of mass, which is most of what is left.
     assert across_m(final - given - corrections.values) < 0.7 < 0.5 * across_m(final - given)
+
+
+def test_rough_weather_at_a_pillar_is_not_refused_as_a_move():
+    result = accuracy.european(stations=("ROAP",), start="2016-01-05T02:06", end="2016-01-05T03:06")
+    assert (abs(result.correction) < 3.5 * result.sigma).all()
+
+
+def test_fixed_broadcast_orbits_blame_no_fiducial_and_widen_the_sigmas():
+    result = accuracy.brux(orbits="fixed", systems="G")
+    assert "left out of the datum" not in result.attrs["warnings"]
+    assert (abs(result.correction) < 3 * result.sigma).all()
