@@ -4,9 +4,16 @@ import io
 import pytest
 import xarray as xr
 
+import strf_plugin as strf
 from strf_plugin.backend import StrfBackend
 from strf_plugin.errors import FormatError, StrfWarning
-from tests.formats.observation.builders import epoch, header, read, rinex
+from strf_plugin.formats.observation.marker import with_marker
+from tests.formats.observation import builders
+from tests.formats.observation.builders import epoch, header, rinex
+
+
+def read(text):
+    return with_marker(builders.read(text)[0])
 
 
 @pytest.fixture
@@ -16,7 +23,7 @@ def path(tmp_path):
 
 
 def test_engine_is_guessed_from_content(path, tmp_path):
-    xr.testing.assert_identical(xr.open_dataset(path), read(rinex())[0])
+    xr.testing.assert_identical(xr.open_dataset(path), read(rinex()))
     (tmp_path / "other.rnx").write_text("no RINEX")
     others = [tmp_path / "other.rnx", tmp_path / "absent", tmp_path, io.BytesIO(), "a\0b"]
     assert not any(map(StrfBackend().guess_can_open, others))
@@ -26,7 +33,7 @@ def test_engine_is_guessed_from_content(path, tmp_path):
 
 def test_open_file_is_read():
     ds = xr.open_dataset(io.BytesIO(gzip.compress(rinex().encode())), engine="strf")
-    xr.testing.assert_equal(ds, read(rinex())[0])
+    xr.testing.assert_equal(ds, read(rinex()))
 
 
 def test_selection_and_dropped_variables_are_honoured(path):
@@ -38,15 +45,46 @@ def test_selection_and_dropped_variables_are_honoured(path):
 def test_chunks_give_dask_arrays(path):
     ds = xr.open_dataset(path, engine="strf", chunks={"time": 3})
     assert ds.L1C.chunks == ((3, 1), (3,))
-    xr.testing.assert_equal(ds.compute(), read(rinex())[0])
+    xr.testing.assert_equal(ds.compute(), read(rinex()))
 
 
-def test_files_with_other_satellites_open_as_one(path):
+@pytest.mark.filterwarnings("error::FutureWarning")
+@pytest.mark.parametrize(
+    "joining", [{}, {"combine": "nested", "concat_dim": "time", "join": "outer"}]
+)
+def test_files_with_other_satellites_open_as_one(path, joining):
     later = epoch(3, 120, satellites=["G02", "G12"])
-    (path.parent / "test2.rnx").write_text(header() + later)
-    joining = {"combine": "nested", "concat_dim": "time", "join": "outer"}
-    ds = xr.open_mfdataset(str(path.parent / "*.rnx"), engine="strf", **joining)
-    xr.testing.assert_equal(ds.compute(), read(rinex() + later)[0])
+    (path.parent / "a.rnx").write_text(header() + later)
+    paths = [path, path.parent / "a.rnx"]
+    ds = xr.open_mfdataset(paths, engine="strf", **joining)
+    assert ds.L1C.chunks
+    xr.testing.assert_equal(ds.compute(), read(rinex() + later))
+    gps = xr.open_mfdataset(paths, engine="strf", systems="G", **joining)
+    assert gps.sv.values.tolist() == ["G01", "G02", "G12"]
+
+
+def test_two_stations_joined_by_mistake_are_refused(path):
+    (path.parent / "other.rnx").write_text(header(marker="ELSE") + epoch(3, 120))
+    with pytest.raises(FormatError, match="ELSE and TEST"):
+        xr.open_mfdataset(str(path.parent / "*.rnx"), engine="strf")
+    parts = [xr.open_dataset(one, engine="strf") for one in path.parent.glob("*.rnx")]
+    xr.concat(parts, "time").to_netcdf(path.with_suffix(".nc"))
+    with pytest.raises(FormatError, match="ELSE and TEST"):
+        xr.load_dataset(path.with_suffix(".nc")).strf.solve([path])
+
+
+def test_dataset_solves_alike_after_xarray_has_handled_it(sample, tmp_path):
+    path, window = sample / "MOST_obs.rnx", {"end": "2024-04-15T02:00", "systems": "G"}
+    others = [
+        one for one in sample.iterdir() if one.suffix in (".rnx", ".csv", ".atx") and one != path
+    ]
+    hours = [{"end": "2024-04-15T01:00"}, {"start": "2024-04-15T01:00"}]
+    parts = [xr.open_dataset(path, engine="strf", chunks={}, **hour) for hour in hours]
+    ds = xr.concat(parts, "time", join="outer").sel(time=slice("2024-04-15T02:30"))
+    ds.where(ds.sv.str.startswith("G")).to_netcdf(tmp_path / "kept.nc")
+    result = xr.load_dataset(tmp_path / "kept.nc").strf.solve(others, **window)
+    direct = strf.solve([path, *others], **window)
+    xr.testing.assert_allclose(result.position, direct.position, rtol=0, atol=1e-6)
 
 
 def test_dataset_survives_netcdf(path):

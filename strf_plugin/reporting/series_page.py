@@ -1,5 +1,6 @@
 """A series of windows as an HTML page."""
 
+from collections.abc import Sized
 from importlib.metadata import version
 
 import numpy as np
@@ -8,7 +9,16 @@ import xarray as xr
 from strf_plugin.errors import Notes
 from strf_plugin.reporting import series_plots as plots
 from strf_plugin.reporting.figures import picture
-from strf_plugin.reporting.page import Block, Facts, Headline, Section, Table, decimal, render_page
+from strf_plugin.reporting.page import (
+    Block,
+    Bullets,
+    Facts,
+    Headline,
+    Section,
+    Table,
+    decimal,
+    render_page,
+)
 from strf_plugin.workflows.archive import motion as motions
 
 MOST_ROWS = 200
@@ -59,7 +69,7 @@ def _figures(one: xr.Dataset, motion: xr.Dataset | None) -> list[str]:
 
 
 def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[Section]:
-    faults = Section(f"{prefix}Faults", [_faults(one)])
+    faults = Section(f"{prefix}Faults", _faults(one))
     if not motions.solved(one).sizes["time"]:
         return [faults]
     positions: list[Block | None] = [_headline(one, motion), _facts(one)]
@@ -135,16 +145,13 @@ def _events(one: xr.Dataset, motion: xr.Dataset | None) -> Table | None:
     return Table(headings, sorted(rows)[:MOST_ROWS], "<<<<>>>", note=note) if rows else None
 
 
-def _faults(one: xr.Dataset) -> Table | None:
-    columns = zip(*(one[name].values for name in ("time", "status", "message")), strict=True)
-    rows = [
-        [_date(time), str(status), str(message)] for time, status, message in columns if message
-    ]
-    headings = ["Window", "Status", "Cause"]
-    return Table(headings, rows[:MOST_ROWS], "<<<", note=_more(rows)) if rows else None
+def _faults(one: xr.Dataset) -> list[Block | None]:
+    rows = zip(*(one[name].values for name in ("time", "status", "message")), strict=True)
+    lines = [f"{_date(time)}, {status}: {message}" for time, status, message in rows if message]
+    return [Bullets(lines[:MOST_ROWS]), _more(lines)] if lines else []
 
 
-def _more(rows: list[list[str]]) -> str:
+def _more(rows: Sized) -> str:
     return f" The first {MOST_ROWS} of {len(rows)} are shown." * (len(rows) > MOST_ROWS)
 
 

@@ -1,6 +1,6 @@
 """Pictures of a series of windows."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -87,7 +87,10 @@ def draw_clock(figure: "Figure", one: xr.Dataset) -> None:
     references = good["reference"].values.astype(str)
     for k, reference in enumerate(np.unique(references)):
         own = good.isel(time=references == reference)
-        look = {"color": COLOURS[k % len(COLOURS)], "label": f"minus {figures.plain(reference)}"}
+        look: dict[str, Any] = {
+            "color": COLOURS[k % len(COLOURS)],
+            "label": f"minus {figures.plain(reference)}",
+        }
         _points(axes, own["time"].values, own["mean_clock_offset"].values * 1e9, **look)
     axes.set_ylabel("mean clock offset, ns")
     figures.grid(axes)
@@ -122,10 +125,14 @@ def _draw_fit(axes: "Axes", fit: xr.Dataset, model_mm: np.ndarray, *, with_rate:
 
 
 def _mark_events(axes: "Axes", one: xr.Dataset, motion: xr.Dataset | None) -> None:
-    changes = [when for when, _, _ in motions.changes(one, "antenna")]
+    changes: list[Any] = [when for when, _, _ in motions.changes(one, "antenna")]
     for when in {*changes, *(() if motion is None else motion["step_time"].values)}:
         label = "antenna change" if when in changes else "step"
         axes.axvline(when, color=INK, linewidth=0.7, linestyle="--", label=label)
     if len(failed := one["time"].values[one["status"].values == "failed"]):
-        place = {"transform": axes.get_xaxis_transform(), "scaley": False, "clip_on": False}
+        place: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "scaley": False,
+            "clip_on": False,
+        }
         axes.plot(failed, np.zeros(len(failed)), "^", color=COLOURS[1], label="failed", **place)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
+from xarray.backends import BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
 from strf_plugin.errors import FormatError
+from strf_plugin.workflows.archive.work import NETCDF_LOCK
 
 _VARIABLES = {
     "clock_time": ("time", "M8[ns]", {"long_name": "epoch of the clock offset, GPS time"}),
@@ -65,8 +66,11 @@ class _Clocks(BackendArray):
 
     def _column(self, folder: Path, name: str) -> np.ndarray:
         try:
-            with xr.open_dataset(folder / name, engine="netcdf4") as window:
-                return window.sel(station=folder.name)[self.name].values
+            # Opening it as a Dataset would prepare all its other variables too.
+            with NETCDF_LOCK, NetCDF4DataStore.open(str(folder / name)) as file:
+                stored = file.ds.variables
+                wanted = {n: file.open_store_variable(n, stored[n]) for n in ("station", self.name)}
+                return xr.decode_cf(xr.Dataset(wanted)).sel(station=folder.name)[self.name].values
         except (OSError, RuntimeError) as error:
             raise FormatError(
                 f"{folder / name} cannot be read ({error}). If a run has replaced it, open the "

@@ -30,6 +30,9 @@ SAVE_EVERY_S = 120.0
 SEAM_S = 60
 """A file that begins this soon after another should have ended is its sequel."""
 
+LONGEST_FILE_S = 32 * spans.DAY_S
+"""A header that claims more is checked against the data."""
+
 CATALOGUE_READERS: dict[str, Callable[[Source, Notes], xr.Dataset]] = {
     Kind.SINEX: sinex.read_sinex,
     Kind.SSC: ssc.read_ssc,
@@ -168,7 +171,7 @@ def _observations(source: Source) -> dict[str, Any]:
         None if t is None else spans.seconds(t) for t in (header.first_time, header.last_time)
     )
     is_presumed = False
-    if first_s is None or last_s is None or last_s <= first_s:
+    if first_s is None or last_s is None or not 0 < last_s - first_s <= LONGEST_FILE_S:
         if name and first_s is not None and name.first_s <= first_s <= name.last_s:
             last_s, is_presumed = name.last_s, True
         else:

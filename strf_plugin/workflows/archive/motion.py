@@ -28,6 +28,7 @@ def mobiles_of(series: xr.Dataset) -> list[xr.Dataset]:
     """Each mobile's own windows, in order."""
     if not is_series(series) or "time" not in series.dims:
         raise UsageError("This needs a series of windows, as `open_archive` gives.")
+    series = series.drop_dims("sample", errors="ignore")  # The clocks stay on the disk.
     series = series if "mobile" in series.dims else series.expand_dims("mobile")
     parts = (series.isel(mobile=i).sortby("time") for i in range(series.sizes["mobile"]))
     return [part.isel(time=np.isin(part["status"], ["solved", "failed"])) for part in parts]

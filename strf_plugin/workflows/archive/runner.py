@@ -180,6 +180,7 @@ class _Job:
             self._save(window, outcome)
         for mobile in filter(self._starts_s.get, self._starts_s):
             self.progress(f"Gathering the series of {mobile}")
+            self.store.records(mobile, tidy=True)
             series = consolidate(self.store, mobile)
             solved = series.isel(time=series["status"].values == "solved")
             messages = [text for text in dict.fromkeys(solved["message"].values) if text]
@@ -202,15 +203,19 @@ class _Job:
         for mobile, starts_s in self._starts_s.items():
             if starts_s and not is_dry and mobile not in self.store.manifest()["mobiles"]:
                 self.store.set_apriori(mobile, self._apriori(mobile, starts_s[0]))
-            records = self.store.records(mobile, tidy=not is_dry)
+            records = self.store.records(mobile)
             for window in self.planner.windows(mobile, starts_s):
-                former = records.get(stamp(window))
+                former = records.get(stamp(window), "")
                 if former == record_name(window, "solved"):
                     self._count(window, Outcome("kept"))
                 elif former == record_name(window, "empty"):
                     self._count(window, Outcome("empty"))
+                elif former.endswith(SUFFIXES["failed"]) and self.store.has_result(window):
+                    if not is_dry:
+                        self.store.discard(mobile, former)
+                    self._count(window, Outcome("kept"))
                 else:
-                    self._former[mobile, window.start_s] = former or ""
+                    self._former[mobile, window.start_s] = former
                     yield window
 
     def _solvable(self) -> Iterator[Window]:
@@ -229,7 +234,7 @@ class _Job:
         return None if header_m is None else {"position": header_m.tolist(), "source": "header"}
 
     def _save(self, window: Window, outcome: Outcome) -> None:
-        self.store.save(window, outcome, self._former.pop((window.mobile, window.start_s)) or None)
+        self.store.save(window, outcome, self._former.pop((window.mobile, window.start_s)))
         self._count(window, outcome)
 
     def _count(self, window: Window, outcome: Outcome) -> None:

@@ -27,7 +27,7 @@ _LONG_NAME = re.compile(
 )
 _SHORT_NAME = re.compile(r"(\w{4})(\d{3})([0A-X])(\d\d)?\.(\d\d)([ODNGLPFQ])(?:\.|$)")
 _DATE = rb"(\d{4}|[ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d) +(\d+)"
-_EPOCH = re.compile(rb"^>? " + _DATE + rb"\.\d+ +[01](?:[ \d]{2}\d)", re.MULTILINE)
+_EPOCH = re.compile(rb"^>? " + _DATE + rb"\.\d+ +[01] {0,2}\d", re.MULTILINE)
 _NAVIGATION_RECORD = re.compile(rb"^[A-Z]?[ \d]\d " + _DATE, re.MULTILINE)
 _CLOCK_RECORD = re.compile(rb"^A[RS] \S+ +" + _DATE, re.MULTILINE)
 _SP3_HEADER = re.compile(

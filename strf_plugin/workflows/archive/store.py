@@ -9,7 +9,8 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any
 
@@ -125,30 +126,38 @@ class Store:
         return self.path / "windows" / mobile
 
     def records(self, mobile: str, *, tidy: bool = False) -> dict[str, str]:
-        """The file name of each window by its `stamp`, in order.
+        """The file name of each window by its `stamp`, in order. Of several, the newest counts.
 
-        A run that was killed between saving a window and removing its former file leaves two, of
-        which the newer counts. ``tidy`` removes the other.
+        ``tidy`` removes the others, but for the last result of a window that has since failed:
+        a run with a folder forgotten must not destroy years of work.
         """
-        folder, found = self.folder(mobile), dict[str, str]()
+        folder, found = self.folder(mobile), {}
         if tidy:
             _remove_leftovers(folder)
         names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
-        for name in filter(_RECORD.fullmatch, names):
-            if (rival := found.setdefault(name[:_STAMP], name)) != name:
-                older, newer = sorted((rival, name), key=lambda n: _modified_ns(folder / n))
-                found[name[:_STAMP]] = newer
-                if tidy:
-                    (folder / older).unlink()
+        for key, group in groupby(filter(_RECORD.fullmatch, names), lambda name: name[:_STAMP]):
+            if len(rivals := list(group)) > 1:
+                rivals.sort(key=lambda name: -_modified_ns(folder / name))
+            found[key], *older = rivals
+            spared = [name for name in older if _outlives(name, found[key])][:1]
+            for name in {*older} - {*spared} if tidy else ():
+                (folder / name).unlink()
         return found
 
-    def save(self, window: Window, outcome: Outcome, former: str | None) -> None:
+    def has_result(self, window: Window) -> bool:
+        return (self.folder(window.mobile) / record_name(window, "solved")).exists()
+
+    def discard(self, mobile: str, name: str) -> None:
+        (self.folder(mobile) / name).unlink(missing_ok=True)
+
+    def save(self, window: Window, outcome: Outcome, former: str) -> None:
         folder, name = self.folder(window.mobile), record_name(window, outcome.status)
-        folder.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):  # The writing says what is wrong.
+            folder.mkdir(parents=True, exist_ok=True)
         with atomic_path(folder / name) as temporary:
             temporary.write_bytes(outcome.netcdf or f"{outcome.message}\n".encode(errors="replace"))
-        if former not in (None, name):
-            (folder / str(former)).unlink(missing_ok=True)
+        if former not in ("", name) and not _outlives(former, name):
+            self.discard(window.mobile, former)
 
 
 def stamp(window: Window) -> str:
@@ -157,6 +166,10 @@ def stamp(window: Window) -> str:
 
 def record_name(window: Window, status: str) -> str:
     return f"{stamp(window)}_{window.fingerprint}{SUFFIXES[status]}"
+
+
+def _outlives(older: str, newer: str) -> bool:
+    return older.endswith(SUFFIXES["solved"]) and newer.endswith(SUFFIXES["failed"])
 
 
 def _modified_ns(path: Path) -> int:

@@ -26,7 +26,7 @@ LONGEST_MESSAGE = 600
 _DISPENSABLE = (Kind.OBSERVATION, Kind.NAVIGATION, Kind.SP3, Kind.CLOCK, Kind.LINK_TABLE, Kind.ERP)
 """Kinds whose loss leaves a window's frame and models as they are in the others."""
 
-_NETCDF = threading.Lock()
+NETCDF_LOCK = threading.Lock()
 """The netCDF library is not safe in threads, and a Dask worker may have several."""
 
 
@@ -132,7 +132,7 @@ def _pack(window: Window, result: xr.Dataset) -> Outcome:
     # Residuals and orbit corrections are nine tenths of a result, and `solve` gives them again.
     result = result.drop_dims("sv").assign_attrs(series_row=json.dumps(row))
     encoding = {name: {"zlib": True} for name in ("time", "clock_offset", "clock_sigma")}
-    with tempfile.TemporaryDirectory() as folder, _NETCDF:
+    with tempfile.TemporaryDirectory() as folder, NETCDF_LOCK:
         path = Path(folder, "window.nc")
         result.to_netcdf(path, engine="netcdf4", encoding=encoding)
         return Outcome("solved", message, path.read_bytes())
