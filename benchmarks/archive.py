@@ -41,10 +41,12 @@ def run(*arguments):
 
 
 def workers(scratch):
-    options = "--mobile", "BRUX", "--mobile", "ZIMJ", "--window", "4h"
-    one, two = (run(*EUROPE, *options, "--workers", n, "-o", scratch / str(n))[0] for n in (1, 2))
-    print(f"12 real windows: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times")
-    return one / two >= LEAST_SPEED_UP
+    options = "--mobile=BRUX", "--mobile=ZIMJ", "--mobile=BRST", "--window=4h"
+    one, two = (run(*EUROPE, *options, "--workers", n, "-o", scratch / str(n)) for n in (1, 2))
+    for label, (wall_s, cpu_s, _) in {"one worker": one, "two workers": two}.items():
+        print(f"18 real windows, {label}: {wall_s:.1f} s ({cpu_s:.1f} s of CPU)")
+    print(f"speed-up: {one[0] / two[0]:.2f}")
+    return one[0] / two[0] >= LEAST_SPEED_UP
 
 
 def memory(scratch):

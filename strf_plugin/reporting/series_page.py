@@ -64,7 +64,7 @@ def _figures(one: xr.Dataset, motion: xr.Dataset | None) -> list[str]:
     rates = ["–"] * 3
     if motion is not None:
         pairs = zip(motion["velocity"].values, motion["velocity_sigma"].values, strict=True)
-        rates = [_with_sigma(*pair) for pair in pairs]
+        rates = [plots.with_sigma(*pair) for pair in pairs]
     return rates + [decimal(value, ".1f", 1e3) for value in motions.scatter(one, motion).values]
 
 
@@ -138,7 +138,7 @@ def _events(one: xr.Dataset, motion: xr.Dataset | None) -> Table | None:
             jumps = ["–"] * 3
             if motion is not None and when in motion["step_time"].values:
                 step = motion.sel(step_time=when)
-                jumps = list(map(_with_sigma, step["step"].values, step["step_sigma"].values))
+                jumps = list(map(plots.with_sigma, step["step"].values, step["step_sigma"].values))
             rows.append([_date(when), name, old, new, *jumps])
     headings = ["First window", "What", "From", "To", "Step up|mm", "North|mm", "East|mm"]
     note = "An antenna is its type, and its height, east and north offsets in metres." + _more(rows)
@@ -153,10 +153,6 @@ def _faults(one: xr.Dataset) -> list[Block | None]:
 
 def _more(rows: Sized) -> str:
     return f" The first {MOST_ROWS} of {len(rows)} are shown." * (len(rows) > MOST_ROWS)
-
-
-def _with_sigma(value_m: float, sigma_m: float) -> str:
-    return f"{decimal(value_m, '+.1f', 1e3)} ± {decimal(sigma_m, '.1f', 1e3)}"
 
 
 def _date(time: np.datetime64) -> str:

@@ -21,6 +21,12 @@ CROWDED = 400
 """More points than this are drawn small, without error bars, and as a raster."""
 
 
+def with_sigma(value_m: float, sigma_m: float) -> str:
+    """In millimetres, with a second decimal where the first would hide the sigma."""
+    digits = 1 if sigma_m >= 0.5e-3 else 2
+    return f"{value_m * 1e3:+z.{digits}f} ± {sigma_m * 1e3:.{digits}f}".replace("-", "−")
+
+
 def motion_of(one: xr.Dataset, notes: Notes) -> xr.Dataset | None:
     return motions.fit_motion(one, notes) if motions.has_trend(one) else None
 
@@ -119,8 +125,7 @@ def _draw_fit(axes: "Axes", fit: xr.Dataset, model_mm: np.ndarray, *, with_rate:
     for times, values in zip(np.split(time, breaks), np.split(model_mm, breaks), strict=True):
         axes.plot(times, values, color=ACCENT, linewidth=1, zorder=3, label="fit")
     if with_rate:
-        rate, sigma = (float(fit[name]) * 1e3 for name in ("velocity", "velocity_sigma"))
-        text = f"{rate:+.1f} ± {sigma:.1f} mm/yr".replace("-", "−")
+        text = with_sigma(float(fit["velocity"]), float(fit["velocity_sigma"])) + " mm/yr"
         axes.set_title(text, loc="right", fontsize="medium", fontweight="normal", color=ACCENT)
 
 
