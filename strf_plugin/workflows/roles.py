@@ -109,7 +109,10 @@ def locate(
         raise SolutionError(
             f"No usable fiducial: no coordinates are known for {lacking}. {remedy}."
         )
-    if lacking:
+    if not mobiles and len(stations) - len(known) == 1:
+        # The inputs of a solution, given to `check`: this one is their mobile.
+        notes.remark(f"{lacking} is in no catalogue, so it is not checked.")
+    elif lacking:
         notes.warn(f"Left out for want of coordinates: {lacking}. {remedy}.")
     # The mobile's entry is only an a priori, so doubts about it do not weigh on the result.
     own = Notes()

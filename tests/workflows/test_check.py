@@ -31,6 +31,13 @@ def verdicts(found):
     return {n: v for n, v in found["verdict"].to_series().items() if v != "good"}
 
 
+def test_the_mobile_of_a_solution_s_inputs_is_left_out_without_a_warning(net):
+    found = quietly(strf.check, net.inputs())
+    assert "ROVR" not in found["station"]
+    assert found.strf.warnings == []
+    assert "ROVR is in no catalogue" in found.attrs["remarks"]
+
+
 def test_each_station_gets_what_solve_gives_it_from_one_reduction(net, monkeypatch):
     calls, reduce = [], Campaign.reduce
     monkeypatch.setattr(Campaign, "reduce", lambda *given: calls.append(1) or reduce(*given))
