@@ -22,7 +22,7 @@ import strf_plugin as strf
 from benchmarks import peer
 from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.network import orbit_priors
+from strf_plugin.network.orbits import priors as orbit_priors
 from strf_plugin.workflows.campaign import gather
 from strf_plugin.workflows.inputs import Inputs, read_inputs
 from strf_plugin.workflows.options import Options
@@ -168,7 +168,7 @@ def features():
         "--systems G": ({"systems": "G"}, []),
         "--ambiguities float": ({"ambiguities": "float"}, []),
         "--mask 10": ({"mask": 10}, []),
-        "No dynamic smoothing": ({}, [constant("network.orbit_bases.FITTING_SHARE", 2)]),
+        "No dynamic smoothing": ({}, [constant("network.orbits.bases.FITTING_SHARE", 2)]),
         "No common frame": ({}, [mock.patch.dict(orbit_priors.BROADCAST_COMMON, nothing_common)]),
         "No satellite patterns": ({}, [constant("estimation.priors.PATTERN_SIGMA_M", 1e-6)]),
         "No unknown loading": ({}, [constant("estimation.priors.LOADING_SIGMA_M", (1e-6,) * 3)]),

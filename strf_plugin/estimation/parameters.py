@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers
-from strf_plugin.network.orbit_bases import PARAMETERS as ORBIT_PARAMETERS
+from strf_plugin.network.orbits.bases import PARAMETERS as ORBIT_PARAMETERS
 from strf_plugin.network.reduced import Cells, Network
 from strf_plugin.network.signals import BAND_PAIRS
 

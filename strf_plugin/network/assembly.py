@@ -12,7 +12,7 @@ from strf_plugin.models.troposphere import zenith_delays_m
 from strf_plugin.network.arcs import Arcs, describe_arcs
 from strf_plugin.network.code_checks import MOVES, STATIC_SHARE, CodeCheck, Unusable
 from strf_plugin.network.limits import require_within_limits
-from strf_plugin.network.orbit_arcs import OrbitArcs
+from strf_plugin.network.orbits.arcs import OrbitArcs
 from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Member, Network, distances_m
 from strf_plugin.network.reduction import Misclosures, Site, reduce_station
 from strf_plugin.network.satellites import (

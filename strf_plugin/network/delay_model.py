@@ -13,7 +13,7 @@ from strf_plugin.models import troposphere
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.light_time import gravitational_delay_m, signal_path
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.network.ephemerides import Ephemerides
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 
 
 @dataclass(frozen=True)

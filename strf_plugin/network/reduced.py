@@ -6,7 +6,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, Table, Times
 from strf_plugin.network.arcs import Arcs
-from strf_plugin.network.orbit_arcs import OrbitArcs
+from strf_plugin.network.orbits.arcs import OrbitArcs
 from strf_plugin.network.stations import Setup
 from strf_plugin.network.tracks import Constellation
 

@@ -11,7 +11,7 @@ from strf_plugin.models.attitude import body_axes, uncertain_attitude
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.sky import sun_moon_m
 from strf_plugin.network.antennas import Antennas, Calibration
-from strf_plugin.network.ephemerides import Ephemerides, SatelliteStates
+from strf_plugin.network.orbits.ephemerides import Ephemerides, SatelliteStates
 from strf_plugin.network.tracks import Constellation
 
 STALE_YR = 1.0

@@ -9,9 +9,9 @@ from strf_plugin.arrays import Flags
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.network import signals
 from strf_plugin.network.clock_jumps import repair_phase_jumps
-from strf_plugin.network.ephemerides import Ephemerides
 from strf_plugin.network.epochs import CommonEpochs, match_epochs
 from strf_plugin.network.limits import require_memory
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.stations import Station, describe_span
 from strf_plugin.network.tracks import Constellation, Track, splice
 from strf_plugin.threads import thread_map

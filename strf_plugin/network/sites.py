@@ -13,8 +13,8 @@ from strf_plugin.models.pole_tide import pole_tide_m
 from strf_plugin.models.solid_tide import solid_tide_m
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.antennas import Antennas, Calibration
-from strf_plugin.network.ephemerides import Ephemerides
 from strf_plugin.network.loading import loading_coefficients
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.reduced import NEIGHBOUR_M, distances_m
 from strf_plugin.network.reduction import Site
 from strf_plugin.network.stations import describe_time

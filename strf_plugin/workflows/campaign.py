@@ -14,12 +14,12 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.network.antennas import Antennas
 from strf_plugin.network.assembly import Request, reduce_network
 from strf_plugin.network.catalogue import Catalogue
-from strf_plugin.network.ephemerides import Ephemerides
+from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.links import Link, collect_links
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.reduced import Network
 from strf_plugin.network.sites import Products
-from strf_plugin.network.station_position import StationPosition
 from strf_plugin.network.stations import Station, describe_span, group_stations
 from strf_plugin.workflows import roles
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs

@@ -10,13 +10,13 @@ from strf_plugin.estimation.delay_checks import FREE_FIDUCIALS
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.solutions import listing, short_name
 from strf_plugin.network.catalogue import Catalogue
+from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.network.delay_model import satellite_states
 from strf_plugin.network.delay_table import DelayTable, gather_delays
-from strf_plugin.network.ephemerides import Ephemerides
 from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.network.link_network import link_clocks, report_gaps
 from strf_plugin.network.links import Link, collect_links
-from strf_plugin.network.station_position import StationPosition
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.stations import describe_span
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs
 from strf_plugin.workflows.options import Options, check_link_delays, given_delay_s

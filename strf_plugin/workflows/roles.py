@@ -11,8 +11,8 @@ from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.catalogue import Catalogue
+from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.network.reduced import Member, Network
-from strf_plugin.network.station_position import StationPosition
 from strf_plugin.network.stations import Station, describe_span, group_stations
 
 CATALOGUE_SIGMA_M = np.array([0.002, 0.002, 0.004])

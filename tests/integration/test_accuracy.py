@@ -6,7 +6,7 @@ import pytest
 from benchmarks import accuracy
 from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.network.ephemerides import Ephemerides
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.workflows.inputs import read_inputs
 from strf_plugin.workflows.options import Options
 

@@ -17,7 +17,7 @@ from strf_plugin.formats.source import Source
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.frequencies import frequency_hz
-from strf_plugin.network.ephemerides import Ephemerides
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.workflows.rtklib import solve_baseline
 from strf_plugin.workflows.simulate import (
     EFFECTS,

@@ -11,8 +11,8 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.source import Source
 from strf_plugin.network.catalogue import POLE_REACH, Catalogue
-from strf_plugin.network.station_choice import STALE_YR
-from strf_plugin.network.station_position import StationPosition
+from strf_plugin.network.catalogue.choice import STALE_YR
+from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.workflows.archive.index import CATALOGUE_READERS, Entry
 from strf_plugin.workflows.archive.spans import DAY_S, HOUR_S, moment
 

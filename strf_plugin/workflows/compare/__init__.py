@@ -10,7 +10,7 @@ import xarray as xr
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.coordinates import COMPONENTS, FORMAT_VERSION, XYZ, labels, variable
 from strf_plugin.models.spherical import enu_axes, spherical_axes
-from strf_plugin.network.station_choice import SAME_SITE_M
+from strf_plugin.network.catalogue.choice import SAME_SITE_M
 from strf_plugin.workflows.campaign import Progress
 from strf_plugin.workflows.compare.clocks import clock_variables
 from strf_plugin.workflows.compare.others import read_others

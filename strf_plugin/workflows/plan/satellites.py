@@ -10,7 +10,7 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.models.nominal import EARLY_GPS, NOMINAL, almanac_position_m, walker_position_m
 from strf_plugin.models.timescales import add_seconds, seconds_between
-from strf_plugin.network.ephemerides import Ephemerides
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.workflows.inputs import Inputs
 from strf_plugin.workflows.options import ALL_SYSTEMS
 from strf_plugin.workflows.plan.settings import Settings

@@ -7,9 +7,9 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.source import Source
 from strf_plugin.models.variations import Track
-from strf_plugin.network.ephemerides import Ephemerides
-from strf_plugin.network.orbit_arcs import OrbitArcs
-from tests.network.orbit_truth import (
+from strf_plugin.network.orbits.arcs import OrbitArcs
+from strf_plugin.network.orbits.ephemerides import Ephemerides
+from tests.network.orbits.truth import (
     DAYS,
     broadcast_and_final,
     compare_passes,

@@ -9,7 +9,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.solutions import DOMES, UNKNOWN_FRAME, frame_family
-from strf_plugin.network.station_motion import (
+from strf_plugin.network.catalogue.motion import (
     Candidate,
 )
 

@@ -24,7 +24,7 @@ from strf_plugin.models.piecewise import (
     runs,
 )
 from strf_plugin.models.timescales import to_gps
-from strf_plugin.network.broadcast_records import RADIUS_LIMITS_M, TIME_SYSTEMS, satellite_name
+from strf_plugin.network.orbits.records import RADIUS_LIMITS_M, TIME_SYSTEMS, satellite_name
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -15,10 +15,16 @@ from numpy.typing import NDArray
 from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import Notes
 from strf_plugin.models.piecewise import NODES, SECOND, Pieces, look_up, polynomial_through
-from strf_plugin.network.ephemerides import Ephemerides, SatelliteStates
-from strf_plugin.network.orbit_bases import ARC_NODES, PARAMETERS, Arc, dynamic_arcs, kinematic_arcs
-from strf_plugin.network.orbit_priors import BROADCAST_COMMON, PRECISE_COMMON, CommonError
-from strf_plugin.network.orbit_spans import find_seams, pass_spans, record_spans, report_jumps
+from strf_plugin.network.orbits.bases import (
+    ARC_NODES,
+    PARAMETERS,
+    Arc,
+    dynamic_arcs,
+    kinematic_arcs,
+)
+from strf_plugin.network.orbits.ephemerides import Ephemerides, SatelliteStates
+from strf_plugin.network.orbits.priors import BROADCAST_COMMON, PRECISE_COMMON, CommonError
+from strf_plugin.network.orbits.spans import find_seams, pass_spans, record_spans, report_jumps
 
 CHUNK = 2048
 """Rows of the basis made at a time, so that they stay in the cache."""

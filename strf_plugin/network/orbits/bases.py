@@ -9,11 +9,11 @@ from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import Notes
 from strf_plugin.models.piecewise import Pieces, duration
 from strf_plugin.models.variations import Track, kepler_modes
-from strf_plugin.network import orbit_priors as priors
-from strf_plugin.network.ephemerides import Ephemerides
-from strf_plugin.network.orbit_smoothing import MISFIT_M, smooth_tracks
-from strf_plugin.network.orbit_spans import CONTEXT_S, JUMP_M, Seams, Span
-from strf_plugin.network.precise_orbits import EXTRAPOLATED, PREDICTED, REACH_S
+from strf_plugin.network.orbits import priors
+from strf_plugin.network.orbits.ephemerides import Ephemerides
+from strf_plugin.network.orbits.precise import EXTRAPOLATED, PREDICTED, REACH_S
+from strf_plugin.network.orbits.smoothing import MISFIT_M, smooth_tracks
+from strf_plugin.network.orbits.spans import CONTEXT_S, JUMP_M, Seams, Span
 
 PARAMETERS = 11
 """Of each arc: the leading modes of its prior. Those left out amount to about a centimetre."""

@@ -9,14 +9,14 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.solutions import short_name
-from strf_plugin.network.station_choice import choose, report
-from strf_plugin.network.station_motion import (
+from strf_plugin.network.catalogue.choice import choose, report
+from strf_plugin.network.catalogue.motion import (
     Candidate,
     frames_agree,
     move,
     solutions_of,
 )
-from strf_plugin.network.station_position import StationPosition, station_position
+from strf_plugin.network.catalogue.position import StationPosition, station_position
 
 __all__ = ["Catalogue", "StationPosition"]
 

@@ -10,9 +10,9 @@ from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.piecewise import Pieces, look_up
-from strf_plugin.network.broadcast_orbits import broadcast_pieces
-from strf_plugin.network.broadcast_records import collect_records
-from strf_plugin.network.precise_orbits import precise_pieces
+from strf_plugin.network.orbits.broadcast import broadcast_pieces
+from strf_plugin.network.orbits.precise import precise_pieces
+from strf_plugin.network.orbits.records import collect_records
 
 if TYPE_CHECKING:
     import xarray as xr

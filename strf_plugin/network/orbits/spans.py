@@ -8,7 +8,7 @@ import numpy as np
 from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import Notes
 from strf_plugin.models.piecewise import SECOND, Pieces, duration, runs, value_and_slope
-from strf_plugin.network.ephemerides import Ephemerides
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 
 LONGEST_ARC_S = 12 * 3600.0
 """Over longer arcs the model of sunlight errs by more than a few centimetres."""

@@ -11,8 +11,8 @@ from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.sp3 import read_sp3
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-from strf_plugin.network.ephemerides import Ephemerides
-from tests.network.orbit_truth import DAYS, broadcast_and_final, read_folder, rms, times
+from strf_plugin.network.orbits.ephemerides import Ephemerides
+from tests.network.orbits.truth import DAYS, broadcast_and_final, read_folder, rms, times
 
 CM = 0.01
 DAY = times("2016-01-05", 24, 600)

@@ -16,7 +16,7 @@ from strf_plugin.models.piecewise import (
     polynomial_through,
     ragged_range,
 )
-from strf_plugin.network.broadcast_records import Records
+from strf_plugin.network.orbits.records import Records
 
 
 class Validity(NamedTuple):

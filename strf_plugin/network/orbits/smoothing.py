@@ -14,7 +14,7 @@ import numpy as np
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.models.timescales import SECONDS_PER_DAY, seconds_between
 from strf_plugin.models.variations import KEPLER_MODES, Track, true_orbits
-from strf_plugin.network import orbit_priors as priors
+from strf_plugin.network.orbits import priors
 
 MAS_RAD = np.radians(1 / 3.6e6)
 EARTH_SIGMAS_RAD = MAS_RAD * np.array([400, 400, 2, 2, 30])

@@ -10,8 +10,8 @@ from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.sp3 import read_sp3
 from strf_plugin.models.variations import Track
-from strf_plugin.network.ephemerides import Ephemerides
-from strf_plugin.network.orbit_arcs import OrbitArcs
+from strf_plugin.network.orbits.arcs import OrbitArcs
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 
 DAYS = {"europe": "2016-01-05", "netherlands": "2021-01-01"}
 CENTRAL_EUROPE_M = np.array([4.3e6, 0.6e6, 4.65e6])

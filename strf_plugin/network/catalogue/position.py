@@ -9,7 +9,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.antennas import split_antenna_type
-from strf_plugin.network.station_motion import (
+from strf_plugin.network.catalogue.motion import (
     Candidate,
     years_outside,
 )

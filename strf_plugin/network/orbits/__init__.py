@@ -1,0 +1,1 @@
+"""Satellite orbits and clocks as given (`ephemerides`), and the model of their errors (`arcs`)."""
