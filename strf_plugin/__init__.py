@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from strf_plugin.workflows.archive import archive, open_archive
     from strf_plugin.workflows.check import check
     from strf_plugin.workflows.compare import compare
-    from strf_plugin.workflows.differences import form_delays
+    from strf_plugin.workflows.delays.differences import form_delays
     from strf_plugin.workflows.frame import Frame
     from strf_plugin.workflows.info import info
     from strf_plugin.workflows.plan import plan
@@ -54,7 +54,7 @@ _HOMES = {
     "archive": "workflows.archive",
     "check": "workflows.check",
     "compare": "workflows.compare",
-    "form_delays": "workflows.differences",
+    "form_delays": "workflows.delays.differences",
     "info": "workflows.info",
     "open_archive": "workflows.archive",
     "open_result": "workflows.saved",

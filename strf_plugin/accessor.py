@@ -57,7 +57,7 @@ class StrfAccessor:
         Of a series, ``plot(motion=None)`` gives the three components with a fit from `velocity`.
         """
         from strf_plugin.reporting.plots import Plots
-        from strf_plugin.reporting.series_plots import plot_series
+        from strf_plugin.reporting.series.plots import plot_series
         from strf_plugin.workflows.archive.motion import is_series
 
         if is_series(self._dataset):
@@ -109,8 +109,8 @@ class StrfAccessor:
         ``NAME.csv`` gets the coordinates, and ``NAME.clocks.csv`` beside it the clocks. A
         series is written as ``.csv``, ``.html`` or ``.nc``.
         """
-        from strf_plugin.reporting import series_outputs
         from strf_plugin.reporting.conversion import writer_of
+        from strf_plugin.reporting.series import outputs as series_outputs
         from strf_plugin.workflows.archive.motion import is_series
 
         writer = series_outputs if is_series(self._dataset) else writer_of(self._dataset)

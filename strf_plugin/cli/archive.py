@@ -51,7 +51,7 @@ def archive(
     json: p.Json = False,
 ) -> None:
     """Solve an archive of files window by window, into a series that later runs extend."""
-    from strf_plugin.reporting import series_outputs
+    from strf_plugin.reporting.series import outputs as series_outputs
     from strf_plugin.workflows import archive as workflow
 
     for path in report or ():

@@ -75,7 +75,8 @@ def plan(
     json: p.Json = False,
 ) -> None:
     """Say how well a station would be determined at each point of a grid."""
-    from strf_plugin.reporting import plan_outputs, plan_table
+    from strf_plugin.reporting.plan import outputs as plan_outputs
+    from strf_plugin.reporting.plan import table as plan_table
     from strf_plugin.workflows.plan import plan as workflow
 
     for path in output or ():

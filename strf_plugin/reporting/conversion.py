@@ -8,15 +8,9 @@ from types import ModuleType
 import xarray as xr
 
 from strf_plugin.formats.kinds import PathName
-from strf_plugin.reporting import (
-    assessment_tables,
-    assessments,
-    outputs,
-    plan_outputs,
-    plan_table,
-    summary,
-    terminal,
-)
+from strf_plugin.reporting import assessment_tables, assessments, outputs, summary, terminal
+from strf_plugin.reporting.plan import outputs as plan_outputs
+from strf_plugin.reporting.plan import table as plan_table
 from strf_plugin.workflows.saved import Saved, label, open_result, require_solution
 
 

@@ -99,7 +99,7 @@ def solve_with(given: InputList, options: Options, notes: Notes, progress: Progr
     inputs = read_inputs(given, options, notes)
     if inputs.of(Kind.DELAY_TABLE):
         if not inputs.of(Kind.OBSERVATION):
-            from strf_plugin.workflows.delay_solution import solve_delay_tables
+            from strf_plugin.workflows.delays.solution import solve_delay_tables
 
             progress("Adjusting the delays")
             return solve_delay_tables(inputs, options, notes)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import strf_plugin as strf
-from strf_plugin.reporting.plan_table import render
+from strf_plugin.reporting.plan.table import render
 from strf_plugin.workflows.plan.paper import FIDUCIALS
 from tests.formats.test_almanac import yuma
 

@@ -27,7 +27,7 @@ from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.delay_model import DelayModel, model_delays, satellite_states
 from strf_plugin.network.link_network import link_clocks
 from strf_plugin.network.reduced import distances_m
-from strf_plugin.workflows.delay_campaign import DelayCampaign
+from strf_plugin.workflows.delays.campaign import DelayCampaign
 from strf_plugin.workflows.options import Options
 
 ROUGH_SIGMA_M = 100.0

@@ -11,7 +11,8 @@ import xarray as xr
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
 from strf_plugin.formats.measurements import write_csv
-from strf_plugin.reporting import page, series_page, text
+from strf_plugin.reporting import page, text
+from strf_plugin.reporting.series import page as series_page
 from strf_plugin.workflows.archive import ArchiveRun
 from strf_plugin.workflows.archive.motion import mobiles_of
 

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
-from strf_plugin.reporting import series_plots as plots
 from strf_plugin.reporting.figures import picture
 from strf_plugin.reporting.page import (
     Block,
@@ -19,6 +18,7 @@ from strf_plugin.reporting.page import (
     decimal,
     render_page,
 )
+from strf_plugin.reporting.series import plots
 from strf_plugin.workflows.archive import motion as motions
 
 MOST_ROWS = 200

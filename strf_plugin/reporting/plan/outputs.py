@@ -10,8 +10,8 @@ from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.outputs import write_netcdf
-from strf_plugin.reporting.plan_map import plan_map
-from strf_plugin.reporting.plan_table import to_csv, to_json
+from strf_plugin.reporting.plan.map import plan_map
+from strf_plugin.reporting.plan.table import to_csv, to_json
 
 
 def _write_map(plan: xr.Dataset, path: Path) -> None:

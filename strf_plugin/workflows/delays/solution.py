@@ -10,8 +10,8 @@ from strf_plugin.formats.solutions import listing
 from strf_plugin.models.stability import rms
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.link_network import link_clocks, report_misclosures
-from strf_plugin.workflows.delay_campaign import DelayCampaign, gather_delay_campaign
-from strf_plugin.workflows.delay_fit import DelayFit, fit_delays
+from strf_plugin.workflows.delays.campaign import DelayCampaign, gather_delay_campaign
+from strf_plugin.workflows.delays.fit import DelayFit, fit_delays
 from strf_plugin.workflows.frame import best_linked
 from strf_plugin.workflows.inputs import Inputs
 from strf_plugin.workflows.options import Options

@@ -1,0 +1,1 @@
+"""A series of windows as text, files, pictures and a page."""

@@ -1,0 +1,1 @@
+"""Solutions from tables of differential delays, and such tables from RINEX observations."""
