@@ -12,8 +12,8 @@ import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.catalogues.solutions import NO_TIME, number
 from strf_plugin.formats.memory import keepable
-from strf_plugin.formats.solutions import NO_TIME, number
 from strf_plugin.formats.source import Source
 
 MAX_CORRECTION_MM = 1e5

@@ -16,8 +16,8 @@ import xarray as xr
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
+from strf_plugin.formats.catalogues.solutions import listing, short_name
 from strf_plugin.formats.orbit_text import calendar_times
-from strf_plugin.formats.solutions import listing, short_name
 from strf_plugin.formats.source import Source
 
 LARGEST_OFFSET_S = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
-from strf_plugin.formats.solutions import listing
+from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.stability import rms
 from strf_plugin.network.links import Link
 

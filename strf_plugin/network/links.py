@@ -9,7 +9,7 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats, Times, run_starts
 from strf_plugin.errors import Notes
-from strf_plugin.formats.solutions import listing
+from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.timescales import seconds_between, to_gps
 
 DEFAULT_SIGMA_S = 1e-10

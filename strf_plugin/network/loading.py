@@ -7,7 +7,7 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.formats.solutions import short_name
+from strf_plugin.formats.catalogues.solutions import short_name
 from strf_plugin.models.spherical import geodetic
 
 SAME_LOADING_M = 10e3

@@ -11,7 +11,7 @@ import xarray as xr
 
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import check_writable, write_text
-from strf_plugin.formats.measurements import write_csv
+from strf_plugin.formats.tables.measurements import write_csv
 from strf_plugin.reporting.outputs import write_netcdf
 
 _LABELLED = ("component", "enu")

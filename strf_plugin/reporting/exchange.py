@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import StrfError
-from strf_plugin.formats import pos, sinex_writer
-from strf_plugin.formats.solutions import UNKNOWN_FRAME
+from strf_plugin.formats import pos
+from strf_plugin.formats.catalogues import sinex_writer
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.network.antennas import split_antenna_type
 
 COMMENT_WIDTH = 100

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.coordinates import XYZ, labels, variable
+from strf_plugin.formats.catalogues.solutions import listing, short_name
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.formats.solutions import listing, short_name
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.link_network import link_clocks, report_gaps, report_misclosures
 from strf_plugin.network.links import Link, collect_links

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
-from strf_plugin.formats import antex, bernese, blq, erp, pos, sinex, sp3, ssc, tables
+from strf_plugin.formats import antex, blq, pos, sp3, tables
 from strf_plugin.formats.almanac import WEEK_CYCLE, read_almanac
+from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.navigation import read_navigation

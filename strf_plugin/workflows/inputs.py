@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes, UsageError
-from strf_plugin.formats import antex, bernese, blq, erp, navigation, sinex, sp3, ssc, tables
+from strf_plugin.formats import antex, blq, navigation, sp3, tables
+from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import Kind, PathName, find_inputs
-from strf_plugin.formats.measurements import as_rows, measurement_kind, read_netcdf_table
 from strf_plugin.formats.observation import load_with_georinex, read_observations
 from strf_plugin.formats.source import Source
+from strf_plugin.formats.tables.measurements import as_rows, measurement_kind, read_netcdf_table
 from strf_plugin.network.signals import signal_patterns
 from strf_plugin.threads import thread_map
 from strf_plugin.workflows.options import ALL_SYSTEMS, Options

@@ -17,7 +17,7 @@ from strf_plugin.estimation.adjustment import Adjustment, Settings, adjust
 from strf_plugin.estimation.clocks import Clocks, receiver_clocks
 from strf_plugin.estimation.coordinates import labels, variable
 from strf_plugin.estimation.design import LINK, ClockLinks
-from strf_plugin.formats.solutions import listing
+from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.link_network import link_clocks, reached

@@ -8,7 +8,7 @@ from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.antex import read_antex
 from strf_plugin.formats.source import Source
 from strf_plugin.network.antennas import Antennas
-from tests.formats.catalogue_texts import antenna, antex, read
+from tests.formats.catalogues.texts import antenna, antex, read
 
 MM = 1e-3
 BARE, COVERED = "MADEUP.1        NONE", "MADEUP.1        DOME"

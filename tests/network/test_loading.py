@@ -4,7 +4,7 @@ import pytest
 from strf_plugin.errors import Notes
 from strf_plugin.formats.blq import read_blq
 from strf_plugin.network.loading import loading_coefficients
-from tests.formats.catalogue_texts import PLACE_M, blq, read
+from tests.formats.catalogues.texts import PLACE_M, blq, read
 
 
 def look_up(*texts):

@@ -10,8 +10,8 @@ import pytest
 
 import strf_plugin as strf
 from strf_plugin.errors import Notes
+from strf_plugin.formats.catalogues.sinex import read_sinex
 from strf_plugin.formats.pos import read_pos
-from strf_plugin.formats.sinex import read_sinex
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables import read_coordinate_table
 from tests.saved.results import VERSION_1

@@ -8,7 +8,7 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.formats.solutions import short_name
+from strf_plugin.formats.catalogues.solutions import short_name
 from strf_plugin.network.catalogue.choice import choose, report
 from strf_plugin.network.catalogue.motion import (
     Candidate,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
-from strf_plugin.formats.solutions import UNKNOWN_FRAME, Solution, frame_family
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, Solution, frame_family
 from strf_plugin.models.spherical import enu_axes
 
 YEAR = np.timedelta64(31_557_600, "s")

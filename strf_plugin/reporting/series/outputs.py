@@ -10,7 +10,7 @@ import xarray as xr
 
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
-from strf_plugin.formats.measurements import write_csv
+from strf_plugin.formats.tables.measurements import write_csv
 from strf_plugin.reporting import page, text
 from strf_plugin.reporting.series import page as series_page
 from strf_plugin.workflows.archive import ArchiveRun

@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
-from strf_plugin.formats import bernese, erp, sinex, ssc, tables
+from strf_plugin.formats import tables
 from strf_plugin.formats.atomic import write_text
+from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.source import Source

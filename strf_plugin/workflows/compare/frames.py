@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from strf_plugin.arrays import Floats
-from strf_plugin.formats.solutions import UNKNOWN_FRAME, frame_family
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, frame_family
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.timescales import decimal_year
 from strf_plugin.workflows.roles import HEADER

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import xarray as xr
 
 from strf_plugin.errors import Notes
-from strf_plugin.formats import bernese, clock, pos, sinex, ssc, tables
+from strf_plugin.formats import clock, pos, tables
+from strf_plugin.formats.catalogues import bernese, sinex, ssc
+from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.formats.kinds import Kind, find_inputs
-from strf_plugin.formats.solutions import listing
 from strf_plugin.workflows.compare import clocks, positions
 from strf_plugin.workflows.inputs import Input
 from strf_plugin.workflows.saved import label, open_result, require_solution

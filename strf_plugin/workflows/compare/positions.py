@@ -8,7 +8,7 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.formats.solutions import NO_TIME, UNKNOWN_FRAME
+from strf_plugin.formats.catalogues.solutions import NO_TIME, UNKNOWN_FRAME
 from strf_plugin.network.catalogue import choice as station_choice
 from strf_plugin.network.catalogue.motion import PLATE_SPEED_M_YR, YEAR, move, solutions_of
 from strf_plugin.workflows.compare import frames

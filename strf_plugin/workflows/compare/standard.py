@@ -10,8 +10,8 @@ import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError, UsageError
 from strf_plugin.estimation.point_position import point_position
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, listing
 from strf_plugin.formats.kinds import Kind, find_inputs
-from strf_plugin.formats.solutions import UNKNOWN_FRAME, listing
 from strf_plugin.formats.source import Source
 from strf_plugin.network.reduced import Network, distances_m
 from strf_plugin.network.stations import station_name

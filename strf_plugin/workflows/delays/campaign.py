@@ -7,8 +7,8 @@ import numpy as np
 
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.delay_checks import FREE_FIDUCIALS
+from strf_plugin.formats.catalogues.solutions import listing, short_name
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.formats.solutions import listing, short_name
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.network.delay_model import satellite_states

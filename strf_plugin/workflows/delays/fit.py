@@ -20,7 +20,7 @@ from strf_plugin.estimation.delays import (
     geometry,
     link_errors,
 )
-from strf_plugin.formats.solutions import listing
+from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.timescales import seconds_between

@@ -6,7 +6,7 @@ import xarray as xr
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.coordinates import labels, variable
 from strf_plugin.estimation.delay_checks import FREE_FIDUCIALS
-from strf_plugin.formats.solutions import listing
+from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.stability import rms
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.link_network import link_clocks, report_misclosures

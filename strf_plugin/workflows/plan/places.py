@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.formats.solutions import short_name
+from strf_plugin.formats.catalogues.solutions import short_name
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.network.catalogue import Catalogue
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.atomic import check_writable, write_text
-from strf_plugin.formats.measurements import write_csv
 from strf_plugin.formats.navigation import write_navigation
 from strf_plugin.formats.observation import write_observations
 from strf_plugin.formats.sp3 import write_sp3
+from strf_plugin.formats.tables.measurements import write_csv
 from strf_plugin.models.timescales import decimal_year
 from strf_plugin.workflows.simulate import tables
 from strf_plugin.workflows.simulate.antennas import antex_text

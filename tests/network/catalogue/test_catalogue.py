@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from strf_plugin.errors import Notes
-from strf_plugin.formats.bernese import read_crd, read_vel
-from strf_plugin.formats.erp import read_erp
-from strf_plugin.formats.sinex import read_sinex
+from strf_plugin.formats.catalogues.bernese import read_crd, read_vel
+from strf_plugin.formats.catalogues.erp import read_erp
+from strf_plugin.formats.catalogues.sinex import read_sinex
+from strf_plugin.formats.catalogues.ssc import read_ssc
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.ssc import read_ssc
 from strf_plugin.formats.tables import read_coordinate_table
 from strf_plugin.network.catalogue import Catalogue
 from tests.formats import catalogue_texts as made
-from tests.formats.catalogue_texts import PLACE_M, read
+from tests.formats.catalogues.texts import PLACE_M, read
 
 MM = 1e-3
 EUROPE_TIME = np.datetime64("2016-01-05T12", "ns")

@@ -10,11 +10,11 @@ import pytest
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import tables
 from strf_plugin.formats.antex import read_antex
-from strf_plugin.formats.bernese import read_crd, read_vel
 from strf_plugin.formats.blq import read_blq
-from strf_plugin.formats.erp import read_erp
-from strf_plugin.formats.sinex import read_sinex
-from strf_plugin.formats.ssc import read_ssc
+from strf_plugin.formats.catalogues.bernese import read_crd, read_vel
+from strf_plugin.formats.catalogues.erp import read_erp
+from strf_plugin.formats.catalogues.sinex import read_sinex
+from strf_plugin.formats.catalogues.ssc import read_ssc
 from strf_plugin.network.antennas import Antennas
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.loading import loading_coefficients

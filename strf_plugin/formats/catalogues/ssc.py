@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.memory import keepable
-from strf_plugin.formats.solutions import (
+from strf_plugin.formats.catalogues.solutions import (
     DOMES,
     NO_TIME,
     Solution,
@@ -20,6 +19,7 @@ from strf_plugin.formats.solutions import (
     report_damage,
     solutions_dataset,
 )
+from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.source import Source
 
 _EPOCH = re.compile(r"EPOCH(?: OF)?[ :]+((?:19|20)\d\d(?:\.\d*)?)(?![-/:\d])", re.IGNORECASE)
@@ -29,7 +29,7 @@ _NAME = re.compile(r"[A-Z0-9]{4}(?:\d\d[A-Z]{3})?", re.IGNORECASE)
 
 @keepable
 def read_ssc(source: Source, notes: Notes) -> xr.Dataset:
-    """Read an SSC table into the layout of :mod:`strf_plugin.formats.solutions`."""
+    """Read an SSC table into the layout of :mod:`strf_plugin.formats.catalogues.solutions`."""
     lines = source.text().split("\n")
     records = [(index, line) for index, line in enumerate(lines, 1) if DOMES.match(line.lstrip())]
     title = "\n".join(lines[: records[0][0] - 1] if records else [])

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.bernese import read_crd, read_vel
 from strf_plugin.formats.blq import read_blq
-from strf_plugin.formats.erp import read_erp
-from strf_plugin.formats.sinex import read_sinex
-from strf_plugin.formats.solutions import frame_family
+from strf_plugin.formats.catalogues.bernese import read_crd, read_vel
+from strf_plugin.formats.catalogues.erp import read_erp
+from strf_plugin.formats.catalogues.sinex import read_sinex
+from strf_plugin.formats.catalogues.solutions import frame_family
+from strf_plugin.formats.catalogues.ssc import read_ssc
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.ssc import read_ssc
 from tests.formats import catalogue_texts as made
-from tests.formats.catalogue_texts import PLACE_M, read
+from tests.formats.catalogues.texts import PLACE_M, read
 
 
 def test_every_real_sinex_file_gives_all_its_solutions_without_a_warning(data):

@@ -11,7 +11,7 @@ from strf_plugin.formats.tables import (
     read_link_table,
     table_kind,
 )
-from tests.formats.catalogue_texts import read
+from tests.formats.catalogues.texts import read
 
 CLEAN = "station,x,y,z\nAAAA,4000000.1234,-300000.5,4950000.25\n"
 ROW = CLEAN.split("\n")[1]

@@ -10,10 +10,8 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats import table_columns as known
-from strf_plugin.formats.dates import DateError, gps_minus_utc, parse_dates
-from strf_plugin.formats.erp import MJD_ORIGIN, MJD_RANGE
-from strf_plugin.formats.solutions import (
+from strf_plugin.formats.catalogues.erp import MJD_ORIGIN, MJD_RANGE
+from strf_plugin.formats.catalogues.solutions import (
     DOMES,
     EARTH_SURFACE_M,
     MAX_LABEL_CHARACTERS,
@@ -26,7 +24,9 @@ from strf_plugin.formats.solutions import (
     solutions_dataset,
 )
 from strf_plugin.formats.source import Source, decode_text
-from strf_plugin.formats.spreadsheet import Heading, Sheet, find_heading, is_missing
+from strf_plugin.formats.tables import columns as known
+from strf_plugin.formats.tables.dates import DateError, gps_minus_utc, parse_dates
+from strf_plugin.formats.tables.spreadsheet import Heading, Sheet, find_heading, is_missing
 
 TableKind = Literal["coordinates", "links", "delays"]
 
@@ -55,7 +55,7 @@ def table_kind(source: Source) -> TableKind | None:
 
 
 def read_coordinate_table(source: Source, notes: Notes) -> xr.Dataset:
-    """Read coordinates into the layout of :mod:`strf_plugin.formats.solutions`."""
+    """Read coordinates into the layout of :mod:`strf_plugin.formats.catalogues.solutions`."""
     sheet = _sheet(source, "coordinates", notes)
     names = _labels(sheet, "station", lambda text: text.strip().upper())
     position_m = _positions_m(sheet, notes)

@@ -12,7 +12,7 @@ import pymap3d
 
 from strf_plugin.arrays import Floats
 from strf_plugin.formats.atomic import write_text
-from strf_plugin.formats.solutions import DOMES
+from strf_plugin.formats.catalogues.solutions import DOMES
 
 AGENCY = "STR"
 LINE_WIDTH = 80

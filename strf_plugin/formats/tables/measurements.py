@@ -10,12 +10,12 @@ import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
+from strf_plugin.formats.catalogues.solutions import short_name
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.formats.solutions import short_name
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.spreadsheet import MAX_ROWS
-from strf_plugin.formats.table_columns import SECONDS
 from strf_plugin.formats.tables import MAX_TIME_DIFFERENCE_S, satellite_label
+from strf_plugin.formats.tables.columns import SECONDS
+from strf_plugin.formats.tables.spreadsheet import MAX_ROWS
 
 COLUMNS = {
     Kind.DELAY_TABLE: ("time", "sv", "station", "delay"),

@@ -13,9 +13,8 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.erp import pole_variables
-from strf_plugin.formats.memory import keepable
-from strf_plugin.formats.solutions import (
+from strf_plugin.formats.catalogues.erp import pole_variables
+from strf_plugin.formats.catalogues.solutions import (
     DOMES,
     NO_TIME,
     UNKNOWN_FRAME,
@@ -30,6 +29,7 @@ from strf_plugin.formats.solutions import (
     report_damage,
     solutions_dataset,
 )
+from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.source import Source
 
 _ELEMENTS = {"STAX": 0, "STAY": 1, "STAZ": 2, "VELX": 3, "VELY": 4, "VELZ": 5}
@@ -83,7 +83,7 @@ class _Blocks:
 
 @keepable
 def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
-    """Read a SINEX file into the layout of :mod:`strf_plugin.formats.solutions`.
+    """Read a SINEX file into the layout of :mod:`strf_plugin.formats.catalogues.solutions`.
 
     Further variables lie along ``antenna``, ``eccentricity``, ``term`` (post-seismic) and ``pole``.
     """

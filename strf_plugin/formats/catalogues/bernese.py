@@ -8,7 +8,7 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.solutions import (
+from strf_plugin.formats.catalogues.solutions import (
     DOMES,
     NO_TIME,
     UNKNOWN_FRAME,
@@ -32,7 +32,7 @@ _DECIMAL = re.compile(r"[-+]?\d*\.\d+")
 
 
 def read_crd(source: Source, notes: Notes) -> xr.Dataset:
-    """Read coordinates into the layout of :mod:`strf_plugin.formats.solutions`."""
+    """Read coordinates into the layout of :mod:`strf_plugin.formats.catalogues.solutions`."""
     solutions, frame = _read(source, notes, on_earth)
     return solutions_dataset(solutions, source, "CRD", frame)
 

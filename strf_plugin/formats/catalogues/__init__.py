@@ -1,0 +1,1 @@
+"""Catalogues of station coordinates, and of the pole that goes with them."""
