@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from threading import Lock
+from typing import Any, TypeVar
 
 from strf_plugin.errors import Notes
 
@@ -17,6 +18,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _most_threads = ContextVar("most_threads", default=MOST_THREADS)
+_blas_lock = Lock()
+_blas_limits: list[Any] = []
 
 
 @contextmanager
@@ -27,6 +30,27 @@ def single_threaded() -> Iterator[None]:
         yield
     finally:
         _most_threads.reset(token)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS from starting threads of its own; also a decorator.
+
+    The matrices are small and the work is already spread over threads. On a busy machine the
+    idle threads of numpy's and scipy's BLAS spin against each other, and a solution takes five
+    times as long. The limit is the process's, so the last caller to leave lifts it.
+    """
+    from threadpoolctl import threadpool_limits
+
+    with _blas_lock:
+        _blas_limits.append(_blas_limits[0] if _blas_limits else threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limit = _blas_limits.pop()
+            if not _blas_limits:
+                limit.restore_original_limits()
 
 
 def thread_map(
@@ -60,5 +84,9 @@ def thread_stream(work: Callable[[Item], Result], items: Iterable[Item]) -> Iter
             yield waiting.popleft().result()
 
 
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _thread_count() -> int:
-    return min(os.cpu_count() or 1, _most_threads.get())
+    return min(_usable_cores(), _most_threads.get())

@@ -21,6 +21,7 @@ from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.reduced import Network
 from strf_plugin.network.sites import Products
 from strf_plugin.network.stations import Station, describe_span, group_stations
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows import roles
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs
 from strf_plugin.workflows.options import ALL_SYSTEMS, Options, check_link_delays
@@ -47,6 +48,7 @@ class Campaign:
     products: Products
     links: Sequence[Link] = ()
 
+    @one_blas_thread()
     def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
         """Observed minus computed. A mobile starts from its code, never from its a priori."""
         known_m = {n: p.position_m for n, p in self.known.items() if n not in self.mobiles}
@@ -72,6 +74,7 @@ class Campaign:
         free = self.options.orbits == "free"
         return StayTest(network, network.names.index(mobile), fiducials, free)
 
+    @one_blas_thread()
     def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
         options, index = self.options, network.names.index(mobile)
         interval_s = options.interval or default_interval_s(network.time)

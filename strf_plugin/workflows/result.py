@@ -13,6 +13,7 @@ from strf_plugin.estimation.clocks import receiver_clocks
 from strf_plugin.estimation.coordinates import coordinate_result, labels, variable
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows import diagnostics, roles
 from strf_plugin.workflows.campaign import Campaign
 from strf_plugin.workflows.options import Options
@@ -61,6 +62,7 @@ def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) ->
     )
 
 
+@one_blas_thread()
 def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
     network = adjustment.network
     reference = roles.choose_reference(campaign.options.reference, network, adjustment.fiducials)

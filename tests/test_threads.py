@@ -1,0 +1,35 @@
+import time
+
+import scipy.linalg  # noqa: F401 (loads the libraries whose threads are counted)
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from strf_plugin.errors import Notes
+from strf_plugin.threads import one_blas_thread, thread_map, thread_stream
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_the_last_caller_to_leave_gives_blas_its_threads_back():
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        first, second = one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert blas_threads() <= {1}
+        second.__exit__(None, None, None)
+        assert blas_threads() == before
+
+
+def test_results_and_notes_keep_the_order_of_the_items():
+    def work(item, notes=None):
+        time.sleep(0.02 * (item == 0))
+        if notes is not None:
+            notes.warn(str(item))
+        return item
+
+    notes = Notes()
+    assert thread_map(work, range(5), notes) == list(thread_stream(work, range(5))) == [*range(5)]
+    assert notes.warnings == list("01234")
