@@ -11,7 +11,7 @@ from strf_plugin.formats.catalogues.sinex import read_sinex
 from strf_plugin.formats.catalogues.solutions import frame_family
 from strf_plugin.formats.catalogues.ssc import read_ssc
 from strf_plugin.formats.source import Source
-from tests.formats import catalogue_texts as made
+from tests.formats.catalogues import texts as made
 from tests.formats.catalogues.texts import PLACE_M, read
 
 

@@ -11,7 +11,7 @@ from strf_plugin.formats.catalogues.ssc import read_ssc
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables import read_coordinate_table
 from strf_plugin.network.catalogue import Catalogue
-from tests.formats import catalogue_texts as made
+from tests.formats.catalogues import texts as made
 from tests.formats.catalogues.texts import PLACE_M, read
 
 MM = 1e-3

@@ -18,7 +18,7 @@ from strf_plugin.formats.catalogues.ssc import read_ssc
 from strf_plugin.network.antennas import Antennas
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.loading import loading_coefficients
-from tests.formats import catalogue_texts as made
+from tests.formats.catalogues import texts as made
 
 ROUNDS = int(os.environ.get("STRF_FUZZ_ROUNDS", "150"))
 TIME = np.datetime64("2016-01-05", "ns")
