@@ -65,7 +65,7 @@ def satellite_calibrations(
     if broadcast := [sv for sv in missing if sv not in precise]:
         notes.remark(
             f"No antenna calibration for satellites {' '.join(broadcast)}; broadcast orbits refer "
-            "to the antenna, so only its pattern of a few millimetres is left out."
+            "to the antenna, so only its pattern of a few millimetres is unknown."
         )
     if stale := {one.source for one in found if one is not None and in_doubt(one, time)}:
         (notes.warn if ephemerides.precise_systems else notes.remark)(

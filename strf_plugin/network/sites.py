@@ -53,7 +53,9 @@ def describe_sites(
         sites[name] = Site(position_m, tide_m, calibrations, neighbours[r] > 0, loading is not None)
     _report_stand_ins(tracks, sites, constellation, notes)
     if not products.loading:
-        notes.remark("No BLQ file was given, so ocean loading is left out.")
+        notes.remark(
+            "No BLQ file was given, so ocean loading is not modelled; its main tide is estimated."
+        )
     if products.polar_motion_rad is None:
         notes.remark("No polar motion is known, so the pole tide is left out.")
     return sites
