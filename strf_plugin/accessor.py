@@ -22,18 +22,13 @@ class StrfAccessor:
 
     def solve(self, inputs: "InputList", **options: Any) -> xr.Dataset:
         """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
-        from strf_plugin.formats.observation.marker import require_one_marker
         from strf_plugin.network.stations import station_name
         from strf_plugin.workflows.inputs import as_list
         from strf_plugin.workflows.solve import solve
 
         if options.get("mobile") is None:
             options["mobile"] = station_name(self._dataset)
-        given = [self._dataset, *as_list(inputs)]
-        for dataset in given:
-            if isinstance(dataset, xr.Dataset):
-                require_one_marker(dataset)
-        return solve(given, **options)
+        return solve([self._dataset, *as_list(inputs)], **options)
 
     def attach_header(self, path: str | os.PathLike[str] | None = None, **given: Any) -> xr.Dataset:
         """A copy with the marker name and the antenna, which ``georinex.load`` leaves out.

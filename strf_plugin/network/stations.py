@@ -12,6 +12,7 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError, Notes, StrfError
+from strf_plugin.formats.observation.marker import require_one_marker
 from strf_plugin.models.timescales import to_gps
 from strf_plugin.network.signals import OBSERVABLE
 
@@ -154,6 +155,7 @@ def station_name(dataset: xr.Dataset) -> str:
 
 
 def _require_layout(dataset: xr.Dataset, name: str) -> None:
+    require_one_marker(dataset)
     faults = [
         f"{key} must be float64 over time and sv"
         for key, signal in dataset.data_vars.items()
