@@ -82,10 +82,12 @@ class Adjustment:
 
     def __post_init__(self) -> None:
         parameters = self.sample.parameters
-        self._standing = priors.standing_priors(self.network, parameters)
+        self._standing = priors.standing_priors(parameters)
+        self._conditions = priors.usual_conditions(self.network, parameters)
+        self._condition_weights: Floats = np.ones(len(self._conditions.right))
         self._levels = priors.code_levels(self.network, parameters)
         self._level_weights: Floats = np.ones(len(self._levels.right))
-        ties = Priors.join([self._standing, self._levels])
+        ties = Priors.join([self._standing, self._conditions, self._levels])
         self._system = System(self.sample.equations, parameters, self.network.seconds, ties)
 
     def sigma_m(self, noise: RowNoise) -> Floats:
@@ -117,6 +119,7 @@ class Adjustment:
         persistence = np.where(self.noise.is_phase, self.weights.persistence, 1.0)
         known = [
             self._standing,
+            self._conditions.scaled(np.sqrt(self._condition_weights)),
             self._levels.scaled(np.sqrt(self._level_weights)),
             priors.datum(network, parameters, self.fiducials),
         ]
@@ -153,6 +156,8 @@ class Adjustment:
             ),
         )
         self.weights = Weights(scale, weights.robust_weights(standardised), persistence)
+        conditions = self._conditions.residuals(self.solution.estimate)
+        self._condition_weights = weights.yielding_weights(conditions)
         levels = self._levels.residuals(self.solution.estimate)
         usual = max(1.48 * float(np.median(np.abs(levels))), 1.0)
         self._level_weights = weights.robust_weights(levels / usual) / usual**2

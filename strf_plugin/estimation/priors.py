@@ -91,8 +91,8 @@ class Fiducial:
     covariance_m2: Floats
 
 
-def standing_priors(network: Network, parameters: Parameters) -> Priors:
-    """Those that no iteration changes."""
+def usual_conditions(network: Network, parameters: Parameters) -> Priors:
+    """Weather, ionosphere, loading and orbit frames: priors that a day or a place may break."""
     size = parameters.count
     height_m = geodetic(network.positions_m)[2]
     apart_m = distances_m(network.positions_m)
@@ -116,6 +116,12 @@ def standing_priors(network: Network, parameters: Parameters) -> Priors:
         ionosphere_m2 = IONOSPHERE_COMMON_M**2 + IONOSPHERE_SLOPE**2 * offset_m @ offset_m.T
         ionosphere_m2 += IONOSPHERE_LOCAL_M**2 * np.eye(len(near))
         parts.append(_field(parameters.ionosphere, ionosphere_m2, np.inf, size))
+    return Priors.join(parts)
+
+
+def standing_priors(parameters: Parameters) -> Priors:
+    """Those that no iteration changes."""
+    size, parts = parameters.count, []
     for index, sigma in (
         (parameters.orbit, 1.0),
         (parameters.pattern, PATTERN_SIGMA_M),

@@ -18,6 +18,9 @@ PRIOR_ROWS = 30.0
 FULL_WEIGHT_SIGMAS, REJECT_SIGMAS = 2.5, 6.0
 """Residuals up to the first keep their weight (Huber), and it falls to nothing at the second."""
 
+PRIOR_HOLDS_SIGMAS = 1.5
+"""The data move an estimate only part of the way from its prior, so this much is a contradiction."""
+
 REJECTED_WEIGHT = 1e-6
 """Not zero, so that a rejected row keeps a residual and may come back."""
 
@@ -85,6 +88,11 @@ def robust_weights(standardised: Floats) -> Floats:
     size = np.clip(np.nan_to_num(np.abs(standardised)), FULL_WEIGHT_SIGMAS, REJECT_SIGMAS)
     taper = (REJECT_SIGMAS - size) / (REJECT_SIGMAS - FULL_WEIGHT_SIGMAS)
     return np.maximum(FULL_WEIGHT_SIGMAS / size * taper**2, REJECTED_WEIGHT)
+
+
+def yielding_weights(residuals: Floats) -> Floats:
+    """For priors with heavy tails: one that the data contradict widens until it fits them."""
+    return (PRIOR_HOLDS_SIGMAS / np.maximum(np.abs(residuals), PRIOR_HOLDS_SIGMAS)) ** 2
 
 
 def measured_persistence(standardised: Floats, arc: Integers, seconds: Floats) -> float:
