@@ -4,7 +4,7 @@
 
 The data folder is $STRF_TEST_DATA, or ../shared/data. docs/accuracy.md describes the tests. The
 exit status is 1 if a target is missed. ``--features`` also runs the tests with one feature at a
-time switched off.
+time switched off, on other lengths of window, and on random parts of the network.
 """
 
 import argparse
@@ -60,10 +60,10 @@ def european(orbit_files="europe/nav", stations=STATIONS, **options):
     return _stack(_solve(items, mobile=name, **options) for name in stations)
 
 
-def two_hour(hours=range(0, 24, 4), stations=("BRUX", "ZIMJ", "BRST"), **options):
+def two_hour(hours=range(0, 24, 4), stations=("BRUX", "ZIMJ", "BRST"), length=2 * HOUR, **options):
     items = _read(*EUROPE) + _read("europe/nav")
     return _stack(
-        _solve(items, mobile=name, start=start, end=start + 2 * HOUR, **options)
+        _solve(items, mobile=name, start=start, end=start + length, **options)
         for start in np.datetime64("2016-01-05") + np.array(hours) * HOUR
         for name in stations
     )
@@ -161,6 +161,8 @@ def features():
     def constant(name, value):
         return mock.patch(f"strf_plugin.{name}", value)
 
+    # Priors that are switched off must not yield to the data.
+    firm = constant("estimation.weights.PRIOR_HOLDS_SIGMAS", 1e9)
     nothing_common = dict.fromkeys("GRECJ", orbit_priors.CommonError(1e-4, 1e-4, 1e-4))
     variants = {
         "Defaults": ({}, []),
@@ -178,13 +180,49 @@ def features():
     print("\n3D RMS, mm                 European  two-hour  Netherlands  two-hour error / sigma")
     for title, (options, patches) in variants.items():
         with ExitStack() as stack:
-            for patch in patches:
+            for patch in patches and [*patches, firm]:
                 stack.enter_context(patch)
             runs = european(**options), two_hour(**options), netherlands(**options)
         figures = (f"{rms_mm(one):9.1f}" for one in runs)
         print(f"{title:26}", *figures, "   ", error_over_sigma(runs[1]).round(1), flush=True)
     print(f"--orbits free, European: {rms_mm(european(orbits='free')):.1f}")
     print(f"Multi-GNSS SP3, European: {rms_mm(european('europe/sp3')):.1f}")
+
+
+def spans():
+    print(
+        "\nBRUX, ZIMJ and BRST on windows that start at 1, 7 and 13 h\nhours  3D RMS, mm  sigma  fixed share"
+    )
+    for minutes in (15, 30, 60, 120, 240, 480):
+        runs = two_hour((1, 7, 13), length=np.timedelta64(minutes, "m"))
+        figures = f"{rms_mm(runs):11.1f} {rms_mm(runs, 'sigma'):6.1f} {float(runs.fixed_fraction.mean()):8.0%}"
+        print(f"{minutes / 60:5g} {figures}", flush=True)
+
+
+def subnetworks(trials=100):
+    """Seeded choices of two to six stations, of systems, and of windows from 15 minutes to 4 h."""
+    rng, results = np.random.default_rng(2), []
+    for _ in range(trials):
+        names = rng.permutation(STATIONS)[: rng.integers(2, 7)].tolist()
+        minutes = rng.choice([15, 30, 60, 120, 240])
+        start = np.datetime64("2016-01-05T00:00") + rng.integers(1440 - minutes)
+        items = [
+            item
+            for item in _read(*EUROPE) + _read("europe/nav")
+            if item.kind is not Kind.OBSERVATION or item.name[:4].upper() in names
+        ]
+        options = {
+            "start": start,
+            "end": start + minutes,
+            "systems": rng.choice(["G", "GR", "GREC"]),
+        }
+        results.append(_solve(tuple(items), mobile=names[0], **options))
+    runs = _stack(results)
+    largest = float(abs(runs.correction / runs.sigma).max())
+    print(
+        f"\n{trials} subnetworks: error / sigma RMS {error_over_sigma(runs).round(2)}, largest {largest:.1f};"
+    )
+    print(f"fixed worse than float by at most {worst_fix_sigmas(runs):.1f} float sigmas")
 
 
 if __name__ == "__main__":
@@ -195,4 +233,6 @@ if __name__ == "__main__":
     all_met = headline(not arguments.without_rtklib)
     if arguments.features:
         features()
+        spans()
+        subnetworks()
     sys.exit(0 if all_met else 1)
