@@ -190,13 +190,12 @@ def features():
 
 
 def spans():
-    print(
-        "\nBRUX, ZIMJ and BRST on windows that start at 1, 7 and 13 h\nhours  3D RMS, mm  sigma  fixed share"
-    )
+    print("\nBRUX, ZIMJ and BRST on windows that start at 1, 7 and 13 h")
+    print("hours  3D RMS, mm  sigma  fixed share")
     for minutes in (15, 30, 60, 120, 240, 480):
         runs = two_hour((1, 7, 13), length=np.timedelta64(minutes, "m"))
-        figures = f"{rms_mm(runs):11.1f} {rms_mm(runs, 'sigma'):6.1f} {float(runs.fixed_fraction.mean()):8.0%}"
-        print(f"{minutes / 60:5g} {figures}", flush=True)
+        figures = f"{rms_mm(runs):11.1f} {rms_mm(runs, 'sigma'):6.1f}"
+        print(f"{minutes / 60:5g} {figures} {float(runs.fixed_fraction.mean()):8.0%}", flush=True)
 
 
 def subnetworks(trials=100):
@@ -219,9 +218,8 @@ def subnetworks(trials=100):
         results.append(_solve(tuple(items), mobile=names[0], **options))
     runs = _stack(results)
     largest = float(abs(runs.correction / runs.sigma).max())
-    print(
-        f"\n{trials} subnetworks: error / sigma RMS {error_over_sigma(runs).round(2)}, largest {largest:.1f};"
-    )
+    ratios = error_over_sigma(runs).round(2)
+    print(f"\n{trials} subnetworks: error / sigma RMS {ratios}, largest {largest:.1f};")
     print(f"fixed worse than float by at most {worst_fix_sigmas(runs):.1f} float sigmas")
 
 
