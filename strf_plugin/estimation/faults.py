@@ -20,6 +20,9 @@ FIDUCIAL_SIGMAS = 5.5
 SMALLEST_MISFIT_M = 0.04
 """Loading, antenna models and an ageing catalogue explain up to this much."""
 
+LEAST_REDUNDANCY = 1e-7
+"""Where the data lower a fiducial's variance by a smaller share, they say nothing about it."""
+
 
 @dataclass(frozen=True)
 class Misfit:
@@ -63,9 +66,10 @@ def fiducial_misfits(
         if (fiducial := fiducials.get(name)) is None or len(fiducials) < 2:
             continue
         own = slice(3 * r, 3 * r + 3)
-        residual_m = positions_m[r] - fiducial.position_m
-        spread_m2 = fiducial.covariance_m2 * (1 + 1e-9) - covariance_m2[own, own]
-        gradient = np.linalg.solve(spread_m2, residual_m)
-        sigmas = float(np.sqrt(max(residual_m @ gradient, 0.0)))
-        misfits[name] = Misfit(fiducial.covariance_m2 @ gradient, sigmas)
+        root_m = np.linalg.cholesky(fiducial.covariance_m2)
+        whiten = np.linalg.inv(root_m)
+        redundancy, axes = np.linalg.eigh(np.eye(3) - whiten @ covariance_m2[own, own] @ whiten.T)
+        residual = axes.T @ whiten @ (positions_m[r] - fiducial.position_m)
+        misfit = residual / np.where(redundancy > LEAST_REDUNDANCY, redundancy, np.inf)
+        misfits[name] = Misfit(root_m @ axes @ misfit, float(np.sqrt(residual @ misfit)))
     return misfits
