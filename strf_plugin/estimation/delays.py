@@ -189,7 +189,8 @@ class _Fit:
             # The trace of (I − QQᵀ)², which without a prior is the rows less the rank.
             gram = local.basis.swapaxes(1, 2) @ local.basis
             freedom += block.seen.sum() - 2 * np.einsum("kii->", gram) + (gram**2).sum()
-        return normal, round(freedom)
+        # Priors on the satellites determine the mobile even where they leave no residual.
+        return normal, round(freedom if self.delays.orbit_sigma_m is None else max(freedom, 0))
 
     def back_substitute(self) -> tuple[Floats, Floats]:
         """The residuals and each observation's misfit. Free satellites move by their v_k."""

@@ -55,6 +55,8 @@ ORBIT_MEMORY_S = 7200.0
 ZENITH_SIGMA_M, ZENITH_REACH_M, ZENITH_MEMORY_S = 0.08, 2000e3, 500 * 3600.0
 """The error of the a priori zenith delay; with this memory it changes by 5 mm in an hour."""
 ZENITH_STEP_S, MOST_ZENITH_STEPS = 7200.0, 12
+WILDEST_ZENITH_M = 0.5
+"""No weather departs this far from the a priori zenith delay."""
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,11 @@ def fit_delays(campaign: DelayCampaign, options: Options, notes: Notes) -> Delay
         delays, apriori_m, persistent, own, is_stated=is_stated, first=solution, persistence=memory
     )
     notes.extend(own)
+    if (zenith_m := np.abs(solution.persistent_m["zenith"][0]).max()) > WILDEST_ZENITH_M:
+        notes.warn(
+            f"The delays put a zenith delay {zenith_m:.1f} m from its model, and the position may "
+            "be decimetres off. A table must still hold the troposphere, and not the ionosphere."
+        )
     if rejected.any():
         notes.warn(
             f"{rejected.sum()} of {len(rejected)} observations fit so badly that they are cut."

@@ -140,3 +140,19 @@ def test_rinex_turns_into_delays_that_give_the_same_position(tmp_path):
     result = strf.solve([delays.drop_vars("sigma"), links, *products], orbits="free")
     assert np.linalg.norm(result["position"].values - made.truth["position"]) < 0.03
     assert result["residual_rms"] < 0.01
+
+
+def test_one_fiducial_solves_although_the_orbits_take_up_every_residual(case):
+    one = case.delays.query("station == 'ASHK'").assign(sigma=1e-12)
+    with pytest.warns(strf.StrfWarning) as caught:
+        result = case.solve(one, case.links.assign(sigma=1e-12), mobile="MOST", orbit_sigma=5)
+    assert any("Only 1 fiducial" in str(warning.message) for warning in caught)
+    assert case.sigmas_off(result) < 3.5
+
+
+def test_a_table_without_the_modelled_troposphere_is_warned_of(case, monkeypatch):
+    twice_m = (4.6, 0.2)
+    monkeypatch.setattr("strf_plugin.models.troposphere.zenith_delays_m", lambda *_: twice_m)
+    with pytest.warns(strf.StrfWarning) as caught:
+        case.solve()
+    assert any("must still hold the troposphere" in str(warning.message) for warning in caught)
