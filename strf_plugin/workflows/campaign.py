@@ -94,8 +94,8 @@ class Campaign:
 
 def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool = True) -> Campaign:
     """Sort the inputs into stations, their coordinates and the products."""
-    stations = _stations(inputs, options, notes)
     catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
+    stations = _stations(inputs, options, catalogue, notes)
     mobiles: Collection[str] = ()
     if has_mobile:
         mobiles = (mobile := roles.choose_mobile(options.mobile, stations, catalogue),)
@@ -118,9 +118,12 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products, links)
 
 
-def _stations(inputs: Inputs, options: Options, notes: Notes) -> dict[str, Station]:
+def _stations(
+    inputs: Inputs, options: Options, catalogue: Catalogue, notes: Notes
+) -> dict[str, Station]:
     if not (datasets := inputs.of(Kind.OBSERVATION)):
         raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
+    datasets = roles.name_by_files(datasets, options.mobile, catalogue, notes)
     stations = group_stations(datasets, options.start, options.end, notes)
     lost = [line for line in notes.warnings if line.startswith(f"{options.mobile} is left out")]
     if lost or not stations:

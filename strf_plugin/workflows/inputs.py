@@ -15,6 +15,7 @@ from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import Kind, PathName, find_inputs
 from strf_plugin.formats.observation import load_with_georinex, read_observations
+from strf_plugin.formats.observation.host import mend_cut_tags
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.measurements import as_rows, measurement_kind, read_netcdf_table
 from strf_plugin.network.signals import signal_patterns
@@ -138,6 +139,8 @@ def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:
         digest.update(str(name).encode())
         digest.update((values.astype(str) if values.dtype == object else values).tobytes())
     label = str(dataset.attrs.get("filename", "Dataset"))
+    if kind is Kind.OBSERVATION:
+        dataset = mend_cut_tags(dataset, label, notes)
     if measurement_kind(dataset):
         dataset = as_rows(dataset, kind, label, notes)
     return Item(kind, label, digest.hexdigest(), dataset)

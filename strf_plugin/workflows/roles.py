@@ -1,19 +1,27 @@
 """Which station is the mobile, which are fiducials, and how well their coordinates are known."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from strf_plugin.arrays import Floats, Integers, run_starts
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.priors import Fiducial
+from strf_plugin.formats.observation.marker import station_of_file
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.network.reduced import Member, Network
-from strf_plugin.network.stations import Station, describe_span, group_stations
+from strf_plugin.network.stations import (
+    Station,
+    describe_span,
+    file_label,
+    group_stations,
+    station_name,
+)
 
 CATALOGUE_SIGMA_M = np.array([0.002, 0.002, 0.004])
 """East, north and up: how far a station is from a perfect catalogue on any one day, by loading and
@@ -38,6 +46,28 @@ EDGE = np.timedelta64(500, "ms")
 class Apriori:
     position_m: Floats
     source: str
+
+
+def name_by_files(
+    datasets: Sequence[xr.Dataset], mobile: str | None, catalogue: Catalogue, notes: Notes
+) -> list[xr.Dataset]:
+    """A station takes its file's name where its marker's name would leave it without a role."""
+    markers = [station_name(dataset) for dataset in datasets]
+    unknown = {name for name in markers if name not in catalogue}
+    # Without --mobile, the one station that no catalogue holds is the mobile.
+    idle = unknown - {mobile} if mobile or len(unknown) > 1 else set()
+    named = []
+    for marker, dataset in zip(markers, datasets, strict=True):
+        name = station_of_file(file_label(dataset))
+        if (
+            name
+            and name not in markers
+            and (name == mobile or (marker in idle and name in catalogue))
+        ):
+            notes.warn(f"The marker {marker} is taken to be {name}, after the name of its file.")
+            dataset = dataset.assign_attrs(station=name)
+        named.append(dataset)
+    return named
 
 
 def choose_mobile(asked: str | None, names: Collection[str], catalogue: Catalogue) -> str:

@@ -170,3 +170,36 @@ def test_senseless_attributes_are_passed_over(pair, attributes):
 def test_the_accessor_is_there_whatever_the_order_of_imports(order):
     code = f"import {order}; assert xarray.Dataset().strf.warnings == []"
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
+
+
+def test_time_tags_that_georinex_cuts_are_restored_or_warned_of(data):
+    names = ("obs2/07590920.05o", "obs2/30400920.05o", "nav2/07590920.05n")
+    *paths, navigation = (data / "formats" / name for name in names)
+    options = {"mobile": "3040", "header_positions": True}
+    fast = solve([*paths, navigation], **options)
+    bare = [georinex.load(path, useindicators=True) for path in paths]
+    attached = [one.strf.attach_header(path) for one, path in zip(bare, paths, strict=True)]
+    for result in (
+        solve([*attached, navigation], **options),
+        solve([*paths, navigation], reader="georinex", **options),
+    ):
+        assert apart_m(result, fast["position"]) < 0.1 * MM
+        assert result.strf.warnings == fast.strf.warnings
+    plain = solve([*map(georinex.load, paths), navigation], **options)
+    assert any("cuts up to 1 ms" in line for line in plain.strf.warnings)
+    assert apart_m(plain, fast["position"]) < 15 * MM
+
+
+@pytest.mark.parametrize(("station", "mobile"), [("MOST", "MOST"), ("IRKU", None)])
+def test_a_marker_with_a_place_name_is_known_by_its_file(
+    sample, sample_result, tmp_path, station, mobile
+):
+    text = (original := sample / f"{station}_obs.rnx").read_text()
+    (line,) = (line for line in text.splitlines() if "MARKER NAME" in line)
+    path = tmp_path / f"{station.lower()}1060.24o"
+    path.write_text(text.replace(line, "Old observatory".ljust(60) + "MARKER NAME"))
+    others = [p for p in sample.iterdir() if p != original and p.suffix not in (".md", ".json")]
+    result = solve([path, *others], mobile=mobile)
+    assert apart_m(result, sample_result["position"]) < 0.01 * MM
+    (warning,) = result.strf.warnings
+    assert f"OLDO is taken to be {station}" in warning

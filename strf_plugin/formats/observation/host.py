@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from strf_plugin.arrays import Flags, Integers
 from strf_plugin.errors import FormatError, Notes, UsageError
 from strf_plugin.formats.observation.dataset import header_attributes, setup_coordinates
 from strf_plugin.formats.observation.events import Setup
@@ -21,6 +22,12 @@ from strf_plugin.formats.observation.header import (
 from strf_plugin.formats.observation.reader import read_observations, report_header
 from strf_plugin.formats.observation.selection import Selection
 from strf_plugin.formats.source import Source
+
+TAG_CUT = np.timedelta64(1, "ms")
+"""georinex cuts up to this much off the time tags of RINEX 2, which is 0.8 m of a range."""
+
+_RINEX_2_MARK = "fast_processing"
+"""An attribute that only georinex's reader of RINEX 2 sets. It goes once the tags are whole."""
 
 
 def load_with_georinex(
@@ -55,18 +62,56 @@ def load_with_georinex(
             f"{source.name}: georinex cannot read it ({type(error).__name__}: {error}); "
             "use the fast reader"
         ) from error
-    ds = _with_header(ds, header)
+    epochs = read_observations(source, Notes(), signals=[], start=start, end=end)
+    ds = _with_header(_with_whole_tags(ds, epochs), header)
     report_header(header, own)
-    _report_misreadings(ds, source, header, own, start, end)
+    _report_misreadings(ds, epochs, source, header, own)
     ds.attrs["warnings"] = "\n".join(own.warnings)
     notes.extend(own)
     return ds
 
 
+def mend_cut_tags(ds: xr.Dataset, name: str, notes: Notes) -> xr.Dataset:
+    """Undo the cut in a Dataset straight from ``georinex.load``, at the epochs that allow it.
+
+    Whether a tag of whole milliseconds loses one depends only on how it rounds in binary.
+    """
+    time = ds["time"].values
+    if _RINEX_2_MARK not in ds.attrs or time.dtype.kind != "M" or time.ndim != 1:
+        return ds
+    if (time == time.astype("M8[s]")).all():
+        return ds
+    tag_ms = time.astype("M8[ms]").view(np.int64)
+    may_be_cut = _is_cut(tag_ms + 1)
+    doubtful = may_be_cut & ~_is_cut(tag_ms)
+    cause = f"{name}: georinex cuts up to 1 ms off time tags between seconds"
+    remedy = "restore them with dataset.strf.attach_header(path)"
+    if doubtful.all():
+        raise FormatError(f"{cause}; {remedy}")
+    notes.warn(
+        f"{cause}; {doubtful.sum()} epochs in doubt are left out, and the position can still be "
+        f"decimetres off; {remedy}"
+    )
+    return ds.assign_coords(time=time + TAG_CUT * may_be_cut).isel(time=~doubtful)
+
+
+def _is_cut(tag_ms: Integers) -> Flags:
+    return (tag_ms % 60_000 / 1000 % 1 * 1e6) // 1000 < tag_ms % 1000
+
+
+def _with_whole_tags(ds: xr.Dataset, epochs: xr.Dataset) -> xr.Dataset:
+    if _RINEX_2_MARK not in ds.attrs or not len(whole := epochs["time"].values):
+        return ds
+    cut = ds["time"].values
+    following = whole.take(np.searchsorted(whole, cut), mode="clip")
+    ds = ds.assign_coords(time=np.where(abs(following - cut) <= TAG_CUT, following, cut))
+    ds.attrs = {key: value for key, value in ds.attrs.items() if key != _RINEX_2_MARK}
+    return ds
+
+
 def _report_misreadings(
-    ds: xr.Dataset, source: Source, header: ObservationHeader, notes: Notes, start: Any, end: Any
+    ds: xr.Dataset, epochs: xr.Dataset, source: Source, header: ObservationHeader, notes: Notes
 ) -> None:
-    epochs = read_observations(source, Notes(), signals=[], start=start, end=end)
     missed = []
     if not np.array_equal(ds["time"], epochs["time"]):
         missed.append("the epochs or their time tags")
@@ -92,10 +137,13 @@ def attach_header(
     """A copy of ``ds`` with the marker and the antenna, which georinex leaves out.
 
     They come from the header of the file at ``path``, from the keywords (offsets in metres), or
-    from both; a keyword wins. What neither gives is left as it is in ``ds``.
+    from both; a keyword wins. What neither gives is left as it is in ``ds``. The file also
+    restores the time tags of RINEX 2, from which georinex cuts up to a millisecond.
     """
     if "time" not in ds.dims:
         raise UsageError("the Dataset has no time dimension; give one of RINEX observations")
+    if path is not None and _RINEX_2_MARK in ds.attrs:
+        ds = _with_whole_tags(ds, read_observations(Source(path), Notes(), signals=[]))
     ds = ds.copy() if path is None else _with_header(ds, read_observation_header(Source(path)))
     if marker_name is not None:
         station = station_name(marker_name, str(ds.attrs.get("filename", "")))

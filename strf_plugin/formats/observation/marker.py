@@ -1,9 +1,18 @@
 """The station's name at every epoch. Joining Datasets keeps only the first one's attributes."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError
+
+_STANDARD_NAME = re.compile(r"(\w{4})(\d{3}[a-x0](\d\d)?\.\d\d[od]|\d\d[a-z]{3}_[rsu]_)", re.I)
+
+
+def station_of_file(filename: str) -> str | None:
+    """The station in a file name of the short or the long RINEX form."""
+    return found[1].upper() if (found := _STANDARD_NAME.match(filename)) else None
 
 
 def with_marker(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """Read a RINEX observation file, and say what was odd about it."""
 
-import re
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
@@ -13,6 +12,7 @@ from strf_plugin.formats.observation.body import Body
 from strf_plugin.formats.observation.dataset import build_dataset
 from strf_plugin.formats.observation.events import Setup
 from strf_plugin.formats.observation.header import ObservationHeader, has_whole_header, split_header
+from strf_plugin.formats.observation.marker import station_of_file
 from strf_plugin.formats.observation.selection import Patterns, Selection
 from strf_plugin.formats.source import Source
 
@@ -20,7 +20,6 @@ EARLY_END_S = 60.0
 """Headers often round TIME OF LAST OBS up, to 23:59:59 for instance."""
 
 _VEHICLES = {"SPACEBORNE", "AIRBORNE", "WATER_CRAFT", "GROUND_CRAFT", "BALLISTIC", "ANIMAL"}
-_STANDARD_NAME = re.compile(r"(\w{4})(\d{3}[a-x0](\d\d)?\.\d\d[od]|\d\d[a-z]{3}_[rsu]_)", re.I)
 
 
 def read_observations(
@@ -107,11 +106,10 @@ def report_header(header: ObservationHeader, notes: Notes) -> None:
         notes.warn(f"{name}: the marker type is {header.marker_type}, so the receiver may move")
     if header.clock_offset_applied:
         notes.remark(f"{name}: the receiver's own clock offsets are applied to the data")
-    standard = _STANDARD_NAME.match(name)
     if not header.is_named:
         notes.remark(f"{name}: the marker has no name; it is called {header.station}")
-    elif standard and standard[1].upper() != header.station:
-        notes.remark(f"{name}: the station is {header.station}, after its marker, not its file")
+    elif station_of_file(name) not in (None, header.station):
+        notes.remark(f"{name}: its marker is {header.station}, unlike the name of the file")
 
 
 def _report_damage(body: Body, notes: Notes) -> None:
