@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from strf_plugin.errors import Notes
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
@@ -43,7 +45,7 @@ class StrfAccessor:
 
     @property
     def warnings(self) -> list[str]:
-        return str(self._dataset.attrs.get("warnings", "")).splitlines()
+        return Notes.of(self._dataset.attrs).warnings
 
     @property
     def plot(self) -> "Plots | partial[Any]":

@@ -13,6 +13,9 @@ Flags: TypeAlias = NDArray[np.bool_]
 Times: TypeAlias = NDArray[np.datetime64]
 """``datetime64[ns]``, in GPS time unless the name says otherwise."""
 
+MEDIAN_TO_SIGMA = 1.48
+"""The sigma of a normal error over the median of its size."""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -73,3 +76,45 @@ def group_medians(group: Integers, values: Floats, size: int) -> Floats:
     start = np.cumsum(count) - count
     middle = ordered.take([start + (count - 1) // 2, start + count // 2], mode="clip")
     return np.where(count > 0, middle.mean(axis=0), np.nan)
+
+
+def rms(values: Floats) -> Floats:
+    """Over the first axis, passing over NaN; NaN for a column that has nothing else."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.sqrt(np.nansum(values**2, axis=0) / np.where(count > 0, count, np.nan))
+
+
+def look_up(values: NDArray, index: Integers, absent: float = -1) -> NDArray:
+    """``values[index]``, with ``absent`` where the index is -1."""
+    return np.append(values, np.array(absent, values.dtype))[index]
+
+
+def runs(member: Flags, breaks: Flags) -> tuple[Integers, Integers]:
+    """First and one-past-last indices of the runs of ``member`` (n,).
+
+    A run also ends between i and i + 1 where ``breaks`` (n - 1,) is set.
+    """
+    joined = member[1:] & member[:-1] & ~breaks
+    firsts = np.flatnonzero(member & ~np.append(False, joined))
+    return firsts, np.flatnonzero(member & ~np.append(joined, False)) + 1
+
+
+def ragged_range(counts: Integers) -> tuple[Integers, Integers]:
+    """For groups of ``counts`` items: each item's group, and its place in the group."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def distances_m(positions_m: Floats) -> Floats:
+    """(n, n) between points (n, 3)."""
+    return np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
+
+
+def unit(vector: Floats) -> Floats:
+    """Vectors (..., 3) scaled to length 1."""
+    return vector / np.sqrt(dot(vector, vector))[..., None]
+
+
+def robust_sigma(errors: Floats) -> float:
+    """The sigma of errors about zero, from the median of their sizes."""
+    return MEDIAN_TO_SIGMA * float(np.median(np.abs(errors)))

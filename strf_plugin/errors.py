@@ -1,7 +1,9 @@
 """The errors and warnings of the package, and the collector that carries warnings to a result."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
 class StrfError(Exception):
@@ -34,6 +36,15 @@ class Notes:
 
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, attributes: Mapping[Any, Any]) -> "Notes":
+        """Those that the attributes of a Dataset hold."""
+        return cls(*(str(attributes.get(n, "")).splitlines() for n in ("warnings", "remarks")))
+
+    def attributes(self) -> dict[str, str]:
+        """One message a line, which netCDF can store."""
+        return {"warnings": "\n".join(self.warnings), "remarks": "\n".join(self.remarks)}
 
     def warn(self, message: str) -> None:
         _add_line(self.warnings, message)

@@ -4,6 +4,7 @@ import typer
 
 from strf_plugin.cli import parameters as p
 from strf_plugin.cli.console import show_warning, tell
+from strf_plugin.errors import Notes
 
 
 def report(result: p.Result, output: p.Outputs = None, json: p.Json = False) -> None:
@@ -12,7 +13,7 @@ def report(result: p.Result, output: p.Outputs = None, json: p.Json = False) -> 
     from strf_plugin.workflows.saved import label, open_result
 
     dataset = conversion.require_known(open_result(result), label(result))
-    for line in str(dataset.attrs.get("warnings", "")).splitlines():
+    for line in Notes.of(dataset.attrs).warnings:
         show_warning(line)
     for path in conversion.report(dataset, output or ()):
         tell(f"Wrote {path}")

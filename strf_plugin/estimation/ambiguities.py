@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from strf_plugin.arrays import Flags, Floats, Integers, Table, dot
+from strf_plugin.arrays import Flags, Floats, Integers, Table, distances_m, dot
 from strf_plugin.estimation import acceptance
 from strf_plugin.estimation.frontal import Front
 from strf_plugin.estimation.priors import Priors
 from strf_plugin.estimation.sampling import Sample
-from strf_plugin.network.reduced import Network, distances_m
+from strf_plugin.network.reduced import Network
 
 NEAREST_STATIONS = 5
 """Each station is differenced with this many; longer baselines add nothing but work."""

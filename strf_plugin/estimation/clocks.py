@@ -7,9 +7,9 @@ import numpy as np
 from strf_plugin.arrays import Floats, Integers, dot
 from strf_plugin.errors import Notes
 from strf_plugin.estimation import design, weights
-from strf_plugin.estimation.adjustment import Adjustment
 from strf_plugin.estimation.epoch_elimination import CLOCK_PRIOR_M, EpochElimination
 from strf_plugin.estimation.sampling import row_noise
+from strf_plugin.estimation.state import Adjustment
 from strf_plugin.threads import thread_map
 
 CHUNK_ROWS = 30_000

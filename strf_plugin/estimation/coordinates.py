@@ -10,8 +10,11 @@ from strf_plugin.models.spherical import geodetic, spherical_axes
 FORMAT_VERSION = 1
 """Of result Datasets. Adding variables or attributes does not change it."""
 
-XYZ = ["x", "y", "z"]
-COMPONENTS = ["r", "phi", "lambda"]
+SPHERICAL = "(Δr, rΔφ, rΔλ cos φ)"
+_AXES = {
+    "xyz": (["x", "y", "z"], "ECEF axis"),
+    "component": (["r", "phi", "lambda"], "geocentric spherical component"),
+}
 
 
 def variable(
@@ -24,6 +27,11 @@ def labels(dimension: str, values: ArrayLike, long_name: str) -> xr.Variable:
     return variable(dimension, np.array(values, str), "1", long_name)
 
 
+def axis_labels(*dimensions: str) -> dict[str, xr.Variable]:
+    """The coordinates of ``xyz`` and ``component``; a matrix's second axis has the suffix 2."""
+    return {name: labels(name, *_AXES[name.removesuffix("2")]) for name in dimensions}
+
+
 def coordinate_result(position_m: Floats, apriori_m: Floats, covariance_m2: Floats) -> xr.Dataset:
     """Position, (Δr, rΔφ, rΔλ cos φ) and their uncertainty, from ECEF values."""
     axes = spherical_axes(position_m)
@@ -33,7 +41,6 @@ def coordinate_result(position_m: Floats, apriori_m: Floats, covariance_m2: Floa
     correlation = local_m2 / np.outer(scale_m, scale_m)
     np.fill_diagonal(correlation, 1.0)
     latitude, longitude, height = map(float, geodetic(position_m))
-    spherical = "(Δr, rΔφ, rΔλ cos φ)"
     return xr.Dataset(
         {
             "position": variable("xyz", position_m, "m", "ECEF position of the marker"),
@@ -45,22 +52,16 @@ def coordinate_result(position_m: Floats, apriori_m: Floats, covariance_m2: Floa
                 "component",
                 axes @ (position_m - apriori_m),
                 "m",
-                f"position minus a priori as {spherical}",
+                f"position minus a priori as {SPHERICAL}",
             ),
-            "sigma": variable("component", sigma_m, "m", f"standard deviation of {spherical}"),
+            "sigma": variable("component", sigma_m, "m", f"standard deviation of {SPHERICAL}"),
             "correlation": variable(
-                ("component", "component2"), correlation, "1", f"correlation of {spherical}"
+                ("component", "component2"), correlation, "1", f"correlation of {SPHERICAL}"
             ),
             "covariance": variable(
                 ("xyz", "xyz2"), covariance_m2, "m2", "covariance of the ECEF position"
             ),
         },
-        coords={
-            **{name: labels(name, XYZ, "ECEF axis") for name in ("xyz", "xyz2")},
-            **{
-                name: labels(name, COMPONENTS, "geocentric spherical component")
-                for name in ("component", "component2")
-            },
-        },
+        coords=axis_labels("xyz", "xyz2", "component", "component2"),
         attrs={"format_version": FORMAT_VERSION},
     )

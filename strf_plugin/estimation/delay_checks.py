@@ -7,10 +7,8 @@ import numpy as np
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.delays import Delays, DelaySolution, geometry
+from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-
-FREE_FIDUCIALS = 4
-"""Three delays fix the satellite; only a fourth says something about the mobile."""
 
 STATION_RADII_M = (6.3e6, 6.5e6)
 """From below the polar sea floor to far above any mountain."""
@@ -28,6 +26,9 @@ SAMPLE_SIZE = 2000
 
 DOUBTFUL_FACTOR = 4.0
 """The residuals are twice what the sigmas allow; chance does that at a few degrees of freedom."""
+
+WRONG_SIGN_SHARE = 0.1
+"""The sign is wrong if the opposite one leaves less than this share of the misfit."""
 
 
 def check_geometry(delays: Delays, apriori_m: Floats, names: Sequence[str], notes: Notes) -> None:
@@ -86,9 +87,8 @@ def check_units(delays: Delays, apriori_m: Floats, clock_s: Floats) -> None:
             f"Delay minus clock difference is typically {typical_s:.3g} s, which no baseline on "
             f"Earth can cause. {cause}"
         )
-    if _size(observed_m + 2 * clock_m + computed_m) < 0.1 * _size(observed_m - computed_m) or (
-        _size(observed_m + computed_m) < 0.1 * _size(observed_m - computed_m)
-    ):
+    turned_m = min(_size(observed_m + 2 * clock_m + computed_m), _size(observed_m + computed_m))
+    if turned_m < WRONG_SIGN_SHARE * _size(observed_m - computed_m):
         raise SolutionError(
             "The delays have the wrong sign: give the arrival at the mobile minus the arrival at "
             "the fiducial."

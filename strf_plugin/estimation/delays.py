@@ -24,6 +24,7 @@ BLOCK_ROWS = 16_384
 CONVERGED_M = 0.1
 """After a step of the mobile as small as this, the next would be far below a micrometre."""
 MOST_ITERATIONS = 12
+"""Sound delays converge in a few, even from a start that is hundreds of kilometres off."""
 
 SATELLITE_STEP_M = 1000.0
 """Damps the steps of the satellites' points of linearisation, not the estimate: noise would throw

@@ -9,6 +9,7 @@ from strf_plugin.estimation.epoch_elimination import EpochRows
 from strf_plugin.estimation.parameters import Nodes, Parameters, system_index
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
+from strf_plugin.network.orbits.arcs import OrbitArcs
 from strf_plugin.network.reduced import Cells, Network
 
 PRIMARY, SECONDARY, LINK = 0, 1, 2
@@ -102,12 +103,7 @@ def phase_equations(
         curve = 1.5 * (1 - 2 * sine**2) ** 2 - 0.5
         terms.append((parameters.pattern[cells.satellite, None], curve[:, None]))
     if network.orbits is not None:
-        frame = parameters.orbit_frame[system_index(network)].take(cells.satellite, axis=0)
-        terms.append((frame, _frame_partials(network, cells)))
-        first = run_starts(cells.epoch, cells.satellite)
-        basis = network.orbits.basis(network.time[cells.epoch[first]], cells.record[first])
-        along = np.einsum("ni,nik->nk", cells.sight, basis.take(np.cumsum(first) - 1, axis=0))
-        terms.append((parameters.orbit.take(cells.record, axis=0), along))
+        terms += _orbit_terms(network, network.orbits, parameters, cells)
     if parameters.ionosphere is not None:
         constellation = network.constellation
         weights = constellation.secondary if kind == SECONDARY else constellation.primary
@@ -161,6 +157,18 @@ def in_epoch_order(parts: list[Equations]) -> Equations:
         return parts[0]
     joined = Equations.join(parts)
     return joined.take(np.lexsort((joined.satellite, joined.epoch_rows.clock_set)))
+
+
+def _orbit_terms(
+    network: Network, orbits: OrbitArcs, parameters: Parameters, cells: Cells
+) -> list[tuple[Integers, Floats]]:
+    """The error that all orbits of a system share, and that of each arc."""
+    frame = parameters.orbit_frame[system_index(network)].take(cells.satellite, axis=0)
+    first = run_starts(cells.epoch, cells.satellite)
+    basis = orbits.basis(network.time[cells.epoch[first]], cells.record[first])
+    along = np.einsum("ni,nik->nk", cells.sight, basis.take(np.cumsum(first) - 1, axis=0))
+    own = parameters.orbit.take(cells.record, axis=0)
+    return [(frame, _frame_partials(network, cells)), (own, along)]
 
 
 def _frame_partials(network: Network, cells: Cells) -> Floats:

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers, dot
+from strf_plugin.arrays import Floats, dot
 
 DEPENDENT_SHARE = 1e-10
 """A column that keeps less of its length than this lies in the span of the earlier ones."""
+
+FREE_FIDUCIALS = 4
+"""The paper's n ≥ 4: three delays fix the satellite, and only a fourth tells of the mobile."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,6 @@ class Elimination:
     """Q, (..., rows, parameters). A dependent parameter has a column of zeros."""
     triangle: Floats
     """R, (..., parameters, parameters)."""
-
-    @property
-    def rank(self) -> Integers:
-        return np.count_nonzero(self.basis.any(axis=-2), axis=-1)
 
     def reduce(self, columns: Floats) -> Floats:
         """(I − QQᵀ) times ``columns`` (..., rows, any)."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers
+from strf_plugin.arrays import Flags, Floats, Integers, robust_sigma
 from strf_plugin.estimation.priors import Fiducial
 
 ORBIT_SIGMAS = 12.0
@@ -23,6 +23,12 @@ SMALLEST_MISFIT_M = 0.04
 LEAST_REDUNDANCY = 1e-7
 """Where the data lower a fiducial's variance by a smaller share, they say nothing about it."""
 
+LARGE_SHARE = 1 / 3
+"""More of an arc's residuals than this must be large, which one station's outliers seldom are."""
+
+IGNORED_SIGMAS = 3
+"""A misfit may be this many sigmas of an error that the adjustment leaves out."""
+
 
 @dataclass(frozen=True)
 class Misfit:
@@ -33,7 +39,7 @@ class Misfit:
 
     def is_wrong(self, ignored_sigma_m: float) -> bool:
         """``ignored_sigma_m`` is that of errors which the adjustment knows nothing of."""
-        far = np.linalg.norm(self.vector_m) > SMALLEST_MISFIT_M + 3 * ignored_sigma_m
+        far = np.linalg.norm(self.vector_m) > SMALLEST_MISFIT_M + IGNORED_SIGMAS * ignored_sigma_m
         return bool(far and self.sigmas > FIDUCIAL_SIGMAS)
 
 
@@ -44,11 +50,11 @@ def wrong_orbits(
     known = np.isfinite(standardised)
     size, record = np.abs(standardised[known]), record[known]
     count = np.bincount(record, minlength=len(freed))
-    usual = max(1.48 * float(np.median(size)), 1.0) if len(size) else 1.0
+    usual = max(robust_sigma(size), 1.0) if len(size) else 1.0
     # The share of large residuals, unlike their RMS, is blind to one station's outliers.
     large = np.bincount(record, size > RESIDUAL_RATIO * usual, len(freed))
     mean = np.bincount(record, size, len(freed)) / np.maximum(count, 1)
-    by_residuals = np.where((count >= FEWEST_RESIDUALS) & (large > count / 3), mean, 0.0)
+    by_residuals = np.where((count >= FEWEST_RESIDUALS) & (large > LARGE_SHARE * count), mean, 0.0)
     score = np.maximum(
         np.linalg.norm(orbit_parameters, axis=1) / ORBIT_SIGMAS,
         np.where(by_residuals > 0, np.maximum(by_residuals / (RESIDUAL_RATIO * usual), 1.01), 0),

@@ -10,9 +10,8 @@ from enum import IntEnum
 import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, dot
-from strf_plugin.estimation.delay_checks import FREE_FIDUCIALS
 from strf_plugin.estimation.delays import fiducial_errors, link_errors
-from strf_plugin.estimation.elimination import eliminate
+from strf_plugin.estimation.elimination import FREE_FIDUCIALS, eliminate
 from strf_plugin.models.spherical import enu_axes
 
 BLOCK_VALUES = 400_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, group_medians
+from strf_plugin.arrays import MEDIAN_TO_SIGMA, Floats, group_medians
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation.parameters import system_index
 from strf_plugin.network.reduced import Network
@@ -11,6 +11,7 @@ PERSISTENCE_S = 7200.0
 """The error of a broadcast orbit and clock lasts as long as its record; faster data add nothing."""
 
 OUTLIER_SIGMAS, REWEIGHTINGS = 3.0, 4
+"""A range this far out keeps a quarter of its weight, which is found anew this many times."""
 
 FEWEST_SPARE = 4
 """Ranges beyond the clocks: three coordinates, and one to show how good they are."""
@@ -30,7 +31,7 @@ def point_position(network: Network, station: int) -> tuple[Floats, Floats]:
     left_m = rows[:, 3] - group_medians(clock, rows[:, 3], clocks)[clock]
     for _ in range(REWEIGHTINGS):
         size_m = np.abs(left_m) * cells.sine
-        limit_m = OUTLIER_SIGMAS * 1.48 * np.median(size_m) + 1e-3
+        limit_m = OUTLIER_SIGMAS * MEDIAN_TO_SIGMA * np.median(size_m) + 1e-3
         weight = (cells.sine / (1 + (size_m / limit_m) ** 2)) ** 2 + 1e-30
         sums = np.column_stack([np.bincount(clock, weight * column) for column in rows.T])
         centred = rows - (sums / np.bincount(clock, weight)[:, None])[clock]

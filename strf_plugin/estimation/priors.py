@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from strf_plugin.arrays import Floats, Integers
+from strf_plugin.arrays import Floats, Integers, distances_m
 from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
-from strf_plugin.network.reduced import Network, distances_m
+from strf_plugin.network.reduced import Network
 
 HOUR_S = 3600.0
 

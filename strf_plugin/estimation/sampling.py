@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, run_starts
+from strf_plugin.arrays import Flags, Floats, Integers, distances_m, run_starts
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation import design
 from strf_plugin.estimation.design import LINK, PRIMARY, SECONDARY, ClockLinks, Equations
+from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
 from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
 from strf_plugin.network.epochs import sample_epochs
-from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Network, distances_m
+from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Network
 
 IONOSPHERE_NOISE = 0.5e-6
 """To start with: metres of ionosphere, for each metre of baseline, that no smooth model follows."""
@@ -20,8 +21,8 @@ IONOSPHERE_NOISE = 0.5e-6
 CLOCK_WANDER_M = 0.003
 """A satellite clock's random walk in one second; it matters for stations that are out of step."""
 
-FREE_FIDUCIALS = 4
-"""The paper's n ≥ 4: a satellite's clock and three coordinates use up four stations."""
+MOBILE_MERIT = 1e3
+"""The presence of the mobile outweighs that of any number of fiducials."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ def adjustment_epochs(network: Network, mobile: int, interval_s: float) -> Integ
     """In each interval, the epoch at which most stations observe, the mobile if at all possible."""
     present = np.zeros((len(network.time), len(network.members)), bool)
     present[network.cells.epoch, network.cells.station] = True
-    return sample_epochs(network.time, present.sum(axis=1) + present[:, mobile] * 1e3, interval_s)
+    return sample_epochs(
+        network.time, present.sum(axis=1) + MOBILE_MERIT * present[:, mobile], interval_s
+    )
 
 
 def take_sample(

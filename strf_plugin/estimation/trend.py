@@ -31,6 +31,9 @@ OUTLIERS_FROM_POINTS = 10
 _MEDIAN_TO_SIGMA = 1.4826
 _FLICKER_SHARES = (np.arange(40) + 0.5) / 40
 
+LEAST_SEASON_VARIANCE = 0.05
+"""Of the worst seen mixture of seasonal terms; data of all the year round give 0.5."""
+
 
 @dataclass(frozen=True)
 class Trend:
@@ -44,21 +47,21 @@ class Trend:
     flicker_share: float
 
 
-def design_matrix(years: Floats, segment: Integers) -> Floats:
+def _design_matrix(years: Floats, segment: Integers) -> Floats:
     """``segment`` (n,) counts from 0, and rises by one at each step."""
     columns = [np.ones(len(years)), years - years.mean()]
     columns += [segment > step for step in range(segment.max())]
     if np.ptp(years) >= SEASONS_FROM_YR and len(years) >= SEASONS_FROM_POINTS:
         seasons = [wave(2 * np.pi * k * years) for k in (1, 2) for wave in (np.cos, np.sin)]
         # Campaigns in the same week of every year say nothing of the seasons.
-        if np.linalg.eigvalsh(np.cov(seasons))[0] > 0.05:
+        if np.linalg.eigvalsh(np.cov(seasons))[0] > LEAST_SEASON_VARIANCE:
             columns += seasons
     return np.column_stack(columns)
 
 
 def fit_trend(years: Floats, values: Floats, sigmas: Floats, segment: Integers) -> Trend | None:
     """All (n,), in order of time. None if there are too few points."""
-    design = design_matrix(years, segment)
+    design = _design_matrix(years, segment)
     if len(years) < design.shape[1] + LEAST_REDUNDANCY:
         return None
     is_outlier = _outliers(design, values, sigmas)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers, group_medians, run_starts
+from strf_plugin.arrays import MEDIAN_TO_SIGMA, Floats, Integers, group_medians, run_starts
 
 CARRIER_NOISE_M = 0.001
 """Of one band in the zenith, to start with."""
@@ -36,7 +36,13 @@ MEMORY_BIN_S = 2400.0
 """Residuals are summed over this time to see whether they persist for longer still."""
 
 LEAST_REDUNDANCY = 0.05
+"""A row that keeps less of its error than this in its residual cannot be tested."""
+
 LOWEST_SINE = 0.02
+"""About one degree; it keeps the sigma finite at the horizon."""
+
+CLIP_SIGMAS = 3
+"""Larger residuals count as this large in a variance, so that outliers do not set it."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +80,10 @@ def rescale(standardised: Floats, row_class: Integers, scale: Floats, freedom: f
         return scale
     size, row_class = size[known], row_class[known]
     count = np.bincount(row_class, minlength=len(scale))
-    typical = np.nan_to_num(1.48 * group_medians(row_class, size, len(scale)))
-    squares = np.bincount(row_class, np.minimum(size, 3 * typical[row_class]) ** 2, len(scale))
+    typical = np.nan_to_num(MEDIAN_TO_SIGMA * group_medians(row_class, size, len(scale)))
+    squares = np.bincount(
+        row_class, np.minimum(size, CLIP_SIGMAS * typical[row_class]) ** 2, len(scale)
+    )
     # Few residuals say little: a network with little redundancy stays near the starting noise.
     rows = freedom * count
     usual = (freedom * squares.sum() + PRIOR_ROWS) / (rows.sum() + PRIOR_ROWS)

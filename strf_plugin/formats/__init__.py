@@ -1,1 +1,1 @@
-"""Bytes to Datasets and back, one module a format; no physics."""
+"""Readers and writers of files. They know layouts and units, and model nothing."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.catalogues.solutions import NO_TIME, number
+from strf_plugin.formats.fields import NO_TIME, number
 from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.source import Source
 

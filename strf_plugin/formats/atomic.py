@@ -5,8 +5,12 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from strf_plugin.errors import StrfError, UsageError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -59,3 +63,8 @@ def _target(path: str | os.PathLike[str]) -> Path:
 def _temporary(target: Path) -> Path:
     # Hidden, so that a search for inputs passes over what a killed process left behind.
     return target.with_name(f".{secrets.token_hex(8)}.part")
+
+
+def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
+    with atomic_path(path) as temporary:
+        dataset.to_netcdf(temporary, engine="netcdf4")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.catalogues.solutions import MAX_LABEL_CHARACTERS, number, report_damage
+from strf_plugin.formats.fields import MAX_LABEL_CHARACTERS, number, report_damage
 from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.source import Source
 

@@ -16,9 +16,9 @@ import xarray as xr
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
-from strf_plugin.formats.catalogues.solutions import listing, short_name
 from strf_plugin.formats.orbit_text import calendar_times
 from strf_plugin.formats.source import Source
+from strf_plugin.wording import listing, station_label
 
 LARGEST_OFFSET_S = 1.0
 """Clocks stay within milliseconds; some producers write 999999.999999 for one that is unknown."""
@@ -73,7 +73,7 @@ def read_clock(source: Source, notes: Notes) -> xr.Dataset:
             "filename": source.name,
             "version": float(version[1]),
             "time_system": TIME_SYSTEMS[system],
-            "reference": " ".join(map(short_name, _header_words(header, b"ANALYSIS CLK REF"))),
+            "reference": " ".join(map(station_label, _header_words(header, b"ANALYSIS CLK REF"))),
         },
     )
 
@@ -102,7 +102,7 @@ def _numbers(texts: list[bytes]) -> Floats:
 def _stations(names: list[bytes], filename: str, notes: Notes) -> np.ndarray:
     """Four-character labels; empty for receivers that these would confuse."""
     distinct, which = np.unique(np.char.upper(np.array(names, bytes)), return_inverse=True)
-    labels = np.array([short_name(name.decode()) for name in distinct.tolist()], "U4")
+    labels = np.array([station_label(name.decode()) for name in distinct.tolist()], "U4")
     shared, count = np.unique(labels, return_counts=True)
     if len(shared := shared[count > 1]):
         notes.warn(f"{filename}: several clocks are named {listing(shared)}; they are not used")

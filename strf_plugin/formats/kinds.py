@@ -75,7 +75,7 @@ def detect_kind(source: Source) -> Kind | None:
     """The kind of a file, or None. An archive that cannot be unpacked is a `FormatError`."""
     if kind := announced_kind(source) or _match(_FURTHER_ON, source.head()):
         return kind
-    from strf_plugin.formats.tables import table_kind
+    from strf_plugin.formats.tables.headings import table_kind
 
     return _TABLES.get(table_kind(source) or "")
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats
+from strf_plugin.arrays import Flags, Floats, unit
 from strf_plugin.models.constants import EARTH_ROTATION_RAD_S
 
 SHADOW_RADIUS_M = 6_500e3
@@ -87,8 +87,8 @@ _LAWS_BY_SYSTEM = {
 
 def nominal_axes(position_m: Floats, sun_m: Floats) -> Floats:
     """Yaw-steering axes (..., 3, 3), rows x, y, z, from ECEF positions (..., 3) that broadcast."""
-    z = -_unit(position_m)
-    return _axes(_unit(np.cross(z, sun_m)), z)
+    z = -unit(position_m)
+    return _axes(unit(np.cross(z, sun_m)), z)
 
 
 def body_axes(
@@ -99,11 +99,11 @@ def body_axes(
     That is always so in geostationary orbit, and for QZS-1 under a low Sun. ``velocity_m_s`` is
     ECEF, and ``block`` the satellite's type in ANTEX.
     """
-    normal = _unit(_angular_momentum(position_m, velocity_m_s))
+    normal = unit(_angular_momentum(position_m, velocity_m_s))
     beta_deg = _beta_deg(normal, sun_m)
     fixed = _geostationary(normal) | (beta_deg < _law(sv[0], block).orbit_normal_beta_deg)
     # In the IGS's axes BeiDou flies with x forward and QZSS with x backward.
-    unsteered = _axes(normal if sv[0] == "J" else -normal, -_unit(position_m))
+    unsteered = _axes(normal if sv[0] == "J" else -normal, -unit(position_m))
     return np.where(fixed[..., None, None], unsteered, nominal_axes(position_m, sun_m))
 
 
@@ -112,7 +112,7 @@ def uncertain_attitude(
 ) -> Flags:
     """True (...) where the real yaw may be far from that of `body_axes`; false for NaN."""
     law = _law(system, block)
-    normal = _unit(_angular_momentum(position_m, velocity_m_s))
+    normal = unit(_angular_momentum(position_m, velocity_m_s))
     beta_deg = _beta_deg(normal, sun_m)
     ahead = np.cross(normal, position_m)
     from_midnight_deg = np.degrees(
@@ -151,7 +151,7 @@ def _angular_momentum(position_m: Floats, velocity_m_s: Floats) -> Floats:
 
 def _beta_deg(normal: Floats, sun_m: Floats) -> Floats:
     """|β|, the Sun's angle from the orbit plane."""
-    return np.degrees(np.arcsin(np.minimum(np.abs(np.vecdot(normal, _unit(sun_m))), 1)))
+    return np.degrees(np.arcsin(np.minimum(np.abs(np.vecdot(normal, unit(sun_m))), 1)))
 
 
 def _geostationary(normal: Floats) -> Flags:
@@ -160,7 +160,3 @@ def _geostationary(normal: Floats) -> Flags:
 
 def _axes(y: Floats, z: Floats) -> Floats:
     return np.stack(np.broadcast_arrays(np.cross(y, z), y, z), axis=-2)
-
-
-def _unit(vector: Floats) -> Floats:
-    return vector / np.sqrt(np.vecdot(vector, vector))[..., None]

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from strf_plugin.arrays import Flags, Floats
+from strf_plugin.arrays import Flags, Floats, dot
 from strf_plugin.models.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
 
 KEPLER_ELEMENTS = (
@@ -30,12 +30,13 @@ BEIDOU_GEO_TILT_RAD = np.radians(-5.0)
 
 PZ90_RADIUS_M = 6_378_136.0
 PZ90_J2 = 1.08262575e-3
+"""With the radius, from the GLONASS interface document."""
 
 KEPLER_ITERATIONS = 4
 """Newton's method reaches rounding error in four steps for eccentricities up to 0.3."""
 
 
-def is_beidou_geo(sv: NDArray[np.str_]) -> Flags:
+def _is_beidou_geo(sv: NDArray[np.str_]) -> Flags:
     """Whether each name is one that BeiDou reserves for geostationary satellites."""
     return ((sv >= "C01") & (sv <= "C05")) | ((sv >= "C59") & (sv <= "C63"))
 
@@ -47,7 +48,7 @@ def kepler_position_m(
 
     IS-GPS-200 table 20-IV, with each system's constants. ``Toe`` is in the system's own week.
     """
-    system, geo = sv.astype("U1"), is_beidou_geo(sv)
+    system, geo = sv.astype("U1"), _is_beidou_geo(sv)
     gm = np.where((system == "G") | (system == "J"), GPS_GM_M3_S2, EARTH_GM_M3_S2)
     rotation = np.where(system == "C", CGCS_PZ90_ROTATION_RAD_S, EARTH_ROTATION_RAD_S)
     radius, latitude, inclination = _in_plane(elements, gm, seconds)
@@ -122,4 +123,4 @@ def _glonass_rate(state: Floats, extra_m_s2: Floats) -> Floats:
 
 def relativistic_clock_s(position_m: Floats, velocity_m_s: Floats) -> Floats:
     """The periodic term of a satellite's clock, −2 r·v / c². The Earth's rotation drops out."""
-    return np.einsum("...i,...i->...", position_m, velocity_m_s) * (-2 / SPEED_OF_LIGHT_M_S**2)
+    return dot(position_m, velocity_m_s) * (-2 / SPEED_OF_LIGHT_M_S**2)

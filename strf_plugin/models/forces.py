@@ -10,7 +10,7 @@ from math import factorial, sqrt
 import erfa
 import numpy as np
 
-from strf_plugin.arrays import Floats, Times
+from strf_plugin.arrays import Floats, Times, dot
 from strf_plugin.models.coarse_grid import through_grid
 from strf_plugin.models.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
 from strf_plugin.models.sky import GRID_STEP_S, earth_rotation_angle_rad, sun_moon_m
@@ -114,7 +114,7 @@ def _third_body_m_s2(position_m: Floats, body_m: Floats, gm_m3_s2: float) -> Flo
 
 def length(vector: Floats) -> Floats:
     """The lengths (..., 1) of vectors (..., 3)."""
-    return np.sqrt(np.einsum("...i,...i->...", vector, vector))[..., None]
+    return np.sqrt(dot(vector, vector))[..., None]
 
 
 def shadow_clearance_m(position_m: Floats, sun_m: Floats) -> Floats:
@@ -128,12 +128,12 @@ def propagate_orbits(
     position_m: Floats,
     velocity_m_s: Floats,
     time: Times,
-    radiation_m_s2: Floats | float = RADIATION_M_S2,
+    radiation_m_s2: float = RADIATION_M_S2,
 ) -> tuple[Floats, Floats]:
     """Earth-fixed positions and velocities (T, S, 3) at ``time`` (T,), before or after ``epoch``.
 
     They start from the Earth-fixed states (S, 3) at ``epoch``. The pole stands still. Sunlight
-    pushes straight away from the Sun, by ``radiation_m_s2`` (one value, or one a satellite).
+    pushes straight away from the Sun, by ``radiation_m_s2``.
     """
     from scipy.integrate import solve_ivp
     from scipy.interpolate import CubicSpline
@@ -144,14 +144,13 @@ def propagate_orbits(
     grid = add_seconds(epoch, grid_s)
     axes = CubicSpline(grid_s, celestial_axes(grid))
     bodies = CubicSpline(grid_s, np.stack(sun_moon_m(grid), axis=1))
-    push = np.reshape(radiation_m_s2, (-1, 1))
     edge_m = 3e5  # A soft edge of the shadow keeps the integrator's steps long.
 
     def rate(at_s: float, state: Floats) -> Floats:
         (position, velocity), turn, (sun, moon) = state.reshape(2, -1, 3), axes(at_s), bodies(at_s)
         fixed = position @ turn.T
         lit = (1 + np.tanh(shadow_clearance_m(fixed, sun) / edge_m))[:, None] / 2
-        force = gravity_m_s2(fixed, sun, moon) - push * lit * sun / length(sun)
+        force = gravity_m_s2(fixed, sun, moon) - radiation_m_s2 * lit * sun / length(sun)
         return np.append(velocity, force @ turn)
 
     start = np.append(position_m @ axes(0), velocity_m_s @ axes(0) + position_m @ axes(0, 1))

@@ -4,23 +4,16 @@ Evaluating a piece costs the same whatever model made it, and gives the rate wit
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Table, Times
 
 NODES = 10
 """Nodes of a piece. Degree 9 follows a GNSS orbit to 0.01 mm over an hour."""
-
-SECOND = np.timedelta64(1_000_000_000, "ns")
-
-
-def duration(seconds: Floats | float) -> NDArray[np.timedelta64]:
-    """Seconds as ``timedelta64[ns]``."""
-    return np.rint(np.multiply(seconds, 1e9)).astype("timedelta64[ns]")
 
 
 def polynomial_through(x: Floats, y: Floats) -> Floats:
@@ -50,7 +43,7 @@ def value_and_slope(coefficients: Floats, x: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Pieces:
+class Pieces(Table):
     """Polynomials in seconds from ``origin``, each in force from ``start`` until before ``end``.
 
     The pieces of one satellite stand together, in order of time, and do not overlap.
@@ -72,13 +65,6 @@ class Pieces:
         never, none = np.empty(0, "datetime64[ns]"), np.empty(0, int)
         coefficients = np.empty((0, NODES, components))
         return cls(np.empty(0, "U3"), never, never, never, coefficients, none, none)
-
-    @classmethod
-    def join(cls, parts: Sequence["Pieces"]) -> "Pieces":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-    def take(self, which: Flags | Integers) -> "Pieces":
-        return Pieces(*(getattr(self, f.name)[which] for f in fields(self)))
 
     @cached_property
     def rows(self) -> dict[str, slice]:
@@ -112,24 +98,3 @@ class Pieces:
 
 def _by_column(time: Times, columns: int) -> Times:
     return np.broadcast_to(np.asarray(time, "datetime64[ns]").T, (columns, len(time)))
-
-
-def look_up(values: NDArray, index: Integers, absent: float = -1) -> NDArray:
-    """``values[index]``, with ``absent`` where the index is -1."""
-    return np.append(values, np.array(absent, values.dtype))[index]
-
-
-def runs(member: Flags, breaks: Flags) -> tuple[Integers, Integers]:
-    """First and one-past-last indices of the runs of ``member`` (n,).
-
-    A run also ends between i and i + 1 where ``breaks`` (n - 1,) is set.
-    """
-    joined = member[1:] & member[:-1] & ~breaks
-    firsts = np.flatnonzero(member & ~np.append(False, joined))
-    return firsts, np.flatnonzero(member & ~np.append(joined, False)) + 1
-
-
-def ragged_range(counts: Integers) -> tuple[Integers, Integers]:
-    """For groups of ``counts`` items: each item's group, and its place in the group."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]

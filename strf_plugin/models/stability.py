@@ -9,7 +9,7 @@ A term that touches a gap is left out; nothing is filled in.
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers
+from strf_plugin.arrays import Floats, Integers, rms
 
 
 def deviations(phase_s: Floats, step_s: float, lag: int) -> tuple[Floats, Floats, Floats, Integers]:
@@ -24,12 +24,6 @@ def deviations(phase_s: Floats, step_s: float, lag: int) -> tuple[Floats, Floats
     mean_bend_s = np.where(gaps == 0, _moving_sum(np.nan_to_num(bend_s), lag) / lag, np.nan)
     allan, modified = (rms(values) / (np.sqrt(2) * tau_s) for values in (bend_s, mean_bend_s))
     return allan, modified, tau_s * modified / np.sqrt(3), np.isfinite(bend_s).sum(axis=0)
-
-
-def rms(values: Floats) -> Floats:
-    """Over the first axis, passing over NaN; NaN for a column that has nothing else."""
-    count = np.isfinite(values).sum(axis=0)
-    return np.sqrt(np.nansum(values**2, axis=0) / np.where(count > 0, count, np.nan))
 
 
 def _moving_sum(values: np.ndarray, length: int) -> np.ndarray:

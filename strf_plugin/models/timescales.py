@@ -6,7 +6,7 @@ ERFA's table, whose last value holds for all later dates.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from strf_plugin.arrays import Floats, Integers, Times
 from strf_plugin.errors import UsageError
@@ -21,10 +21,13 @@ TAI_MINUS_GPS_S = 19
 TT_MINUS_GPS_S = TAI_MINUS_GPS_S + 32.184
 
 _J2000 = np.datetime64("2000-01-01T12:00", "ns")
-_SECOND = np.timedelta64(1_000_000_000, "ns")
+SECOND = np.timedelta64(1_000_000_000, "ns")
 _GPS_MINUS_SYSTEM_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "TAI": -TAI_MINUS_GPS_S}
 _UTC_SYSTEMS = ("UTC", "GLO")
 """RINEX and SP3 write GLONASS time as UTC, without Moscow's three hours."""
+
+YEAR = np.timedelta64(31_557_600, "s")
+"""The Julian year, in which velocities and relaxation times are given."""
 
 
 def as_times(time: ArrayLike) -> Times:
@@ -41,7 +44,7 @@ def to_gps(time: ArrayLike, system: str) -> Times:
     if system not in _GPS_MINUS_SYSTEM_S:
         known = ", ".join([*_GPS_MINUS_SYSTEM_S, *_UTC_SYSTEMS])
         raise UsageError(f"unknown time system {system!r}; use one of {known}")
-    return time + _GPS_MINUS_SYSTEM_S[system] * _SECOND
+    return time + _GPS_MINUS_SYSTEM_S[system] * SECOND
 
 
 def gps_to_utc(time: ArrayLike) -> Times:
@@ -53,24 +56,23 @@ def gps_to_utc(time: ArrayLike) -> Times:
 
 def seconds_between(later: ArrayLike, earlier: ArrayLike) -> Floats:
     """``later - earlier`` in seconds; NaN where either is NaT."""
-    return (as_times(later) - as_times(earlier)) / _SECOND
+    return (as_times(later) - as_times(earlier)) / SECOND
+
+
+def duration(seconds: ArrayLike) -> NDArray[np.timedelta64]:
+    """Seconds as ``timedelta64[ns]``."""
+    return np.rint(np.multiply(seconds, 1e9)).astype("timedelta64[ns]")
 
 
 def add_seconds(time: ArrayLike, seconds: ArrayLike) -> Times:
     """``time + seconds``, rounded to the nanosecond."""
-    return as_times(time) + np.round(np.multiply(seconds, 1e9)).astype("timedelta64[ns]")
+    return as_times(time) + duration(seconds)
 
 
 def week_and_seconds(time: ArrayLike) -> tuple[Integers, Floats]:
     """The continuous GPS week and the seconds into it."""
-    week, rest = np.divmod(as_times(time) - GPS_EPOCH, SECONDS_PER_WEEK * _SECOND)
-    return week, rest / _SECOND
-
-
-def from_week_and_seconds(week: ArrayLike, seconds: ArrayLike) -> Times:
-    """The inverse of `week_and_seconds`."""
-    start = GPS_EPOCH + np.asarray(week).astype(np.int64) * SECONDS_PER_WEEK * _SECOND
-    return add_seconds(start, seconds)
+    week, rest = np.divmod(as_times(time) - GPS_EPOCH, SECONDS_PER_WEEK * SECOND)
+    return week, rest / SECOND
 
 
 def modified_julian_date(time: ArrayLike) -> Floats:
@@ -103,4 +105,4 @@ def _leap_seconds() -> tuple[Times, np.ndarray]:
     table = table[table["year"] >= 1972]
     months = (table["year"] - 1970) * 12 + table["month"] - 1
     offsets_s = table["tai_utc"].astype(np.int64) - TAI_MINUS_GPS_S
-    return as_times(months.astype("datetime64[M]")), offsets_s * _SECOND
+    return as_times(months.astype("datetime64[M]")), offsets_s * SECOND

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Times
+from strf_plugin.arrays import Flags, Floats, Times, dot, unit
 from strf_plugin.models.attitude import GEOSTATIONARY_INCLINATION_DEG, nominal_axes
 from strf_plugin.models.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
 from strf_plugin.models.forces import celestial_axes, gravity_m_s2, length, shadow_clearance_m
@@ -58,8 +58,8 @@ class Track:
     @cached_property
     def orbit_axes(self) -> Floats:
         """(A, N, 3, 3): columns radial, along-track, cross-track."""
-        radial = _unit(self.position_m)
-        normal = _unit(np.cross(radial, self.inertial_velocity_m_s))
+        radial = unit(self.position_m)
+        normal = unit(np.cross(radial, self.inertial_velocity_m_s))
         return np.stack([radial, np.cross(normal, radial), normal], axis=-1)
 
     @cached_property
@@ -155,10 +155,10 @@ def _sunlight(track: Track) -> Floats:
     """The accelerations SUNLIGHT_MODES, with the shadow averaged over each step."""
     sun_m = track.sun_moon_m[0]
     radial, along, normal = np.moveaxis(track.orbit_axes, -1, 0)
-    away = _unit(track.position_m - sun_m)
-    panel = _unit(np.cross(radial, away))
+    away = unit(track.position_m - sun_m)
+    panel = unit(np.cross(radial, away))
     third = np.cross(away, panel)
-    cos, sin = np.split(_unit(np.concatenate([_dot(radial, away), _dot(along, away)], -1)), 2, -1)
+    cos, sin = np.split(unit(np.concatenate([_dot(radial, away), _dot(along, away)], -1)), 2, -1)
     twice = [away * (cos * cos - sin * sin), away * (2 * sin * cos)]
     clearance_m = shadow_clearance_m(track.position_m, sun_m)
     edge_m = np.maximum(np.abs(np.gradient(clearance_m, axis=1)), PENUMBRA_M)
@@ -167,8 +167,4 @@ def _sunlight(track: Track) -> Floats:
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
-    return np.einsum("...i,...i->...", a, b)[..., None]
-
-
-def _unit(vector: Floats) -> Floats:
-    return vector / length(vector)
+    return dot(a, b)[..., None]

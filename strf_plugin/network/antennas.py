@@ -105,10 +105,8 @@ class Antennas:
                     receivers[split_antenna_type(entry.antenna_type)[0]].append(entry)
         return cls(dict(receivers), dict(satellites), tuple(sorted(a.filename for a in used)))
 
-    def receiver(
-        self, antenna_type: str, station: str, notes: Notes, *, serial: str = ""
-    ) -> Calibration | None:
-        """The calibration of this serial number, else of its type, else without its radome."""
+    def receiver(self, antenna_type: str, station: str, notes: Notes) -> Calibration | None:
+        """The mean calibration of its type, else that without its radome."""
         model, radome = split_antenna_type(antenna_type)
         if model in _NO_ANTENNA:
             notes.warn(
@@ -122,8 +120,7 @@ class Antennas:
             where = f"is not in {', '.join(self.files)}" if self.files else "has no calibration"
             notes.warn(f"{label} {where}; {_UNCALIBRATED}; give an ANTEX file that has it")
             return None
-        own = [entry for entry in entries if entry.serial == serial.strip()]
-        fitting = own or [entry for entry in entries if not entry.serial]
+        fitting = [entry for entry in entries if not entry.serial]
         entry = max(fitting or entries, key=_recency)
         if not radome:
             notes.warn(f"{label} has no radome code; taken as {_NO_RADOME}")

@@ -15,10 +15,17 @@ CODE_MEMORY_S = 120.0
 """Code multipath decorrelates in about this time; denser epochs do not average it down."""
 
 CLIP_SIGMAS = 4.0
+"""Code further than this from the median of its arc is an outlier, and stays out of the mean."""
 
 USUAL_CODE_M = 0.8
 USUAL_WIDE_LANE_CYCLES = 0.25
 """Zenith noise that an arc is credited with until it has enough epochs to show its own."""
+
+USUAL_EPOCHS, LARGEST_RATIO = 3, 10
+"""The usual noise counts as so many epochs, and no epoch as more than so many times that noise."""
+
+MEAN_TO_SIGMA = 1.25
+"""The sigma of a normal error over the mean of its size."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +57,8 @@ def describe_arcs(station: int, rows: Misclosures, starts: Flags, seconds: Float
         centre = group_medians(arc, values, len(first))
         zenith = (values - centre[arc]) * rows.sine
         count = last - first + 1
-        size = np.bincount(arc, np.minimum(np.abs(zenith), 10 * usual), len(first))
-        scatter = 1.25 * (size + 3 * usual) / (count + 3)
+        size = np.bincount(arc, np.minimum(np.abs(zenith), LARGEST_RATIO * usual), len(first))
+        scatter = MEAN_TO_SIGMA * (size + USUAL_EPOCHS * usual) / (count + USUAL_EPOCHS)
         weight = rows.sine**2 * (np.abs(zenith) < CLIP_SIGMAS * scatter[arc]) + 1e-12
         total = np.bincount(arc, weight, len(first))
         shift = np.bincount(arc, weight * zenith / rows.sine, len(first)) / total

@@ -1,20 +1,20 @@
 """From stations and products to a reduced `Network`."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Times
+from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.models.spherical import enu_axes
-from strf_plugin.models.troposphere import zenith_delays_m
-from strf_plugin.network.arcs import Arcs, describe_arcs
-from strf_plugin.network.code_checks import MOVES, STATIC_SHARE, CodeCheck, Unusable
+from strf_plugin.models.timescales import seconds_between
+from strf_plugin.network.arcs import Arcs
+from strf_plugin.network.code_checks import MOVES, CodeCheck, Unusable
 from strf_plugin.network.limits import require_within_limits
+from strf_plugin.network.members import arcs_and_cells, describe_member, join_cells, static_rows
 from strf_plugin.network.orbits.arcs import OrbitArcs
-from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Member, Network, distances_m
-from strf_plugin.network.reduction import Misclosures, Site, reduce_station
+from strf_plugin.network.reduced import NEIGHBOUR_M, Member, Network
+from strf_plugin.network.reduction import Misclosures, reduce_station
 from strf_plugin.network.satellites import (
     Satellites,
     in_doubt,
@@ -23,15 +23,13 @@ from strf_plugin.network.satellites import (
 )
 from strf_plugin.network.selection import Selection, select
 from strf_plugin.network.sites import Products, describe_sites
-from strf_plugin.network.slips import Breaks, find_breaks
-from strf_plugin.network.stations import Station, describe_span, describe_time
+from strf_plugin.network.slips import find_breaks
+from strf_plugin.network.stations import Station
 from strf_plugin.network.tracks import Track
 from strf_plugin.threads import thread_map
 
 FAR_OFF_M = 300.0
 """A code solution is never this wrong, even from orbits that are wrong by tens of metres."""
-
-ROUGHNESS_LAG_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ def reduce_network(
         )
 
     reduced = dict(zip(tracks, thread_map(reduce, tracks, notes), strict=True))
-    seconds = (time - time[0]) / np.timedelta64(1, "s")
+    seconds = seconds_between(time, time[0])
     found = find_breaks(
         [rows for rows, _ in reduced.values()],
         seconds,
@@ -89,23 +87,18 @@ def reduce_network(
     members, clocks_m, cells, arcs = list[Member](), [], [], list[Arcs]()
     for name, breaks in zip(list(reduced), found, strict=True):
         rows, clock_m = reduced.pop(name)
-        static = _static_rows(name, rows, breaks, time, notes)
+        static = static_rows(name, rows, breaks, time, notes)
         if not len(static):
             drop(name, MOVES if len(rows) else "it sees no common satellite above the mask")
             continue
-        member = _member(tracks[name], sites[name], code_m[name], selection, rows, breaks, clock_m)
+        member = describe_member(
+            tracks[name], sites[name], code_m[name], selection, rows, breaks, clock_m
+        )
         if stations[name].has_steered_clock:
-            member = replace(member, clock_roughness_m=np.inf)
-            (notes.warn if name in request.mobiles else notes.remark)(
-                f"{name}: clock offsets were applied to its data, so the clock that is reported is "
-                "what remains. Positions are not affected."
-            )
-        starts = breaks.starts[static] | (np.diff(static, prepend=-2) > 1)
-        rows = rows if len(static) == len(rows) else rows.take(static)
-        own = describe_arcs(len(members), rows, starts, seconds)
-        arc = np.cumsum(starts, dtype=np.int32) - 1
-        cells.append(_cells(rows, own, arc, sum(map(len, arcs)), satellites))
-        arcs.append(own)
+            member = _with_steered_clock(member, name in request.mobiles, notes)
+        own_arcs, own_cells = arcs_and_cells(rows, static, breaks, seconds, arcs, satellites)
+        arcs.append(own_arcs)
+        cells.append(own_cells)
         members.append(member)
         clocks_m.append(clock_m)
     return Network(
@@ -113,7 +106,7 @@ def reduce_network(
         constellation,
         time,
         np.column_stack(clocks_m),
-        _in_order(cells, len(constellation.names)),
+        join_cells(cells, len(constellation.names)),
         Arcs.join(arcs),
         orbits,
     )
@@ -195,95 +188,10 @@ def _drop_distant(
             )
 
 
-def _static_rows(
-    name: str, rows: Misclosures, breaks: Breaks, time: Times, notes: Notes
-) -> np.ndarray:
-    """The rows of the longest stretch without a move; none if that is too short."""
-    if not len(breaks.moves):
-        return np.arange(len(rows))
-    stretch = np.searchsorted(breaks.moves, rows.epoch, side="right")
-    longest = np.flatnonzero(stretch == np.bincount(stretch).argmax())
-    if len(longest) < STATIC_SHARE * len(rows):
-        return longest[:0]
-    kept = time[rows.epoch[longest]]
-    notes.warn(
-        f"{name}: the antenna moved at {describe_time(time[breaks.moves[0]])}, or the one that it "
-        f"is compared with did. Only {describe_span(kept.min(), kept.max())} is used; choose "
-        "another stay with --start and --end."
+def _with_steered_clock(member: Member, is_mobile: bool, notes: Notes) -> Member:
+    """Its clock only looks steady, so it is the last choice for the reference."""
+    (notes.warn if is_mobile else notes.remark)(
+        f"{member.name}: clock offsets were applied to its data, so the clock that is reported is "
+        "what remains. Positions are not affected."
     )
-    return longest
-
-
-def _member(
-    track: Track,
-    site: Site,
-    code_m: Floats,
-    selection: Selection,
-    rows: Misclosures,
-    breaks: Breaks,
-    code_clock_m: Floats,
-) -> Member:
-    time = selection.epochs.time
-    zenith_m, above_m = (
-        sum(zenith_delays_m(time[len(time) // 2], site.position_m + up_m))
-        for up_m in (0, enu_axes(site.position_m)[2])
-    )
-    return Member(
-        track.station,
-        site.position_m,
-        code_m,
-        zenith_m,
-        above_m - zenith_m,
-        selection.epochs.out_of_step_s[track.station],
-        _roughness_m(time, code_clock_m + breaks.phase_clock_m),
-        track.signals,
-        track.setups,
-        tuple(found.name if found else "" for found in site.calibrations),
-        site.has_ocean_loading,
-        len(rows),
-        breaks.slips,
-        tuple(breaks.doubtful.tolist()),
-        breaks.drift_m,
-    )
-
-
-def _roughness_m(time: Times, clock_m: Floats) -> float:
-    seconds = (time - time[0]) / np.timedelta64(1, "s")
-    lag_s = min(ROUGHNESS_LAG_S, seconds[-1] / 4)
-    known = np.isfinite(clock_m)
-    before, after = (
-        np.interp(seconds + lag, seconds[known], clock_m[known], np.nan, np.nan)
-        for lag in (-lag_s, lag_s)
-    )
-    bends_m = np.abs(before - 2 * clock_m + after)
-    bends_m = bends_m[np.isfinite(bends_m)]
-    return float(np.median(bends_m)) if len(bends_m) else np.inf
-
-
-def _cells(
-    rows: Misclosures, arcs: Arcs, arc: np.ndarray, earlier_arcs: int, satellites: Satellites
-) -> Cells:
-    return Cells(
-        rows.epoch,
-        rows.satellite,
-        arcs.station.astype(np.int32)[arc],
-        arc + earlier_arcs,
-        rows.record.astype(np.int32),
-        rows.phase_m - arcs.level_m[arc],
-        rows.secondary_m - arcs.secondary_level_m[arc],
-        rows.code_m.astype(np.float32),
-        rows.sight,
-        rows.sine.astype(np.float32),
-        rows.wet_mapping.astype(np.float32),
-        satellites.places.yaw_sigma_m.astype(np.float32)[
-            satellites.row[rows.satellite, rows.epoch]
-        ],
-    )
-
-
-def _in_order(stations: Sequence[Cells], satellites: int) -> Cells:
-    """Joined and sorted, without the phases that no second station shares."""
-    cells = Cells.join(stations)
-    place = cells.epoch.astype(np.int64) * satellites + cells.satellite
-    order = np.argsort(place, kind="stable")
-    return cells.take(order[np.bincount(place)[place[order]] > 1])
+    return replace(member, clock_roughness_m=np.inf)

@@ -21,6 +21,10 @@ JUMP_M = 30.0
 FEWEST_SATELLITES = 4
 """A step in the sampling time is told from a step of the clock by this many range rates."""
 
+UNEXPLAINED_SHARE = 0.1
+"""Whole milliseconds are believed if they leave less than this share of one millisecond's
+effect."""
+
 
 def repair_phase_jumps(track: Track, notes: Notes) -> Track:
     """Make the phase follow the code's clock; at a step of no whole milliseconds, end all arcs."""
@@ -66,5 +70,5 @@ def sampling_errors_s(
     spread = np.maximum(np.bincount(epoch, per_millisecond_m**2, size), 1e-6)
     milliseconds = np.round(np.bincount(epoch, step_m * per_millisecond_m, size) / spread)
     left = np.bincount(epoch, (step_m - milliseconds[epoch] * per_millisecond_m) ** 2, size)
-    explained = (count >= FEWEST_SATELLITES) & (left < 0.1 * np.minimum(spread, 1e3))
+    explained = (count >= FEWEST_SATELLITES) & (left < UNEXPLAINED_SHARE * np.minimum(spread, 1e3))
     return 1e-3 * np.cumsum(np.where(explained, milliseconds, 0.0))

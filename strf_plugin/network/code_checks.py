@@ -9,8 +9,9 @@ from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.code_solution import CodeFit, Ranges, solve_code, solve_epochs
 from strf_plugin.network.satellites import Satellites
-from strf_plugin.network.stations import ON_EARTH_M, describe_span
+from strf_plugin.network.stations import ON_EARTH_M
 from strf_plugin.network.tracks import Constellation, Track
+from strf_plugin.wording import describe_span
 
 EPOCHS_USED, EPOCHS_TRACED = 60, 600
 """For one position, where more do not help as orbit errors do not average down; for a path."""
@@ -34,6 +35,12 @@ WORST_DILUTION = 100.0
 """Beyond it the code may put a station hundreds of metres from where it is."""
 
 MOVES = "its antenna moves, and only static stations are solved"
+
+BLURRED_RATIO = 3
+"""An epoch whose sigma is this many times the usual says nothing of where the station is."""
+
+FEWEST_SPARE_RANGES = 12
+"""With no more than these beyond the clocks, an offset of the tags can fit well by chance."""
 
 
 class Unusable(Exception):
@@ -88,7 +95,7 @@ class CodeCheck:
         epochs, position_m, sigma_m = solve_epochs(self._ranges(track, EPOCHS_TRACED))
         if not len(epochs):
             return np.zeros(len(track.time), bool)
-        sharp = sigma_m <= 3 * np.median(sigma_m)
+        sharp = sigma_m <= BLURRED_RATIO * np.median(sigma_m)
         epochs, position_m, sigma_m = epochs[sharp], position_m[sharp], sigma_m[sharp]
         limit_m = ELSEWHERE_M + ELSEWHERE_SIGMAS * np.maximum(sigma_m, np.median(sigma_m))
         apart = np.linalg.norm(position_m[:, None] - position_m, axis=2) > limit_m
@@ -101,7 +108,7 @@ class CodeCheck:
 
 def _require_right_tags(ranges: Ranges, fit: CodeFit | None) -> None:
     timed = solve_code(ranges, with_time=True)
-    redundant = len(ranges) - len(np.unique(ranges.epoch)) > 12
+    redundant = len(ranges) - len(np.unique(ranges.epoch)) > FEWEST_SPARE_RANGES
     if fit and timed and redundant and TIMING_GAIN * timed.scatter_m < fit.scatter_m:
         raise Unusable(
             f"its time tags are {-timed.late_s:+.3g} s off those that its code implies; check the "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers, Table, dot, group_medians
+from strf_plugin.arrays import Floats, Integers, Table, dot, group_medians, robust_sigma
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.light_time import signal_path
 from strf_plugin.network.satellites import Places
@@ -13,15 +13,23 @@ ITERATIONS, SURFACE_ITERATIONS = 20, 5
 """Five reach the surface from the geocentre; the rest let the robust weights settle."""
 
 SETTLED_M = 0.05
+"""A step this small is far below the error of any code solution."""
 
 ZENITH_DELAY_M = 2.4
 LOWEST_SINE = 0.1
 """The troposphere of a starting point: a constant, mapped by 1 / sin down to 6 degrees."""
 
 SMALLEST_SCATTER_M = 1.0
+"""Broadcast orbits and the constant troposphere allow no better, however well few ranges fit."""
 
 FEWEST_FOR_EPOCH = 6
 """A position and a clock, and two satellites to show how good they are."""
+
+OUTLIER_SIGMAS = 3
+"""A range this far out keeps a quarter of its weight."""
+
+DIVERGED_M, DIVERGED_S = 1e8, 1e3
+"""An iteration that has gone beyond the orbits, or this far in time, does not come back."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +84,10 @@ def solve_code(ranges: Ranges, *, with_time: bool = False) -> CodeFit | None:
         misclosure_m, sight, rate_m_s = ranges.misclosures(unknowns[:3], late_s)
         misclosure_m -= biases @ unknowns[4:]
         size_m = np.abs(misclosure_m - group_medians(epoch, misclosure_m, len(clock_m))[epoch])
-        scatter_m = max(1.48 * float(np.median(size_m)), SMALLEST_SCATTER_M)
-        weight = _sine(sight, unknowns[:3]) / (1 + (size_m / (3 * scatter_m)) ** 2) ** 2
+        scatter_m = max(robust_sigma(size_m), SMALLEST_SCATTER_M)
+        weight = (
+            _sine(sight, unknowns[:3]) / (1 + (size_m / (OUTLIER_SIGMAS * scatter_m)) ** 2) ** 2
+        )
         timing = rate_m_s * (with_time and iteration >= SURFACE_ITERATIONS)
         system = np.column_stack([-sight, timing, biases, misclosure_m])
         sums = np.column_stack([np.bincount(epoch, weight * column) for column in system.T])
@@ -88,7 +98,7 @@ def solve_code(ranges: Ranges, *, with_time: bool = False) -> CodeFit | None:
         step = np.linalg.lstsq(system[:, :-1], system[:, -1])[0]
         unknowns += step
         clock_m = means[:, -1] - means[:, :-1] @ step
-        if not (np.linalg.norm(unknowns[:3]) < 1e8 and np.abs(late_s).min() < 1e3):
+        if not (np.linalg.norm(unknowns[:3]) < DIVERGED_M and np.abs(late_s).min() < DIVERGED_S):
             return None
         if iteration >= SURFACE_ITERATIONS and np.linalg.norm(step[:3]) < SETTLED_M:
             break

@@ -1,6 +1,6 @@
 """Differential delays between fixed points: light time, Earth rotation and troposphere.
 
-A delay is the arrival of one wavefront at the mobile minus its arrival at a fiducial. Tides,
+A delay is how much later a wavefront reaches the mobile than a fiducial. Tides,
 antennas and the ionosphere are taken to be out of it already.
 """
 

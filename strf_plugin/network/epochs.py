@@ -21,6 +21,9 @@ WANTED_EPOCHS = 100
 """The default sampling is the longest of ``INTERVALS_S`` that leaves this many epochs. Multipath
 lasts for minutes, so denser sampling adds work but little knowledge."""
 
+FAST_STEP_NS = 0.9 * SECOND_NS
+"""Tags of 1 Hz data jitter by milliseconds, so a usual step below this is a higher rate."""
+
 
 @dataclass(frozen=True)
 class CommonEpochs:
@@ -82,7 +85,7 @@ def sample_epochs(time: Times, merit: Floats, interval_s: float) -> Integers:
 
 def _nominal(tags_ns: Integers) -> Integers:
     """Tags rounded to the second, or to 10 ms for data that are faster than 1 Hz."""
-    fast = len(tags_ns) > 1 and np.median(np.diff(tags_ns)) < 0.9 * SECOND_NS
+    fast = len(tags_ns) > 1 and np.median(np.diff(tags_ns)) < FAST_STEP_NS
     unit = SECOND_NS // 100 if fast else SECOND_NS
     return (tags_ns + unit // 2) // unit * unit
 

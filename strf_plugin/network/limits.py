@@ -6,7 +6,8 @@ import numpy as np
 
 from strf_plugin.errors import SolutionError
 from strf_plugin.formats.observation.dataset import machine_memory_bytes
-from strf_plugin.network.stations import Station, describe_span
+from strf_plugin.network.stations import Station
+from strf_plugin.wording import describe_span
 
 MOST_STATIONS = 100
 """The work of the adjustment grows with the cube of their number; twenty gain little over ten."""

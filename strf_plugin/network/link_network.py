@@ -6,11 +6,10 @@ from itertools import compress
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Times
+from strf_plugin.arrays import Floats, Times, rms
 from strf_plugin.errors import Notes
-from strf_plugin.formats.catalogues.solutions import listing
-from strf_plugin.models.stability import rms
 from strf_plugin.network.links import Link
+from strf_plugin.wording import listing
 
 MISCLOSURE_SIGMAS = 3.0
 """Links whose RMS misclosure is this far beyond their sigmas contradict each other."""

@@ -7,21 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats, Times, run_starts
+from strf_plugin.arrays import MEDIAN_TO_SIGMA, Floats, Times, run_starts
 from strf_plugin.errors import Notes
-from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.timescales import seconds_between, to_gps
+from strf_plugin.wording import listing
 
 DEFAULT_SIGMA_S = 1e-10
 """The paper's figure for a duplex link, for samples that state none."""
 
 LEAST_SIGMA_S = 1e-12
+"""A picosecond is 0.3 mm. No phase is better, so a smaller sigma would only strain the
+equations."""
 
 STEADIEST_CLOCK, USUAL_CLOCK = 1e-13, 1e-11
 """White frequency noise at 1 s of a hydrogen maser, and of a rubidium clock. The second is assumed
 where a link has too few samples to show its own."""
 
 FEWEST_SAMPLES = 5
+"""Five samples give three bends, the fewest that have a median of any use."""
 
 STEP_SIGMAS = 5.0
 """A change between two samples that is this far out is a jump; two repeats this far apart clash."""
@@ -68,7 +71,7 @@ class Link:
         bend_s = (1 - share) * change_s[:-1] - share * change_s[1:]
         own_s2 = noise_s2[1:-1] + (1 - share) ** 2 * noise_s2[:-2] + share**2 * noise_s2[2:]
         reach_s = share * span_s[1:]
-        seen = (1.48 * np.median(np.abs(bend_s) / np.sqrt(reach_s))) ** 2
+        seen = (MEDIAN_TO_SIGMA * np.median(np.abs(bend_s) / np.sqrt(reach_s))) ** 2
         measured = np.median(own_s2 / reach_s)
         # Wander below the scatter of this estimate could hide in the noise of the samples.
         rate = max(seen - measured, min(seen, measured) / np.sqrt(len(bend_s)), STEADIEST_CLOCK**2)
@@ -80,10 +83,10 @@ class Link:
 def collect_links(
     tables: Sequence[xr.Dataset],
     clock_files: Sequence[xr.Dataset],
-    stations: Collection[str] | None,
+    stations: Collection[str],
     notes: Notes,
 ) -> list[Link]:
-    """One link for each pair. Clock files link only ``stations``, unless that is None."""
+    """One link for each pair. Clock files link only ``stations``."""
     duplex = [table for table in tables if not table.attrs.get("from_gnss")]
     derived = [table for table in tables if table.attrs.get("from_gnss")]
     derived += [table for file in clock_files if (table := _differences(file, stations, notes))]
@@ -94,12 +97,9 @@ def collect_links(
     return sorted(links.values(), key=lambda link: link.name)
 
 
-def _differences(
-    file: xr.Dataset, stations: Collection[str] | None, notes: Notes
-) -> xr.Dataset | None:
+def _differences(file: xr.Dataset, stations: Collection[str], notes: Notes) -> xr.Dataset | None:
     """At each epoch, every station against the one with most records; the file's scale cancels."""
-    if stations is not None:
-        file = file.isel(row=np.isin(file["station"].values, list(stations)))
+    file = file.isel(row=np.isin(file["station"].values, list(stations)))
     name, time, offset_s, sigma_s = (file[v].values for v in ("station", "time", "offset", "sigma"))
     _, which, count = np.unique(name, return_inverse=True, return_counts=True)
     order = np.lexsort((which, -count[which], time))

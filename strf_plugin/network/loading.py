@@ -7,8 +7,8 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.formats.catalogues.solutions import short_name
 from strf_plugin.models.spherical import geodetic
+from strf_plugin.wording import station_label
 
 SAME_LOADING_M = 10e3
 """Loading changes by well under a millimetre over this distance, so one set serves a site."""
@@ -22,10 +22,10 @@ def loading_coefficients(
     An entry of the station's name is used unless the file places it elsewhere. Failing that, an
     entry of any name at the same site is used.
     """
-    name = short_name(station)
+    name = station_label(station)
     usable, namesakes = [], []
     for blq in blq_datasets:
-        named = np.array([short_name(text) == name for text in blq["name"].values])
+        named = np.array([station_label(text) == name for text in blq["name"].values])
         distance_m = _distances_m(blq, position_m)
         elsewhere, here = distance_m > SAME_LOADING_M, distance_m <= SAME_LOADING_M
         namesakes += [(far_m, blq.attrs["filename"]) for far_m in distance_m[named & elsewhere]]
@@ -34,7 +34,7 @@ def loading_coefficients(
             usable.append(((*rank, blq.attrs["filename"], site), blq.isel(site=site)))
     if usable:
         entry = min(usable, key=lambda item: item[0])[1]
-        if short_name(entry["name"].item()) != name:
+        if station_label(entry["name"].item()) != name:
             notes.remark(f"{name}: ocean loading is that of its neighbour {entry['name'].item()}")
         return entry["amplitude"].values, entry["phase"].values
     if namesakes:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, Table, Times
+from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.arcs import Arcs
 from strf_plugin.network.orbits.arcs import OrbitArcs
 from strf_plugin.network.stations import Setup
@@ -85,7 +86,7 @@ class Network:
 
     @property
     def seconds(self) -> Floats:
-        return (self.time - self.time[0]) / np.timedelta64(1, "s")
+        return seconds_between(self.time, self.time[0])
 
     def subset(self, stations: Integers) -> "Network":
         """The network of these members, given in ascending order."""
@@ -101,7 +102,3 @@ class Network:
             cells=replace(cells, station=number[cells.station], arc=arc),
             arcs=replace(arcs, station=number[arcs.station]),
         )
-
-
-def distances_m(positions_m: Floats) -> Floats:
-    return np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)

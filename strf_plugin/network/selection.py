@@ -12,15 +12,19 @@ from strf_plugin.network.clock_jumps import repair_phase_jumps
 from strf_plugin.network.epochs import CommonEpochs, match_epochs
 from strf_plugin.network.limits import require_memory
 from strf_plugin.network.orbits.ephemerides import Ephemerides
-from strf_plugin.network.stations import Station, describe_span
+from strf_plugin.network.stations import Station
 from strf_plugin.network.tracks import Constellation, Track, splice
 from strf_plugin.threads import thread_map
+from strf_plugin.wording import describe_span
 
 DUAL_SHARE = 0.25
 """A station with two frequencies on fewer of its satellites counts as single-frequency."""
 
 LOST_SHARE = 0.05
 """Losing more than this of all observations for want of one system's orbits deserves a warning."""
+
+HEALTH_EPOCHS = 300
+"""Health is looked up at about this many epochs, as a record lasts for half an hour or more."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +149,7 @@ def _with_orbits(
         )
     lost = shared & ~usable
     short = names[lost.any(axis=0)].tolist()
-    unhealthy = ephemerides.unhealthy(time[:: max(len(time) // 300, 1)], short)
+    unhealthy = ephemerides.unhealthy(time[:: max(len(time) // HEALTH_EPOCHS, 1)], short)
     lost[:, np.isin(names, unhealthy)] = False
     absent, routine = [], []
     for system in dict.fromkeys(constellation.system):

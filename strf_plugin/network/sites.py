@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats, Times
+from strf_plugin.arrays import Floats, Times, distances_m
 from strf_plugin.errors import Notes
 from strf_plugin.models.ocean_loading import ocean_loading_m
 from strf_plugin.models.pole_tide import pole_tide_m
@@ -15,10 +15,10 @@ from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.antennas import Antennas, Calibration
 from strf_plugin.network.loading import loading_coefficients
 from strf_plugin.network.orbits.ephemerides import Ephemerides
-from strf_plugin.network.reduced import NEIGHBOUR_M, distances_m
+from strf_plugin.network.reduced import NEIGHBOUR_M
 from strf_plugin.network.reduction import Site
-from strf_plugin.network.stations import describe_time
 from strf_plugin.network.tracks import Constellation, Track
+from strf_plugin.wording import describe_time
 
 
 @dataclass(frozen=True)

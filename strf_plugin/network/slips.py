@@ -1,4 +1,4 @@
-"""Cycle slips and moving antennas, from the steps of the phase between epochs.
+"""Cycle slips, from the steps of the phase between epochs.
 
 Two tests cover each other's blind spots. The geometry-free phase sees any slip but those in the
 ratio of the frequencies, such as (9, 7). The step of observed minus computed, compared with the
@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from strf_plugin.arrays import Flags, Floats, Integers, dot, group_medians, row_medians, run_starts
+from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
+from strf_plugin.network.moves import find_moves, fit_drift_m
 from strf_plugin.network.reduction import Misclosures
 
 LONGEST_GAP_S = 180.0
@@ -33,17 +34,8 @@ TREND_STEPS, NOISE_STEPS = 5, 21
 PARTNERS = 6
 """The stations, itself included, whose median step a station is compared with."""
 
-MOVED_M = 0.04
-FEWEST_FOR_MOVE = 5
-"""Steps at one epoch that one displacement explains, with a satellite to spare, are a move."""
-
-MOVE_RATIO, DOUBT_RATIO, LEAST_STEP_NOISE_M = 30.0, 10.0, 0.005
-"""Variance that a move explains, over that which is left: to be sure of it, and to look closer."""
-
-MOST_DOUBTFUL = 3
-
-GROSS_STEP_M, RESTLESS_MOVES = 0.5, 10
-"""Poor orbits can feign a few small moves, so those are left to an adjustment to decide."""
+GAP_STEPS = 1.5
+"""In sparse data, a step this many times the usual one has lost an epoch."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +82,9 @@ def find_breaks(
         begins = starts[r] | slipped | untested
         slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
         own_m[_skips_epochs(rows, size)] = np.nan
-        drift_m = _drift_m(rows, np.where(begins, np.nan, own_m), seconds)
-        found.append(Breaks(begins, int(slips), *_moves(rows, own_m, size), drift_m, clocks_m[r]))
+        drift_m = fit_drift_m(rows, np.where(begins, np.nan, own_m), seconds)
+        moves = find_moves(rows, own_m, *_detrended(own_m), size)
+        found.append(Breaks(begins, int(slips), *moves, drift_m, clocks_m[r]))
     return found
 
 
@@ -100,7 +93,7 @@ def _announced_starts(rows: Misclosures, seconds: Floats) -> Flags:
     gap_s = np.diff(seconds[rows.epoch], prepend=-np.inf)
     starts = run_starts(rows.satellite, rows.lock)
     usual_s = float(np.median(gap_s[~starts])) if not starts.all() else 0.0
-    return starts | (gap_s > max(LONGEST_GAP_S, 1.5 * usual_s))
+    return starts | (gap_s > max(LONGEST_GAP_S, GAP_STEPS * usual_s))
 
 
 def _steps(values: Floats, starts: Flags) -> Floats:
@@ -151,55 +144,3 @@ def _own_steps_m(level_m: Floats, stretch: Integers, cell: Integers, partners: I
     # The median of two stations takes half of a slip, and cannot say whose it is.
     scale = np.select([count < 2, count == 2], [np.nan, 2.0], 1.0)
     return (steps_m[:, 0] - row_medians(steps_m)) * scale
-
-
-def _moves(rows: Misclosures, own_m: Floats, size: int) -> tuple[Integers, Integers]:
-    tested, steps_m = _detrended(own_m)
-    epoch = rows.epoch[tested]
-    count = np.bincount(epoch, minlength=size)
-    large = np.bincount(epoch, np.abs(steps_m) > MOVED_M / 2, size)
-    suspects = np.flatnonzero((count >= FEWEST_FOR_MOVE) & (large >= count / 4))
-    chosen = np.isin(epoch, suspects)
-    slot, steps_m = np.searchsorted(suspects, epoch[chosen]), steps_m[chosen]
-    sine = rows.sine[tested[chosen]]
-    weight = sine * np.sqrt(2 / (1 + sine**2))
-    design = np.column_stack([rows.sight[tested[chosen]], np.ones(len(slot))]) * weight[:, None]
-    steps_m = steps_m * weight
-    normal = np.zeros((len(suspects), 4, 4)) + 1e-6 * np.eye(4)
-    right = np.zeros((len(suspects), 4))
-    np.add.at(normal, slot, design[:, :, None] * design[:, None, :])
-    np.add.at(right, slot, design * steps_m[:, None])
-    fit = np.linalg.solve(normal, right[..., None])[..., 0]
-    left = np.bincount(slot, (steps_m - dot(design, fit[slot])) ** 2, len(suspects))
-    noise = left / (count[suspects] - 4)
-    explained = (np.bincount(slot, steps_m**2, len(suspects)) - left) / 3
-    far = np.linalg.norm(fit[:, :3], axis=1) > MOVED_M
-    usual_m = 2.0 * np.median(np.abs(own_m * rows.sine)[tested]) if len(tested) else 0.0
-    # With a satellite or two to spare, one epoch's noise is often small by chance.
-    pooled = 2.0 * np.median(noise) if len(noise) else 0.0
-    sure = far & (explained > MOVE_RATIO * np.maximum(noise, max(pooled, LEAST_STEP_NOISE_M**2)))
-    ratio = far * explained / np.maximum(noise, max(usual_m, LEAST_STEP_NOISE_M) ** 2)
-    if len(suspects) > max(np.count_nonzero(count) / 2, RESTLESS_MOVES):
-        sure |= np.median(explained) > DOUBT_RATIO * np.median(noise)
-    doubtful = sure.copy()
-    best = np.argsort(-ratio)[:MOST_DOUBTFUL]
-    doubtful[best] |= ratio[best] > DOUBT_RATIO
-    if np.count_nonzero(sure) < RESTLESS_MOVES:
-        sure &= explained > GROSS_STEP_M**2
-    return suspects[sure], suspects[doubtful & ~sure]
-
-
-def _drift_m(rows: Misclosures, own_m: Floats, seconds: Floats) -> float:
-    """A velocity fitted to the steps, beside errors of the position and of the zenith delay."""
-    used = np.flatnonzero(np.isfinite(own_m))
-    if not len(used):
-        return 0.0
-    time_s = seconds[rows.epoch]
-    share = (time_s - time_s.min()) / np.ptp(time_s)
-    terms = np.column_stack([rows.sight * share[:, None], rows.sight, rows.wet_mapping])
-    system = np.column_stack([terms[used] - terms[used - 1], own_m[used]]).T
-    epoch, weight = rows.epoch[used], rows.sine[used] ** 2
-    total = np.bincount(epoch, weight)[epoch]
-    system -= [np.bincount(epoch, weight * column)[epoch] / total for column in system]
-    normal = (system * weight) @ system.T
-    return float(np.linalg.norm(np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1])[0][:3]))

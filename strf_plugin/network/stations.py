@@ -12,9 +12,11 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError, Notes, StrfError
+from strf_plugin.formats.catalogues.solutions import DOMES
 from strf_plugin.formats.observation.marker import require_one_marker
 from strf_plugin.models.timescales import to_gps
 from strf_plugin.network.signals import OBSERVABLE
+from strf_plugin.wording import station_label
 
 SAME_SITE_M = 100.0
 """Header positions are at worst code solutions. Further apart than this they are two sites."""
@@ -25,7 +27,6 @@ ON_EARTH_M = (6.3e6, 6.4e6)
 WINDOW_SLACK = np.timedelta64(100, "ms")
 """A time tag this close to the edge of the window counts as lying on it."""
 
-_DOMES = re.compile(r"\d{5}[MS]\d{3}")
 _CHANNEL = re.compile(r"(R\d\d):(-?\d|1[0-3])\b")
 _LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}")
 
@@ -76,18 +77,6 @@ class Station:
 
     def attribute(self, name: str) -> str:
         return next((text for part in self.parts if (text := _text(part, name))), "")
-
-
-def station_label(name: str) -> str:
-    return name.strip().upper()[:4]
-
-
-def describe_time(time: np.datetime64) -> str:
-    return str((time + np.timedelta64(500, "ms")).astype("datetime64[s]")).replace("T", " ")
-
-
-def describe_span(first: np.datetime64, last: np.datetime64) -> str:
-    return f"{describe_time(first)} to {describe_time(last)}"
 
 
 def file_label(dataset: xr.Dataset) -> str:
@@ -212,7 +201,7 @@ def _require_one_site(name: str, parts: Sequence[xr.Dataset]) -> None:
 
 
 def _difference(one: xr.Dataset, other: xr.Dataset) -> str | None:
-    for attribute, form in (("marker_number", _DOMES), ("marker_name", _LONG_NAME)):
+    for attribute, form in (("marker_number", DOMES), ("marker_name", _LONG_NAME)):
         a, b = (_text(part, attribute).upper() for part in (one, other))
         if a != b and form.fullmatch(a) and form.fullmatch(b):
             return f"their headers say {a} and {b}"

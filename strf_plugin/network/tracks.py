@@ -8,19 +8,22 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats, Integers, Table, Times, dot, run_starts
 from strf_plugin.errors import Notes, StrfError
+from strf_plugin.formats.observation.values import HALF_CYCLE, LOST_LOCK
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-from strf_plugin.models.frequencies import frequency_hz
+from strf_plugin.models.frequencies import FIRST_BEIDOU_3, frequency_hz
 from strf_plugin.network.signals import Choice
-from strf_plugin.network.stations import Setup, Station, describe_time, file_label, setups
-
-FIRST_BEIDOU_3 = "C19"
-"""Receivers delay the signals of BeiDou-2 and BeiDou-3 differently."""
+from strf_plugin.network.stations import Setup, Station, file_label, setups
+from strf_plugin.wording import describe_time
 
 SAME_RECEIVER_M = 0.5
 """Two files of one receiver give the same code at one epoch, to rounding or smoothing."""
 
-LOST_LOCK, HALF_CYCLE = 1, 2
-"""Bits of the RINEX loss-of-lock indicator."""
+UNLIKE_SIGNALS_M = 10.0
+"""Unlike signals of one receiver differ by their biases, which are some metres at most."""
+
+DIFFERING_SHARE = 0.25
+"""Outliers and restarts spoil fewer of the repeated epochs than this; a second receiver, nearly
+all."""
 
 
 @dataclass(frozen=True)
@@ -199,9 +202,9 @@ def _merge(station: Station, pieces: Sequence[Observations]) -> Observations:
     first = run_starts(rows.satellite, rows.epoch)
     repeats = np.flatnonzero(~first)
     apart_m = np.abs(rows.code_m[repeats, 0] - rows.code_m[repeats - 1, 0])
-    # Unlike signals of one receiver differ by their biases, which are some metres at most.
-    limit_m = np.where(rows.signals[repeats] == rows.signals[repeats - 1], 1, 20) * SAME_RECEIVER_M
-    if np.count_nonzero(apart_m > limit_m) > 0.25 * len(repeats):
+    alike = rows.signals[repeats] == rows.signals[repeats - 1]
+    limit_m = np.where(alike, SAME_RECEIVER_M, UNLIKE_SIGNALS_M)
+    if np.count_nonzero(apart_m > limit_m) > DIFFERING_SHARE * len(repeats):
         worst = repeats[np.nanargmax(apart_m)]
         one, other = (file_label(station.parts[source[row]]) for row in (worst - 1, worst))
         raise StrfError(

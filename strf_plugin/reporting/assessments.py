@@ -1,20 +1,17 @@
 """A comparison or a check as JSON, CSV and netCDF."""
 
 import json
-import math
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from strf_plugin.errors import UsageError
-from strf_plugin.formats.atomic import check_writable, write_text
-from strf_plugin.formats.tables.measurements import write_csv
-from strf_plugin.reporting.outputs import write_netcdf
-
-_LABELLED = ("component", "enu")
+from strf_plugin.formats.atomic import write_netcdf, write_text
+from strf_plugin.formats.kinds import PathName
+from strf_plugin.formats.tables.writer import write_csv
+from strf_plugin.reporting.suffixes import writer_for
+from strf_plugin.reporting.summary import json_record, json_values
 
 
 def is_assessment(dataset: xr.Dataset) -> bool:
@@ -27,7 +24,7 @@ def summarise(dataset: xr.Dataset) -> dict[str, Any]:
     summary = {name: str(attrs[name]) for name in ("mobile", "frame", "epoch") if name in attrs}
     rest: dict[str, Any] = {"format_version": int(attrs["format_version"])}
     if "verdict" in dataset:
-        rest |= {name: _plain(dataset[name]) for name in ("rms", "rms_3d", "rms_3d_all")}
+        rest |= {name: json_values(dataset[name]) for name in ("rms", "rms_3d", "rms_3d_all")}
         rest["stations"] = {row.pop("station"): row for row in _rows(dataset, "station")}
     else:
         rest["solutions"] = _rows(dataset, "solution")
@@ -35,8 +32,7 @@ def summarise(dataset: xr.Dataset) -> dict[str, Any]:
             {name.removeprefix("clock_"): value for name, value in row.items()}
             for row in _rows(dataset, "pair")
         ]
-    rest |= {name: str(attrs.get(name, "")).splitlines() for name in ("warnings", "remarks")}
-    return summary | rest | {n: json.loads(attrs[n]) for n in ("options", "inputs") if n in attrs}
+    return summary | rest | json_record(dataset)
 
 
 def to_json(dataset: xr.Dataset) -> str:
@@ -63,15 +59,12 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
 }
 
 
-def check_output(path: str | os.PathLike[str]) -> None:
-    if Path(path).suffix.lower() not in WRITERS:
-        raise UsageError(f"cannot write {path}: its suffix must be one of {' '.join(WRITERS)}")
-    check_writable(path)
+def check_output(path: PathName) -> None:
+    writer_for(path, WRITERS)
 
 
-def save(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    check_output(path)
-    WRITERS[Path(path).suffix.lower()](dataset, Path(path))
+def save(dataset: xr.Dataset, path: PathName) -> None:
+    writer_for(path, WRITERS)(dataset, Path(path))
 
 
 def _along(dataset: xr.Dataset, dimension: str) -> dict[str, xr.DataArray]:
@@ -84,16 +77,6 @@ def _along(dataset: xr.Dataset, dimension: str) -> dict[str, xr.DataArray]:
 def _rows(dataset: xr.Dataset, dimension: str) -> list[dict[str, Any]]:
     arrays = _along(dataset, dimension)
     return [
-        {name: _plain(array[row]) for name, array in arrays.items()}
+        {name: json_values(array[row]) for name, array in arrays.items()}
         for row in range(dataset.sizes.get(dimension, 0))
     ]
-
-
-def _plain(array: xr.DataArray) -> Any:
-    if not array.ndim:
-        value = array.item()
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-    values, (axis,) = [_plain(element) for element in array], array.dims
-    return (
-        dict(zip(array[axis].values.tolist(), values, strict=True)) if axis in _LABELLED else values
-    )

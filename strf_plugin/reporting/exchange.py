@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import StrfError
+from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import pos
 from strf_plugin.formats.catalogues import sinex_writer
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
@@ -69,7 +69,7 @@ def _software(result: xr.Dataset) -> str:
 
 
 def _comments(result: xr.Dataset) -> list[str]:
-    lines = [f"Warning: {line}" for line in str(result.attrs.get("warnings", "")).splitlines()]
+    lines = [f"Warning: {line}" for line in Notes.of(result.attrs).warnings]
     if "role" in result:
         fiducials = result["station"].values[result["role"].values == "fiducial"]
         lines.append(f"Fiducials: {' '.join(fiducials)}")

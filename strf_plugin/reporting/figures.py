@@ -126,7 +126,7 @@ def legend(axes: "Axes", **keywords: Any) -> None:
         axes.legend(entries.values(), entries.keys(), **{**spacing, **place, **look, **keywords})
 
 
-def time_axis(axes: "Axes", time: np.ndarray, label: str = "GPS time") -> None:
+def time_axis(axes: "Axes", time: np.ndarray) -> None:
     """Short labels along x, over the span of ``time``. The axis label has the dates."""
     dates = require("matplotlib.dates")
     first, last = time.min(), time.max()
@@ -140,4 +140,4 @@ def time_axis(axes: "Axes", time: np.ndarray, label: str = "GPS time") -> None:
         formatter.zero_formats[3:5] = ["%H:%M"] * 2
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(formatter)
-    axes.set_xlabel(f"{label}, {' to '.join(days)}")
+    axes.set_xlabel(f"GPS time, {' to '.join(days)}")

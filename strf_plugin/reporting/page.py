@@ -75,12 +75,6 @@ class Section:
     blocks: Sequence[Block | None]
 
 
-def require_extra() -> None:
-    """Raise now if a page could not be made later."""
-    require("matplotlib")
-    require("jinja2")
-
-
 def decimal(value: float | None, form: str, scale: float = 1.0) -> str:
     """A number with a real minus sign and no negative zero; a dash if it is not known."""
     signed = form[:1] == "+"

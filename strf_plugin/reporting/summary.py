@@ -2,11 +2,12 @@
 
 import json
 import math
+from dataclasses import asdict
 from typing import Any
 
 import xarray as xr
 
-from strf_plugin.errors import StrfError
+from strf_plugin.errors import Notes, StrfError
 
 _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems", "format_version")
 _VALUES = (
@@ -25,21 +26,19 @@ def summarise(result: xr.Dataset) -> dict[str, Any]:
     """Lengths are in metres and clocks in seconds. What is not known is None."""
     require_result(result)
     summary = {name: _plain(result.attrs[name]) for name in _ATTRIBUTES if name in result.attrs}
-    summary |= {name: _values(result[name]) for name in _VALUES if name in result}
+    summary |= {name: json_values(result[name]) for name in _VALUES if name in result}
     if "station" in result.dims:
         summary["stations"] = {
             str(name): _station(result.sel(station=name)) for name in result["station"].values
         }
     if "link" in result.dims:
         summary["links"] = {
-            str(link): {n[5:]: _values(result[n].sel(link=link)) for n in _OF_LINKS if n in result}
+            str(link): {
+                n[5:]: json_values(result[n].sel(link=link)) for n in _OF_LINKS if n in result
+            }
             for link in result["link"].values
         }
-    for name in ("warnings", "remarks"):
-        summary[name] = str(result.attrs.get(name, "")).splitlines()
-    return summary | {
-        n: json.loads(result.attrs[n]) for n in ("options", "inputs") if n in result.attrs
-    }
+    return summary | json_record(result)
 
 
 def to_json(result: xr.Dataset) -> str:
@@ -52,7 +51,7 @@ def require_result(result: xr.Dataset) -> None:
 
 
 def _station(station: xr.Dataset) -> dict[str, Any]:
-    facts = {name: _values(station[name]) for name in _OF_STATIONS if name in station}
+    facts = {name: json_values(station[name]) for name in _OF_STATIONS if name in station}
     for name in ("clock_offset", "clock_sigma"):
         if name in station:
             known = station[name].dropna("time").values
@@ -60,10 +59,11 @@ def _station(station: xr.Dataset) -> dict[str, Any]:
     return facts
 
 
-def _values(array: xr.DataArray) -> Any:
+def json_values(array: xr.DataArray) -> Any:
+    """Nested lists, but a mapping for named components; None for what is not finite."""
     values = _plain(array.values.tolist())
-    if array.dims == ("component",):
-        return dict(zip(map(str, array["component"].values), values, strict=True))
+    if array.dims in (("component",), ("enu",)):
+        return dict(zip(map(str, array[array.dims[0]].values), values, strict=True))
     return values
 
 
@@ -72,3 +72,10 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_record(dataset: xr.Dataset) -> dict[str, Any]:
+    """The warnings, remarks, options and inputs."""
+    attrs = dataset.attrs
+    given = {name: json.loads(attrs[name]) for name in ("options", "inputs") if name in attrs}
+    return asdict(Notes.of(attrs)) | given

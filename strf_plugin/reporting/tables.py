@@ -7,7 +7,7 @@ import xarray as xr
 
 from strf_plugin.errors import StrfError
 from strf_plugin.formats.clock import write_clock
-from strf_plugin.formats.tables.measurements import write_csv
+from strf_plugin.formats.tables.writer import write_csv
 
 CLOCKS, COORDINATES = ".clocks.csv", ".coordinates.csv"
 

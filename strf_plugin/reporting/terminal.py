@@ -6,9 +6,7 @@ from typing import Any
 import xarray as xr
 
 from strf_plugin.reporting.summary import summarise
-from strf_plugin.reporting.text import bullets, number, section, table
-
-COMPONENT_TITLES = {"r": "Δr (up)", "phi": "rΔφ (north)", "lambda": "rΔλ cos φ (east)"}
+from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
 
 Summary = Mapping[str, Any]
 

@@ -4,6 +4,8 @@ import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
 
+COMPONENT_TITLES = {"r": "Δr (up)", "phi": "rΔφ (north)", "lambda": "rΔλ cos φ (east)"}
+
 
 def printable(text: object) -> str:
     """``text`` with every control character but the line break spelled out."""

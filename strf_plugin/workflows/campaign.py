@@ -8,8 +8,8 @@ import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.adjustment import Adjustment, Settings
 from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.network.antennas import Antennas
 from strf_plugin.network.assembly import Request, reduce_network
@@ -17,11 +17,11 @@ from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.links import Link, collect_links
-from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.reduced import Network
 from strf_plugin.network.sites import Products
-from strf_plugin.network.stations import Station, describe_span, group_stations
+from strf_plugin.network.stations import Station, group_stations
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.wording import describe_span
 from strf_plugin.workflows import roles
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs
 from strf_plugin.workflows.options import ALL_SYSTEMS, Options, check_link_delays
@@ -33,6 +33,9 @@ Progress: TypeAlias = Callable[[str], None]
 
 FIXED_ORBIT_SHARE = {"broadcast": 1.5e-8, "precise": 5e-10}
 """Error of a baseline over its length: the orbit error over the range, of which a third stays."""
+
+LINEAR_M = 15.0
+"""Within this of the point of linearisation, the model is linear to 0.2 mm."""
 
 
 @dataclass(frozen=True)
@@ -103,11 +106,8 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     firsts, lasts = zip(*(stations[name].span for name in mobiles or stations), strict=True)
     epoch = min(firsts) + (max(lasts) - min(firsts)) // 2
     known = roles.locate(stations, mobiles, catalogue, epoch, options.header_positions, notes)
-    if not inputs.of(Kind.NAVIGATION, Kind.SP3):
-        span = describe_span(min(firsts), max(lasts))
-        raise SolutionError(f"No ephemeris: give a navigation or SP3 file for {span}.")
     products = Products(
-        Ephemerides.build(inputs.of(Kind.NAVIGATION), inputs.of(Kind.SP3), notes),
+        inputs.ephemerides(describe_span(min(firsts), max(lasts)), notes),
         Antennas.build(inputs.of(Kind.ANTEX)),
         inputs.of(Kind.BLQ),
         catalogue.polar_motion_rad(epoch),
@@ -132,3 +132,11 @@ def _stations(
             "`strf info` shows."
         )
     return stations
+
+
+def better_start_m(adjustment: Adjustment) -> dict[str, Floats] | None:
+    """The positions found, if one lies too far from its point of linearisation."""
+    network, found_m = adjustment.network, adjustment.coordinates.positions_m
+    if np.linalg.norm(found_m - network.positions_m, axis=1).max() < LINEAR_M:
+        return None
+    return dict(zip(network.names, found_m, strict=True))

@@ -8,15 +8,16 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.coordinates import COMPONENTS, FORMAT_VERSION, XYZ, labels, variable
+from strf_plugin.estimation.coordinates import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.network.reduced import Network
 from strf_plugin.threads import thread_map
+from strf_plugin.wording import iso
 from strf_plugin.workflows import roles
-from strf_plugin.workflows.campaign import Campaign, Progress, gather
+from strf_plugin.workflows.campaign import LINEAR_M, Campaign, Progress, gather
 from strf_plugin.workflows.inputs import InputList, read_inputs
 from strf_plugin.workflows.options import GivenDelays, Moment, Options
-from strf_plugin.workflows.result import iso, position_result, record
-from strf_plugin.workflows.solve import LINEAR_M
+from strf_plugin.workflows.provenance import record
+from strf_plugin.workflows.result import position_result
 
 SUSPECT_SIGMAS = 4.5
 """Length of a standardised misfit. Chance gives it to one sound station in 7,000."""
@@ -225,8 +226,7 @@ def _dataset(
         },
         coords={
             "station": labels("station", list(verdicts), "station"),
-            "xyz": labels("xyz", XYZ, "ECEF axis"),
-            "component": labels("component", COMPONENTS, "geocentric spherical component"),
+            **axis_labels("xyz", "component"),
         },
         attrs={
             "format_version": FORMAT_VERSION,

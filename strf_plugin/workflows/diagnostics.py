@@ -4,13 +4,14 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats, Integers, dot
-from strf_plugin.estimation.adjustment import Adjustment
 from strf_plugin.estimation.coordinates import labels, variable
 from strf_plugin.estimation.design import ORBIT_RADIUS_M, PRIMARY
 from strf_plugin.estimation.epoch_elimination import EpochElimination
 from strf_plugin.estimation.parameters import system_index
+from strf_plugin.estimation.state import Adjustment
 from strf_plugin.estimation.weights import REJECTED_WEIGHT
 from strf_plugin.models.spherical import enu_axes, spherical_axes
+from strf_plugin.network.reduced import Network
 from strf_plugin.workflows.campaign import Campaign
 
 
@@ -19,7 +20,8 @@ def describe(campaign: Campaign, adjustment: Adjustment) -> xr.Dataset:
     satellites, column = np.unique(sample.cells.satellite, return_inverse=True)
     place = np.searchsorted(sample.epochs, sample.cells.epoch), column
     shape = len(sample.epochs), len(satellites)
-    variables = _stations(campaign, adjustment) | _residuals(adjustment, place, shape)
+    variables = _stations(campaign, adjustment) | _equipment(campaign, network)
+    variables |= _residuals(adjustment, place, shape)
     variables["zenith_delay"] = _zenith_delay(adjustment)
     variables["orbit_correction"] = _orbit_correction(
         campaign, adjustment, place, shape, satellites
@@ -38,14 +40,33 @@ def describe(campaign: Campaign, adjustment: Adjustment) -> xr.Dataset:
 
 def _stations(campaign: Campaign, adjustment: Adjustment) -> dict[str, xr.Variable]:
     network, mobile = adjustment.network, adjustment.settings.mobile
-    members, names = network.members, network.names
-    positions_m = adjustment.coordinates.positions_m
+    names, positions_m = network.names, adjustment.coordinates.positions_m
     roles = ["fiducial" if name in adjustment.fiducials else "left out of datum" for name in names]
     roles[mobile] = "mobile"
     misfit_m = np.full((len(names), 3), np.nan)
     for name, misfit in adjustment.misfits.items():
         r = names.index(name)
         misfit_m[r] = spherical_axes(positions_m[r]) @ misfit.vector_m
+    sources = [campaign.known[n].source if n in campaign.known else "" for n in names]
+    distance_m = np.linalg.norm(positions_m - positions_m[mobile], axis=1)
+    return {
+        "role": labels("station", roles, "part that the station plays"),
+        "station_position": variable(
+            ("station", "xyz"), positions_m, "m", "adjusted ECEF position"
+        ),
+        "distance": variable("station", distance_m, "m", "distance to the mobile"),
+        "misfit": variable(
+            ("station", "component"),
+            misfit_m,
+            "m",
+            "position from the other fiducials minus the given one",
+        ),
+        "coordinate_source": labels("station", sources, "source of the given coordinates"),
+    }
+
+
+def _equipment(campaign: Campaign, network: Network) -> dict[str, xr.Variable]:
+    members, names = network.members, network.names
     offsets_m = np.array([member.setups[0].delta_m for member in members])
 
     def text(values: list[str], long_name: str) -> xr.Variable:
@@ -55,26 +76,6 @@ def _stations(campaign: Campaign, adjustment: Adjustment) -> dict[str, xr.Variab
         return ", then ".join(dict.fromkeys(" ".join(name.split()) for name in names))
 
     return {
-        "role": text(roles, "part that the station plays"),
-        "station_position": variable(
-            ("station", "xyz"), positions_m, "m", "adjusted ECEF position"
-        ),
-        "distance": variable(
-            "station",
-            np.linalg.norm(positions_m - positions_m[mobile], axis=1),
-            "m",
-            "distance to the mobile",
-        ),
-        "misfit": variable(
-            ("station", "component"),
-            misfit_m,
-            "m",
-            "position from the other fiducials minus the given one",
-        ),
-        "coordinate_source": text(
-            [campaign.known[n].source if n in campaign.known else "" for n in names],
-            "source of the given coordinates",
-        ),
         "marker_number": text(
             [campaign.stations[n].attribute("marker_number") for n in names], "marker number"
         ),

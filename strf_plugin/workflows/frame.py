@@ -7,12 +7,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.coordinates import XYZ, labels, variable
-from strf_plugin.formats.catalogues.solutions import listing, short_name
+from strf_plugin.estimation.coordinates import axis_labels, labels, variable
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.link_network import link_clocks, report_gaps, report_misclosures
 from strf_plugin.network.links import Link, collect_links
+from strf_plugin.wording import listing, station_label
 from strf_plugin.workflows.inputs import CATALOGUES, InputList, read_inputs
 from strf_plugin.workflows.options import Moment, Options, parse_moment
 
@@ -51,11 +51,11 @@ class Frame:
                 stations |= set(self._catalogue.stations)
             stations = stations or _named(files, "station")
         names = [stations] if isinstance(stations, str) else stations
-        self.stations = tuple(sorted(set(map(short_name, names))))
+        self.stations = tuple(sorted(set(map(station_label, names))))
         if not self.stations:
             raise SolutionError("A frame needs a catalogue or clock links, and none was given.")
         self._links = collect_links(tables, files, self.stations, notes)
-        self.reference = short_name(reference or best_linked(self._links, self.stations))
+        self.reference = station_label(reference or best_linked(self._links, self.stations))
         if self.reference not in self.stations:
             raise UsageError(f"The reference {reference} is none of {listing(self.stations)}.")
         notes.emit()
@@ -95,7 +95,7 @@ class Frame:
             },
             coords={
                 "station": labels("station", list(known), "fiducial"),
-                **{name: labels(name, XYZ, "ECEF axis") for name in ("xyz", "xyz2")},
+                **axis_labels("xyz", "xyz2"),
             },
             attrs={"epoch": str(time.astype("M8[s]")), "warnings": "\n".join(notes.warnings)},
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import xarray as xr
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import antex, blq, pos, sp3, tables
 from strf_plugin.formats.almanac import WEEK_CYCLE, read_almanac
-from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
+from strf_plugin.formats.catalogues import erp
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
 from strf_plugin.formats.source import Source
+from strf_plugin.workflows.inputs import CATALOGUE_READERS
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,8 @@ def _clocks(source: Source, notes: Notes) -> Facts:
     }
 
 
-def _catalogue(ds: xr.Dataset) -> Facts:
+def _catalogue(read: Callable[[Source, Notes], xr.Dataset], source: Source, notes: Notes) -> Facts:
+    ds = read(source, notes)
     facts = {
         **_span(ds["epoch"]),
         "stations": _distinct(ds["station"]),
@@ -190,11 +193,7 @@ _DESCRIBERS: dict[Kind, Callable[[Source, Notes], Facts]] = {
     Kind.CLOCK: _clocks,
     Kind.ALMANAC: _almanac,
     Kind.ANTEX: _antennas,
-    Kind.SINEX: lambda *given: _catalogue(sinex.read_sinex(*given)),
-    Kind.SSC: lambda *given: _catalogue(ssc.read_ssc(*given)),
-    Kind.CRD: lambda *given: _catalogue(bernese.read_crd(*given)),
-    Kind.VEL: lambda *given: _catalogue(bernese.read_vel(*given)),
-    Kind.COORDINATE_TABLE: lambda *given: _catalogue(tables.read_coordinate_table(*given)),
+    **{kind: partial(_catalogue, read) for kind, read in CATALOGUE_READERS.items()},
     Kind.LINK_TABLE: lambda *given: _series(tables.read_link_table(*given)),
     Kind.DELAY_TABLE: lambda *given: _series(tables.read_delay_table(*given)),
     Kind.POS: lambda *given: _series(pos.read_pos(*given)),

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import FormatError, Notes, UsageError
+from strf_plugin.errors import FormatError, Notes, SolutionError, UsageError
 from strf_plugin.formats import antex, blq, navigation, sp3, tables
 from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
 from strf_plugin.formats.clock import read_clock
@@ -17,7 +17,8 @@ from strf_plugin.formats.kinds import Kind, PathName, find_inputs
 from strf_plugin.formats.observation import load_with_georinex, read_observations
 from strf_plugin.formats.observation.host import mend_cut_tags
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.tables.measurements import as_rows, measurement_kind, read_netcdf_table
+from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
+from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.signals import signal_patterns
 from strf_plugin.threads import thread_map
 from strf_plugin.workflows.options import ALL_SYSTEMS, Options
@@ -25,23 +26,26 @@ from strf_plugin.workflows.options import ALL_SYSTEMS, Options
 Input: TypeAlias = PathName | xr.Dataset
 InputList: TypeAlias = Input | Iterable[Input]
 
-CATALOGUES = (Kind.SINEX, Kind.SSC, Kind.CRD, Kind.VEL, Kind.ERP, Kind.COORDINATE_TABLE)
-
 TIME_SCALE_MARGIN = np.timedelta64(60, "s")
 """Files are cut in their own time scales, which differ from GPS time by less than this."""
+
+CATALOGUE_READERS: dict[Kind, Callable[[Source, Notes], xr.Dataset]] = {
+    Kind.SINEX: sinex.read_sinex,
+    Kind.SSC: ssc.read_ssc,
+    Kind.CRD: bernese.read_crd,
+    Kind.VEL: bernese.read_vel,
+    Kind.COORDINATE_TABLE: tables.read_coordinate_table,
+}
+CATALOGUES = (*CATALOGUE_READERS, Kind.ERP)
 
 _READERS: dict[Kind, Callable[[Source, Notes], Any]] = {
     Kind.NAVIGATION: navigation.read_navigation,
     Kind.SP3: sp3.read_sp3,
     Kind.CLOCK: read_clock,
-    Kind.SINEX: sinex.read_sinex,
-    Kind.SSC: ssc.read_ssc,
-    Kind.CRD: bernese.read_crd,
-    Kind.VEL: bernese.read_vel,
+    **CATALOGUE_READERS,
     Kind.ERP: erp.read_erp,
     Kind.ANTEX: antex.read_antex,
     Kind.BLQ: blq.read_blq,
-    Kind.COORDINATE_TABLE: tables.read_coordinate_table,
     Kind.LINK_TABLE: tables.read_link_table,
     Kind.DELAY_TABLE: tables.read_delay_table,
 }
@@ -62,6 +66,12 @@ class Inputs:
 
     def of(self, *kinds: Kind) -> list[Any]:
         return [item.content for item in self.items if item.kind in kinds]
+
+    def ephemerides(self, span: str, notes: Notes) -> Ephemerides:
+        """``span`` is that of the data, for the message if there are no orbits."""
+        if not self.of(Kind.NAVIGATION, Kind.SP3):
+            raise SolutionError(f"No ephemeris: give a navigation or SP3 file for {span}.")
+        return Ephemerides.build(self.of(Kind.NAVIGATION), self.of(Kind.SP3), notes)
 
     @property
     def provenance(self) -> list[dict[str, str]]:
@@ -131,7 +141,7 @@ def _read_file(source: Source, kind: Kind, options: Options, notes: Notes) -> An
 def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:
     kind = _dataset_kind(dataset)
     dataset = dataset.compute()
-    for line in str(dataset.attrs.get("warnings", "")).splitlines():
+    for line in Notes.of(dataset.attrs).warnings:
         notes.warn(line)
     digest = hashlib.sha256()
     for name in sorted(dataset.variables, key=str):

@@ -11,7 +11,7 @@ import numpy as np
 
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.network.signals import BAND_PAIRS
-from strf_plugin.network.stations import station_label
+from strf_plugin.wording import station_label
 
 Moment: TypeAlias = str | date | np.datetime64
 LinkDelays: TypeAlias = tuple[tuple[str, str, float], ...]
@@ -61,7 +61,7 @@ class Options:
             **dict.fromkeys(("mobile", "reference"), _station),
             **dict.fromkeys(("start", "end"), parse_moment),
             **dict.fromkeys(("orbit_sigma", "interval"), _positive),
-            **dict.fromkeys(_CHOICES, _choice),
+            **dict.fromkeys(_CHOICES, parse_choice),
             "systems": parse_systems,
             "mask": _mask,
             "link_delay": _link_delays,
@@ -146,9 +146,9 @@ def _station(name: str, value: str) -> str:
     return station_label(value)
 
 
-def _choice(name: str, value: str) -> str:
-    if str(value).lower() not in _CHOICES[name]:
-        raise UsageError(f"--{name} must be {' or '.join(_CHOICES[name])}, not {value!r}.")
+def parse_choice(name: str, value: str, choices: Mapping[str, tuple[str, ...]] = _CHOICES) -> str:
+    if str(value).lower() not in choices[name]:
+        raise UsageError(f"--{name} must be {' or '.join(choices[name])}, not {value!r}.")
     return str(value).lower()
 
 

@@ -4,16 +4,18 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.adjustment import Adjustment
-from strf_plugin.network.stations import describe_span
+from strf_plugin.estimation.state import Adjustment
+from strf_plugin.wording import describe_span
 from strf_plugin.workflows.roles import common_view
 
 NOISY_RATIO = 4.0
 """Even a poor site's phase noise is below this multiple of a good site's."""
 
 LEAST_USED_SHARE = 0.75
+"""Sound stations lose a few phases in a hundred to outliers, not one in four."""
 
 LOST_CLOCK_SHARE = 0.1
+"""Short gaps of the reference lose fewer of the clocks than this, and need no remedy."""
 
 POOR_SIGMA_M = 0.25
 """Carrier phase that gives no better than this has not converged."""

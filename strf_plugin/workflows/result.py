@@ -1,22 +1,20 @@
 """The result Dataset of a solution from RINEX."""
 
-import json
-from importlib.metadata import version
-
 import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.adjustment import Adjustment
 from strf_plugin.estimation.clocks import receiver_clocks
 from strf_plugin.estimation.coordinates import coordinate_result, labels, variable
+from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.wording import iso
 from strf_plugin.workflows import diagnostics, roles
 from strf_plugin.workflows.campaign import Campaign
-from strf_plugin.workflows.options import Options
+from strf_plugin.workflows.provenance import record
 from strf_plugin.workflows.quality import judge
 from strf_plugin.workflows.tying import link_variables
 
@@ -84,22 +82,6 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
         interval_s=adjustment.sample.interval_s if len(adjustment.sample.epochs) > 1 else 0.0,
         **record(campaign.options, campaign.provenance, notes),
     )
-
-
-def record(options: Options, provenance: list[dict[str, str]], notes: Notes) -> dict[str, str]:
-    """The attributes that say how a result came about."""
-    return {
-        "software": f"strf-plugin {version('strf-plugin')}",
-        "time_system": "GPS",
-        "options": options.to_json(),
-        "inputs": json.dumps(provenance),
-        "warnings": "\n".join(notes.warnings),
-        "remarks": "\n".join(notes.remarks),
-    }
-
-
-def iso(time: np.datetime64) -> str:
-    return str((time + np.timedelta64(500, "ms")).astype("datetime64[s]"))
 
 
 def _satellite_clocks(

@@ -15,13 +15,8 @@ from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.catalogue.position import StationPosition
 from strf_plugin.network.reduced import Member, Network
-from strf_plugin.network.stations import (
-    Station,
-    describe_span,
-    file_label,
-    group_stations,
-    station_name,
-)
+from strf_plugin.network.stations import Station, file_label, group_stations, station_name
+from strf_plugin.wording import describe_span
 
 CATALOGUE_SIGMA_M = np.array([0.002, 0.002, 0.004])
 """East, north and up: how far a station is from a perfect catalogue on any one day, by loading and
@@ -40,6 +35,10 @@ HEADER = "header"
 
 EDGE = np.timedelta64(500, "ms")
 """Other stations' time tags may lie this far outside the mobile's and still be its epochs."""
+
+REFERENCE_SHARE = 0.9
+"""The reference must cover this share of what the fullest fiducial does, as its gaps are gaps of
+every clock."""
 
 
 @dataclass(frozen=True)
@@ -123,9 +122,7 @@ def locate(
     missing = [name for name in others if name not in known]
     from_header = {n: p for n in missing if header_positions and (p := header_m[n]) is not None}
     for name, position_m in from_header.items():
-        known[name] = StationPosition(
-            position_m, HEADER_SIGMA_M**2 * np.eye(3), None, HEADER, HEADER
-        )
+        known[name] = StationPosition(position_m, HEADER_SIGMA_M**2 * np.eye(3), HEADER, HEADER)
     if from_header:
         notes.warn(
             f"The header positions of {', '.join(from_header)} are used, as if good to "
@@ -226,13 +223,17 @@ def choose_reference(asked: str | None, network: Network, fiducials: Collection[
     """The station asked for, else the steadiest of the fiducials that cover most of the time."""
     names = network.names
     if asked is not None:
-        if asked not in names:
-            raise SolutionError(
-                f"The reference {asked} is not among the stations that are used "
-                f"({', '.join(names)}). Check --reference."
-            )
-        return names.index(asked)
+        return require_reference(asked, names)
     candidates = [names.index(name) for name in fiducials]
     epochs = common_view(network, [r for r, name in enumerate(names) if name not in fiducials])
-    full = [r for r in candidates if epochs[r] >= 0.9 * epochs[candidates].max()]
+    full = [r for r in candidates if epochs[r] >= REFERENCE_SHARE * epochs[candidates].max()]
     return min(full, key=lambda r: network.members[r].clock_roughness_m)
+
+
+def require_reference(reference: str, names: Sequence[str]) -> int:
+    if reference not in names:
+        raise SolutionError(
+            f"The reference {reference} is not among the stations that are used "
+            f"({', '.join(names)}). Check --reference."
+        )
+    return names.index(reference)

@@ -1,17 +1,17 @@
 """The main workflow: read, frame, reduce, adjust, report."""
 
-import numpy as np
+from collections.abc import Mapping
+
 import xarray as xr
 
+from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
+from strf_plugin.estimation.state import Adjustment
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.workflows.campaign import Progress, gather
-from strf_plugin.workflows.inputs import InputList, read_inputs
+from strf_plugin.workflows.campaign import Progress, better_start_m, gather
+from strf_plugin.workflows.inputs import InputList, Inputs, read_inputs
 from strf_plugin.workflows.options import GivenDelays, Moment, Options
 from strf_plugin.workflows.result import build_result
-
-LINEAR_M = 15.0
-"""Within this of the point of linearisation, the model is linear to 0.2 mm."""
 
 
 def solve(
@@ -97,27 +97,32 @@ def solve(
 def solve_with(given: InputList, options: Options, notes: Notes, progress: Progress) -> xr.Dataset:
     progress("Reading")
     inputs = read_inputs(given, options, notes)
-    if inputs.of(Kind.DELAY_TABLE):
-        if not inputs.of(Kind.OBSERVATION):
-            from strf_plugin.workflows.delays.solution import solve_delay_tables
+    if _has_only_delays(inputs, notes):
+        from strf_plugin.workflows.delays.solution import solve_delay_tables
 
-            progress("Adjusting the delays")
-            return solve_delay_tables(inputs, options, notes)
-        notes.warn("The delay table is not used, as RINEX observations are given too.")
-    campaign = gather(inputs, options, notes)
-    del inputs
-    (mobile,) = campaign.mobiles
-    start_m = None
-    while True:
-        attempt = Notes()
+        progress("Adjusting the delays")
+        return solve_delay_tables(inputs, options, notes)
+
+    campaign = gather(inputs, options, notes)  # The frame: fiducials at the date, and clock links.
+    del inputs  # The campaign holds what is still needed of them.
+
+    def reduce_and_adjust(start_m: Mapping[str, Floats] | None) -> tuple[Adjustment, Notes]:
         progress("Reducing the observations")
-        network = campaign.reduce(attempt, start_m)
+        network = campaign.reduce(own := Notes(), start_m)
         progress("Adjusting")
-        adjustment = campaign.adjust(network, mobile, attempt)
-        found_m = adjustment.coordinates.positions_m
-        if start_m or np.linalg.norm(found_m - network.positions_m, axis=1).max() < LINEAR_M:
-            break
-        start_m = dict(zip(network.names, found_m, strict=True))
-    notes.extend(attempt)
+        return campaign.adjust(network, campaign.mobiles[0], own), own
+
+    adjustment, said = reduce_and_adjust(None)
+    if start_m := better_start_m(adjustment):
+        adjustment, said = reduce_and_adjust(start_m)
+    notes.extend(said)
+
     progress("Solving the clocks")
     return build_result(campaign, adjustment, notes)
+
+
+def _has_only_delays(inputs: Inputs, notes: Notes) -> bool:
+    has_delays, has_rinex = bool(inputs.of(Kind.DELAY_TABLE)), bool(inputs.of(Kind.OBSERVATION))
+    if has_delays and has_rinex:
+        notes.warn("The delay table is not used, as RINEX observations are given too.")
+    return has_delays and not has_rinex

@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strf_plugin.arrays import Integers
+from strf_plugin.arrays import Integers, distances_m
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.adjustment import Coordinates, Settings, adjust
+from strf_plugin.estimation.adjustment import adjust
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.estimation.state import Coordinates, Settings
 from strf_plugin.network.code_checks import MOVES
 from strf_plugin.network.epochs import default_interval_s
-from strf_plugin.network.reduced import Network, distances_m
-from strf_plugin.network.slips import FEWEST_FOR_MOVE
-from strf_plugin.network.stations import Station, describe_time
+from strf_plugin.network.moves import FEWEST_FOR_MOVE
+from strf_plugin.network.reduced import Network
+from strf_plugin.network.stations import Station
+from strf_plugin.wording import describe_time
 
 MOVED_M, MOVED_SIGMAS = 0.05, 4.5
 """Stays must differ by both. Unmodelled ocean loading and multipath explain less."""

@@ -48,7 +48,7 @@ def test_station_records_are_read_and_other_records_passed_over():
 
 
 def test_links_are_differences_of_station_records_in_gps_time():
-    (link,) = collect_links([], [read(NEW)], None, Notes())
+    (link,) = collect_links([], [read(NEW)], ("AAAA", "BBBB"), Notes())
     assert (link.name, link.time[0]) == ("BBBB-AAAA", np.datetime64("2024-04-15T00:00:18"))
     np.testing.assert_allclose([link.offset_s[0], link.sigma_s[0]], [-3.5e-6, 5e-11])
 
@@ -98,5 +98,5 @@ def test_every_real_file_gives_each_of_its_station_records(data):
 @given(mutations(OLD, NEW))
 def test_damage_is_a_format_error_or_leaves_sound_records(content):
     with contextlib.suppress(FormatError):
-        for link in collect_links([], [read(content)], None, Notes()):
+        for link in collect_links([], [read(content)], ("AAAA", "BBBB"), Notes()):
             assert np.isfinite(link.at(link.time)).all()

@@ -49,7 +49,6 @@ def test_the_second_week_rollover_fell_on_7_april_2019():
     time = np.datetime64("2019-04-07T00:00:01.000000001")
     week, seconds = timescales.week_and_seconds(time)
     assert (week, seconds) == (2048, 1.000000001)
-    assert timescales.from_week_and_seconds(week, seconds) == time
 
 
 def test_day_counts_agree_with_the_definition_of_j2000():

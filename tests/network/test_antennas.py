@@ -90,10 +90,9 @@ def test_a_headers_antenna_is_matched_or_reported(header, matched, warning):
     assert [warning in line for line in notes.warnings] == ([True] if warning else [])
 
 
-def test_an_individual_calibration_serves_only_its_own_serial_number():
+def test_the_type_mean_comes_before_an_individual_calibration():
     antennas = build(antex(antenna(BARE, "1234", {"G01": 95}), antenna(BARE)))
-    assert up_mm(antennas.receiver(BARE, "AAAA", Notes(), serial="1234")) == 95
-    assert up_mm(antennas.receiver(BARE, "AAAA", Notes(), serial="99")) == 90
+    assert up_mm(antennas.receiver(BARE, "AAAA", Notes())) == 90
 
 
 def test_the_nearest_frequency_stands_in_and_is_named():

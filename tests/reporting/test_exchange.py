@@ -13,7 +13,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats.catalogues.sinex import read_sinex
 from strf_plugin.formats.pos import read_pos
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.tables import read_coordinate_table
+from strf_plugin.formats.tables.coordinates import read_coordinate_table
 from tests.saved.results import VERSION_1
 
 TENTH_MM, PS = 1e-4, 1e-12

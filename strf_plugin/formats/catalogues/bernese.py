@@ -10,16 +10,13 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.catalogues.solutions import (
     DOMES,
-    NO_TIME,
     UNKNOWN_FRAME,
     Solution,
-    day_of_year_time,
-    number,
     on_earth,
     plausible_velocity,
-    report_damage,
     solutions_dataset,
 )
+from strf_plugin.formats.fields import NO_TIME, day_of_year_time, number, report_damage
 from strf_plugin.formats.source import Source
 
 _HEADING = re.compile(r"^ *(?:NUM|Nr\.) +STATION NAME.*", re.IGNORECASE | re.MULTILINE)

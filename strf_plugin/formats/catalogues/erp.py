@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.catalogues.solutions import number, report_damage
+from strf_plugin.formats.fields import number, report_damage
 from strf_plugin.formats.source import Source
 
 MJD_ORIGIN = np.datetime64("1858-11-17", "ns")

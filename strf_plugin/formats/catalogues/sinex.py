@@ -6,37 +6,33 @@ the block of each station is kept and the correlations between stations are not.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.catalogues.erp import pole_variables
+from strf_plugin.formats.catalogues.sinex_blocks import Blocks
 from strf_plugin.formats.catalogues.solutions import (
     DOMES,
-    NO_TIME,
     UNKNOWN_FRAME,
     Solution,
-    day_of_year_time,
     frame_family,
-    listing,
     named_frame,
-    number,
     on_earth,
     plausible_velocity,
-    report_damage,
     solutions_dataset,
 )
+from strf_plugin.formats.fields import NO_TIME, day_of_year_time, number, report_damage
 from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.source import Source
+from strf_plugin.wording import listing
 
 _ELEMENTS = {"STAX": 0, "STAY": 1, "STAZ": 2, "VELX": 3, "VELY": 4, "VELZ": 5}
 _AMPLITUDE = re.compile(r"A(EXP|LOG)_([ENUH])")
 _MILLIARCSECOND_RAD = np.pi / 180 / 3600e3
 
-_Record = TypeVar("_Record")
 _Key = tuple[str, str, str]
 """Station, point and solution number."""
 
@@ -50,37 +46,6 @@ class _Estimate(NamedTuple):
     sigma: float
 
 
-class _Blocks:
-    """The blocks of a file by title, and the lines in them that could not be read."""
-
-    def __init__(self, text: str) -> None:
-        self._text = text
-        self._spans: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        self.qualifiers: dict[str, str] = {}
-        self.damaged: list[int] = []
-        openings = list(re.finditer(r"\n\+([A-Z_/]+)(.*)", text))
-        # A last line without its line end may be cut inside a number.
-        ends = [opening.start() for opening in openings[1:]] + [text.rfind("\n")]
-        for opening, end in zip(openings, ends, strict=False):
-            self._spans[opening[1]].append((opening.end(), end))
-            self.qualifiers[opening[1]] = opening[2]
-
-    def text(self, title: str) -> str:
-        return "".join(self._text[start:end] for start, end in self._spans[title])
-
-    def records(self, title: str, parse: Callable[[str], _Record]) -> Iterator[_Record]:
-        first_line, counted = 1, 0
-        for start, end in self._spans[title]:
-            first_line, counted = first_line + self._text.count("\n", counted, start), start
-            for line_number, line in enumerate(self._text[start:end].split("\n"), first_line):
-                if line.startswith(("*", "-", "%")) or not line.strip():
-                    continue
-                try:
-                    yield parse(line)
-                except (ValueError, IndexError):
-                    self.damaged.append(line_number)
-
-
 @keepable
 def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     """Read a SINEX file into the layout of :mod:`strf_plugin.formats.catalogues.solutions`.
@@ -90,7 +55,7 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     text = source.text()
     if not text.lstrip().startswith("%=SNX"):
         raise FormatError(f"{source.name}: not SINEX, which starts with %=SNX; check the file")
-    blocks = _Blocks(text)
+    blocks = Blocks(text)
     estimates = list(blocks.records("SOLUTION/ESTIMATE", _estimate))
     if not estimates and "STAX" in blocks.text("SOLUTION/APRIORI"):
         raise FormatError(
@@ -140,7 +105,7 @@ def _site(line: str) -> tuple[tuple[str, str], str]:
 
 
 def _solutions(
-    blocks: _Blocks,
+    blocks: Blocks,
     estimates: list[_Estimate],
     domes: dict[tuple[str, str], str],
     source: Source,
@@ -188,7 +153,7 @@ def _grouped(estimates: list[_Estimate]) -> list[dict[int, _Estimate]]:
     return [group for same_key in groups.values() for group in same_key]
 
 
-def _correlations(blocks: _Blocks, groups: list[dict[int, _Estimate]]) -> np.ndarray:
+def _correlations(blocks: Blocks, groups: list[dict[int, _Estimate]]) -> np.ndarray:
     """Shape (solutions, 6, 6). The scale is left to STD_DEV, which has the variance factor."""
     title = "SOLUTION/MATRIX_ESTIMATE"
     form = blocks.qualifiers.get(title, "")
@@ -220,7 +185,7 @@ def _correlations(blocks: _Blocks, groups: list[dict[int, _Estimate]]) -> np.nda
     return matrices
 
 
-def _frame(blocks: _Blocks, estimates: list[_Estimate], source: Source, notes: Notes) -> str:
+def _frame(blocks: Blocks, estimates: list[_Estimate], source: Source, notes: Notes) -> str:
     """SINEX has no field for the frame, so look where its writers mention it."""
     reference = blocks.text("FILE/REFERENCE")
     stated = re.search(r"REFERENCE FRAME.*", reference)
@@ -245,7 +210,7 @@ def _table(dimension: str, columns: dict[str, type | str], rows: list[tuple]) ->
     }
 
 
-def _equipment(blocks: _Blocks) -> dict:
+def _equipment(blocks: Blocks) -> dict:
     def antenna(line: str) -> tuple:
         return (*_key(line)[:2], *_span(line), line[42:62].ljust(20))
 

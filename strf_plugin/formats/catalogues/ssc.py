@@ -8,16 +8,18 @@ import xarray as xr
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.catalogues.solutions import (
     DOMES,
-    NO_TIME,
     Solution,
-    day_of_year_time,
-    decimal_year_time,
     named_frame,
-    number,
     on_earth,
     plausible_velocity,
-    report_damage,
     solutions_dataset,
+)
+from strf_plugin.formats.fields import (
+    NO_TIME,
+    day_of_year_time,
+    decimal_year_time,
+    number,
+    report_damage,
 )
 from strf_plugin.formats.memory import keepable
 from strf_plugin.formats.source import Source

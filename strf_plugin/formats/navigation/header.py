@@ -31,13 +31,13 @@ class Header:
     lines: int
 
 
-def line_label(row: Characters) -> str:
+def _line_label(row: Characters) -> str:
     return row[60:].tobytes().decode("latin-1").strip().upper()
 
 
 def rows_labelled(table: Characters, label: str) -> list[int]:
     candidates = np.flatnonzero(table[:, 60] == ord(label[0]))
-    return [int(row) for row in candidates if line_label(table[row]).startswith(label)]
+    return [int(row) for row in candidates if _line_label(table[row]).startswith(label)]
 
 
 def parse_header(table: Characters, name: str) -> Header:
@@ -64,7 +64,7 @@ def parse_header(table: Characters, name: str) -> Header:
 def _ionosphere(rows: Characters) -> dict[str, Floats]:
     lines = {}
     for row in rows[rows[:, 60] == ord("I")]:
-        label = line_label(row)
+        label = _line_label(row)
         if label in _RINEX2_IONOSPHERE:
             lines[_RINEX2_IONOSPHERE[label]] = numbers(row[2:50].reshape(4, 12))[0]
         elif label == "IONOSPHERIC CORR":

@@ -12,7 +12,7 @@ from itertools import islice
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Integers
+from strf_plugin.arrays import Flags, Integers, ragged_range
 from strf_plugin.formats.observation.columns import FIELD_WIDTH, Lines
 from strf_plugin.formats.observation.header import ObservationHeader, minute_ns
 
@@ -159,7 +159,7 @@ def _find_records_3(
     lines: Lines, marks: np.ndarray, ends: Integers, damage: Damage
 ) -> tuple[Flags, Records]:
     is_whole = ends - marks["line"] - 1 == marks["count"]
-    epoch, rank = _spread(np.where(is_whole, marks["count"], 0))
+    epoch, rank = ragged_range(np.where(is_whole, marks["count"], 0))
     epochs, found = [epoch], [marks["line"][epoch] + 1 + rank]
     for index in np.flatnonzero(~is_whole):
         kept = _salvage_3(lines, marks[index], ends[index], damage)
@@ -203,7 +203,7 @@ def _find_records_2(
     is_whole = ends == due
     for index in np.flatnonzero(~is_whole):
         is_whole[index] = _salvage_2(lines, marks[index], due[index], ends[index], damage)
-    epoch, rank = _spread(np.where(is_whole, marks["count"], 0))
+    epoch, rank = ragged_range(np.where(is_whole, marks["count"], 0))
     row, place = np.divmod(rank, SATELLITES_PER_LINE)
     satellite = _satellites(lines, marks["line"][epoch] + row, 32 + 3 * place, system)
     return is_whole, Records(epoch, first[epoch] + rank * record_lines, satellite)
@@ -250,12 +250,6 @@ def close_text(text: bytes, header: ObservationHeader, damage: Damage) -> bytes:
     if is_trimmed and not damage.is_truncated:
         whole.append(b"")
     return b"".join(line + b"\n" for line in whole)
-
-
-def _spread(counts: Integers) -> tuple[Integers, Integers]:
-    """For groups of ``counts`` members: the group of each member, and its rank within it."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
 
 
 def _satellites(lines: Lines, line: Integers, column: int | Integers, system: str) -> Integers:

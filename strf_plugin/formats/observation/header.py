@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from strf_plugin.errors import FormatError
+from strf_plugin.formats.observation.names import PLACEHOLDER, igs_antenna_type, station_name
 from strf_plugin.formats.source import HEAD_BYTES, Source, decode_text
 
 MAX_HEADER_BYTES = 1 << 20
@@ -25,9 +26,6 @@ ANY_SYSTEM = "*"
 
 _END = re.compile(rb"END OF HEADER *(?:\n|\Z)")
 _OWN_TIME_SYSTEM = {"G": "GPS", "R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
-_PLACEHOLDER = re.compile(
-    r"\W*(|UNKNOWN\b.*|UNKN?|NONE|N/?A|DEFAULT\b.*|MARKER ?NAME|ANTENNA TYPE)\W*", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
@@ -70,25 +68,7 @@ class ObservationHeader:
 
     @property
     def is_named(self) -> bool:
-        return not _PLACEHOLDER.fullmatch(self.marker_name)
-
-
-def station_name(marker_name: str, filename: str) -> str:
-    names = [filename] if _PLACEHOLDER.fullmatch(marker_name) else [marker_name, filename]
-    letters = (re.sub("[^A-Z0-9]", "", name.split(".")[0].upper()) for name in names)
-    return next(filter(None, letters), "NONE")[:4]
-
-
-def igs_antenna_type(text: str) -> str:
-    """Put the radome in columns 17 to 20, as ``NONE`` if there is none."""
-    words = text.upper().split()
-    if len(words) == 1 and len(words[0]) == 20:
-        words = [words[0][:16], words[0][16:]]
-    radome = words.pop() if len(words) > 1 and len(words[-1]) == 4 else "NONE"
-    model = " ".join(words)
-    if _PLACEHOLDER.fullmatch(model) or _PLACEHOLDER.fullmatch(text):
-        return ""
-    return f"{model:16.16}{radome}"
+        return not PLACEHOLDER.fullmatch(self.marker_name)
 
 
 def read_observation_header(source: Source) -> ObservationHeader:

@@ -13,12 +13,8 @@ from strf_plugin.arrays import Flags, Integers
 from strf_plugin.errors import FormatError, Notes, UsageError
 from strf_plugin.formats.observation.dataset import header_attributes, setup_coordinates
 from strf_plugin.formats.observation.events import Setup
-from strf_plugin.formats.observation.header import (
-    ObservationHeader,
-    igs_antenna_type,
-    read_observation_header,
-    station_name,
-)
+from strf_plugin.formats.observation.header import ObservationHeader, read_observation_header
+from strf_plugin.formats.observation.names import igs_antenna_type, station_name
 from strf_plugin.formats.observation.reader import read_observations, report_header
 from strf_plugin.formats.observation.selection import Selection
 from strf_plugin.formats.source import Source

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from strf_plugin.arrays import Flags, Times
-from strf_plugin.formats.catalogues.solutions import day_of_year_time, decimal_year_time
+from strf_plugin.formats.fields import day_of_year_time, decimal_year_time
 from strf_plugin.formats.tables.spreadsheet import is_missing
 
 TAI_MINUS_GPS_S = 19

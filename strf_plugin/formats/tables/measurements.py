@@ -1,128 +1,76 @@
-"""Delay and link tables as Datasets: in from netCDF or memory, and out as CSV."""
-
-import csv
-import io
-from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
+"""Tables of clock links and of delays."""
 
 import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.atomic import write_text
-from strf_plugin.formats.catalogues.solutions import short_name
-from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.tables import MAX_TIME_DIFFERENCE_S, satellite_label
-from strf_plugin.formats.tables.columns import SECONDS
-from strf_plugin.formats.tables.spreadsheet import MAX_ROWS
+from strf_plugin.formats.tables import columns as known
+from strf_plugin.formats.tables.cells import (
+    read_labels,
+    read_sigmas,
+    read_times,
+    read_values,
+    refuse,
+    satellite_label,
+    whole_rows,
+)
+from strf_plugin.formats.tables.headings import open_sheet
+from strf_plugin.formats.tables.spreadsheet import Sheet
+from strf_plugin.wording import station_label
 
-COLUMNS = {
-    Kind.DELAY_TABLE: ("time", "sv", "station", "delay"),
-    Kind.LINK_TABLE: ("time", "station", "reference", "offset"),
-}
-
-MAX_CELLS = 10 * MAX_ROWS
-"""A grid over time, satellite and station is mostly empty."""
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
-
-
-def measurement_kind(dataset: xr.Dataset) -> Kind | None:
-    return next((kind for kind, names in COLUMNS.items() if {*names} <= {*dataset.variables}), None)
-
-
-def read_netcdf_table(source: Source, notes: Notes) -> xr.Dataset | None:
-    """None for a netCDF file that is no table, such as an earlier result."""
-    try:
-        with xr.open_dataset(source.path, engine="netcdf4", decode_timedelta=False) as dataset:
-            kind = measurement_kind(dataset)
-            return as_rows(dataset, kind, source.name, notes) if kind else None
-    except (OSError, ValueError, RuntimeError, OverflowError) as error:
-        raise FormatError(f"{source.name}: cannot be read as netCDF: {error}") from None
+MAX_TIME_DIFFERENCE_S = 1.0
+"""Receiver clocks and delays stay within tens of milliseconds; more is another unit."""
 
 
-def as_rows(dataset: xr.Dataset, kind: Kind, name: str, notes: Notes) -> xr.Dataset:
-    """The layout of the CSV readers, from columns or from a grid over any of them."""
-    *keys, role = COLUMNS[kind]
-    wanted = [*keys, role, *{"sigma"} & {*dataset.variables}]
-    sizes = dict(dataset[role].sizes)
-    if dataset[role].size > MAX_CELLS:
-        raise FormatError(f"{name}: has over {MAX_CELLS:,} cells; thin it out or split it")
-    if stray := [key for key in wanted if not {*dataset[key].dims} <= {*sizes}]:
-        raise FormatError(f"{name}: `{stray[0]}` has a dimension that `{role}` lacks")
-    columns = {key: dataset[key].variable.set_dims(sizes).values for key in wanted}
-    if columns["time"].dtype.kind != "M":
-        raise FormatError(f"{name}: `time` must hold dates, in GPS time")
-    for key in wanted[len(keys) :]:
-        columns[key] = _seconds(columns[key], dataset[key].attrs.get("units", ""), key, name)
-    present = np.isfinite(columns[role]) & ~np.isnat(columns["time"])
-    columns = {key: values[present] for key, values in columns.items()}
-    columns["time"] = columns["time"].astype("M8[ns]")
-    for key in keys[1:]:
-        texts, which = np.unique(columns[key].astype(str), return_inverse=True)
-        tidy = satellite_label if key == "sv" else short_name
-        columns[key] = np.array([tidy(text) for text in texts.tolist()], str)[which]
-    _check(columns, role, name)
-    kept = {key: dataset.attrs[key] for key in ("mobile", "from_gnss") if key in dataset.attrs}
-    return xr.Dataset({k: ("row", v) for k, v in columns.items()}, attrs={"filename": name, **kept})
+def read_link_table(source: Source, notes: Notes) -> xr.Dataset:
+    """``time`` (GPS), ``station``, ``reference``, ``offset`` and any ``sigma``, along ``row``."""
+    sheet = open_sheet(source, "links", notes)
+    labels = {role: read_labels(sheet, role, station_label) for role in ("station", "reference")}
+    same = (labels["station"] == labels["reference"]) & (labels["station"] != "")
+    refuse(sheet, same, "reference", "is the station itself in its first four characters")
+    # A result's own table of clocks says which signals define them.
+    from_gnss = "signals" in sheet.heading.titles
+    return _measurements(sheet, labels, "offset", notes).assign_attrs(from_gnss=int(from_gnss))
 
 
-def _seconds(values: np.ndarray, units: object, key: str, name: str) -> np.ndarray:
-    if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "s")
-    scale = (SECONDS | {"nanoseconds": 1e-9}).get(str(units).strip().lower())
-    if values.dtype.kind not in "fiu" or scale is None:
-        raise FormatError(f"{name}: `{key}` must hold seconds, not {values.dtype} {units}")
-    if values.dtype == np.float32 and key == "delay":
-        raise FormatError(f"{name}: `delay` has single precision, which rounds it by decimetres")
-    return values.astype(float) * scale
-
-
-def _check(columns: Mapping[str, np.ndarray], role: str, name: str) -> None:
-    problems = {
-        f"has no {role}": not len(columns[role]),
-        f"`{role}` is over a second, so it is in nanoseconds or another unit; give seconds": (
-            np.abs(columns[role]) > MAX_TIME_DIFFERENCE_S
-        ).any(),
-        "a sigma is negative": (columns.get("sigma", np.zeros(0)) < 0).any(),
-        "`sv` must hold names such as G05": np.isin(columns.get("sv", []), ["", "?"]).any(),
-        "a station is its own reference": (
-            columns["station"] == columns.get("reference", "")
-        ).any(),
+def read_delay_table(source: Source, notes: Notes) -> xr.Dataset:
+    """``time`` (GPS), ``sv``, ``station``, ``delay`` and any ``sigma``, along ``row``."""
+    sheet = open_sheet(source, "delays", notes)
+    labels = {
+        "sv": read_labels(sheet, "sv", satellite_label),
+        "station": read_labels(sheet, "station", station_label),
     }
-    if found := [problem for problem, applies in problems.items() if applies]:
-        raise FormatError(f"{name}: {found[0]}")
+    refuse(sheet, labels["sv"] == "?", "sv", "is not a satellite; write it as G05")
+    return _measurements(sheet, labels, "delay", notes)
 
 
-def write_csv(
-    path: str | PathLike[str],
-    columns: Mapping[str, np.ndarray | Sequence],
-    *,
-    comments: Iterable[str] = (),
-) -> None:
-    """Numbers keep every digit, and a spreadsheet takes no text for a formula."""
-    text = io.StringIO()
-    text.writelines(f"# {comment}\n" for comment in comments)
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*(_cells(np.asarray(v)) for v in columns.values()), strict=True))
-    write_text(path, text.getvalue())
+def _measurements(
+    sheet: Sheet, labels: dict[str, np.ndarray], role: str, notes: Notes
+) -> xr.Dataset:
+    time, seconds = read_times(sheet, notes), {role: read_values(sheet, role, known.SECONDS)}
+    wrong_unit = (
+        "is over a second, so in nanoseconds or another unit; give seconds, or put the unit in "
+        f"the title: '{role} (ns)'"
+    )
+    refuse(sheet, np.abs(seconds[role]) > MAX_TIME_DIFFERENCE_S, role, wrong_unit)
+    if "sigma" in sheet:
+        if sheet.column(role).unit and not sheet.column("sigma").unit:
+            _require_same_unit(sheet, role)
+        seconds["sigma"] = read_sigmas(sheet, "sigma", known.SECONDS)
+    present = [~np.isnat(time), ~np.isnan(seconds[role]), *(text != "" for text in labels.values())]
+    rows = whole_rows(sheet, np.logical_and.reduce(present), notes)
+    return xr.Dataset(
+        {name: ("row", values[rows]) for name, values in {"time": time, **labels}.items()}
+        | {name: ("row", values[rows], {"units": "s"}) for name, values in seconds.items()},
+        attrs={"filename": sheet.filename},
+    )
 
 
-def _cells(values: np.ndarray) -> list:
-    if values.dtype.kind in "fiu":
-        return values.tolist()
-    distinct, which = np.unique(values, return_inverse=True)
-    if values.dtype.kind == "M":
-        whole = (distinct == distinct.astype("M8[s]")).all()
-        texts = np.datetime_as_string(distinct, "s" if whole else "us").tolist()
-    else:
-        texts = [_inert(str(text)) for text in distinct.tolist()]
-    return np.array(texts, object)[which].tolist()
-
-
-def _inert(text: str) -> str:
-    # Where the separator is a semicolon or a tab, a spreadsheet begins a new cell at each.
-    text = "".join(c if c.isprintable() and c != ";" else " " for c in text).strip()
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+def _require_same_unit(sheet: Sheet, role: str) -> None:
+    column = sheet.column(role)
+    if known.SECONDS[column.unit] != 1:
+        raise FormatError(
+            f"{sheet.filename}: '{column.title}' has a unit and the sigma has none; "
+            f"title it 'sigma ({column.unit})' or 'sigma (s)'"
+        )

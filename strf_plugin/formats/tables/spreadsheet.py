@@ -14,7 +14,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError
-from strf_plugin.formats.catalogues.solutions import MAX_LABEL_CHARACTERS
+from strf_plugin.formats.fields import MAX_LABEL_CHARACTERS
 
 MAX_TITLE_LINES = 50
 """Titles and notes above the heading take a few lines; prose that long is not a table."""

@@ -1,22 +1,17 @@
 """The coordinates of the fiducial stations at the date of the data, from any catalogues."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.formats.catalogues.solutions import short_name
 from strf_plugin.network.catalogue.choice import choose, report
-from strf_plugin.network.catalogue.motion import (
-    Candidate,
-    frames_agree,
-    move,
-    solutions_of,
-)
+from strf_plugin.network.catalogue.motion import Candidate, frames_agree, move, solutions_of
 from strf_plugin.network.catalogue.position import StationPosition, station_position
+from strf_plugin.wording import station_label
 
 __all__ = ["Catalogue", "StationPosition"]
 
@@ -46,11 +41,7 @@ class Catalogue:
         return cls(ordered, tuple(sorted(names)))
 
     def __contains__(self, name: str) -> bool:
-        return short_name(name) in self.stations
-
-    def without(self, names: Iterable[str]) -> "Catalogue":
-        dropped = {short_name(name) for name in ([names] if isinstance(names, str) else names)}
-        return replace(self, stations=tuple(name for name in self.stations if name not in dropped))
+        return station_label(name) in self.stations
 
     def locate(
         self,
@@ -68,7 +59,7 @@ class Catalogue:
         """
         chosen = {}
         for name in sorted(name for name in set(names) if name in self):
-            candidates = self._candidates(short_name(name), time)
+            candidates = self._candidates(station_label(name), time)
             number, header_m = (domes or {}).get(name) or "", (near_m or {}).get(name)
             if best := choose(name, candidates, number, header_m, notes):
                 chosen[name] = best

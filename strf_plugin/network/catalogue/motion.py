@@ -9,9 +9,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, Solution, frame_family
 from strf_plugin.models.spherical import enu_axes
-
-YEAR = np.timedelta64(31_557_600, "s")
-"""The Julian year, in which velocities and relaxation times are given."""
+from strf_plugin.models.timescales import YEAR
 
 PLATE_SPEED_M_YR = 0.03
 """Typical of a station in the ITRF: the error of leaving out its velocity."""

@@ -9,10 +9,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.antennas import split_antenna_type
-from strf_plugin.network.catalogue.motion import (
-    Candidate,
-    years_outside,
-)
+from strf_plugin.network.catalogue.motion import Candidate, years_outside
 
 SAME_ECCENTRICITY_M = 0.001
 """Headers and site logs round the antenna height differently."""
@@ -25,7 +22,6 @@ class StationPosition:
     position_m: Floats
     covariance_m2: Floats
     """(3, 3); zeros if the catalogue gives none."""
-    velocity_m_yr: Floats | None
     frame: str
     """As the catalogue names it, or ``unknown``."""
     source: str
@@ -66,7 +62,6 @@ def station_position(c: Candidate) -> StationPosition:
     return StationPosition(
         c.position_m.copy(),
         c.covariance_m2.copy(),
-        c.solution.velocity.copy() if c.moves else None,
         c.frame,
         c.source,
         antenna_type if antenna_type.strip("- ") else None,

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Times, look_up
 from strf_plugin.errors import Notes
-from strf_plugin.models.piecewise import NODES, SECOND, Pieces, look_up, polynomial_through
+from strf_plugin.models.piecewise import NODES, Pieces, polynomial_through
+from strf_plugin.models.timescales import SECOND
 from strf_plugin.network.orbits.bases import (
     ARC_NODES,
     PARAMETERS,

@@ -7,7 +7,8 @@ import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import Notes
-from strf_plugin.models.piecewise import Pieces, duration
+from strf_plugin.models.piecewise import Pieces
+from strf_plugin.models.timescales import duration
 from strf_plugin.models.variations import Track, kepler_modes
 from strf_plugin.network.orbits import priors
 from strf_plugin.network.orbits.ephemerides import Ephemerides

@@ -4,18 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Times, ragged_range
 from strf_plugin.errors import Notes
 from strf_plugin.models.broadcast import KEPLER_ELEMENTS, relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-from strf_plugin.models.piecewise import (
-    NODES,
-    SECOND,
-    Pieces,
-    duration,
-    polynomial_through,
-    ragged_range,
-)
+from strf_plugin.models.piecewise import NODES, Pieces, polynomial_through
+from strf_plugin.models.timescales import SECOND, duration
 from strf_plugin.network.orbits.records import Records
 
 
@@ -47,6 +41,7 @@ STALE = 1
 MARGIN_S = 1.0
 """Lets a record serve a signal sent just before, or tagged just after, its span."""
 LONGEST_PIECE_S = 3600.0
+"""Over this time one polynomial follows an orbit to 0.01 mm."""
 
 NEIGHBOURS = 3
 """Each record is compared with this many on either side."""

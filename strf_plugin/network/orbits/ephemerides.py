@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Times, look_up
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.models.broadcast import relativistic_clock_s
-from strf_plugin.models.piecewise import Pieces, look_up
+from strf_plugin.models.piecewise import Pieces
 from strf_plugin.network.orbits.broadcast import broadcast_pieces
 from strf_plugin.network.orbits.precise import precise_pieces
 from strf_plugin.network.orbits.records import collect_records

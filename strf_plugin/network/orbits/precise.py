@@ -12,18 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Times, runs
 from strf_plugin.errors import Notes
 from strf_plugin.models.broadcast import glonass_state
-from strf_plugin.models.piecewise import (
-    NODES,
-    SECOND,
-    Pieces,
-    duration,
-    polynomial_through,
-    runs,
-)
-from strf_plugin.models.timescales import to_gps
+from strf_plugin.models.piecewise import NODES, Pieces, polynomial_through
+from strf_plugin.models.timescales import SECOND, duration, to_gps
 from strf_plugin.network.orbits.records import RADIUS_LIMITS_M, TIME_SYSTEMS, satellite_name
 
 if TYPE_CHECKING:
@@ -47,6 +40,9 @@ BAD_CLOCK_US = 999_999.0
 """SP3 writes 999999.999999 for a clock that it does not have."""
 MARGIN_S = 1.0
 """Lets a daily file serve a signal tagged just after the next midnight."""
+
+GAP_STEPS = 1.5
+"""A step this many times the usual one has lost an epoch."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +100,11 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
             "metres off the orbit through their neighbours and were left out"
         )
         present &= ~spike
-    gap = step_s > min(1.5 * np.median(step_s), LONGEST_INTERVAL_S) if len(step_s) else step_s > 0
+    gap = (
+        step_s > min(GAP_STEPS * np.median(step_s), LONGEST_INTERVAL_S)
+        if len(step_s)
+        else step_s > 0
+    )
 
     stretches, lost = [], set()
     for row, name in enumerate(map(satellite_name, dataset["sv"].values)):

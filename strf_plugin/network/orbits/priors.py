@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from strf_plugin.arrays import Floats
+from strf_plugin.models.frequencies import FIRST_BEIDOU_3
 
 GEOSYNCHRONOUS_M = 3.5e7
 """Medium orbits stay below this radius and geosynchronous ones above."""
-FIRST_BEIDOU_3 = "C19"
 
 
 class OrbitError(NamedTuple):

@@ -1,17 +1,16 @@
 """The records of navigation Datasets as one table: dated, plausible, and each there once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Table, Times
 from strf_plugin.errors import Notes
 from strf_plugin.models.broadcast import KEPLER_ELEMENTS, glonass_state, kepler_position_m
-from strf_plugin.models.piecewise import duration
-from strf_plugin.models.timescales import SECONDS_PER_WEEK, to_gps, week_and_seconds
+from strf_plugin.models.timescales import SECONDS_PER_WEEK, duration, to_gps, week_and_seconds
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,7 +47,7 @@ GALILEO_INAV_BITS = 0b10_0000_0101
 
 
 @dataclass(frozen=True)
-class Records:
+class Records(Table):
     """Broadcast records of any systems, one a row."""
 
     sv: NDArray[np.str_]
@@ -62,9 +61,6 @@ class Records:
     sent_s: Floats
     """Time of transmission minus ``epoch``; minus infinity if unknown."""
     channel: Floats
-
-    def take(self, which: Flags | Integers) -> "Records":
-        return Records(*(getattr(self, f.name)[which] for f in fields(self)))
 
     def position_m(self, rows: Integers, seconds: Floats) -> Floats:
         """Positions (n, k, 3) by the records ``rows`` (n,) at ``seconds`` (n, k) from epoch."""
@@ -107,9 +103,7 @@ def collect_records(navigation: Sequence["xr.Dataset"], notes: Notes) -> Records
         parts = [part for dataset in navigation for part in _tabulate(dataset, notes)]
     if not parts:
         return None
-    records = Records(
-        *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Records))
-    )
+    records = Records.join(parts)
     with np.errstate(all="ignore"):
         rows = np.arange(len(records.sv))
         position = records.position_m(rows, np.zeros((len(rows), 1)))[:, 0]

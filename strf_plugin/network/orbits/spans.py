@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Times, runs
 from strf_plugin.errors import Notes
-from strf_plugin.models.piecewise import SECOND, Pieces, duration, runs, value_and_slope
+from strf_plugin.models.piecewise import Pieces, value_and_slope
+from strf_plugin.models.timescales import SECOND, duration
 from strf_plugin.network.orbits.ephemerides import Ephemerides
 
 LONGEST_ARC_S = 12 * 3600.0

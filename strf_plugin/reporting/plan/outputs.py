@@ -1,17 +1,15 @@
 """Write a plan in the format that a file name asks for."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
 
-from strf_plugin.errors import UsageError
-from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
-from strf_plugin.reporting.extras import require
-from strf_plugin.reporting.outputs import write_netcdf
+from strf_plugin.formats.atomic import atomic_path, write_netcdf, write_text
+from strf_plugin.formats.kinds import PathName
 from strf_plugin.reporting.plan.map import plan_map
 from strf_plugin.reporting.plan.table import to_csv, to_json
+from strf_plugin.reporting.suffixes import writer_for
 
 
 def _write_map(plan: xr.Dataset, path: Path) -> None:
@@ -31,16 +29,9 @@ def is_plan(dataset: xr.Dataset) -> bool:
     return "dilution" in dataset and {"latitude", "longitude"} <= set(dataset.dims)
 
 
-def check_output(path: str | os.PathLike[str]) -> None:
-    """Raise now what `save` would raise after the planning."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in WRITERS:
-        raise UsageError(f"cannot write {path}: its suffix must be one of {' '.join(WRITERS)}")
-    if suffix == ".png":
-        require("matplotlib")
-    check_writable(path)
+def check_output(path: PathName) -> None:
+    writer_for(path, WRITERS)
 
 
-def save(plan: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    check_output(path)
-    WRITERS[Path(path).suffix.lower()](plan, Path(path))
+def save(plan: xr.Dataset, path: PathName) -> None:
+    writer_for(path, WRITERS)(plan, Path(path))

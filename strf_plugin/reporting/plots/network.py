@@ -43,7 +43,7 @@ MARKS: dict[str, dict[str, Any]] = {
 def network(axes: "Axes", result: xr.Dataset) -> str:
     positions_m = needed(result, "station_position", "station positions").values
     centre = float(result["latitude"]), float(result["longitude"])
-    points_km, roles = project(*geodetic(positions_m)[:2], centre), result["role"].values
+    points_km, roles = _project(*geodetic(positions_m)[:2], centre), result["role"].values
     low_km, high_km = points_km.min(axis=0), points_km.max(axis=0)
     half_km = SHAPE * max(MARGIN * ((high_km - low_km) / 2 / SHAPE).max(), LEAST_HALF_KM)
     box_km = (low_km + high_km) / 2 + np.outer([-1, 1], half_km)
@@ -61,7 +61,7 @@ def network(axes: "Axes", result: xr.Dataset) -> str:
     return "Network"
 
 
-def project(latitude_deg: Floats, longitude_deg: Floats, centre: tuple[float, float]) -> Floats:
+def _project(latitude_deg: Floats, longitude_deg: Floats, centre: tuple[float, float]) -> Floats:
     """(..., 2) kilometres east and north on the map."""
     latitude_deg, longitude_deg = np.broadcast_arrays(latitude_deg, longitude_deg)
     east, north, up = pymap3d.geodetic2enu(latitude_deg, longitude_deg, 0, *centre, 0, SPHERE)
@@ -93,8 +93,8 @@ def _graticule(axes: "Axes", box_km: Floats, centre: tuple[float, float]) -> Non
         meridians = locator(8, steps=[1, 2, 3, 5, 10]).tick_values(*extents[1])
     along = [np.linspace(values[0], values[-1], 361) for values in (parallels, meridians)]
     lines_km = (
-        project(parallels[:, None], along[1], centre),
-        project(along[0], meridians[:, None], centre),
+        _project(parallels[:, None], along[1], centre),
+        _project(along[0], meridians[:, None], centre),
     )
     for k, (axis, degrees) in enumerate(((axes.yaxis, parallels), (axes.xaxis, meridians))):
         ticks: dict[float, str] = {}

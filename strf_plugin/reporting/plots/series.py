@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from strf_plugin.models.stability import rms
+from strf_plugin.arrays import rms
 from strf_plugin.reporting.figures import grid, legend, plain, time_axis
 from strf_plugin.reporting.plots.parts import (
     GAP_STEPS,

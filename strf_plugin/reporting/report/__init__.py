@@ -2,9 +2,9 @@
 
 import xarray as xr
 
+from strf_plugin.errors import Notes
 from strf_plugin.reporting.page import render_page
 from strf_plugin.reporting.report import position, processing, stations
-from strf_plugin.reporting.report.blocks import lines
 
 SECTIONS = (
     *(position.coordinates, position.corrections, stations.fiducials, stations.antennas),
@@ -19,6 +19,6 @@ def render_report(result: xr.Dataset) -> str:
         [section(result) for section in SECTIONS],
         kind="GNSS processing report",
         subtitle=processing.in_brief(result),
-        warnings=lines(result, "warnings"),
+        warnings=Notes.of(result.attrs).warnings,
         footer=f"Solved with {result.attrs.get('software', 'strf-plugin')}. Times are GPS time.",
     )

@@ -52,10 +52,6 @@ def columns(*given: Column, title: str = "", note: str = "") -> Table | None:
     return Table(headings, list(zip(*cells, strict=True)), "".join(align), title, note)
 
 
-def lines(result: xr.Dataset, name: str) -> list[str]:
-    return str(result.attrs.get(name, "")).splitlines()
-
-
 def options(result: xr.Dataset) -> Mapping[str, Any]:
     return json.loads(result.attrs.get("options", "{}"))
 

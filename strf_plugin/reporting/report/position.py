@@ -7,15 +7,8 @@ from strf_plugin.models.timescales import decimal_year
 from strf_plugin.reporting.page import Facts, Flagged, Headline, Pair, Section, decimal
 from strf_plugin.reporting.plots import ellipse, network
 from strf_plugin.reporting.plots.parts import length_unit
-from strf_plugin.reporting.report.blocks import (
-    columns,
-    drawn,
-    moment,
-    numbers,
-    sexagesimal,
-    words,
-)
-from strf_plugin.reporting.terminal import COMPONENT_TITLES
+from strf_plugin.reporting.report.blocks import columns, drawn, moment, numbers, sexagesimal, words
+from strf_plugin.reporting.text import COMPONENT_TITLES
 from strf_plugin.reporting.uncertainty import ELLIPSE_95, INTERVAL_95, ellipse_of, local
 
 FRAMES = {

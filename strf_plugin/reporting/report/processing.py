@@ -6,22 +6,15 @@ from datetime import datetime
 import numpy as np
 import xarray as xr
 
+from strf_plugin.arrays import rms
+from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.models.stability import rms
 from strf_plugin.reporting.page import Bullets, Cell, Facts, Flagged, Pair, Section, Table, decimal
 from strf_plugin.reporting.plots import residuals, series
 from strf_plugin.reporting.plots.parts import SYSTEMS, system_styles
-from strf_plugin.reporting.report.blocks import (
-    columns,
-    drawn,
-    lines,
-    moment,
-    numbers,
-    options,
-    words,
-)
+from strf_plugin.reporting.report.blocks import columns, drawn, moment, numbers, options, words
 from strf_plugin.reporting.report.stations import name_column, nearest_first
-from strf_plugin.reporting.terminal import COMPONENT_TITLES
+from strf_plugin.reporting.text import COMPONENT_TITLES
 
 ORBITS = {
     "relaxed": "relaxed: their errors are estimated under a prior",
@@ -109,7 +102,7 @@ def record(result: xr.Dataset) -> Section:
 
 
 def remarks(result: xr.Dataset) -> Section:
-    said = lines(result, "remarks")
+    said = Notes.of(result.attrs).remarks
     return Section("Remarks", [Bullets(said) if said else None])
 
 

@@ -1,18 +1,18 @@
 """Write a series of windows in the format that a file name asks for, and sum up a run."""
 
 import json
-import os
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import UsageError
-from strf_plugin.formats.atomic import atomic_path, check_writable, write_text
-from strf_plugin.formats.tables.measurements import write_csv
-from strf_plugin.reporting import page, text
+from strf_plugin.formats.atomic import write_netcdf, write_text
+from strf_plugin.formats.kinds import PathName
+from strf_plugin.formats.tables.writer import write_csv
+from strf_plugin.reporting import text
 from strf_plugin.reporting.series import page as series_page
+from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.workflows.archive import ArchiveRun
 from strf_plugin.workflows.archive.motion import mobiles_of
 
@@ -45,30 +45,23 @@ def _columns(one: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _write_netcdf(series: xr.Dataset, path: Path) -> None:
-    loaded = series.compute()  # The clocks come from netCDF files, and the library has one lock.
-    with atomic_path(path) as temporary:
-        loaded.to_netcdf(temporary, engine="netcdf4")
+    # The clocks come from netCDF files, and the library has one lock.
+    write_netcdf(series.compute(), path)
 
 
-_WRITERS = {
+WRITERS = {
     ".csv": _write_table,
     ".html": lambda series, path: write_text(path, series_page.render(series)),
     ".nc": _write_netcdf,
 }
 
 
-def check_output(path: str | os.PathLike[str]) -> None:
-    suffix = Path(path).suffix.lower()
-    if suffix not in _WRITERS:
-        raise UsageError(f"cannot write {path}: a series is written as {' or '.join(_WRITERS)}")
-    if suffix == ".html":
-        page.require_extra()
-    check_writable(path)
+def check_output(path: PathName) -> None:
+    writer_for(path, WRITERS)
 
 
-def save(series: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    check_output(path)
-    _WRITERS[Path(path).suffix.lower()](series, Path(path))
+def save(series: xr.Dataset, path: PathName) -> None:
+    writer_for(path, WRITERS)(series, Path(path))
 
 
 def run_to_json(run: ArchiveRun) -> str:

@@ -1,7 +1,6 @@
 """A series of windows as an HTML page."""
 
 from collections.abc import Sized
-from importlib.metadata import version
 
 import numpy as np
 import xarray as xr
@@ -19,7 +18,9 @@ from strf_plugin.reporting.page import (
     render_page,
 )
 from strf_plugin.reporting.series import plots
+from strf_plugin.reporting.text import COMPONENT_TITLES
 from strf_plugin.workflows.archive import motion as motions
+from strf_plugin.workflows.provenance import software
 
 MOST_ROWS = 200
 """Of a table of events or faults. The CSV file has them all."""
@@ -55,7 +56,7 @@ def render(series: xr.Dataset) -> str:
         kind="Coordinate series",
         subtitle=f"{_date(time.min())} to {_date(time.max())}, GPS time" if len(time) else "",
         warnings=notes.warnings,
-        footer=f"strf-plugin {version('strf-plugin')}",
+        footer=software(),
     )
 
 
@@ -111,7 +112,7 @@ def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[S
 
 def _headline(one: xr.Dataset, motion: xr.Dataset | None) -> Headline:
     texts = _figures(one, motion)
-    rows = zip(plots.LABELS.values(), texts[:3], texts[3:], strict=True)
+    rows = zip(COMPONENT_TITLES.values(), texts[:3], texts[3:], strict=True)
     if motion is None:
         return Headline([(name, f"{rms} mm", "scatter about the mean") for name, _, rms in rows])
     return Headline([(name, f"{rate} mm/yr", f"scatter {rms} mm") for name, rate, rms in rows])

@@ -9,13 +9,12 @@ from strf_plugin.errors import Notes, UsageError
 from strf_plugin.reporting import figures
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import ACCENT, COLOURS, INK, MUTED
+from strf_plugin.reporting.text import COMPONENT_TITLES
 from strf_plugin.workflows.archive import motion as motions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-LABELS = {"r": "Δr (up)", "phi": "rΔφ (north)", "lambda": "rΔλ cos φ (east)"}
 
 CROWDED = 400
 """More points than this are drawn small, without error bars, and as a raster."""
@@ -66,7 +65,7 @@ def draw_components(
             axes.plot(time[is_outlier], shown_mm, "x", color=MUTED, clip_on=False, label="outlier")
             axes.set_ylim(low, high)
         _mark_events(axes, one, motion)
-        axes.set_ylabel(f"{LABELS[component]}, mm")
+        axes.set_ylabel(f"{COMPONENT_TITLES[component]}, mm")
         figures.grid(axes)
     figures.legend(panels[0])
     figures.time_axis(panels[-1], one["time"].values)

@@ -16,6 +16,7 @@ GRADIENT = 2e-8
 fiducials on opposite sides of the mobile."""
 
 LEAST_SHARE = 0.01
+"""Keeps the variance of a fiducial with next to no data finite."""
 
 
 def choose_fiducials(

@@ -13,8 +13,9 @@ from strf_plugin.formats.source import Source
 from strf_plugin.network.catalogue import POLE_REACH, Catalogue
 from strf_plugin.network.catalogue.choice import STALE_YR
 from strf_plugin.network.catalogue.position import StationPosition
-from strf_plugin.workflows.archive.index import CATALOGUE_READERS, Entry
+from strf_plugin.workflows.archive.index import Entry
 from strf_plugin.workflows.archive.spans import DAY_S, HOUR_S, moment
+from strf_plugin.workflows.inputs import CATALOGUE_READERS
 
 NAVIGATION_REACH_S = 4 * HOUR_S
 """No broadcast record is used further than this from its own time."""
@@ -115,7 +116,7 @@ class Holdings:
     def locate(self, name: str, time_s: int, near_m: Floats | None) -> StationPosition | None:
         notes = Notes()  # Each window reports on its catalogues.
         files = self.catalogues([name], time_s) if name in self.catalogued else []
-        datasets = [CATALOGUE_READERS[entry.kind](Source(entry.path), notes) for entry in files]
+        datasets = [CATALOGUE_READERS[Kind(e.kind)](Source(e.path), notes) for e in files]
         catalogue = Catalogue.build(datasets, notes)
         return catalogue.locate([name], moment(time_s), notes, near_m={name: near_m}).get(name)
 

@@ -14,13 +14,14 @@ import xarray as xr
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import tables
 from strf_plugin.formats.atomic import write_text
-from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
+from strf_plugin.formats.catalogues import erp
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.source import Source
 from strf_plugin.models.timescales import to_gps
 from strf_plugin.network.stations import ON_EARTH_M
 from strf_plugin.workflows.archive import spans
+from strf_plugin.workflows.inputs import CATALOGUE_READERS
 
 INDEX_VERSION = 1
 """An index of another version is made afresh."""
@@ -33,14 +34,6 @@ SEAM_S = 60
 
 LONGEST_FILE_S = 32 * spans.DAY_S
 """A header that claims more is checked against the data."""
-
-CATALOGUE_READERS: dict[str, Callable[[Source, Notes], xr.Dataset]] = {
-    Kind.SINEX: sinex.read_sinex,
-    Kind.SSC: ssc.read_ssc,
-    Kind.CRD: bernese.read_crd,
-    Kind.VEL: bernese.read_vel,
-    Kind.COORDINATE_TABLE: tables.read_coordinate_table,
-}
 
 
 class Entry(NamedTuple):

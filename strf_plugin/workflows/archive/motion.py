@@ -10,9 +10,8 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.coordinates import variable
 from strf_plugin.estimation.trend import SEASONS_FROM_YR, Trend, fit_trend
+from strf_plugin.models.timescales import YEAR
 from strf_plugin.workflows.options import Moment, parse_moment
-
-YEAR = np.timedelta64(31_557_600, "s")
 
 TREND_FROM = np.timedelta64(30, "D")
 """In less time plates move by less than a day's scatter, and a trend would only absorb noise."""

@@ -22,6 +22,7 @@ DASK_BACKLOG = 2000
 """Windows handed to Dask at a time: work for any cluster, and little for its scheduler."""
 
 CONNECT_TIMEOUT_S = 30
+"""A scheduler that is starting answers within this; a wrong address should not hang a run."""
 
 _BLAS_THREADS = (
     "OPENBLAS_NUM_THREADS",

@@ -19,17 +19,22 @@ from strf_plugin.workflows.archive.report import ArchiveRun, Line
 from strf_plugin.workflows.archive.series import consolidate
 from strf_plugin.workflows.archive.store import SUFFIXES, Store, record_name, stamp
 from strf_plugin.workflows.archive.windows import Planner, Window, parse_window
-from strf_plugin.workflows.archive.work import Outcome, software
+from strf_plugin.workflows.archive.work import Outcome
 from strf_plugin.workflows.campaign import Progress
 from strf_plugin.workflows.inputs import as_list
 from strf_plugin.workflows.options import Options
+from strf_plugin.workflows.provenance import software
 
 DEFAULT_MAX_FIDUCIALS = 6
 """Enough to tell which one is wrong. Each further one costs as much and gains less."""
 
 MOST_FILE_WARNINGS = 50
+"""An archive may have thousands of bad files. The rest are counted, and their causes stored."""
 
 _UNUSED = ("", Kind.ALMANAC, Kind.POS, Kind.NETCDF, Kind.DELAY_TABLE)
+
+LISTED_STATIONS = 40
+"""A message names this many stations, which is a few lines."""
 
 
 def archive(
@@ -131,7 +136,9 @@ def _report_files(entries: list[Entry], notes: Notes) -> None:
 
 def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
     stations, catalogued = planner.holdings.stations, planner.holdings.catalogued
-    listed = ", ".join(list(stations)[:40]) + ", ..." * (len(stations) > 40)
+    listed = ", ".join(list(stations)[:LISTED_STATIONS]) + ", ..." * (
+        len(stations) > LISTED_STATIONS
+    )
     if not stations:
         raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
     given = [asked] if isinstance(asked, str) else list(asked or ())

@@ -10,21 +10,20 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, UsageError
-from strf_plugin.estimation.coordinates import COMPONENTS, XYZ, labels, variable
-from strf_plugin.formats.atomic import atomic_path
+from strf_plugin.estimation.coordinates import SPHERICAL, axis_labels, variable
+from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
-from strf_plugin.network.stations import station_label
+from strf_plugin.wording import station_label
 from strf_plugin.workflows.archive.clocks import clock_variables
 from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
 from strf_plugin.workflows.archive.work import LONGEST_MESSAGE
 
 Row = dict[str, Any]
 
-_SPHERICAL = "(Δr, rΔφ, rΔλ cos φ)"
 _NUMBERS = {
     "position": (("xyz",), "m", "ECEF position of the marker"),
-    "sigma": (("component",), "m", f"standard deviation of {_SPHERICAL}"),
+    "sigma": (("component",), "m", f"standard deviation of {SPHERICAL}"),
     "covariance": (("xyz", "xyz2"), "m2", "covariance of the ECEF position"),
     "residual_rms": ((), "m", "RMS of the phase residuals"),
     "fixed_fraction": ((), "1", "share of the ambiguities fixed"),
@@ -98,8 +97,7 @@ def consolidate(store: Store, mobile: str) -> xr.Dataset:
     series = collect(store, mobile)
     if store.apriori(mobile) is None and (source := series["apriori_source"].item()):
         store.set_apriori(mobile, {"position": series["apriori"].values.tolist(), "source": source})
-    with atomic_path(store.series_path(mobile)) as temporary:
-        series.to_netcdf(temporary, engine="netcdf4")
+    write_netcdf(series, store.series_path(mobile))
     return series
 
 
@@ -148,7 +146,7 @@ def _dataset(rows: list[Row], mobile: str, apriori: Mapping[str, Any], window_s:
     ]
     time = np.array(starts, "M8[ns]") + np.timedelta64(window_s * 500, "ms")
     epoch = np.array([row.get("epoch", "NaT") for row in rows], "M8[ns]")
-    meaning = f"position minus the fixed a priori as {_SPHERICAL}"
+    meaning = f"position minus the fixed a priori as {SPHERICAL}"
     # Floats, since the integer that stands for a missing time is no fill value to other readers.
     in_seconds = {"units": "seconds since 1980-01-06", "dtype": "float64"}
     return xr.Dataset(
@@ -162,8 +160,7 @@ def _dataset(rows: list[Row], mobile: str, apriori: Mapping[str, Any], window_s:
         coords={
             "time": xr.Variable("time", time, {"long_name": "middle of the window, GPS time"}),
             "mobile": variable((), mobile, "1", "station that is solved"),
-            "component": labels("component", COMPONENTS, "geocentric spherical component"),
-            **{name: labels(name, XYZ, "ECEF axis") for name in ("xyz", "xyz2")},
+            **axis_labels("component", "xyz", "xyz2"),
         },
         attrs={"format_version": FORMAT_VERSION, "window_s": window_s, "time_system": "GPS"},
     )

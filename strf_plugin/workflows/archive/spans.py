@@ -20,6 +20,7 @@ TAIL_BYTES = 1 << 18
 """Holds several epochs of every system and signal, and any event record after the last."""
 
 FIRST_RECORDS_BYTES = 1 << 14
+"""Holds the header of a navigation file and some twenty records."""
 
 _UNITS_S = {"M": 60, "H": HOUR_S, "D": DAY_S}
 _LONG_NAME = re.compile(

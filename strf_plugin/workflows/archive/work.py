@@ -4,7 +4,6 @@ import json
 import tempfile
 import threading
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from strf_plugin.workflows.archive.index import Entry
 from strf_plugin.workflows.archive.windows import Window
 from strf_plugin.workflows.inputs import read_inputs
 from strf_plugin.workflows.options import Options
+from strf_plugin.workflows.provenance import software
 from strf_plugin.workflows.solve import solve_with
 
 LONGEST_MESSAGE = 600
@@ -37,10 +37,6 @@ class Outcome:
     message: str = ""
     """The cause of a failure, or what was wrong with the files of a solved window."""
     netcdf: bytes = b""
-
-
-def software() -> str:
-    return f"strf-plugin {version('strf-plugin')}"
 
 
 def solve_window(window: Window) -> Outcome:

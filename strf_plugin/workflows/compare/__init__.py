@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.coordinates import COMPONENTS, FORMAT_VERSION, XYZ, labels, variable
+from strf_plugin.estimation.coordinates import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.network.catalogue.choice import SAME_SITE_M
+from strf_plugin.wording import iso
 from strf_plugin.workflows.campaign import Progress
 from strf_plugin.workflows.compare.clocks import clock_variables
 from strf_plugin.workflows.compare.others import read_others
 from strf_plugin.workflows.compare.positions import Estimate, align, from_result
 from strf_plugin.workflows.compare.standard import standard_solutions
 from strf_plugin.workflows.inputs import InputList, as_list
-from strf_plugin.workflows.result import iso
 from strf_plugin.workflows.saved import Saved, label, open_result, require_solution
 
 SIGNIFICANT_CHI_SQUARE = 11.345
@@ -72,7 +72,7 @@ def compare(
     comparison = _differences(ours, _distinct(align(found, ours, notes)), notes)
     if clocks:
         comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
-    for line in str(result.attrs.get("warnings", "")).splitlines():
+    for line in Notes.of(result.attrs).warnings:
         notes.remark(f"The result warns: {line}")
     notes.emit()
     return comparison.assign_attrs(
@@ -80,8 +80,7 @@ def compare(
         mobile=ours.name,
         frame=ours.frame,
         epoch=_date(ours.epoch),
-        warnings="\n".join(notes.warnings),
-        remarks="\n".join(notes.remarks),
+        **notes.attributes(),
     )
 
 
@@ -138,9 +137,9 @@ def _differences(ours: Estimate, found: Sequence[Estimate], notes: Notes) -> xr.
         },
         coords={
             "solution": text([one.name for one in found], "the other solution"),
-            "component": labels("component", COMPONENTS, "geocentric spherical component"),
+            **axis_labels("component"),
             "enu": labels("enu", ["east", "north", "up"], "geodetic local axis"),
-            "xyz": labels("xyz", XYZ, "ECEF axis"),
+            **axis_labels("xyz"),
         },
     )
 

@@ -12,8 +12,8 @@ import xarray as xr
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.coordinates import labels, variable
-from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.timescales import to_gps
+from strf_plugin.wording import listing
 
 SIGNIFICANT_SIGMAS = 2.576
 """Chance exceeds this once in a hundred, as for the positions."""

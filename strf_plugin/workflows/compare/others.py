@@ -6,22 +6,14 @@ import xarray as xr
 
 from strf_plugin.errors import Notes
 from strf_plugin.formats import clock, pos, tables
-from strf_plugin.formats.catalogues import bernese, sinex, ssc
-from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.formats.kinds import Kind, find_inputs
+from strf_plugin.wording import listing
 from strf_plugin.workflows.compare import clocks, positions
-from strf_plugin.workflows.inputs import Input
+from strf_plugin.workflows.inputs import CATALOGUE_READERS, Input
 from strf_plugin.workflows.saved import label, open_result, require_solution
 
-_CATALOGUES = {
-    Kind.SINEX: sinex.read_sinex,
-    Kind.SSC: ssc.read_ssc,
-    Kind.CRD: bernese.read_crd,
-    Kind.VEL: bernese.read_vel,
-    Kind.COORDINATE_TABLE: tables.read_coordinate_table,
-}
 _CLOCKS = {Kind.CLOCK: clock.read_clock, Kind.LINK_TABLE: tables.read_link_table}
-_READERS = _CATALOGUES | _CLOCKS | {Kind.POS: pos.read_pos}
+_READERS = CATALOGUE_READERS | _CLOCKS | {Kind.POS: pos.read_pos}
 
 
 def read_others(
@@ -29,7 +21,7 @@ def read_others(
 ) -> tuple[list[positions.Estimate], list[clocks.ClockDifference]]:
     """The positions and the clocks, in the order of ``given``."""
     entries = _read(given, notes)
-    catalogues = [content for kind, _, content in entries if kind in _CATALOGUES]
+    catalogues = [content for kind, _, content in entries if kind in CATALOGUE_READERS]
     domes = (
         str(result["marker_number"].sel(station=ours.name).item()) if "antenna" in result else ""
     )

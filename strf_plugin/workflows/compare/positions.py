@@ -8,9 +8,11 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.formats.catalogues.solutions import NO_TIME, UNKNOWN_FRAME
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
+from strf_plugin.formats.fields import NO_TIME
+from strf_plugin.models.timescales import YEAR
 from strf_plugin.network.catalogue import choice as station_choice
-from strf_plugin.network.catalogue.motion import PLATE_SPEED_M_YR, YEAR, move, solutions_of
+from strf_plugin.network.catalogue.motion import PLATE_SPEED_M_YR, move, solutions_of
 from strf_plugin.workflows.compare import frames
 
 NEGLIGIBLE_YR = 0.001 / PLATE_SPEED_M_YR

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from strf_plugin.arrays import distances_m
 from strf_plugin.errors import Notes, StrfError, UsageError
 from strf_plugin.estimation.point_position import point_position
-from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, listing
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.formats.source import Source
-from strf_plugin.network.reduced import Network, distances_m
+from strf_plugin.network.reduced import Network
 from strf_plugin.network.stations import station_name
+from strf_plugin.wording import listing
 from strf_plugin.workflows import roles, rtklib
-from strf_plugin.workflows.campaign import Campaign, Progress, gather
+from strf_plugin.workflows.campaign import Campaign, Progress, better_start_m, gather
 from strf_plugin.workflows.compare.positions import Estimate, from_result
 from strf_plugin.workflows.inputs import Input, Inputs, read_inputs
 from strf_plugin.workflows.options import Options
 from strf_plugin.workflows.result import position_result
-from strf_plugin.workflows.solve import LINEAR_M
 
 KEPT_OPTIONS = (
     *("systems", "start", "end", "interval", "mask"),
@@ -103,7 +104,7 @@ def _check_same_data(result: xr.Dataset, inputs: Inputs, notes: Notes) -> None:
 
 def _news(notes: Notes, result: xr.Dataset) -> Notes:
     """The warnings that the result does not carry already."""
-    known = str(result.attrs.get("warnings", "")).splitlines()
+    known = Notes.of(result.attrs).warnings
     return Notes([line for line in notes.warnings if line not in known])
 
 
@@ -131,12 +132,11 @@ def _adjusted(campaign: Campaign, notes: Notes, network: Network | None = None) 
     (mobile,) = campaign.mobiles
     network = network or campaign.reduce(notes)
     adjustment = campaign.adjust(network, mobile, first := Notes())
-    found_m = adjustment.coordinates.positions_m
-    if np.linalg.norm(found_m - network.positions_m, axis=1).max() < LINEAR_M:
-        notes.extend(first)
-    else:
-        network = campaign.reduce(Notes(), dict(zip(network.names, found_m, strict=True)))
+    if start_m := better_start_m(adjustment):
+        network = campaign.reduce(Notes(), start_m)
         adjustment = campaign.adjust(network, mobile, notes)
+    else:
+        notes.extend(first)
     result = position_result(campaign, adjustment, notes)
     apart_km = np.sort(distances_m(network.positions_m)[network.names.index(mobile)])[1:] / 1e3
     reach = " to ".join(dict.fromkeys(f"{km:.1f}" for km in apart_km[[0, -1]]))

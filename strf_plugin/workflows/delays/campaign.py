@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.delay_checks import FREE_FIDUCIALS
-from strf_plugin.formats.catalogues.solutions import listing, short_name
+from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.network.catalogue.position import StationPosition
@@ -17,7 +16,7 @@ from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.network.link_network import link_clocks, report_gaps
 from strf_plugin.network.links import Link, collect_links
 from strf_plugin.network.orbits.ephemerides import Ephemerides
-from strf_plugin.network.stations import describe_span
+from strf_plugin.wording import describe_span, listing, station_label
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs
 from strf_plugin.workflows.options import Options, check_link_delays, given_delay_s
 
@@ -44,9 +43,7 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
         )
     links = _links(inputs, [mobile, *table.stations], options, notes)
     span = describe_span(table.time[0], table.time[-1])
-    if not inputs.of(Kind.NAVIGATION, Kind.SP3):
-        raise SolutionError(f"No ephemeris: give a navigation or SP3 file for {span}.")
-    ephemerides = Ephemerides.build(inputs.of(Kind.NAVIGATION), inputs.of(Kind.SP3), notes)
+    ephemerides = inputs.ephemerides(span, notes)
     known = catalogue.locate(table.stations, table.middle, notes)
     known |= catalogue.locate([mobile], table.middle, Notes())
 
@@ -92,7 +89,9 @@ def _chosen(table: DelayTable, options: Options) -> DelayTable:
 
 def _mobile(inputs: Inputs, table: DelayTable, catalogue: Catalogue) -> str:
     """The one that the table names, else the one linked station that is no fiducial."""
-    names = {short_name(str(t.attrs.get("mobile", ""))) for t in inputs.of(Kind.DELAY_TABLE)} - {""}
+    names = {station_label(str(t.attrs.get("mobile", ""))) for t in inputs.of(Kind.DELAY_TABLE)} - {
+        ""
+    }
     if not names:
         for links in inputs.of(Kind.LINK_TABLE, Kind.CLOCK):
             names |= {*links["station"].values.tolist()}

@@ -7,7 +7,7 @@ import numpy as np
 import pymap3d
 import xarray as xr
 
-from strf_plugin.arrays import Flags, Floats
+from strf_plugin.arrays import Flags, Floats, distances_m, robust_sigma
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation import delay_checks
 from strf_plugin.estimation.delay_dataset import PAPER_SIGMA_M, add_noise, solve_weighted
@@ -20,13 +20,12 @@ from strf_plugin.estimation.delays import (
     geometry,
     link_errors,
 )
-from strf_plugin.formats.catalogues.solutions import listing
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.delay_model import DelayModel, model_delays, satellite_states
 from strf_plugin.network.link_network import link_clocks
-from strf_plugin.network.reduced import distances_m
+from strf_plugin.wording import listing
 from strf_plugin.workflows.delays.campaign import DelayCampaign
 from strf_plugin.workflows.options import Options
 
@@ -36,6 +35,7 @@ ROUGH_SIGMA_M = 100.0
 LINEAR_M = 0.5
 """A height this wrong changes the zenith delay by 0.2 mm."""
 MOST_REDUCTIONS = 4
+"""The first solution is metres off, and each reduction about a better one gains digits."""
 
 HEIGHTS_M = (-2e3, 2e4)
 """A solution outside these is no station's."""
@@ -55,6 +55,7 @@ ORBIT_MEMORY_S = 7200.0
 ZENITH_SIGMA_M, ZENITH_REACH_M, ZENITH_MEMORY_S = 0.08, 2000e3, 500 * 3600.0
 """The error of the a priori zenith delay; with this memory it changes by 5 mm in an hour."""
 ZENITH_STEP_S, MOST_ZENITH_STEPS = 7200.0, 12
+"""Spacing of the zenith delays, widened for a long table so that their number stays bounded."""
 WILDEST_ZENITH_M = 0.5
 """No weather departs this far from the a priori zenith delay."""
 
@@ -172,7 +173,7 @@ def _outliers(delays: Delays, solution: DelaySolution) -> Flags:
     """Observations that miss by far more than their sigmas, and than the others do."""
     spare = np.isfinite(delays.difference_m).sum(axis=1) - 3 * (delays.orbit_sigma_m is None)
     size = np.where(spare > 0, solution.misfit / np.sqrt(np.maximum(spare, 1)), 0.0)
-    usual = max(1.48 * float(np.median(size[spare > 0])), 1.0)
+    usual = max(robust_sigma(size[spare > 0]), 1.0)
     return size > max(OUTLIER_SIGMAS * usual, SPILL_SHARE * size.max())
 
 

@@ -3,19 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.arrays import rms
+from strf_plugin.errors import Notes
 from strf_plugin.estimation.coordinates import labels, variable
-from strf_plugin.estimation.delay_checks import FREE_FIDUCIALS
-from strf_plugin.formats.catalogues.solutions import listing
-from strf_plugin.models.stability import rms
+from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.link_network import link_clocks, report_misclosures
+from strf_plugin.wording import iso, listing
 from strf_plugin.workflows.delays.campaign import DelayCampaign, gather_delay_campaign
 from strf_plugin.workflows.delays.fit import DelayFit, fit_delays
 from strf_plugin.workflows.frame import best_linked
 from strf_plugin.workflows.inputs import Inputs
 from strf_plugin.workflows.options import Options
-from strf_plugin.workflows.result import iso, record
+from strf_plugin.workflows.provenance import record
+from strf_plugin.workflows.roles import require_reference
 
 POOR_SIGMA_M = 1.0
 NOISY_RESIDUAL_M = 1.0
@@ -27,11 +28,7 @@ def solve_delay_tables(inputs: Inputs, options: Options, notes: Notes) -> xr.Dat
     fit, table = fit_delays(campaign, options, notes), campaign.table
     reference = options.reference or best_linked(campaign.links, table.stations)
     names = sorted([campaign.mobile, *table.stations])
-    if reference not in names:
-        raise SolutionError(
-            f"The reference {reference} is not among the stations that are used "
-            f"({', '.join(names)}). Check --reference."
-        )
+    require_reference(reference, names)
     result = fit.coordinates.assign(_stations(campaign, fit, names))
     result = result.assign(_clocks(campaign, names, reference, notes)).assign_coords(
         station=labels("station", names, "station"),

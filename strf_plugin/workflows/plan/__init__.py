@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable
 from dataclasses import asdict
-from importlib.metadata import version
 
 import numpy as np
 import xarray as xr
@@ -20,6 +19,7 @@ from strf_plugin.workflows.plan import places
 from strf_plugin.workflows.plan.result import plan_dataset, point_out
 from strf_plugin.workflows.plan.satellites import place_satellites
 from strf_plugin.workflows.plan.settings import Settings
+from strf_plugin.workflows.provenance import software
 
 UNDATED = np.datetime64("2025-01-01", "ns")
 """The epoch of catalogue coordinates if nothing gives one; a plan does not feel plate motion."""
@@ -116,7 +116,7 @@ def plan(
     point_out(result, settings, notes)
     notes.emit()
     return (published.with_published(result) if paper else result).assign_attrs(
-        software=f"strf-plugin {version('strf-plugin')}",
+        software=software(),
         orbit_source=satellites.source,
         satellites=len(satellites.system),
         systems="".join(letter for letter in ALL_SYSTEMS if letter in satellites.system),
@@ -124,8 +124,7 @@ def plan(
         epochs=len(settings.seconds),
         options=json.dumps(asdict(settings), default=lambda time: str(time.astype("M8[s]"))),
         inputs=json.dumps(given.provenance),
-        warnings="\n".join(notes.warnings),
-        remarks="\n".join(notes.remarks),
+        **notes.attributes(),
     )
 
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.formats.catalogues.solutions import short_name
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.network.catalogue import Catalogue
+from strf_plugin.wording import station_label
 
 Fiducial: TypeAlias = str | Sequence[str | float]
 Axis: TypeAlias = str | ArrayLike
@@ -21,6 +21,7 @@ MOST_FIDUCIALS = 40
 MOST_POINTS = 300_000
 """The globe at half a degree."""
 HEIGHT_LIMIT_M = 10_000.0
+"""Above any mountain; more is another unit."""
 
 GRID_STEPS_DEG = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
 GRID_INTERVALS = 6
@@ -37,7 +38,7 @@ def choose_fiducials(
     entries = [] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     texts = [",".join(map(str, np.array(item, object, ndmin=1))) for item in entries]
     placed = [_parse_site(text) for text in texts if "," in text]
-    names = [short_name(text.strip()) for text in texts if "," not in text]
+    names = [station_label(text.strip()) for text in texts if "," not in text]
     everyone = [*names, *(name for name, _ in placed)]
     if twice := sorted({name for name in everyone if everyone.count(name) > 1}):
         raise UsageError(f"The fiducial {', '.join(twice)} is given twice.")

@@ -5,14 +5,19 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.coordinates import COMPONENTS, FORMAT_VERSION, labels, variable
+from strf_plugin.estimation.coordinates import (
+    FORMAT_VERSION,
+    SPHERICAL,
+    axis_labels,
+    labels,
+    variable,
+)
 from strf_plugin.estimation.planning import Forecast, Status
 from strf_plugin.models.spherical import geodetic, spherical_axes
 from strf_plugin.workflows.plan.places import grid_positions_m
 from strf_plugin.workflows.plan.settings import Settings
 
 _GRID = ("latitude", "longitude")
-_SPHERICAL = "(Δr, rΔφ, rΔλ cos φ)"
 
 
 def plan_dataset(
@@ -33,8 +38,8 @@ def plan_dataset(
     north, east, _ = (np.atleast_1d(values) for values in geodetic([*fiducials.values()]))
     return xr.Dataset(
         {
-            "sigma": on_grid(sigma_m, "m", f"standard deviation of {_SPHERICAL}"),
-            "correlation": on_grid(correlation, "1", f"correlation of {_SPHERICAL}"),
+            "sigma": on_grid(sigma_m, "m", f"standard deviation of {SPHERICAL}"),
+            "correlation": on_grid(correlation, "1", f"correlation of {SPHERICAL}"),
             "sigma_3d": on_grid(np.linalg.norm(sigma_m, axis=1), "m", "3D RMS"),
             "status": status,
             "dilution": on_grid(
@@ -50,10 +55,7 @@ def plan_dataset(
             "latitude": variable("latitude", latitude_deg, "degrees_north", "geodetic latitude"),
             "longitude": variable("longitude", longitude_deg, "degrees_east", "geodetic longitude"),
             "station": labels("station", [*fiducials], "fiducial"),
-            **{
-                name: labels(name, COMPONENTS, "geocentric spherical component")
-                for name in ("component", "component2")
-            },
+            **axis_labels("component", "component2"),
         },
         attrs={"format_version": FORMAT_VERSION},
     )

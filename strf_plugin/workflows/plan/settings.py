@@ -11,7 +11,7 @@ from strf_plugin.errors import UsageError
 from strf_plugin.estimation.delay_dataset import PAPER_SIGMA_M
 from strf_plugin.estimation.planning import Assumptions
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
-from strf_plugin.workflows.options import Options
+from strf_plugin.workflows.options import Options, parse_choice
 
 DEFAULT_ORBIT_SIGMA_M = 1.5
 """About the error of broadcast orbits."""
@@ -54,7 +54,7 @@ class Settings:
         shared = {name: given[name] for name in given if name not in _CHOICES | _RANGES}
         options = Options.of(**shared)
         checked = {name: getattr(options, name) for name in shared}
-        checked |= {name: _choice(name, given[name]) for name in given if name in _CHOICES}
+        checked |= {n: parse_choice(n, given[n], _CHOICES) for n in given if n in _CHOICES}
         checked |= {name: _within(name, given[name]) for name in given if name in _RANGES}
         if checked.get("orbits", cls.orbits) == "relaxed":
             checked.setdefault("orbit_sigma", DEFAULT_ORBIT_SIGMA_M)
@@ -81,12 +81,6 @@ class Settings:
             link_m = None if link_m is None else 0.0
         orbit_m = self.orbit_sigma or {"fixed": 0.0, "free": math.inf}[self.orbits]
         return Assumptions(noise_m, fiducial_m, link_m, orbit_m, self.mask)
-
-
-def _choice(name: str, value: str) -> str:
-    if str(value).lower() not in _CHOICES[name]:
-        raise UsageError(f"--{name} must be {' or '.join(_CHOICES[name])}, not {value!r}.")
-    return str(value).lower()
 
 
 def _within(name: str, value: float) -> float:

@@ -23,6 +23,7 @@ PEAK_HOUR = 14.0
 WAVE_SHARE, WAVE_LENGTH_M, WAVE_PERIOD_S = 0.01, 600e3, 2700.0
 """A travelling disturbance."""
 DELAY_M_HZ2_PER_TECU = 40.308e16
+"""IERS Conventions (2010), section 9.4."""
 
 
 def troposphere_m(scenario: Scenario, site: Site, rays: Rays) -> tuple[Floats, Floats]:

@@ -15,11 +15,7 @@ from strf_plugin.models.broadcast import glonass_state, kepler_position_m, relat
 from strf_plugin.models.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
 from strf_plugin.models.timescales import add_seconds, seconds_between, to_gps, week_and_seconds
 from strf_plugin.workflows.simulate.antennas import SATELLITE_OFFSET_MM
-from strf_plugin.workflows.simulate.constellations import (
-    CONSTELLATIONS,
-    channel,
-    mean_motion_rad_s,
-)
+from strf_plugin.workflows.simulate.constellations import CONSTELLATIONS, channel, mean_motion_rad_s
 from strf_plugin.workflows.simulate.scenario import Scenario
 from strf_plugin.workflows.simulate.sky import TrueSky, inertial_velocity_m_s, unit
 
@@ -56,6 +52,7 @@ FIT_ITERATIONS = 3
 GLONASS_FIT_STEPS = 8
 BEIDOU_FIRST_WEEK = 1356
 GALILEO_INAV_SOURCES = 517
+"""Bits for E1-B, E5b-I, and a clock for the pair E1 and E5b."""
 
 _STEPS = {
     **{"sqrtA": 1e-4, "e_cos": 4e-8, "e_sin": 4e-8, "Io": 4e-8, "Omega0": 4e-8, "latitude": 4e-8},

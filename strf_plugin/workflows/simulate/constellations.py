@@ -11,32 +11,7 @@ from strf_plugin.models.timescales import GPS_EPOCH, seconds_between
 SLOT_SCATTER_DEG = 4.0
 """Satellites stand this far off their even slots, so that the geometry has no exact symmetry."""
 
-GLONASS_CHANNELS = (
-    1,
-    -4,
-    5,
-    6,
-    1,
-    -4,
-    5,
-    6,
-    -2,
-    -7,
-    0,
-    -1,
-    -2,
-    -7,
-    0,
-    -1,
-    4,
-    -3,
-    3,
-    2,
-    4,
-    -3,
-    3,
-    2,
-)
+GLONASS_CHANNELS = (1, -4, 5, 6) * 2 + (-2, -7, 0, -1) * 2 + (4, -3, 3, 2) * 2
 """By slot. Satellites on opposite sides of the Earth share a channel."""
 
 

@@ -14,7 +14,7 @@ from strf_plugin.formats.atomic import check_writable, write_text
 from strf_plugin.formats.navigation import write_navigation
 from strf_plugin.formats.observation import write_observations
 from strf_plugin.formats.sp3 import write_sp3
-from strf_plugin.formats.tables.measurements import write_csv
+from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.models.timescales import decimal_year
 from strf_plugin.workflows.simulate import tables
 from strf_plugin.workflows.simulate.antennas import antex_text
@@ -34,6 +34,7 @@ OBSERVATIONS = "{}_obs.rnx"
 LINK_SIGMA_S = 1e-10
 """The paper's figure for a duplex link."""
 LINK_SIGMA_LIMITS_S = (1e-12, 1e-6)
+"""From better than the phases to worse than the code."""
 
 CATALOGUE_SIGMA_M = 0.001
 """What the catalogue claims. Its coordinates are exact."""

@@ -52,7 +52,6 @@ class Recording:
     """(T,): the receiver's clock minus GPS time, as the ionosphere-free GPS code sees it."""
     zenith_delay_m: Floats
     """(T,)."""
-    troposphere_m: Floats
     ambiguity: Integers
     """(n, 2), slips included."""
     slipped: Flags
@@ -78,7 +77,7 @@ def record(scenario: Scenario, sky: TrueSky, site: Site) -> Recording:
     phase_m = common_m - ionosphere_m + phase_bias_m + PHASE_SIGMA_M * noise[1]
     phase = phase_m * frequency / SPEED_OF_LIGHT_M_S + rays.windup_cycles[:, None] + ambiguity
     dataset = _with_header(_dataset(scenario, sky, rays, code_m, phase, flagged), scenario, site)
-    return Recording(site, dataset, rays, clock_s, zenith_m, slant_m, ambiguity, slipped)
+    return Recording(site, dataset, rays, clock_s, zenith_m, ambiguity, slipped)
 
 
 def receiver_clock_s(scenario: Scenario, site: Site) -> Floats:

@@ -5,12 +5,9 @@ from hypothesis import strategies as st
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.tables import (
-    read_coordinate_table,
-    read_delay_table,
-    read_link_table,
-    table_kind,
-)
+from strf_plugin.formats.tables.coordinates import read_coordinate_table
+from strf_plugin.formats.tables.headings import table_kind
+from strf_plugin.formats.tables.measurements import read_delay_table, read_link_table
 from tests.formats.catalogues.texts import read
 
 CLEAN = "station,x,y,z\nAAAA,4000000.1234,-300000.5,4950000.25\n"

@@ -9,7 +9,7 @@ from strf_plugin.formats.catalogues.erp import read_erp
 from strf_plugin.formats.catalogues.sinex import read_sinex
 from strf_plugin.formats.catalogues.ssc import read_ssc
 from strf_plugin.formats.source import Source
-from strf_plugin.formats.tables import read_coordinate_table
+from strf_plugin.formats.tables.coordinates import read_coordinate_table
 from strf_plugin.network.catalogue import Catalogue
 from tests.formats.catalogues import texts as made
 from tests.formats.catalogues.texts import PLACE_M, read
@@ -213,9 +213,6 @@ def test_names_match_in_any_case_and_length_unless_the_long_names_differ():
     found, warnings = locate(datasets, names=names)
     assert set(found) == set(names[:3])
     assert warnings[0].startswith("AAAA00QQQ")
-    catalogue = Catalogue.build(datasets, Notes()).without(["aaaa00xyz"])
-    assert catalogue.stations == ("BBBB",)
-    assert not catalogue.locate(["AAAA"], EUROPE_TIME, Notes())
 
 
 def test_the_antenna_of_the_date_is_compared_with_the_headers():
