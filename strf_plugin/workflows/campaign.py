@@ -21,7 +21,6 @@ from strf_plugin.network.reduced import Network
 from strf_plugin.network.sites import Products
 from strf_plugin.network.stations import Station, group_stations
 from strf_plugin.threads import one_blas_thread
-from strf_plugin.wording import describe_span
 from strf_plugin.workflows import roles
 from strf_plugin.workflows.inputs import CATALOGUES, Inputs
 from strf_plugin.workflows.options import ALL_SYSTEMS, Options, check_link_delays
@@ -107,7 +106,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     epoch = min(firsts) + (max(lasts) - min(firsts)) // 2
     known = roles.locate(stations, mobiles, catalogue, epoch, options.header_positions, notes)
     products = Products(
-        inputs.ephemerides(describe_span(min(firsts), max(lasts)), notes),
+        inputs.ephemerides(min(firsts), max(lasts), notes),
         Antennas.build(inputs.of(Kind.ANTEX)),
         inputs.of(Kind.BLQ),
         catalogue.polar_motion_rad(epoch),

@@ -21,6 +21,7 @@ from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_
 from strf_plugin.network.orbits.ephemerides import Ephemerides
 from strf_plugin.network.signals import signal_patterns
 from strf_plugin.threads import thread_map
+from strf_plugin.wording import describe_span
 from strf_plugin.workflows.options import ALL_SYSTEMS, Options
 
 Input: TypeAlias = PathName | xr.Dataset
@@ -67,11 +68,17 @@ class Inputs:
     def of(self, *kinds: Kind) -> list[Any]:
         return [item.content for item in self.items if item.kind in kinds]
 
-    def ephemerides(self, span: str, notes: Notes) -> Ephemerides:
-        """``span`` is that of the data, for the message if there are no orbits."""
-        if not self.of(Kind.NAVIGATION, Kind.SP3):
+    def ephemerides(self, first: np.datetime64, last: np.datetime64, notes: Notes) -> Ephemerides:
+        """For that span. SP3 orbits displace broadcast ones, unless all are of another time."""
+        navigation, precise = self.of(Kind.NAVIGATION), self.of(Kind.SP3)
+        span = describe_span(first, last)
+        if not (navigation or precise):
             raise SolutionError(f"No ephemeris: give a navigation or SP3 file for {span}.")
-        return Ephemerides.build(self.of(Kind.NAVIGATION), self.of(Kind.SP3), notes)
+        times = [one["time"].values for one in precise if one["time"].size]
+        if navigation and times and all(t.max() <= first or t.min() > last for t in times):
+            notes.warn(f"No SP3 file covers {span}, so broadcast orbits are used.")
+            precise = []
+        return Ephemerides.build(navigation, precise, notes)
 
     @property
     def provenance(self) -> list[dict[str, str]]:

@@ -132,3 +132,11 @@ def test_both_readers_give_one_solution(dutch):
     fast, host = (solve([*files, *antex], reader=r, **options) for r in ("fast", "georinex"))
     assert apart_m(fast, host) < 0.01 * MM
     assert fast.strf.warnings == host.strf.warnings
+
+
+def test_an_sp3_file_of_another_day_does_not_displace_broadcast_orbits(
+    data, europe, broadcast, brux
+):
+    result = solve([*europe, *broadcast, data / "europe/sp3/gbm18781.sp3"], mobile="BRUX", **HOURS)
+    assert warned(result, "No SP3 file covers")
+    assert apart_m(result, brux) < 0.01 * MM

@@ -43,7 +43,7 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
         )
     links = _links(inputs, [mobile, *table.stations], options, notes)
     span = describe_span(table.time[0], table.time[-1])
-    ephemerides = inputs.ephemerides(span, notes)
+    ephemerides = inputs.ephemerides(table.time[0], table.time[-1], notes)
     known = catalogue.locate(table.stations, table.middle, notes)
     known |= catalogue.locate([mobile], table.middle, Notes())
 
