@@ -52,11 +52,16 @@ class StrfAccessor:
         """``plot()`` gives an overview figure, and ``plot.network(ax)`` and others one picture.
 
         Of a series, ``plot(motion=None)`` gives the three components with a fit from `velocity`.
+        Of a plan, ``plot()`` gives its map.
         """
+        from strf_plugin.reporting.plan.map import plan_map
+        from strf_plugin.reporting.plan.outputs import is_plan
         from strf_plugin.reporting.plots import Plots
         from strf_plugin.reporting.series.plots import plot_series
         from strf_plugin.workflows.archive.motion import is_series
 
+        if is_plan(self._dataset):
+            return partial(plan_map, self._dataset)
         if is_series(self._dataset):
             return partial(plot_series, self._dataset)
         return Plots(self._dataset)

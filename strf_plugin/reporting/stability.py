@@ -26,6 +26,8 @@ _MEANINGS = {
 
 def stability(result: xr.Dataset, taus: ArrayLike | None = None) -> xr.Dataset:
     """``adev``, ``mdev``, ``tdev`` and ``terms`` over ``tau`` in seconds, and the stations."""
+    if "clock_time" in result:
+        result = _joined_windows(result)
     if "clock_offset" not in result or result["clock_offset"].sizes.get("time", 0) < 3:
         raise StrfError("Stability takes a `clock_offset` at three times or more.")
     offset = result["clock_offset"].drop_duplicates("time").sortby("time").transpose("time", ...)
@@ -46,6 +48,22 @@ def stability(result: xr.Dataset, taus: ArrayLike | None = None) -> xr.Dataset:
         },
         attrs={name: result.attrs[name] for name in ("reference",) if name in result.attrs},
     )
+
+
+def _joined_windows(series: xr.Dataset) -> xr.Dataset:
+    """The clocks of a series from an archive, along their own times."""
+    if "mobile" in series.dims:
+        raise UsageError("Stability takes the series of one mobile; choose it with .sel(mobile=).")
+    time = series["clock_time"].values
+    known = ~np.isnat(time)
+    references = sorted(set(series["reference"].values[known.any(axis=-1)].tolist()))
+    if len(references) > 1:
+        raise StrfError(
+            f"The windows' clocks are against {' and '.join(references)}. Solve the archive with "
+            "--reference, or select the windows of one."
+        )
+    offset = {"clock_offset": ("time", series["clock_offset"].values[known])}
+    return xr.Dataset(offset, {"time": time[known]}, {"reference": "".join(references)})
 
 
 def _evenly_spaced(offset: xr.DataArray, notes: Notes) -> tuple[Floats, float]:

@@ -159,3 +159,7 @@ def test_real_orbits_of_every_kind_give_nearly_one_plan(data):
 def test_bad_requests_name_their_cause(options, cause):
     with pytest.raises(strf.StrfError, match=cause):
         strf.plan(**{"fiducials": FIDUCIALS, **options})
+
+
+def test_the_accessor_draws_the_map(paper):
+    assert paper.strf.plot().axes[3].get_title() == "3D RMS"

@@ -100,3 +100,14 @@ def test_plot_has_a_panel_for_each_component(series):
     figure = series.strf.plot()
     assert [axes.get_title("right")[-5:] for axes in figure.axes] == ["mm/yr"] * 3
     plt.close(figure)
+
+
+def test_stability_is_that_of_the_windows_clocks_joined(series):
+    first = series.isel(time=0)
+    alone = xr.Dataset(
+        {"clock_offset": ("time", first.clock_offset.values)}, {"time": first.clock_time.values}
+    )
+    xr.testing.assert_equal(series.isel(time=[0]).strf.stability(), alone.strf.stability())
+    mixed = series.assign(reference=("time", ["AAAA", "BBBB"] * 4))
+    with pytest.raises(strf.StrfError, match="against AAAA and BBBB"):
+        mixed.strf.stability()
