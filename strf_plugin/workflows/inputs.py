@@ -113,16 +113,23 @@ def read_inputs(
         (source, kind) for source, kind in files if kind in {Kind.OBSERVATION, *_READERS} & {*kinds}
     ]
 
-    def read(file: tuple[Source, Kind], own_notes: Notes) -> Item:
+    def read(file: tuple[Source, Kind], own_notes: Notes) -> Item | None:
         source, kind = file
-        content = _read_file(source, kind, options, own_notes)
+        try:
+            content = _read_file(source, kind, options, own_notes)
+        except FormatError as error:
+            # georinex fails on many sound navigation files, and the others may be enough.
+            if options.reader != "georinex" or kind is not Kind.NAVIGATION:
+                raise
+            own_notes.warn(f"Left out: {error}")
+            return None
         return Item(kind, source.path.name, source.checksum(), content)
 
     if options.reader == "georinex":
         # Its own warnings are silenced while it reads, which cannot be done for one thread alone.
-        items += [read(file, notes) for file in files]
+        items += filter(None, [read(file, notes) for file in files])
     else:
-        items += thread_map(read, files, notes)
+        items += filter(None, thread_map(read, files, notes))
     items += [_adopt(item, notes) for item in given if isinstance(item, xr.Dataset)]
     return Inputs(tuple(sorted(items, key=lambda item: (item.kind, item.name, item.checksum))))
 

@@ -9,7 +9,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats, Integers, run_starts
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.priors import Fiducial
-from strf_plugin.formats.observation.marker import station_of_file
+from strf_plugin.formats.observation.marker import is_place_name, station_of_file
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.catalogue import Catalogue
@@ -50,7 +50,7 @@ class Apriori:
 def name_by_files(
     datasets: Sequence[xr.Dataset], mobile: str | None, catalogue: Catalogue, notes: Notes
 ) -> list[xr.Dataset]:
-    """A station takes its file's name where its marker's name would leave it without a role."""
+    """A station takes its file's name where its marker's would give it no role, or another's."""
     markers = [station_name(dataset) for dataset in datasets]
     unknown = {name for name in markers if name not in catalogue}
     # Without --mobile, the one station that no catalogue holds is the mobile.
@@ -58,11 +58,9 @@ def name_by_files(
     named = []
     for marker, dataset in zip(markers, datasets, strict=True):
         name = station_of_file(file_label(dataset))
-        if (
-            name
-            and name not in markers
-            and (name == mobile or (marker in idle and name in catalogue))
-        ):
+        is_place = marker != mobile and is_place_name(str(dataset.attrs.get("marker_name", "")))
+        is_vague = marker in idle or (is_place and marker in catalogue)
+        if name and name not in markers and (name == mobile or (is_vague and name in catalogue)):
             notes.warn(f"The marker {marker} is taken to be {name}, after the name of its file.")
             dataset = dataset.assign_attrs(station=name)
         named.append(dataset)

@@ -190,16 +190,33 @@ def test_time_tags_that_georinex_cuts_are_restored_or_warned_of(data):
     assert apart_m(plain, fast["position"]) < 15 * MM
 
 
-@pytest.mark.parametrize(("station", "mobile"), [("MOST", "MOST"), ("IRKU", None)])
+def test_a_navigation_file_that_georinex_cannot_read_is_left_out(data):
+    names = ("obs2/07590920.05o", "obs2/30400920.05o", "nav2/07590920.05n", "nav4/sept046r.nav")
+    options = {"mobile": "3040", "header_positions": True, "end": "2005-04-02T00:20"}
+    result = solve([data / "formats" / name for name in names], reader="georinex", **options)
+    assert any("sept046r.nav: georinex cannot read" in line for line in result.strf.warnings)
+
+
+@pytest.mark.parametrize(
+    ("station", "mobile", "marker"),
+    [
+        ("MOST", "MOST", "Old observatory"),
+        ("IRKU", None, "Old observatory"),
+        ("IRKU", "MOST", "Elsewhere"),
+    ],
+)
 def test_a_marker_with_a_place_name_is_known_by_its_file(
-    sample, sample_result, tmp_path, station, mobile
+    sample, sample_result, tmp_path, station, mobile, marker
 ):
     text = (original := sample / f"{station}_obs.rnx").read_text()
     (line,) = (line for line in text.splitlines() if "MARKER NAME" in line)
     path = tmp_path / f"{station.lower()}1060.24o"
-    path.write_text(text.replace(line, "Old observatory".ljust(60) + "MARKER NAME"))
+    path.write_text(text.replace(line, marker.ljust(60) + "MARKER NAME"))
     others = [p for p in sample.iterdir() if p != original and p.suffix not in (".md", ".json")]
-    result = solve([path, *others], mobile=mobile)
+    (namesake := tmp_path / "more.csv").write_text(
+        "station,latitude,longitude,height\nELSE,52,103.0002,470\n"
+    )
+    result = solve([path, namesake, *others], mobile=mobile)
     assert apart_m(result, sample_result["position"]) < 0.01 * MM
     (warning,) = result.strf.warnings
-    assert f"OLDO is taken to be {station}" in warning
+    assert f"{marker.replace(' ', '')[:4].upper()} is taken to be {station}" in warning

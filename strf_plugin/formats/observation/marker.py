@@ -15,6 +15,12 @@ def station_of_file(filename: str) -> str | None:
     return found[1].upper() if (found := _STANDARD_NAME.match(filename)) else None
 
 
+def is_place_name(marker_name: str) -> bool:
+    """Such as ``Zimmerwald``, whose first four letters may be the code of another station."""
+    word = (marker_name.split() or [""])[0]
+    return len(word) > 4 and word.isalpha()
+
+
 def with_marker(dataset: xr.Dataset) -> xr.Dataset:
     """Add the coordinate ``marker`` along time."""
     if "time" not in dataset.dims or not (name := dataset.attrs.get("station")):

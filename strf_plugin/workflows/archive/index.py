@@ -17,6 +17,7 @@ from strf_plugin.formats.atomic import write_text
 from strf_plugin.formats.catalogues import erp
 from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
 from strf_plugin.formats.observation import read_observation_header
+from strf_plugin.formats.observation.marker import is_place_name
 from strf_plugin.formats.source import Source
 from strf_plugin.models.timescales import to_gps
 from strf_plugin.network.stations import ON_EARTH_M
@@ -177,7 +178,7 @@ def _observations(source: Source) -> dict[str, Any]:
         "first_s": first_s + shift_s,
         "last_s": last_s + shift_s,
         "is_presumed": is_presumed,
-        "stations": header.station,
+        "stations": name.station if name and is_place_name(header.marker_name) else header.station,
         "position_m": list(position_m) if is_on_earth else None,
     }
 

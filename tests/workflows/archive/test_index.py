@@ -153,3 +153,12 @@ def test_fiducials_are_near_on_all_sides_and_whole():
     assert choose_fiducials(mobile_m, around_m, np.ones(5), 2) == [2, 3]
     assert 2 not in choose_fiducials(mobile_m, around_m, np.array([1, 1, 0.3, 1, 1]), 2)
     assert choose_fiducials(mobile_m, around_m, np.ones(5), 2, first=4)[0] == 4
+
+
+def test_a_marker_with_a_place_name_is_indexed_by_its_file(tmp_path):
+    path = tmp_path / "tree" / "zimj0610.20o"
+    path.parent.mkdir()
+    lines = (header(3) + epoch(3, 0)).splitlines(keepends=True)
+    named = ["Zimmerwald".ljust(60) + x[60:] if "MARKER NAME" in x else x for x in lines]
+    path.write_text("".join(named))
+    assert [entry.stations for entry in indexed(tmp_path)] == ["ZIMJ"]
