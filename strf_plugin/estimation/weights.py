@@ -19,7 +19,7 @@ FULL_WEIGHT_SIGMAS, REJECT_SIGMAS = 2.5, 6.0
 """Residuals up to the first keep their weight (Huber), and it falls to nothing at the second."""
 
 PRIOR_HOLDS_SIGMAS = 1.5
-"""The data move an estimate only part of the way from its prior, so this much is a contradiction."""
+"""The data move an estimate only part of the way from its prior, so this much contradicts it."""
 
 REJECTED_WEIGHT = 1e-6
 """Not zero, so that a rejected row keeps a residual and may come back."""

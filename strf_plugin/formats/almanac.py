@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S
 from strf_plugin.formats.orbit_text import damage_message
 from strf_plugin.formats.source import Source
 
@@ -14,7 +15,6 @@ Record = dict[str, float]
 
 WEEK_CYCLE = 1024
 """The navigation message counts weeks in ten bits."""
-WEEK_S = 604_800
 LOOK_AHEAD = np.timedelta64(14, "D")
 """An almanac's reference time lies a few days after its publication, never more than this."""
 SEM_INCLINATION_SEMICIRCLES = 0.3
@@ -23,7 +23,6 @@ QZSS_PRNS = range(193, 203)
 GPS_PRNS = range(1, 33)
 """Other numbers mean different satellites to different writers."""
 
-_GPS_EPOCH = np.datetime64("1980-01-06", "s")
 _TURN = 2 * math.pi + 1e-6
 
 # Name: start of the YUMA label, units, and the least and greatest value that an orbit can have.
@@ -145,7 +144,7 @@ def _dataset(records: list[Record], near: np.datetime64 | None) -> xr.Dataset:
 
 def _times(week: np.ndarray, seconds: np.ndarray, near: np.datetime64 | None) -> np.ndarray:
     cycle = np.timedelta64(WEEK_CYCLE * WEEK_S, "s")
-    time = _GPS_EPOCH + np.rint(week * WEEK_S + seconds).astype("timedelta64[s]")
+    time = GPS_EPOCH + np.rint(week * WEEK_S + seconds).astype("timedelta64[s]")
     latest = np.datetime64("now") + LOOK_AHEAD if near is None else near + cycle // 2
     cycles = np.where(week < WEEK_CYCLE, np.maximum((latest - time) // cycle, 0), 0)
     return (time + cycles * cycle).astype("datetime64[ns]")

@@ -17,6 +17,9 @@ MAX_LABEL_CHARACTERS = 60
 
 _DAY_OF_YEAR = re.compile(r"(\d\d|19\d\d|2[01]\d\d|0000):(\d{3})(?::(\d{5}))?")
 
+GPS_EPOCH = np.datetime64("1980-01-06", "s")
+WEEK_S = 604_800
+
 
 def number(text: str) -> float:
     """A finite number with an E or a D exponent; ValueError otherwise."""

@@ -13,6 +13,7 @@ import xarray as xr
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
+from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S
 from strf_plugin.formats.source import Source
 
 FIXED, FLOAT = 1, 2
@@ -28,9 +29,7 @@ _COLUMN_LINE = re.compile(
 _MAX_HEADER_LINE = 1000
 _DEGREES, _DMS, _ECEF, _BASELINE = "latitude(deg)", "latitude(d'", "x-ecef", "e-baseline"
 _CALENDAR = re.compile(r"\s*(\d{4})/(\d\d?)/(\d\d?) +(\d\d?):(\d\d?):")
-_GPS_EPOCH = datetime(1980, 1, 6)
 _LAST_WEEK = 9999
-_WEEK_S = 604_800
 _JST_MINUS_UTC = np.timedelta64(9, "h")
 _ROWS, _COLUMNS = [0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]
 """The covariance elements whose signed square roots a line gives, in the order of its axes."""
@@ -177,8 +176,8 @@ def _parse_records(records: list[str], layout: _Layout) -> tuple[Times, Floats]:
     table = np.array([row for row in rows if len(row) == width]).reshape(-1, width)
     table = table[_plausible(table, layout.form)]
     week, seconds, fields = table[:, 0].astype(np.int64), table[:, 1], table[:, 2:]
-    nanoseconds = week * _WEEK_S * 10**9 + np.round(seconds * 1e9).astype(np.int64)
-    time = np.datetime64(_GPS_EPOCH, "ns") + nanoseconds.astype("timedelta64[ns]")
+    nanoseconds = week * WEEK_S * 10**9 + np.round(seconds * 1e9).astype(np.int64)
+    time = GPS_EPOCH + nanoseconds.astype("timedelta64[ns]")
     if layout.scale == "JST":
         time -= _JST_MINUS_UTC
     return time, (_join_dms(fields) if layout.form == _DMS else fields)[:, :_FIELDS]
@@ -192,7 +191,7 @@ def _parse_record(line: str, separator: str) -> list[float]:
     year, month, day, hour, minute = map(int, match.groups())
     try:
         week, rest = divmod(
-            datetime(year, month, day, hour, minute) - _GPS_EPOCH, timedelta(weeks=1)
+            datetime(year, month, day, hour, minute) - GPS_EPOCH.item(), timedelta(weeks=1)
         )
         second, *fields = _numbers(line[match.end() :], separator)
     except ValueError:
@@ -210,7 +209,7 @@ def _numbers(text: str, separator: str) -> list[float]:
 def _plausible(table: Floats, form: str) -> Flags:
     week, seconds, first = table[:, :3].T
     sound = (np.abs(table[:, : 2 + _FIELDS + 4 * (form == _DMS)]) < MAX_MAGNITUDE).all(axis=1)
-    sound &= (week >= 0) & (week <= _LAST_WEEK) & (seconds >= 0) & (seconds <= _WEEK_S)
+    sound &= (week >= 0) & (week <= _LAST_WEEK) & (seconds >= 0) & (seconds <= WEEK_S)
     return sound & (np.abs(first) <= 90) if form in (_DEGREES, _DMS) else sound
 
 

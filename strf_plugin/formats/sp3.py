@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
+from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S
 from strf_plugin.formats.orbit_text import (
     BLANK,
     Characters,
@@ -231,9 +232,9 @@ def _date(time: np.datetime64) -> str:
 
 def _header_lines(dataset: xr.Dataset, comments: Iterable[str]) -> Iterator[str]:
     time, names, attrs = dataset.time.values, dataset.sv.values.tolist(), dataset.attrs
-    seconds = (time - np.datetime64("1980-01-06")) / np.timedelta64(1, "s")
+    seconds = (time - GPS_EPOCH) / np.timedelta64(1, "s")
     step_s = np.diff(seconds).min() if len(time) > 1 else 0.0
-    (week, of_week_s), (day, of_day_s) = divmod(seconds[0], 604800), divmod(seconds[0], 86400)
+    (week, of_week_s), (day, of_day_s) = divmod(seconds[0], WEEK_S), divmod(seconds[0], 86400)
     yield (
         f"#dP{_date(time[0])} {len(time):7} ORBIT {attrs.get('coord_sys', 'UNDEF'):5.5} "
         f"{attrs.get('orbit_type', 'FIT'):3.3} {attrs.get('agency', 'STRF'):>4.4}"

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, unit
-from strf_plugin.models.constants import EARTH_ROTATION_RAD_S
+from strf_plugin.models.light_time import inertial_velocity_m_s
 
 SHADOW_RADIUS_M = 6_500e3
 """The Earth's radius and the 120 km that the penumbra adds at the height of the orbits."""
@@ -145,8 +145,7 @@ def _half_shadow_deg(position_m: Floats, beta_deg: Floats) -> Floats:
 
 
 def _angular_momentum(position_m: Floats, velocity_m_s: Floats) -> Floats:
-    inertial_m_s = velocity_m_s + np.cross([0, 0, EARTH_ROTATION_RAD_S], position_m)
-    return np.cross(position_m, inertial_m_s)
+    return np.cross(position_m, inertial_velocity_m_s(position_m, velocity_m_s))
 
 
 def _beta_deg(normal: Floats, sun_m: Floats) -> Floats:

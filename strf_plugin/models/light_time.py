@@ -16,7 +16,7 @@ def signal_path(
     over the light time and 6 mm over 15 s. The range includes Earth rotation but not the
     gravitational delay.
     """
-    inertial_m_s = velocity_m_s + _turning_m_s(satellite_m)
+    inertial_m_s = inertial_velocity_m_s(satellite_m, velocity_m_s)
     angle = EARTH_ROTATION_RAD_S * lag_s
     cos, sin = np.cos(angle), np.sin(angle)
     receiver_m = _turn(np.broadcast_to(station_m, satellite_m.shape), cos, sin)
@@ -44,6 +44,11 @@ def gravitational_delay_m(satellite_radius_m: Floats, radius_m: float, range_m: 
     both_m = satellite_radius_m + radius_m
     scale_m = 2 * EARTH_GM_M3_S2 / SPEED_OF_LIGHT_M_S**2
     return scale_m * np.log((both_m + range_m) / (both_m - range_m))
+
+
+def inertial_velocity_m_s(position_m: Floats, velocity_m_s: Floats) -> Floats:
+    """From an Earth-fixed velocity (..., 3), and on Earth-fixed axes."""
+    return velocity_m_s + _turning_m_s(position_m)
 
 
 def _turning_m_s(position_m: Floats) -> Floats:

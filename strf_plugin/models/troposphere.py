@@ -53,6 +53,15 @@ def mapping(
     return hydrostatic, _continued_fraction(sine, air.wet_a, _WET_B, _WET_C)
 
 
+def slant_delay_m(
+    time: np.datetime64, position_m: Floats, sin_elevation: Floats
+) -> tuple[Floats, Floats]:
+    """The whole a priori delay, and the wet mapping function with which it is corrected."""
+    hydrostatic_m, wet_m = zenith_delays_m(time, position_m)
+    hydrostatic, wet = mapping(time, position_m, sin_elevation)
+    return hydrostatic_m * hydrostatic + wet_m * wet, wet
+
+
 def mapping_difference(sin_elevation: Floats) -> Floats:
     """Wet minus hydrostatic mapping, to 10%: how a wrong pressure or layer height shows."""
     sine = np.maximum(sin_elevation, MIN_SIN_ELEVATION)

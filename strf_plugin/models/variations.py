@@ -16,8 +16,9 @@ import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Times, dot, unit
 from strf_plugin.models.attitude import GEOSTATIONARY_INCLINATION_DEG, nominal_axes
-from strf_plugin.models.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
+from strf_plugin.models.constants import EARTH_GM_M3_S2
 from strf_plugin.models.forces import celestial_axes, gravity_m_s2, length, shadow_clearance_m
+from strf_plugin.models.light_time import inertial_velocity_m_s
 from strf_plugin.models.sky import sun_moon_m
 from strf_plugin.models.timescales import seconds_between
 
@@ -53,7 +54,7 @@ class Track:
     @cached_property
     def inertial_velocity_m_s(self) -> Floats:
         """On Earth-fixed axes."""
-        return self.velocity_m_s + np.cross([0, 0, EARTH_ROTATION_RAD_S], self.position_m)
+        return inertial_velocity_m_s(self.position_m, self.velocity_m_s)
 
     @cached_property
     def orbit_axes(self) -> Floats:

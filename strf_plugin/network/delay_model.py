@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, Times
-from strf_plugin.models import troposphere
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.light_time import gravitational_delay_m, signal_path
 from strf_plugin.models.spherical import enu_axes
+from strf_plugin.models.troposphere import slant_delay_m
 from strf_plugin.network.orbits.ephemerides import Ephemerides
 
 
@@ -48,9 +48,7 @@ def model_delays(
     for i, station_m in enumerate(stations_m):
         range_m, sight, _ = signal_path(satellite_m, velocity_m_s, station_m, at_once)
         sine[:, i] = sight @ enu_axes(station_m)[2]
-        dry_m, wet_m = troposphere.zenith_delays_m(middle, station_m)
-        dry_mapping, wet_mapping[:, i] = troposphere.mapping(middle, station_m, sine[:, i])
-        extra_m = dry_m * dry_mapping + wet_m * wet_mapping[:, i]
+        extra_m, wet_mapping[:, i] = slant_delay_m(middle, station_m, sine[:, i])
         extra_m += gravitational_delay_m(radius_m, float(np.linalg.norm(station_m)), range_m)
         if i == 0:
             sender_m = station_m + range_m[:, None] * sight

@@ -6,6 +6,7 @@ from strf_plugin.arrays import Floats, Integers, dot
 from strf_plugin.network.reduction import Misclosures
 
 MOVED_M = 0.04
+"""A smaller displacement between two epochs cannot be told from the noise of the steps."""
 
 FEWEST_FOR_MOVE = 5
 """Steps at one epoch that one displacement explains, with a satellite to spare, are a move."""

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, Table, Times, dot, group_medians, run_starts
-from strf_plugin.models import troposphere
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.light_time import gravitational_delay_m, signal_path
 from strf_plugin.models.spherical import enu_axes
+from strf_plugin.models.troposphere import slant_delay_m
 from strf_plugin.models.windup import windup_cycles
 from strf_plugin.network.antennas import Calibration
 from strf_plugin.network.clock_jumps import sampling_errors_s
 from strf_plugin.network.satellites import Places, Satellites
-from strf_plugin.network.tracks import Constellation, Track
+from strf_plugin.network.tracks import Constellation, Observations, Track
 
 WILD_CODE_M = 3000.0
 """Code this far from the model belongs to another satellite or has a wrong millisecond."""
@@ -79,11 +79,7 @@ def reduce_station(
     antenna_m = site.position_m + delta_m[track.setup] + site.tide_m[network_epoch]
     lag_s = (track.time - time[network_epoch]) / np.timedelta64(1, "s")
 
-    rows = track.observations
-    row = satellites.row[rows.satellite, network_epoch[rows.epoch]]
-    towards_m = satellites.places.position_m.take(row, axis=0) - site.position_m
-    above = towards_m @ axes[2] > np.sin(np.radians(mask_deg)) * np.sqrt(dot(towards_m, towards_m))
-    rows, places = rows.take(above), satellites.places.take(row[above])
+    rows, places = _above_mask(track.observations, network_epoch, site, satellites, mask_deg)
     epoch = network_epoch[rows.epoch]
     primary = constellation.primary.take(rows.satellite, axis=0)
     code_m = dot(rows.code_m, primary) + places.clock_m
@@ -95,10 +91,7 @@ def reduce_station(
 
     range_m, sight, _ = path(np.zeros(len(rows)))
     sine = sight @ axes[2]
-    middle = time[len(time) // 2]
-    dry_m, wet_m = troposphere.zenith_delays_m(middle, site.position_m)
-    dry_mapping, wet_mapping = troposphere.mapping(middle, site.position_m, sine)
-    delay_m = dry_m * dry_mapping + wet_m * wet_mapping
+    delay_m, wet_mapping = slant_delay_m(time[len(time) // 2], site.position_m, sine)
     clock_m = group_medians(epoch, code_m - range_m - delay_m, len(time))
     range_m, sight, rate_m_s = path(-np.nan_to_num(clock_m)[epoch] / SPEED_OF_LIGHT_M_S)
 
@@ -135,6 +128,17 @@ def reduce_station(
         *(sight, sine, wet_mapping),
     )
     return (misclosures if usable.all() else misclosures.take(usable)), clock_m
+
+
+def _above_mask(
+    rows: Observations, network_epoch: Integers, site: Site, satellites: Satellites, mask_deg: float
+) -> tuple[Observations, Places]:
+    """Those rows, and the place of the satellite for each."""
+    row = satellites.row[rows.satellite, network_epoch[rows.epoch]]
+    towards_m = satellites.places.position_m.take(row, axis=0) - site.position_m
+    up_m = towards_m @ enu_axes(site.position_m)[2]
+    above = up_m > np.sin(np.radians(mask_deg)) * np.sqrt(dot(towards_m, towards_m))
+    return rows.take(above), satellites.places.take(row[above])
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats, Times
+from strf_plugin.arrays import Floats, Times, unit
 from strf_plugin.models.broadcast import glonass_state, kepler_position_m, relativistic_clock_s
 from strf_plugin.models.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
+from strf_plugin.models.light_time import inertial_velocity_m_s
 from strf_plugin.models.timescales import add_seconds, seconds_between, to_gps, week_and_seconds
 from strf_plugin.workflows.simulate.antennas import SATELLITE_OFFSET_MM
 from strf_plugin.workflows.simulate.constellations import CONSTELLATIONS, channel, mean_motion_rad_s
 from strf_plugin.workflows.simulate.scenario import Scenario
-from strf_plugin.workflows.simulate.sky import TrueSky, inertial_velocity_m_s, unit
+from strf_plugin.workflows.simulate.sky import TrueSky
 
 Fields = dict[str, Floats | float]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers
+from strf_plugin.arrays import Floats, Integers, unit
 from strf_plugin.models.attitude import nominal_axes
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
@@ -13,7 +13,7 @@ from strf_plugin.models.solid_tide import solid_tide_m
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.windup import windup_cycles
 from strf_plugin.workflows.simulate.scenario import Scenario, Site
-from strf_plugin.workflows.simulate.sky import TrueSky, turned, unit
+from strf_plugin.workflows.simulate.sky import TrueSky, turned
 
 MASK_DEG = 5.0
 """Receivers track down to here."""

@@ -103,15 +103,7 @@ def random_walk(rng: np.random.Generator, seconds: Floats) -> Floats:
     return np.cumsum(np.sqrt(steps_s) * rng.normal(size=len(seconds)))
 
 
-def unit(vector: Floats) -> Floats:
-    return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
-
-
 def turned(vector: Floats, angle_rad: Floats) -> Floats:
     """Vectors (n, 3) turned eastward about the Earth's axis."""
     plane = (vector[:, 0] + 1j * vector[:, 1]) * np.exp(1j * angle_rad)
     return np.column_stack([plane.real, plane.imag, vector[:, 2]])
-
-
-def inertial_velocity_m_s(position_m: Floats, velocity_m_s: Floats) -> Floats:
-    return velocity_m_s + np.cross([0, 0, EARTH_ROTATION_RAD_S], position_m)
