@@ -1,5 +1,6 @@
 """Standard error: progress, warnings and errors."""
 
+import atexit
 import gc
 import io
 import os
@@ -26,8 +27,9 @@ def spare_imports() -> None:
     """
     if "xarray" not in sys.modules and "dask" not in sys.modules:
         sys.modules["dask"] = None  # type: ignore[assignment]
-        # Nearly all objects are modules and arrays, so frequent collections find nothing.
+        # Nearly all objects are modules and arrays, so collections find nothing, at exit too.
         gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
 
 
 def tell(message: str) -> None:

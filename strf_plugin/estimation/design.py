@@ -8,6 +8,7 @@ from strf_plugin.arrays import Floats, Integers, Table, dot, run_starts
 from strf_plugin.estimation.epoch_elimination import EpochRows
 from strf_plugin.estimation.parameters import Nodes, Parameters, system_index
 from strf_plugin.models.spherical import enu_axes
+from strf_plugin.models.timescales import seconds_between
 from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
 from strf_plugin.network.orbits.arcs import OrbitArcs
 from strf_plugin.network.reduced import Cells, Network
@@ -17,6 +18,9 @@ PRIMARY, SECONDARY, LINK = 0, 1, 2
 
 AMBIGUITY_COLUMN = 3
 """Of `Equations.columns`: it follows the three of the position."""
+
+CHUNK_ROWS = 6000
+"""Rows that are worked on at once; their 40 columns then stay in the cache."""
 
 L1_HZ = 1575.42e6
 """The ionosphere's parameters are delays at this frequency."""
@@ -71,32 +75,69 @@ class Equations(Table):
 
     def residual_m(self, estimate: Floats) -> Floats:
         """What is left for the epoch's parameters to explain."""
-        return self.misclosure_m - dot(self.values, estimate.take(self.columns))
+        modelled_m = [
+            dot(self.values[r], estimate.take(self.columns[r])) for r in _chunks(len(self))
+        ]
+        return self.misclosure_m - np.concatenate(modelled_m)
 
 
 def phase_equations(
     network: Network, parameters: Parameters, cells: Cells, kind: int, source: Integers
 ) -> Equations:
     """The rows of one combination for ``cells``, the rows ``source`` of a larger table."""
-    seconds, station = network.seconds, cells.station
+    chunks = _chunks(len(cells))
+    columns, values = np.empty((0, 0), np.int32), np.empty((0, 0))
+    for rows in chunks:
+        terms = _phase_terms(network, parameters, cells.take(rows), kind)
+        if rows is chunks[0]:
+            shape = len(cells), sum(part.shape[1] for part, _ in terms)
+            columns, values = np.empty(shape, np.int32), np.empty(shape)
+        np.concatenate([part for part, _ in terms], axis=1, out=columns[rows])
+        np.concatenate([part for _, part in terms], axis=1, out=values[rows])
+        # A position is in every front, so a zero may safely stand in its column.
+        absent = columns[rows] < 0
+        columns[rows][absent], values[rows][absent] = parameters.position[0, 0], 0.0
+    return Equations(
+        np.full(len(cells), kind, np.int8),
+        source,
+        cells.epoch,
+        cells.satellite,
+        cells.station,
+        np.full(len(cells), -1, np.int32),
+        cells.sight,
+        cells.secondary_m if kind == SECONDARY else cells.phase_m,
+        columns,
+        values,
+    )
+
+
+def _phase_terms(
+    network: Network, parameters: Parameters, cells: Cells, kind: int
+) -> list[tuple[Integers, Floats]]:
+    """Columns and derivatives, each (n, k), for each kind of parameter."""
+    station, first = cells.station, run_starts(cells.epoch)
+    seconds = seconds_between(network.time[cells.epoch[first]], network.time[0])
+    own_epoch = np.cumsum(first) - 1
     axes = enu_axes(network.positions_m)
     lapse = np.array([member.zenith_lapse for member in network.members])[:, None] * axes[:, 2]
     wet = cells.wet_mapping.astype(float)
     terms = [
         (parameters.position[station], wet[:, None] * lapse[station] - cells.sight),
         (parameters.ambiguity[cells.arc, kind, None], np.ones((len(cells), 1))),
-        _between_nodes(parameters.zenith, seconds, cells, wet),
+        _between_nodes(parameters.zenith, seconds, own_epoch, station, wet),
     ]
     sine = cells.sine.astype(float)
     tilt = gradient_mapping(sine) / np.sqrt(np.maximum(1 - sine**2, 1e-9))
     for axis, nodes in enumerate(parameters.gradients):
         towards = dot(cells.sight, axes[:, axis].take(station, axis=0))
-        terms.append(_between_nodes(nodes, seconds, cells, tilt * towards))
-    terms.append(_between_nodes(parameters.mapping, seconds, cells, mapping_difference(sine)))
+        terms.append(_between_nodes(nodes, seconds, own_epoch, station, tilt * towards))
+    terms.append(
+        _between_nodes(parameters.mapping, seconds, own_epoch, station, mapping_difference(sine))
+    )
     if (parameters.loading >= 0).any():
         local = np.einsum("nij,nj->ni", axes.take(station, axis=0), cells.sight)
         angle = 2 * np.pi / M2_PERIOD_S * seconds
-        waves = [wave(angle)[cells.epoch, None] * local for wave in (np.cos, np.sin)]
+        waves = [wave(angle)[own_epoch, None] * local for wave in (np.cos, np.sin)]
         terms.append((parameters.loading.take(station, axis=0), -np.hstack(waves)))
     if (parameters.pattern >= 0).any():
         # A Legendre polynomial in the square of the nadir angle, which goes as cos² elevation.
@@ -109,23 +150,8 @@ def phase_equations(
         weights = constellation.secondary if kind == SECONDARY else constellation.primary
         advance = np.round(dot(weights, (L1_HZ / constellation.frequency_hz) ** 2), 9)
         slant = advance[cells.satellite] / np.sqrt(1 - SHELL_RATIO**2 * (1 - sine**2))
-        terms.append(_between_nodes(parameters.ionosphere, seconds, cells, -slant))
-    columns, values = (np.concatenate(parts, axis=1) for parts in zip(*terms, strict=True))
-    # A position is in every front, so a zero may safely stand in its column.
-    absent = columns < 0
-    columns[absent], values[absent] = parameters.position[0, 0], 0.0
-    return Equations(
-        np.full(len(cells), kind, np.int8),
-        source,
-        cells.epoch,
-        cells.satellite,
-        station,
-        np.full(len(cells), -1, np.int32),
-        cells.sight,
-        cells.secondary_m if kind == SECONDARY else cells.phase_m,
-        columns,
-        values,
-    )
+        terms.append(_between_nodes(parameters.ionosphere, seconds, own_epoch, station, -slant))
+    return terms
 
 
 def link_equations(
@@ -159,6 +185,10 @@ def in_epoch_order(parts: list[Equations]) -> Equations:
     return joined.take(np.lexsort((joined.satellite, joined.epoch_rows.clock_set)))
 
 
+def _chunks(rows: int) -> list[slice]:
+    return [slice(start, start + CHUNK_ROWS) for start in range(0, max(rows, 1), CHUNK_ROWS)]
+
+
 def _orbit_terms(
     network: Network, orbits: OrbitArcs, parameters: Parameters, cells: Cells
 ) -> list[tuple[Integers, Floats]]:
@@ -180,10 +210,10 @@ def _frame_partials(network: Network, cells: Cells) -> Floats:
 
 
 def _between_nodes(
-    nodes: Nodes, seconds: Floats, cells: Cells, partial: Floats
+    nodes: Nodes, seconds: Floats, epoch: Integers, station: Integers, partial: Floats
 ) -> tuple[Integers, Floats]:
     before, share = nodes.interpolation(seconds)
-    slot = before[cells.epoch] * nodes.index.shape[1] + cells.station
-    later = partial * share[cells.epoch]
+    slot = before[epoch] * nodes.index.shape[1] + station
+    later = partial * share[epoch]
     columns = np.column_stack([nodes.index.take(slot), nodes.index[1:].take(slot)])
     return columns, np.column_stack([partial - later, later])

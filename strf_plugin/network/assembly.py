@@ -62,6 +62,7 @@ def reduce_network(
     if products.polar_motion_rad is None and orbits is not None:
         products = replace(products, polar_motion_rad=orbits.polar_motion_rad)
     tracks = selection.within(satellites.row.T >= 0)
+    selection = replace(selection, tracks=tracks)  # The uncut ones would stay in memory.
 
     code_m = _code_positions(tracks, selection, satellites, drop, notes)
     start_m = {name: _start_m(request.known_m.get(name), code_m[name]) for name in tracks}

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
 from strf_plugin.network.moves import find_moves, fit_drift_m
@@ -104,7 +104,8 @@ def _detrended(steps: Floats) -> tuple[Integers, Floats]:
     rows = np.flatnonzero(np.isfinite(steps))
     values = steps[rows]
     if len(rows) >= TREND_STEPS:
-        values = values - median_filter(values, TREND_STEPS, mode="reflect")
+        around = sliding_window_view(np.pad(values, TREND_STEPS // 2, "symmetric"), TREND_STEPS)
+        values = values - np.sort(around, axis=1)[:, TREND_STEPS // 2]
     return rows, values
 
 
