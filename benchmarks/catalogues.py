@@ -1,6 +1,6 @@
 """Time the ANTEX and CSV readers on large inputs, beside general readers in the same run.
 
-    python benchmarks/catalogues.py PATH/TO/igs05.atx
+    python -m benchmarks.catalogues PATH/TO/igs05.atx
 
 The antennas of the file are repeated to 60 MB, the size of igs20.atx. The delays are made up.
 """

@@ -1,6 +1,6 @@
 """The time of `strf check` on the European network, as a multiple of one `strf solve`.
 
-    python benchmarks/check.py
+    python -m benchmarks.check
 
 The data folder is $STRF_TEST_DATA, or ../shared/data. The target is a ratio below 3.
 """
@@ -12,7 +12,8 @@ import sys
 import time
 
 import numpy as np
-from peer import DATA
+
+from benchmarks.peer import DATA
 
 INPUTS = ["europe/obs", "europe/nav", "europe/igs16P18782.ssc", "models/igs05.atx"]
 REPEATS, TARGET = 3, 3.0

@@ -1,6 +1,6 @@
 """Time `solve_delays` on a million simulated observations of four fiducials.
 
-    python benchmarks/delays.py
+    python -m benchmarks.delays
 
 The peer is `numpy.linalg.qr` on the same million 4 x 3 matrices C_k, once: the least that an
 elimination by a general library would cost. Exits with 1 beyond 10 s or 2 GB.

@@ -1,6 +1,6 @@
 """How much clock links improve the height, on the simulated network of the paper.
 
-    python benchmarks/links.py [SEEDS]
+    python -m benchmarks.links [SEEDS]
 
 For each seed, two hours of GPS are solved without links, and with links of two qualities whose
 hardware delays are estimated or given. The table has the RMS over the seeds.

@@ -1,6 +1,6 @@
 """RTKLIB's figures on the real data, for the benchmarks to set beside ours.
 
-    python benchmarks/peer.py
+    python -m benchmarks.peer
 
 The data folder is $STRF_TEST_DATA, or ../shared/data. Keywords of the functions go to
 `strf_plugin.workflows.rtklib.solve_baseline`. Errors are 3D distances to the IGS coordinates.

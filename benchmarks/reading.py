@@ -1,6 +1,6 @@
 """The speed of the observation reader beside georinex and gnssmultipath, in one process.
 
-    python benchmarks/reading.py
+    python -m benchmarks.reading
 
 The data folder is $STRF_TEST_DATA, or ../shared/data. Every reader decodes all systems, signals
 and indicators of the same plain file, and the values are compared. The exit status is 1 if a
