@@ -14,6 +14,7 @@ from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import iso
 from strf_plugin.workflows import diagnostics, roles
 from strf_plugin.workflows.campaign import Campaign
+from strf_plugin.workflows.options import ALL_SYSTEMS
 from strf_plugin.workflows.provenance import record
 from strf_plugin.workflows.quality import judge
 from strf_plugin.workflows.tying import link_variables
@@ -78,7 +79,9 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
         reference=network.names[reference],
         start=iso(network.time[0]),
         end=iso(network.time[-1]),
-        systems="".join(dict.fromkeys(str(sv)[0] for sv in result["sv"].values)),
+        systems="".join(
+            letter for letter in ALL_SYSTEMS if letter in result["sv"].values.astype("U1")
+        ),
         interval_s=adjustment.sample.interval_s if len(adjustment.sample.epochs) > 1 else 0.0,
         **record(campaign.options, campaign.provenance, notes),
     )

@@ -169,7 +169,7 @@ def test_midnight_week_ends_and_a_leap_second_are_crossed(tmp_path, start):
     net = Net.build(tmp_path, start=np.datetime64(start, "ns"), systems="GRC", interval_s=120)
     result = net.solve()
     assert_same(result, net.truth, 15 * MM)
-    assert (result.attrs["systems"], result.sizes["time"]) == ("CGR", 60)
+    assert (result.attrs["systems"], result.sizes["time"]) == ("GRC", 60)
     assert result["used_fraction"].min() > 0.95
 
 
