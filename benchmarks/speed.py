@@ -39,14 +39,14 @@ def strf(*arguments, repeats=REPEATS):
     return sorted(seconds)[repeats // 2], max(megabytes)
 
 
-def simulated(folder, stations, hours, interval=30):
+def simulated(folder, stations, hours, interval=30, systems="GR"):
     # In a process of its own, as a child's peak memory starts from its parent's.
     script = (
         "import sys; from strf_plugin.workflows.simulate import simulate, scattered_sites\n"
         f"simulate(sys.argv[1], stations=scattered_sites({stations - 1}), hours={hours}, "
-        f"interval={interval})"
+        f"interval={interval}, systems={systems!r})"
     )
-    place = Path(folder) / f"{stations}-{hours}-{interval}"
+    place = Path(folder) / f"{stations}-{hours}-{interval}-{systems}"
     run("-c", script, place)
     return place
 
@@ -88,6 +88,8 @@ def growth(folder):
         seconds, megabytes = strf("solve", simulated(folder, stations, 24), repeats=1)
         met.append(report(f"{stations} stations, s", seconds, 120))
         met.append(report(f"{stations} stations, MB", megabytes, 4000))
+    seconds, megabytes = strf("solve", simulated(folder, 60, 24, systems="GREC"), repeats=1)
+    print(f"60 stations on four systems: {seconds:.0f} s, {megabytes:.0f} MB")
     return met
 
 

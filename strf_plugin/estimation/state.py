@@ -106,6 +106,7 @@ class Adjustment:
             self._levels.scaled(np.sqrt(self._level_weights)),
             priors.datum(network, parameters, self.fiducials),
         ]
+        vars(self).pop("solution", None)  # In a large network its factors take a gigabyte.
         solution = self._system.solve(
             self.sigma_m(self.noise) * np.sqrt(persistence / self.weights.robust),
             self.orbit_sigma_m(self.noise) * np.sqrt(persistence),
