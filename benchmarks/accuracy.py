@@ -8,7 +8,6 @@ time switched off, on other lengths of window, and on random parts of the networ
 """
 
 import argparse
-import dataclasses
 import sys
 import warnings
 from contextlib import ExitStack
@@ -95,14 +94,14 @@ def worst_fix_sigmas(runs):
 
 def brux(wrong_satellite=None, **options):
     """The whole result, if need be with one satellite 200 m ahead in every navigation record."""
-    items = [item for item in _read(*EUROPE) if item.kind is Kind.OBSERVATION]
+    inputs = [item.content for item in _read(*EUROPE) if item.kind is Kind.OBSERVATION]
     for item in _read("europe/nav"):
         records = item.content
         if wrong_satellite and "M0" in records:
             ahead = records.sv.str.startswith(wrong_satellite) * 200 / GPS_RADIUS_M
             records = records.assign(M0=records.M0 + ahead)
-        items.append(dataclasses.replace(item, content=records))
-    inputs = [item.content for item in items] + [peer.DATA / name for name in EUROPE[1:]]
+        inputs.append(records)
+    inputs += [peer.DATA / name for name in EUROPE[1:]]
     with warnings.catch_warnings(action="ignore", category=strf.StrfWarning):
         return strf.solve(inputs, mobile="BRUX", **options)
 

@@ -9,7 +9,6 @@ ratio misses its target.
 
 import contextlib
 import io
-import os
 import sys
 import tempfile
 import time
@@ -20,11 +19,11 @@ import georinex
 import gnssmultipath
 import numpy as np
 
+from benchmarks.peer import DATA
 from strf_plugin.errors import Notes
 from strf_plugin.formats.observation import read_observations
 from strf_plugin.formats.source import Source
 
-DATA = Path(os.environ.get("STRF_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 HOUR = DATA / "formats/obs3/BRUX00BEL_R_20183101900_01H_30S_MO.rnx"
 DAY = DATA / "europe/obs/brux0050.16o.Z"
 

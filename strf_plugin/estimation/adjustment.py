@@ -56,12 +56,19 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
     before_m, reweightings, found = None, 0, 0
     while True:
         adjustment.solve()
-        position_m, covariance_m2 = adjustment.coordinates.of(mobile)
+        solved = adjustment.coordinates
+        position_m, covariance_m2 = solved.of(mobile)
+        misfits = faults.fiducial_misfits(
+            adjustment.network.names, solved.positions_m, solved.covariance_m2, adjustment.fiducials
+        )
         # Outliers can look like a wrong fiducial, so that test waits for the first reweighting.
         if found < MOST_FAULTS and (
-            (_one_fiducial_explains_all(adjustment) and _free_wrong_fiducial(adjustment, notes))
+            (
+                _one_fiducial_explains_all(adjustment, misfits)
+                and _free_wrong_fiducial(adjustment, misfits, notes)
+            )
             or _free_wrong_orbits(adjustment)
-            or (reweightings and _free_wrong_fiducial(adjustment, notes))
+            or (reweightings and _free_wrong_fiducial(adjustment, misfits, notes))
         ):
             adjustment.weights, before_m, reweightings, found = start, None, 0, found + 1
             continue
@@ -81,12 +88,8 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
     adjustment.float_coordinates = adjustment.coordinates
 
 
-def _one_fiducial_explains_all(adjustment: Adjustment) -> bool:
+def _one_fiducial_explains_all(adjustment: Adjustment, misfits: dict[str, faults.Misfit]) -> bool:
     """A gross error of coordinates bends every orbit, so it is tested before them."""
-    found = adjustment.coordinates
-    misfits = faults.fiducial_misfits(
-        adjustment.network.names, found.positions_m, found.covariance_m2, adjustment.fiducials
-    )
     squares = np.nansum(adjustment.standardised**2) / adjustment.weights.persistence
     return any(misfit.sigmas**2 > squares for misfit in misfits.values())
 
@@ -105,11 +108,10 @@ def _free_wrong_orbits(adjustment: Adjustment) -> bool:
     return bool(wrong.any())
 
 
-def _free_wrong_fiducial(adjustment: Adjustment, notes: Notes) -> bool:
-    coordinates, fiducials = adjustment.coordinates, adjustment.fiducials
-    misfits = faults.fiducial_misfits(
-        adjustment.network.names, coordinates.positions_m, coordinates.covariance_m2, fiducials
-    )
+def _free_wrong_fiducial(
+    adjustment: Adjustment, misfits: dict[str, faults.Misfit], notes: Notes
+) -> bool:
+    fiducials = adjustment.fiducials
     adjustment.misfits |= misfits
     wrong = [
         n for n, misfit in misfits.items() if misfit.is_wrong(adjustment.ignored_orbit_sigma_m(n))

@@ -122,7 +122,7 @@ class Factorisation:
 
 
 def _solve(root: Floats, right: Floats, transpose: str = "N") -> Floats:
-    if not len(root):
+    if not right.size:
         return right.copy()
     return solve_triangular(root, right, trans=transpose, lower=True, check_finite=False)
 

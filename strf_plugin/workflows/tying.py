@@ -81,9 +81,8 @@ def link_variables(adjustment: Adjustment) -> xr.Dataset:
     each = rows.take(np.unique(rows.link, return_index=True)[1])
     delay_m, sigma_m, estimated = each.taken_m.copy(), np.zeros(len(each)), each.delay >= 0
     index = adjustment.sample.parameters.link_delay[each.delay[estimated]]
-    front = next(adjustment.solution.factorisation.fronts())
     delay_m[estimated] += adjustment.solution.estimate[index]
-    sigma_m[estimated] = np.sqrt(np.diag(front.covariance)[front.slots(index)])
+    sigma_m[estimated] = np.sqrt(np.diag(adjustment.solution.factorisation.covariance(index)))
     names = adjustment.network.names
     pairs = [f"{names[a]}-{names[b]}" for a, b in zip(each.station, each.reference, strict=True)]
     meanings = {
