@@ -21,11 +21,11 @@ import strf_plugin as strf
 from benchmarks import peer
 from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.network.orbits import priors as orbit_priors
-from strf_plugin.workflows.campaign import gather
-from strf_plugin.workflows.inputs import Inputs, read_inputs
-from strf_plugin.workflows.options import Options
-from strf_plugin.workflows.result import position_result
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.reading import Inputs, read_inputs
+from strf_plugin.orbits import priors as orbit_priors
+from strf_plugin.solution.campaign import gather
+from strf_plugin.solution.result import position_result
 
 HOUR = np.timedelta64(1, "h")
 EUROPE = ("europe/obs", "europe/igs16P18782.ssc", "models/igs05.atx")

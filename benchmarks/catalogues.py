@@ -18,7 +18,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats.antex import read_antex
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.measurements import read_delay_table
-from strf_plugin.network.antennas import Antennas
+from strf_plugin.network.stations.antennas import Antennas
 
 ANTEX_BYTES = 60_000_000
 DELAY_ROWS = 1_000_000

@@ -15,9 +15,9 @@ import pymap3d
 import xarray as xr
 
 import strf_plugin as strf
-from strf_plugin.estimation.delays import geometry
+from strf_plugin.delays.estimator import geometry
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-from strf_plugin.workflows.simulate import MOST, PAPER_FIDUCIALS, Scenario
+from strf_plugin.simulation import MOST, PAPER_FIDUCIALS, Scenario
 
 OBSERVATIONS = 1_000_000
 LIMIT_S, LIMIT_GB = 10.0, 2.0

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.network.orbits.truth import DAYS, broadcast_and_final, compare_passes, rms, times
+from tests.orbits.truth import DAYS, broadcast_and_final, compare_passes, rms, times
 
 GROUPS = {
     "GPS": ("G01", "G32"),

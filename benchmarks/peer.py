@@ -3,7 +3,7 @@
     python -m benchmarks.peer
 
 The data folder is $STRF_TEST_DATA, or ../shared/data. Keywords of the functions go to
-`strf_plugin.workflows.rtklib.solve_baseline`. Errors are 3D distances to the IGS coordinates.
+`workflows.compare.rtklib.solve_baseline`. Errors are 3D distances to the IGS coordinates.
 """
 
 import csv
@@ -14,7 +14,7 @@ import numpy as np
 
 from strf_plugin.errors import Notes
 from strf_plugin.formats.source import Source
-from strf_plugin.workflows.rtklib import solve_baseline
+from strf_plugin.workflows.compare.rtklib import solve_baseline
 
 DATA = Path(os.environ.get("STRF_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 HOUR = np.timedelta64(1, "h")

@@ -42,7 +42,8 @@ def strf(*arguments, repeats=REPEATS):
 def simulated(folder, stations, hours, interval=30, systems="GR"):
     # In a process of its own, as a child's peak memory starts from its parent's.
     script = (
-        "import sys; from strf_plugin.workflows.simulate import simulate, scattered_sites\n"
+        "import sys; from strf_plugin import simulate\n"
+        "from strf_plugin.simulation import scattered_sites\n"
         f"simulate(sys.argv[1], stations=scattered_sites({stations - 1}), hours={hours}, "
         f"interval={interval}, systems={systems!r})"
     )

@@ -14,16 +14,16 @@ from strf_plugin._registration import register_accessor
 from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarning, UsageError
 
 if TYPE_CHECKING:
-    from strf_plugin.estimation.delay_dataset import solve_delays
+    from strf_plugin.delays.datasets import solve_delays
     from strf_plugin.reporting.conversion import report
     from strf_plugin.workflows.archive import archive, open_archive
     from strf_plugin.workflows.check import check
     from strf_plugin.workflows.compare import compare
-    from strf_plugin.workflows.delays.differences import form_delays
+    from strf_plugin.workflows.form_delays import form_delays
     from strf_plugin.workflows.frame import Frame
     from strf_plugin.workflows.info import info
+    from strf_plugin.workflows.open_result import open_result
     from strf_plugin.workflows.plan import plan
-    from strf_plugin.workflows.saved import open_result
     from strf_plugin.workflows.simulate import simulate
     from strf_plugin.workflows.solve import solve
 
@@ -54,15 +54,15 @@ _HOMES = {
     "archive": "workflows.archive",
     "check": "workflows.check",
     "compare": "workflows.compare",
-    "form_delays": "workflows.delays.differences",
+    "form_delays": "workflows.form_delays",
     "info": "workflows.info",
     "open_archive": "workflows.archive",
-    "open_result": "workflows.saved",
+    "open_result": "workflows.open_result",
     "plan": "workflows.plan",
     "report": "reporting.conversion",
     "simulate": "workflows.simulate",
     "solve": "workflows.solve",
-    "solve_delays": "estimation.delay_dataset",
+    "solve_delays": "delays.datasets",
 }
 
 

@@ -11,9 +11,9 @@ from strf_plugin.errors import Notes
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from strf_plugin.inputs.reading import InputList
     from strf_plugin.reporting.plots import Plots
-    from strf_plugin.workflows.archive.motion import Steps
-    from strf_plugin.workflows.inputs import InputList
+    from strf_plugin.workflows.archive.velocity import Steps
 
 
 class StrfAccessor:
@@ -24,8 +24,8 @@ class StrfAccessor:
 
     def solve(self, inputs: "InputList", **options: Any) -> xr.Dataset:
         """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
-        from strf_plugin.network.stations import station_name
-        from strf_plugin.workflows.inputs import as_list
+        from strf_plugin.inputs.reading import as_list
+        from strf_plugin.network.stations.identity import station_name
         from strf_plugin.workflows.solve import solve
 
         if options.get("mobile") is None:
@@ -58,7 +58,7 @@ class StrfAccessor:
         from strf_plugin.reporting.plan.outputs import is_plan
         from strf_plugin.reporting.plots import Plots
         from strf_plugin.reporting.series.plots import plot_series
-        from strf_plugin.workflows.archive.motion import is_series
+        from strf_plugin.workflows.archive.velocity import is_series
 
         if is_plan(self._dataset):
             return partial(plan_map, self._dataset)
@@ -89,7 +89,7 @@ class StrfAccessor:
         is each GPS time in ``steps``. Seasons are fitted from 2.5 years on; see ``model``.
         """
         from strf_plugin.errors import Notes
-        from strf_plugin.workflows.archive.motion import velocity
+        from strf_plugin.workflows.archive.velocity import velocity
 
         notes = Notes()
         motion = velocity(self._dataset, steps, antenna_steps, notes)
@@ -101,7 +101,7 @@ class StrfAccessor:
 
         A series of under 30 days, or of too few windows for that model, is taken about its mean.
         """
-        from strf_plugin.workflows.archive.motion import repeatability
+        from strf_plugin.workflows.archive.velocity import repeatability
 
         return repeatability(self._dataset, steps, antenna_steps)
 
@@ -113,7 +113,7 @@ class StrfAccessor:
         """
         from strf_plugin.reporting.conversion import writer_of
         from strf_plugin.reporting.series import outputs as series_outputs
-        from strf_plugin.workflows.archive.motion import is_series
+        from strf_plugin.workflows.archive.velocity import is_series
 
         writer = series_outputs if is_series(self._dataset) else writer_of(self._dataset)
         writer.save(self._dataset, path)

@@ -23,11 +23,11 @@ def check(
     json: p.Json = False,
 ) -> None:
     """Solve each fiducial from the others, against its catalogue position."""
-    from strf_plugin.reporting import assessment_tables, assessments
+    from strf_plugin.reporting import comparison_outputs, comparison_tables
     from strf_plugin.workflows.check import check as workflow
 
     for path in output or ():
-        assessments.check_output(path)
+        comparison_outputs.check_output(path)
     with progress() as show:
         found = workflow(
             inputs,
@@ -45,5 +45,7 @@ def check(
             progress=show,
         )
     for path in output or ():
-        assessments.save(found, path)
-    typer.echo(assessments.to_json(found).rstrip() if json else assessment_tables.render(found))
+        comparison_outputs.save(found, path)
+    typer.echo(
+        comparison_outputs.to_json(found).rstrip() if json else comparison_tables.render(found)
+    )

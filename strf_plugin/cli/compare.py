@@ -29,13 +29,15 @@ def compare(
     json: p.Json = False,
 ) -> None:
     """Set a result beside other solutions, or beside the usual methods."""
-    from strf_plugin.reporting import assessment_tables, assessments
+    from strf_plugin.reporting import comparison_outputs, comparison_tables
     from strf_plugin.workflows.compare import compare as workflow
 
     for path in output or ():
-        assessments.check_output(path)
+        comparison_outputs.check_output(path)
     with progress() as show:
         found = workflow(result, others, standard=standard, rtklib=rtklib, progress=show)
     for path in output or ():
-        assessments.save(found, path)
-    typer.echo(assessments.to_json(found).rstrip() if json else assessment_tables.render(found))
+        comparison_outputs.save(found, path)
+    typer.echo(
+        comparison_outputs.to_json(found).rstrip() if json else comparison_tables.render(found)
+    )

@@ -10,7 +10,7 @@ from strf_plugin.errors import Notes
 def report(result: p.Result, output: p.Outputs = None, json: p.Json = False) -> None:
     """Write a saved result in any output format; without -o, print its summary."""
     from strf_plugin.reporting import conversion
-    from strf_plugin.workflows.saved import label, open_result
+    from strf_plugin.workflows.open_result import label, open_result
 
     dataset = conversion.require_known(open_result(result), label(result))
     for line in Notes.of(dataset.attrs).warnings:

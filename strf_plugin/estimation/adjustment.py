@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation import acceptance, faults, weights
+from strf_plugin.estimation import ambiguity_validation, faults, weights
 from strf_plugin.estimation.ambiguities import Fixes, Resolver
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.estimation.weights import Weights
 from strf_plugin.models.spherical import spherical_axes
-from strf_plugin.network.reduced import Network
+from strf_plugin.network.reduced_network import Network
 
 MOST_REWEIGHTINGS, MOST_FAULTS = 6, 40
 """Bound the work on data that never settle; each reweighting and each fault costs one solution."""
@@ -153,7 +153,7 @@ def _fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
     float_m, float_m2 = adjustment.float_coordinates.of(mobile)
     axes = spherical_axes(float_m)
     shift_m = axes @ (adjustment.coordinates.of(mobile)[0] - float_m)
-    if reason := acceptance.objection(
+    if reason := ambiguity_validation.objection(
         shift_m, axes @ float_m2 @ axes.T, adjustment.fixes.innovation
     ):
         notes.warn(f"The ambiguities stay float: {reason}.")

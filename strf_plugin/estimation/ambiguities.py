@@ -14,11 +14,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from strf_plugin.arrays import Flags, Floats, Integers, Table, distances_m, dot
-from strf_plugin.estimation import acceptance
-from strf_plugin.estimation.frontal import Front
+from strf_plugin.estimation import ambiguity_validation
+from strf_plugin.estimation.banded_solver import Front
 from strf_plugin.estimation.priors import Priors
 from strf_plugin.estimation.sampling import Sample
-from strf_plugin.network.reduced import Network
+from strf_plugin.network.reduced_network import Network
 
 NEAREST_STATIONS = 5
 """Each station is differenced with this many; longer baselines add nothing but work."""
@@ -87,7 +87,7 @@ class Resolver:
             cycles = (front.mean[primary.slots] @ SIGNS - primary.zero_m) / primary.step_m
             integer = np.round(cycles)
             sigma = np.sqrt(np.maximum(variance_m2, 0)) / primary.step_m
-            ready = acceptance.narrow_lane(cycles - integer, sigma)
+            ready = ambiguity_validation.narrow_lane(cycles - integer, sigma)
             ready &= variance_m2 > ALREADY_FIXED_M**2
             if not ready.any():
                 break
@@ -98,7 +98,7 @@ class Resolver:
                     continue
                 value_m = lane.zero_m[best] + integer[best] * lane.step_m[best]
                 innovation, gain = conditioning.innovation(slots, value_m)
-                if lane is primary or acceptance.secondary(innovation):
+                if lane is primary or ambiguity_validation.secondary(innovation):
                     conditioning.apply(innovation, gain)
                     variance_m2 -= (gain[primary.slots] @ SIGNS) ** 2
                     row = front.parameters[slots], value_m, innovation, lane is primary
@@ -117,7 +117,7 @@ class Resolver:
             return arcs, np.zeros(len(arcs))
         cycles = self._arcs.wide_lane_cycles[arcs] @ SIGNS
         sigma = np.linalg.norm(self._arcs.wide_lane_sigma[arcs], axis=1)
-        known = acceptance.wide_lane(cycles - np.round(cycles), sigma)
+        known = ambiguity_validation.wide_lane(cycles - np.round(cycles), sigma)
         return arcs[known], np.round(cycles[known])
 
     def _lane(self, front: Front, arcs: Integers, wide_lane: Floats, kind: int) -> "_Lane":

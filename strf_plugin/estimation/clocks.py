@@ -6,7 +6,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, dot
 from strf_plugin.errors import Notes
-from strf_plugin.estimation import design, weights
+from strf_plugin.estimation import observation_equations, weights
 from strf_plugin.estimation.epoch_elimination import CLOCK_PRIOR_M, EpochElimination
 from strf_plugin.estimation.sampling import row_noise
 from strf_plugin.estimation.state import Adjustment
@@ -52,8 +52,8 @@ def _chunk(
         adjusted &= parameters.orbit[cells.record, 0] >= 0
     if not len(cells := cells.take(adjusted)):
         return None
-    equations = design.phase_equations(
-        network, parameters, cells, design.PRIMARY, np.arange(len(cells))
+    equations = observation_equations.phase_equations(
+        network, parameters, cells, observation_equations.PRIMARY, np.arange(len(cells))
     )
     left_m = equations.residual_m(adjustment.solution.estimate)
     noise = row_noise(network, cells, equations, None)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers
-from strf_plugin.network.orbits.bases import PARAMETERS as ORBIT_PARAMETERS
-from strf_plugin.network.reduced import Cells, Network
-from strf_plugin.network.signals import BAND_PAIRS
+from strf_plugin.network.reduced_network import Cells, Network
+from strf_plugin.network.stations.signals import BAND_PAIRS
+from strf_plugin.orbits.error_basis import PARAMETERS as ORBIT_PARAMETERS
 
 SYSTEMS = list(BAND_PAIRS)
 

@@ -5,7 +5,7 @@ import numpy as np
 from strf_plugin.arrays import MEDIAN_TO_SIGMA, Floats, group_medians
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation.parameters import system_index
-from strf_plugin.network.reduced import Network
+from strf_plugin.network.reduced_network import Network
 
 PERSISTENCE_S = 7200.0
 """The error of a broadcast orbit and clock lasts as long as its record; faster data add nothing."""

@@ -9,7 +9,7 @@ from scipy import sparse
 from strf_plugin.arrays import Floats, Integers, distances_m
 from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
-from strf_plugin.network.reduced import Network
+from strf_plugin.network.reduced_network import Network
 
 HOUR_S = 3600.0
 

@@ -7,13 +7,19 @@ import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, distances_m, run_starts
 from strf_plugin.errors import SolutionError
-from strf_plugin.estimation import design
-from strf_plugin.estimation.design import LINK, PRIMARY, SECONDARY, ClockLinks, Equations
+from strf_plugin.estimation import observation_equations
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
+from strf_plugin.estimation.observation_equations import (
+    LINK,
+    PRIMARY,
+    SECONDARY,
+    ClockLinks,
+    Equations,
+)
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
 from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
 from strf_plugin.network.epochs import sample_epochs
-from strf_plugin.network.reduced import NEIGHBOUR_M, Cells, Network
+from strf_plugin.network.reduced_network import NEIGHBOUR_M, Cells, Network
 
 IONOSPHERE_NOISE = 0.5e-6
 """To start with: metres of ionosphere, for each metre of baseline, that no smooth model follows."""
@@ -69,15 +75,29 @@ def take_sample(
     parameters = lay_out(
         network, cells, twice, int(links.delay.max(initial=-1)) + 1 if links else 0
     )
-    parts = [design.phase_equations(network, parameters, cells, PRIMARY, np.arange(len(cells)))]
+    parts = [
+        observation_equations.phase_equations(
+            network, parameters, cells, PRIMARY, np.arange(len(cells))
+        )
+    ]
     if twice.any():
         rows = np.flatnonzero(twice)
-        parts.append(design.phase_equations(network, parameters, cells.take(rows), SECONDARY, rows))
+        parts.append(
+            observation_equations.phase_equations(
+                network, parameters, cells.take(rows), SECONDARY, rows
+            )
+        )
     if links:
-        parts.append(design.link_equations(network, parameters, links, parts[0].values.shape[1]))
+        parts.append(
+            observation_equations.link_equations(
+                network, parameters, links, parts[0].values.shape[1]
+            )
+        )
     steps_s = np.diff(network.seconds[epochs])
     interval_s = float(np.median(steps_s)) if len(steps_s) else np.inf
-    return Sample(epochs, cells, parameters, design.in_epoch_order(parts), interval_s)
+    return Sample(
+        epochs, cells, parameters, observation_equations.in_epoch_order(parts), interval_s
+    )
 
 
 def row_noise(

@@ -8,12 +8,12 @@ import numpy as np
 from strf_plugin.arrays import Flags, Floats, Integers, distances_m, robust_sigma
 from strf_plugin.estimation import faults, priors, weights
 from strf_plugin.estimation.ambiguities import Fixes
-from strf_plugin.estimation.design import PRIMARY, ClockLinks
+from strf_plugin.estimation.normal_equations import Solution, System
+from strf_plugin.estimation.observation_equations import PRIMARY, ClockLinks
 from strf_plugin.estimation.priors import Fiducial, Priors
 from strf_plugin.estimation.sampling import RowNoise, Sample
-from strf_plugin.estimation.system import Solution, System
 from strf_plugin.estimation.weights import Weights
-from strf_plugin.network.reduced import Network
+from strf_plugin.network.reduced_network import Network
 
 LEAST_FREEDOM = 0.1
 """The count of what the clocks and ambiguities use up is rough, and must not leave nothing."""

@@ -13,7 +13,7 @@ import numpy as np
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.fields import NO_TIME, number
-from strf_plugin.formats.memory import keepable
+from strf_plugin.formats.memory_cache import keepable
 from strf_plugin.formats.source import Source
 
 MAX_CORRECTION_MM = 1e5
@@ -197,3 +197,14 @@ def _frequency(rows: list[str], shape: tuple[int, int]) -> Frequency:
         raise ValueError(offset)
     grid *= _MILLIMETRE_M
     return Frequency(offset * _MILLIMETRE_M, grid[0], grid[1:] if azimuths else None)
+
+
+def split_antenna_type(antenna_type: str) -> tuple[str, str]:
+    """Model and radome in upper case, wherever the radome stands; it is blank if missing."""
+    text = antenna_type.upper().strip()
+    words = text.split()
+    if len(words) > 1 and len(words[-1]) == 4:
+        return " ".join(words[:-1]), words[-1]
+    if len(words) == 1 and len(text) == 20:
+        return text[:16], text[16:]
+    return " ".join(words), ""

@@ -7,7 +7,7 @@ import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.fields import MAX_LABEL_CHARACTERS, number, report_damage
-from strf_plugin.formats.memory import keepable
+from strf_plugin.formats.memory_cache import keepable
 from strf_plugin.formats.source import Source
 
 CONSTITUENTS = ("M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1", "MF", "MM", "SSA")

@@ -1,1 +1,1 @@
-"""The frame, signals and arcs of a network; observed minus computed."""
+"""Observed minus computed for all the stations of a network."""

@@ -8,24 +8,29 @@ import numpy as np
 from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.models.timescales import seconds_between
-from strf_plugin.network.arcs import Arcs
-from strf_plugin.network.code_checks import MOVES, CodeCheck, Unusable
-from strf_plugin.network.limits import require_within_limits
-from strf_plugin.network.members import arcs_and_cells, describe_member, join_cells, static_rows
-from strf_plugin.network.orbits.arcs import OrbitArcs
-from strf_plugin.network.reduced import NEIGHBOUR_M, Member, Network
-from strf_plugin.network.reduction import Misclosures, reduce_station
-from strf_plugin.network.satellites import (
+from strf_plugin.network.common_view import Selection, select
+from strf_plugin.network.observed_minus_computed import Misclosures, reduce_station
+from strf_plugin.network.phase_arcs import Arcs
+from strf_plugin.network.reduced_network import NEIGHBOUR_M, Member, Network
+from strf_plugin.network.satellite_antennas import (
     Satellites,
     in_doubt,
     place_satellites,
     satellite_calibrations,
 )
-from strf_plugin.network.selection import Selection, select
-from strf_plugin.network.sites import Products, describe_sites
-from strf_plugin.network.slips import find_breaks
-from strf_plugin.network.stations import Station
-from strf_plugin.network.tracks import Track
+from strf_plugin.network.screening.code_checks import MOVES, CodeCheck, Unusable
+from strf_plugin.network.screening.cycle_slips import find_breaks
+from strf_plugin.network.site_models import Products, describe_sites
+from strf_plugin.network.size_limit import require_within_limits
+from strf_plugin.network.station_equations import (
+    arcs_and_cells,
+    describe_member,
+    join_cells,
+    static_rows,
+)
+from strf_plugin.network.stations.identity import Station
+from strf_plugin.network.stations.observables import Track
+from strf_plugin.orbits.error_model import OrbitArcs
 from strf_plugin.threads import thread_map
 
 FAR_OFF_M = 300.0

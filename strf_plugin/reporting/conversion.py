@@ -8,10 +8,10 @@ from types import ModuleType
 import xarray as xr
 
 from strf_plugin.formats.kinds import PathName
-from strf_plugin.reporting import assessment_tables, assessments, outputs, summary, terminal
+from strf_plugin.reporting import comparison_outputs, comparison_tables, outputs, summary, terminal
 from strf_plugin.reporting.plan import outputs as plan_outputs
 from strf_plugin.reporting.plan import table as plan_table
-from strf_plugin.workflows.saved import Saved, label, open_result, require_solution
+from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
 
 
 def report(result: Saved, output: PathName | Iterable[PathName]) -> list[Path]:
@@ -37,13 +37,13 @@ def writer_of(dataset: xr.Dataset) -> ModuleType:
     """The module whose ``check_output`` and ``save`` are for this kind of Dataset."""
     if plan_outputs.is_plan(dataset):
         return plan_outputs
-    return assessments if assessments.is_assessment(dataset) else outputs
+    return comparison_outputs if comparison_outputs.is_assessment(dataset) else outputs
 
 
 def describe(dataset: xr.Dataset, *, as_json: bool) -> str:
     """What the command that made the Dataset printed."""
     if plan_outputs.is_plan(dataset):
         return plan_table.to_json(dataset) if as_json else plan_table.render(dataset)
-    if assessments.is_assessment(dataset):
-        return assessments.to_json(dataset) if as_json else assessment_tables.render(dataset)
+    if comparison_outputs.is_assessment(dataset):
+        return comparison_outputs.to_json(dataset) if as_json else comparison_tables.render(dataset)
     return summary.to_json(dataset) if as_json else terminal.render(dataset)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from strf_plugin.formats.atomic import write_netcdf, write_text
 from strf_plugin.formats.kinds import PathName
-from strf_plugin.reporting.exchange import write_pos, write_sinex
+from strf_plugin.reporting.sinex_and_pos import write_pos, write_sinex
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.reporting.summary import require_result, to_json
 from strf_plugin.reporting.tables import write_rinex_clock, write_tables

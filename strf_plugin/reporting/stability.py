@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.errors import Notes, StrfError, UsageError
-from strf_plugin.estimation.coordinates import variable
+from strf_plugin.estimation.result_variables import variable
 from strf_plugin.models.stability import deviations
 from strf_plugin.models.timescales import seconds_between
 

@@ -1,1 +1,1 @@
-"""What the commands do, as functions."""
+"""One module or folder for each command and public function."""

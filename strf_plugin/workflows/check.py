@@ -8,16 +8,16 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.coordinates import FORMAT_VERSION, axis_labels, labels, variable
-from strf_plugin.network.reduced import Network
+from strf_plugin.estimation.result_variables import FORMAT_VERSION, axis_labels, labels, variable
+from strf_plugin.inputs.options import GivenDelays, Moment, Options
+from strf_plugin.inputs.provenance import record
+from strf_plugin.inputs.reading import InputList, read_inputs
+from strf_plugin.network.reduced_network import Network
+from strf_plugin.solution import roles
+from strf_plugin.solution.campaign import LINEAR_M, Campaign, Progress, gather
+from strf_plugin.solution.result import position_result
 from strf_plugin.threads import thread_map
 from strf_plugin.wording import iso
-from strf_plugin.workflows import roles
-from strf_plugin.workflows.campaign import LINEAR_M, Campaign, Progress, gather
-from strf_plugin.workflows.inputs import InputList, read_inputs
-from strf_plugin.workflows.options import GivenDelays, Moment, Options
-from strf_plugin.workflows.provenance import record
-from strf_plugin.workflows.result import position_result
 
 SUSPECT_SIGMAS = 4.5
 """Length of a standardised misfit. Chance gives it to one sound station in 7,000."""

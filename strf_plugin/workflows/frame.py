@@ -7,14 +7,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.coordinates import axis_labels, labels, variable
+from strf_plugin.estimation.result_variables import axis_labels, labels, variable
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.network.catalogue import Catalogue
-from strf_plugin.network.link_network import link_clocks, report_gaps, report_misclosures
-from strf_plugin.network.links import Link, collect_links
+from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.frame.clock_links import collect_links
+from strf_plugin.frame.link_adjustment import (
+    best_linked,
+    link_clocks,
+    report_gaps,
+    report_misclosures,
+)
+from strf_plugin.inputs.options import Moment, Options, parse_moment
+from strf_plugin.inputs.reading import CATALOGUES, InputList, read_inputs
 from strf_plugin.wording import listing, station_label
-from strf_plugin.workflows.inputs import CATALOGUES, InputList, read_inputs
-from strf_plugin.workflows.options import Moment, Options, parse_moment
 
 LARGEST_OWN_CATALOGUE = 50
 """A catalogue up to this size lists a user's own fiducials; a longer one is a global solution."""
@@ -141,11 +146,6 @@ class Frame:
             },
             attrs={"reference": self.reference, "warnings": "\n".join(notes.warnings)},
         )
-
-
-def best_linked(links: Iterable[Link], stations: Iterable[str]) -> str:
-    ends = [name for link in links for name in (link.station, link.reference)]
-    return max(sorted(stations), key=ends.count)
 
 
 def _named(datasets: Iterable[xr.Dataset], *columns: str) -> set[str]:

@@ -17,7 +17,7 @@ from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, u
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
 from strf_plugin.formats.source import Source
-from strf_plugin.workflows.inputs import CATALOGUE_READERS
+from strf_plugin.inputs.reading import CATALOGUE_READERS
 
 
 @dataclass(frozen=True)

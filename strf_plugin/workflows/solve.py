@@ -8,10 +8,10 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.workflows.campaign import Progress, better_start_m, gather
-from strf_plugin.workflows.inputs import InputList, Inputs, read_inputs
-from strf_plugin.workflows.options import GivenDelays, Moment, Options
-from strf_plugin.workflows.result import build_result
+from strf_plugin.inputs.options import GivenDelays, Moment, Options
+from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
+from strf_plugin.solution.campaign import Progress, better_start_m, gather
+from strf_plugin.solution.result import build_result
 
 
 def solve(
@@ -98,7 +98,7 @@ def solve_with(given: InputList, options: Options, notes: Notes, progress: Progr
     progress("Reading")
     inputs = read_inputs(given, options, notes)
     if _has_only_delays(inputs, notes):
-        from strf_plugin.workflows.delays.solution import solve_delay_tables
+        from strf_plugin.delays.result import solve_delay_tables
 
         progress("Adjusting the delays")
         return solve_delay_tables(inputs, options, notes)

@@ -12,7 +12,7 @@ from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.source import Source
 from strf_plugin.models.nominal import almanac_position_m
 from strf_plugin.models.timescales import seconds_between
-from strf_plugin.network.orbits.ephemerides import Ephemerides
+from strf_plugin.orbits.ephemerides import Ephemerides
 from tests.formats.mutations import mutations
 
 

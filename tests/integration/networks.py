@@ -11,9 +11,9 @@ import strf_plugin as strf
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.workflows.simulate import Scenario, Site, TrueSky, record
-from strf_plugin.workflows.simulate.antennas import RECEIVER_ANTENNAS, antex_text
-from strf_plugin.workflows.simulate.broadcast import navigation_dataset
+from strf_plugin.simulation import Scenario, Site, TrueSky, record
+from strf_plugin.simulation.antennas import RECEIVER_ANTENNAS, antex_text
+from strf_plugin.simulation.broadcast import navigation_dataset
 
 MM = 1e-3
 ROVER = Site("ROVR", 48.0, 11.0, 500.0, antenna_delta_m=(1.5, 0.0, 0.0))

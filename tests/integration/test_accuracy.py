@@ -6,9 +6,9 @@ import pytest
 from benchmarks import accuracy
 from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.network.orbits.ephemerides import Ephemerides
-from strf_plugin.workflows.inputs import read_inputs
-from strf_plugin.workflows.options import Options
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.reading import read_inputs
+from strf_plugin.orbits.ephemerides import Ephemerides
 
 MM = 1e-3
 pytestmark = pytest.mark.usefixtures("data")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from strf_plugin import StrfError
-from strf_plugin.workflows.simulate import Site
+from strf_plugin.simulation import Site
 from tests.integration.networks import MM, ROVER, Net, apart_m, cut, joined, relocked, warned
 
 STEPS_M = [(0.1, 0, 0), (0, 0, 0.1), (0, 2, 0), (60, -80, 0)]

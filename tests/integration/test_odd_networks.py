@@ -7,8 +7,8 @@ import pytest
 
 from strf_plugin import SolutionError, StrfError
 from strf_plugin.formats.observation import write_observations
-from strf_plugin.network import limits
-from strf_plugin.workflows.simulate import Site
+from strf_plugin.network import size_limit
+from strf_plugin.simulation import Site
 from tests.integration.networks import MM, NEARBY, REGION, Net, apart_m, cut, solve, warned
 
 
@@ -146,19 +146,19 @@ def test_a_truncated_file_gives_its_whole_epochs_and_a_warning(net, clean, tmp_p
 
 def test_too_many_stations_are_refused_before_any_work(net):
     one = cut(net["WEST"], 0, 2)
-    crowd = [one.assign_attrs(station=f"{k:04}") for k in range(limits.MOST_STATIONS)]
-    with pytest.raises(SolutionError, match=f"limit of {limits.MOST_STATIONS}"):
+    crowd = [one.assign_attrs(station=f"{k:04}") for k in range(size_limit.MOST_STATIONS)]
+    with pytest.raises(SolutionError, match=f"limit of {size_limit.MOST_STATIONS}"):
         net.solve(WEST=crowd, mobile="ROVR", header_positions=True)
 
 
 def test_too_many_epochs_are_refused_before_any_work(net, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_STATION_EPOCHS", 400)
+    monkeypatch.setattr(size_limit, "MOST_STATION_EPOCHS", 400)
     with pytest.raises(SolutionError, match=r"480 epochs.*--start"):
         net.solve()
 
 
 def test_more_phases_than_memory_are_refused(net, monkeypatch):
-    monkeypatch.setattr(limits, "machine_memory_bytes", lambda: 1e6)
+    monkeypatch.setattr(size_limit, "machine_memory_bytes", lambda: 1e6)
     with pytest.raises(SolutionError, match="GiB of memory"):
         net.solve()
 
@@ -179,7 +179,7 @@ def test_one_hertz_data_take_memory_in_proportion(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     phases = sum(len(recording.rays.epoch) for recording in net.recordings.values())
-    assert peak < limits.BYTES_PER_PHASE * phases + 100e6
+    assert peak < size_limit.BYTES_PER_PHASE * phases + 100e6
     assert result["clock_offset"].notnull().all()
     assert result.sizes["time"] == 3600
     assert apart_m(result, net.truth) < 10 * MM

@@ -10,7 +10,7 @@ from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.sp3 import read_sp3
-from strf_plugin.workflows.rtklib import solve_baseline
+from strf_plugin.workflows.compare.rtklib import solve_baseline
 from tests.integration.networks import MM, apart_m, solve, warned
 
 HOURS = {"start": "2016-01-05T10:00", "end": "2016-01-05T13:00"}

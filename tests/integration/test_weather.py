@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from strf_plugin.models.troposphere import mapping
-from strf_plugin.workflows.simulate import Site
+from strf_plugin.simulation import Site
 from tests.integration.networks import MM, Net, apart_m, lengthened
 
 

@@ -2,7 +2,7 @@ import numpy as np
 
 from strf_plugin.models.forces import propagate_orbits
 from strf_plugin.models.variations import Track, true_orbits
-from tests.network.orbits.truth import broadcast_and_final, times
+from tests.orbits.truth import broadcast_and_final, times
 
 POLE_RAD = np.radians(np.array([0.043, 0.259]) / 3600)
 """Polar motion on 2016-01-05."""

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import strf_plugin as strf
 from strf_plugin.reporting.plots import residuals
 from strf_plugin.reporting.uncertainty import ellipse_of
-from tests.estimation.delay_cases import delay_case
+from tests.delays.cases import delay_case
 from tests.reporting import results
 
 METHODS = (

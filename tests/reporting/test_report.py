@@ -13,7 +13,7 @@ import strf_plugin as strf
 from strf_plugin.cli import app
 from strf_plugin.reporting.report import render_report
 from strf_plugin.reporting.report.blocks import sexagesimal
-from tests.estimation.delay_cases import delay_case
+from tests.delays.cases import delay_case
 from tests.reporting import results
 from tests.reporting.browser import chromium
 

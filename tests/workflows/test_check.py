@@ -7,7 +7,7 @@ import pytest
 
 import strf_plugin as strf
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.workflows.campaign import Campaign
+from strf_plugin.solution.campaign import Campaign
 from tests.integration.networks import MM, REGION, ROVER, Net, cut
 from tests.saved.results import command, quietly
 

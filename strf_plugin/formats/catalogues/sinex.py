@@ -25,7 +25,7 @@ from strf_plugin.formats.catalogues.solutions import (
     solutions_dataset,
 )
 from strf_plugin.formats.fields import NO_TIME, day_of_year_time, number, report_damage
-from strf_plugin.formats.memory import keepable
+from strf_plugin.formats.memory_cache import keepable
 from strf_plugin.formats.source import Source
 from strf_plugin.wording import listing
 

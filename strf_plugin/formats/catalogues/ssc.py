@@ -21,7 +21,7 @@ from strf_plugin.formats.fields import (
     number,
     report_damage,
 )
-from strf_plugin.formats.memory import keepable
+from strf_plugin.formats.memory_cache import keepable
 from strf_plugin.formats.source import Source
 
 _EPOCH = re.compile(r"EPOCH(?: OF)?[ :]+((?:19|20)\d\d(?:\.\d*)?)(?![-/:\d])", re.IGNORECASE)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
-from strf_plugin.estimation.planning import Status
+from strf_plugin.delays.forecast import Status
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.plan.table import describe
 from strf_plugin.reporting.text import printable

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from strf_plugin.estimation.planning import Status
+from strf_plugin.delays.forecast import Status
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.reporting.text import bullets, number, section, table
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
+from strf_plugin.inputs.provenance import software
 from strf_plugin.reporting.figures import picture
 from strf_plugin.reporting.page import (
     Block,
@@ -19,8 +20,7 @@ from strf_plugin.reporting.page import (
 )
 from strf_plugin.reporting.series import plots
 from strf_plugin.reporting.text import COMPONENT_TITLES
-from strf_plugin.workflows.archive import motion as motions
-from strf_plugin.workflows.provenance import software
+from strf_plugin.workflows.archive import velocity as motions
 
 MOST_ROWS = 200
 """Of a table of events or faults. The CSV file has them all."""

@@ -10,7 +10,7 @@ from xarray.backends import BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
 from strf_plugin.errors import FormatError
-from strf_plugin.workflows.archive.work import NETCDF_LOCK
+from strf_plugin.workflows.archive.window_solution import NETCDF_LOCK
 
 _VARIABLES = {
     "clock_time": ("time", "M8[ns]", {"long_name": "epoch of the clock offset, GPS time"}),

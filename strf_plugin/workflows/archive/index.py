@@ -19,10 +19,10 @@ from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, u
 from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.observation.marker import is_place_name
 from strf_plugin.formats.source import Source
+from strf_plugin.inputs.reading import CATALOGUE_READERS
 from strf_plugin.models.timescales import to_gps
-from strf_plugin.network.stations import ON_EARTH_M
-from strf_plugin.workflows.archive import spans
-from strf_plugin.workflows.inputs import CATALOGUE_READERS
+from strf_plugin.network.stations.identity import ON_EARTH_M
+from strf_plugin.workflows.archive import file_spans
 
 INDEX_VERSION = 1
 """An index of another version is made afresh."""
@@ -33,7 +33,7 @@ SAVE_EVERY_S = 120.0
 SEAM_S = 60
 """A file that begins this soon after another should have ended is its sequel."""
 
-LONGEST_FILE_S = 32 * spans.DAY_S
+LONGEST_FILE_S = 32 * file_spans.DAY_S
 """A header that claims more is checked against the data."""
 
 
@@ -132,7 +132,7 @@ def _describe(entry: Entry) -> Entry:
     source, kind = Source(entry.path), None
     try:
         kind = detect_kind(source)
-        if kind is None and spans.parse_name(source.name):
+        if kind is None and file_spans.parse_name(source.name):
             raise StrfError(f"{source.name}: is named like RINEX, but is not; fetch it again")
         return entry._replace(kind=str(kind or ""), **_facts(source, kind))
     except StrfError as error:
@@ -141,7 +141,7 @@ def _describe(entry: Entry) -> Entry:
 
 def _unreadable(entry: Entry, error: StrfError) -> Entry:
     """Its name may still tell which windows suffer."""
-    name = spans.parse_name(entry.name)
+    name = file_spans.parse_name(entry.name)
     if name and name.is_observation and not entry.stations:
         kind = str(Kind.OBSERVATION)
         entry = Entry(*entry[:3], kind, name.first_s, name.last_s, name.station)
@@ -161,16 +161,16 @@ def _facts(source: Source, kind: Kind | None) -> dict[str, Any]:
 
 
 def _observations(source: Source) -> dict[str, Any]:
-    header, name = read_observation_header(source), spans.parse_name(source.name)
+    header, name = read_observation_header(source), file_spans.parse_name(source.name)
     first_s, last_s = (
-        None if t is None else spans.seconds(t) for t in (header.first_time, header.last_time)
+        None if t is None else file_spans.seconds(t) for t in (header.first_time, header.last_time)
     )
     is_presumed = False
     if first_s is None or last_s is None or not 0 < last_s - first_s <= LONGEST_FILE_S:
         if name and first_s is not None and name.first_s <= first_s <= name.last_s:
             last_s, is_presumed = name.last_s, True
         else:
-            first_s, last_s = spans.observation_span(source)
+            first_s, last_s = file_spans.observation_span(source)
     shift_s = _shift_s(first_s, header.time_system)
     position_m = header.position_m or (0.0, 0.0, 0.0)
     is_on_earth = ON_EARTH_M[0] < np.linalg.norm(position_m) < ON_EARTH_M[1]
@@ -186,7 +186,7 @@ def _observations(source: Source) -> dict[str, Any]:
 def _shift_s(tag_s: int, time_system: str) -> int:
     if time_system == "GPS":
         return 0
-    return spans.seconds(to_gps(np.array([spans.moment(tag_s)]), time_system)[0]) - tag_s
+    return file_spans.seconds(to_gps(np.array([file_spans.moment(tag_s)]), time_system)[0]) - tag_s
 
 
 def _without_sequel(entries: list[Entry]) -> Iterable[Entry]:
@@ -209,7 +209,7 @@ def _without_sequel(entries: list[Entry]) -> Iterable[Entry]:
 def _measure(entry: Entry) -> Entry:
     source = Source(entry.path)
     try:
-        first_s, last_s = spans.observation_span(source)
+        first_s, last_s = file_spans.observation_span(source)
         shift_s = _shift_s(first_s, read_observation_header(source).time_system)
     except StrfError as error:
         return _unreadable(entry, error)
@@ -229,13 +229,13 @@ def _catalogue(catalogue: xr.Dataset) -> dict[str, Any]:
 
 
 def _extent(times: xr.DataArray) -> tuple[int, int]:
-    return spans.seconds(times.values.min()), spans.seconds(times.values.max())
+    return file_spans.seconds(times.values.min()), file_spans.seconds(times.values.max())
 
 
 _SPANS: dict[Kind | None, Callable[[Source], tuple[int, int]]] = {
-    Kind.NAVIGATION: spans.navigation_span,
-    Kind.SP3: spans.sp3_span,
-    Kind.CLOCK: spans.clock_span,
+    Kind.NAVIGATION: file_spans.navigation_span,
+    Kind.SP3: file_spans.sp3_span,
+    Kind.CLOCK: file_spans.clock_span,
     Kind.ERP: lambda source: _extent(erp.read_erp(source, Notes())["pole_time"]),
     Kind.LINK_TABLE: lambda source: _extent(tables.read_link_table(source, Notes())["time"]),
 }

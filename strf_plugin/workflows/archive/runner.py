@@ -12,18 +12,18 @@ import numpy as np
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.formats.kinds import LISTED_FILES, Kind, PathName
-from strf_plugin.workflows.archive import pools
-from strf_plugin.workflows.archive.holdings import Holdings
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.provenance import software
+from strf_plugin.inputs.reading import as_list
+from strf_plugin.solution.campaign import Progress
+from strf_plugin.workflows.archive import worker_pools
+from strf_plugin.workflows.archive.file_lookup import Holdings
 from strf_plugin.workflows.archive.index import Entry, build_index
 from strf_plugin.workflows.archive.report import ArchiveRun, Line
 from strf_plugin.workflows.archive.series import consolidate
 from strf_plugin.workflows.archive.store import SUFFIXES, Store, record_name, stamp
+from strf_plugin.workflows.archive.window_solution import Outcome
 from strf_plugin.workflows.archive.windows import Planner, Window, parse_window
-from strf_plugin.workflows.archive.work import Outcome
-from strf_plugin.workflows.campaign import Progress
-from strf_plugin.workflows.inputs import as_list
-from strf_plugin.workflows.options import Options
-from strf_plugin.workflows.provenance import software
 
 DEFAULT_MAX_FIDUCIALS = 6
 """Enough to tell which one is wrong. Each further one costs as much and gains less."""
@@ -117,10 +117,10 @@ def _check(inputs: Any, max_fiducials: int, workers: int | None, scheduler: Any)
     return paths
 
 
-def _pool(workers: int | None, scheduler: Any) -> pools.Pool:
+def _pool(workers: int | None, scheduler: Any) -> worker_pools.Pool:
     if scheduler is None:
-        return pools.LocalPool(workers or pools.available_cores())
-    return pools.DaskPool(scheduler)
+        return worker_pools.LocalPool(workers or worker_pools.available_cores())
+    return worker_pools.DaskPool(scheduler)
 
 
 def _report_files(entries: list[Entry], notes: Notes) -> None:
@@ -182,8 +182,8 @@ class _Job:
                 self.run.planned.append(Line.of(window, why if former else "new"))
                 self._count(window, Outcome("planned"))
 
-    def solve(self, pool: pools.Pool) -> None:
-        for window, outcome in pools.run(self._solvable(), pool):
+    def solve(self, pool: worker_pools.Pool) -> None:
+        for window, outcome in worker_pools.run(self._solvable(), pool):
             self._save(window, outcome)
         for mobile in filter(self._starts_s.get, self._starts_s):
             self.progress(f"Gathering the series of {mobile}")

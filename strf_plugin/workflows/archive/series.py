@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, UsageError
-from strf_plugin.estimation.coordinates import SPHERICAL, axis_labels, variable
+from strf_plugin.estimation.result_variables import SPHERICAL, axis_labels, variable
 from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.wording import station_label
 from strf_plugin.workflows.archive.clocks import clock_variables
 from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
-from strf_plugin.workflows.archive.work import LONGEST_MESSAGE
+from strf_plugin.workflows.archive.window_solution import LONGEST_MESSAGE
 
 Row = dict[str, Any]
 

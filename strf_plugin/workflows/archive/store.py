@@ -17,8 +17,8 @@ from typing import IO, Any
 from strf_plugin.errors import FormatError, StrfError, UsageError
 from strf_plugin.formats.atomic import atomic_path, write_text
 from strf_plugin.formats.kinds import PathName
+from strf_plugin.workflows.archive.window_solution import Outcome
 from strf_plugin.workflows.archive.windows import Window
-from strf_plugin.workflows.archive.work import Outcome
 
 FORMAT_VERSION = 1
 """Adding variables does not change it. Every release opens the stores of all earlier ones."""

@@ -10,11 +10,11 @@ from datetime import timedelta
 import numpy as np
 
 from strf_plugin.errors import Notes, UsageError
+from strf_plugin.inputs.options import Options
 from strf_plugin.workflows.archive.fiducials import choose_fiducials
-from strf_plugin.workflows.archive.holdings import Holdings, covered_s
+from strf_plugin.workflows.archive.file_lookup import Holdings, covered_s
+from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S, moment, seconds
 from strf_plugin.workflows.archive.index import Entry
-from strf_plugin.workflows.archive.spans import DAY_S, HOUR_S, moment, seconds
-from strf_plugin.workflows.options import Options
 
 GPS_EPOCH_S = 315_964_800
 """Windows are counted from here, so days begin at midnight and weeks on Sunday."""

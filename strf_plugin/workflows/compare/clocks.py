@@ -11,7 +11,7 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.coordinates import labels, variable
+from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.models.timescales import to_gps
 from strf_plugin.wording import listing
 

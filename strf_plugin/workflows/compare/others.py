@@ -7,10 +7,10 @@ import xarray as xr
 from strf_plugin.errors import Notes
 from strf_plugin.formats import clock, pos, tables
 from strf_plugin.formats.kinds import Kind, find_inputs
+from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
 from strf_plugin.wording import listing
 from strf_plugin.workflows.compare import clocks, positions
-from strf_plugin.workflows.inputs import CATALOGUE_READERS, Input
-from strf_plugin.workflows.saved import label, open_result, require_solution
+from strf_plugin.workflows.open_result import label, open_result, require_solution
 
 _CLOCKS = {Kind.CLOCK: clock.read_clock, Kind.LINK_TABLE: tables.read_link_table}
 _READERS = CATALOGUE_READERS | _CLOCKS | {Kind.POS: pos.read_pos}

@@ -10,10 +10,10 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.fields import NO_TIME
+from strf_plugin.frame import transformations
+from strf_plugin.frame.catalogue import matching as station_choice
+from strf_plugin.frame.catalogue.propagation import PLATE_SPEED_M_YR, move, solutions_of
 from strf_plugin.models.timescales import YEAR
-from strf_plugin.network.catalogue import choice as station_choice
-from strf_plugin.network.catalogue.motion import PLATE_SPEED_M_YR, move, solutions_of
-from strf_plugin.workflows.compare import frames
 
 NEGLIGIBLE_YR = 0.001 / PLATE_SPEED_M_YR
 """In this time, twelve days, a typical station moves by a millimetre."""
@@ -146,14 +146,14 @@ def _to_epoch(one: Estimate, found: Sequence[Estimate], ours: Estimate, notes: N
 
 def _move_alike(lender: str, borrower: str, fallback: str) -> bool:
     """Velocities differ by under a millimetre a year between the recent ITRFs."""
-    first, second = frames.family(lender), frames.family(borrower)
-    second = frames.family(fallback) if second == UNKNOWN_FRAME else second
+    first, second = transformations.family(lender), transformations.family(borrower)
+    second = transformations.family(fallback) if second == UNKNOWN_FRAME else second
     recent = first.startswith("ITRF2") and second.startswith("ITRF2")
     return recent or first == second or UNKNOWN_FRAME in (first, second)
 
 
 def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
-    source, target = frames.family(one.frame), frames.family(ours.frame)
+    source, target = transformations.family(one.frame), transformations.family(ours.frame)
     if one.frame == ours.frame != UNKNOWN_FRAME:
         return one
     if UNKNOWN_FRAME in (source, target):
@@ -161,8 +161,8 @@ def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
     if source == target:
         return one.noting(f"{one.frame} and {ours.frame} both count as {target}")
     try:
-        new = frames.transform(one.position_m, source, target, ours.epoch)
-    except frames.NoTransformation as reason:
+        new = transformations.transform(one.position_m, source, target, ours.epoch)
+    except transformations.NoTransformation as reason:
         notes.warn(
             f"{one.name} is in {one.frame} and the result in {ours.frame}. It is not transformed, "
             f"so the difference holds that of the frames: {reason}."

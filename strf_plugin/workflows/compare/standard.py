@@ -14,15 +14,16 @@ from strf_plugin.estimation.point_position import point_position
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.formats.source import Source
-from strf_plugin.network.reduced import Network
-from strf_plugin.network.stations import station_name
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.reading import Input, Inputs, read_inputs
+from strf_plugin.network.reduced_network import Network
+from strf_plugin.network.stations.identity import station_name
+from strf_plugin.solution import roles
+from strf_plugin.solution.campaign import Campaign, Progress, better_start_m, gather
+from strf_plugin.solution.result import position_result
 from strf_plugin.wording import listing
-from strf_plugin.workflows import roles, rtklib
-from strf_plugin.workflows.campaign import Campaign, Progress, better_start_m, gather
+from strf_plugin.workflows.compare import rtklib
 from strf_plugin.workflows.compare.positions import Estimate, from_result
-from strf_plugin.workflows.inputs import Input, Inputs, read_inputs
-from strf_plugin.workflows.options import Options
-from strf_plugin.workflows.result import position_result
 
 KEPT_OPTIONS = (
     *("systems", "start", "end", "interval", "mask"),

@@ -7,19 +7,19 @@ from dataclasses import asdict
 import numpy as np
 import xarray as xr
 
+from strf_plugin.delays.forecast import forecast
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.planning import forecast
 from strf_plugin.formats.almanac import read_almanac
 from strf_plugin.formats.kinds import Kind, find_inputs
-from strf_plugin.network.catalogue import Catalogue
-from strf_plugin.workflows.inputs import CATALOGUES, InputList, Inputs, Item, as_list, read_inputs
-from strf_plugin.workflows.options import ALL_SYSTEMS, Moment, Options
+from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.inputs.options import ALL_SYSTEMS, Moment, Options
+from strf_plugin.inputs.provenance import software
+from strf_plugin.inputs.reading import CATALOGUES, InputList, Inputs, Item, as_list, read_inputs
 from strf_plugin.workflows.plan import paper as published
 from strf_plugin.workflows.plan import places
 from strf_plugin.workflows.plan.result import plan_dataset, point_out
 from strf_plugin.workflows.plan.satellites import place_satellites
 from strf_plugin.workflows.plan.settings import Settings
-from strf_plugin.workflows.provenance import software
 
 UNDATED = np.datetime64("2025-01-01", "ns")
 """The epoch of catalogue coordinates if nothing gives one; a plan does not feel plate motion."""

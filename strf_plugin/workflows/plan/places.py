@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.models.spherical import geodetic
-from strf_plugin.network.catalogue import Catalogue
 from strf_plugin.wording import station_label
 
 Fiducial: TypeAlias = str | Sequence[str | float]

@@ -8,11 +8,11 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.formats.kinds import Kind
+from strf_plugin.inputs.options import ALL_SYSTEMS
+from strf_plugin.inputs.reading import Inputs
 from strf_plugin.models.nominal import EARLY_GPS, NOMINAL, almanac_position_m, walker_position_m
 from strf_plugin.models.timescales import add_seconds, seconds_between
-from strf_plugin.network.orbits.ephemerides import Ephemerides
-from strf_plugin.workflows.inputs import Inputs
-from strf_plugin.workflows.options import ALL_SYSTEMS
+from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.workflows.plan.settings import Settings
 
 ALMANAC_LIFE_DAYS = 90

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from strf_plugin.arrays import Floats
+from strf_plugin.delays.datasets import PAPER_SIGMA_M
+from strf_plugin.delays.forecast import Assumptions
 from strf_plugin.errors import UsageError
-from strf_plugin.estimation.delay_dataset import PAPER_SIGMA_M
-from strf_plugin.estimation.planning import Assumptions
+from strf_plugin.inputs.options import Options, parse_choice
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
-from strf_plugin.workflows.options import Options, parse_choice
 
 DEFAULT_ORBIT_SIGMA_M = 1.5
 """About the error of broadcast orbits."""

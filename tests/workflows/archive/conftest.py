@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 import strf_plugin as strf
-from strf_plugin.workflows.archive import pools
-from strf_plugin.workflows.archive.work import solve_window
+from strf_plugin.workflows.archive import worker_pools
+from strf_plugin.workflows.archive.window_solution import solve_window
 from tests.workflows.archive.trees import DAYS, OPTIONS, add_session
 
 
@@ -36,4 +36,6 @@ def copies(eight_days, unbroken, tmp_path):
 @pytest.fixture
 def in_process(monkeypatch):
     """Save the start of worker processes where they are not the subject."""
-    monkeypatch.setattr(pools, "run", lambda windows, _: ((w, solve_window(w)) for w in windows))
+    monkeypatch.setattr(
+        worker_pools, "run", lambda windows, _: ((w, solve_window(w)) for w in windows)
+    )

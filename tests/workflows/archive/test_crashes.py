@@ -96,7 +96,7 @@ def test_killed_local_worker_loses_no_window(eight_days, unbroken, tmp_path):
 
 
 def test_window_that_always_kills_its_worker_fails_alone(eight_days, tmp_path, monkeypatch):
-    from strf_plugin.workflows.archive.pools import LocalPool
+    from strf_plugin.workflows.archive.worker_pools import LocalPool
 
     def assign(pool, executor, window, assign=LocalPool._assign):
         if window.start.startswith(str(DAYS[0])):

@@ -11,16 +11,16 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observations
 from strf_plugin.formats.source import Source
-from strf_plugin.workflows.archive import index, spans
+from strf_plugin.inputs.options import Options
+from strf_plugin.workflows.archive import file_spans, index
 from strf_plugin.workflows.archive.fiducials import choose_fiducials
-from strf_plugin.workflows.archive.holdings import Holdings
+from strf_plugin.workflows.archive.file_lookup import Holdings
+from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S
 from strf_plugin.workflows.archive.index import Entry
-from strf_plugin.workflows.archive.spans import DAY_S, HOUR_S
 from strf_plugin.workflows.archive.windows import Planner
-from strf_plugin.workflows.options import Options
 from tests.formats.observation.builders import START, epoch, header
 
-START_S = spans.seconds(START)
+START_S = file_spans.seconds(START)
 
 
 def write(path, hours, version=3, **keywords):
@@ -46,7 +46,7 @@ def indexed(root):
     ],
 )
 def test_conventional_names_give_a_span(name, first_s, period_s):
-    found = spans.parse_name(name)
+    found = file_spans.parse_name(name)
     assert (found.first_s - START_S, found.last_s - found.first_s + 1) == (first_s, period_s)
 
 
@@ -85,24 +85,27 @@ def test_spans_of_real_files_hold_their_records(data):
     for path in sorted(folder.glob("obs*/*")):
         ds = read_observations(Source(path), Notes(), signals=["C1*"], indicators="none")
         if ds.sizes["time"]:
-            ends_s = [spans.seconds(time) for time in ds.time.values[[0, -1]]]
+            ends_s = [file_spans.seconds(time) for time in ds.time.values[[0, -1]]]
             np.testing.assert_allclose(
-                spans.observation_span(Source(path)), ends_s, 0, 1, path.name
+                file_spans.observation_span(Source(path)), ends_s, 0, 1, path.name
             )
     for path in sorted(folder.glob("nav*/*")):
         times = read_navigation(Source(path), Notes()).time.values
-        first_s, last_s = spans.navigation_span(Source(path))
-        assert first_s - 4 * HOUR_S <= spans.seconds(times[len(times) // 2]) <= last_s + 1, (
+        first_s, last_s = file_spans.navigation_span(Source(path))
+        assert first_s - 4 * HOUR_S <= file_spans.seconds(times[len(times) // 2]) <= last_s + 1, (
             path.name
         )
-    first_s, last_s = spans.sp3_span(Source(data / "europe" / "sp3-gps" / "igs18782.sp3"))
-    assert (spans.moment(first_s), last_s - first_s) == (np.datetime64("2016-01-05"), DAY_S - 1)
+    first_s, last_s = file_spans.sp3_span(Source(data / "europe" / "sp3-gps" / "igs18782.sp3"))
+    assert (file_spans.moment(first_s), last_s - first_s) == (
+        np.datetime64("2016-01-05"),
+        DAY_S - 1,
+    )
 
 
 def test_misnamed_navigation_file_is_placed_by_its_records(sample):
     text = (sample / "broadcast_nav.rnx").read_bytes()
-    first_s, last_s = spans.navigation_span(Source.from_bytes(text, "brdc0010.16n"))
-    assert spans.moment(first_s) <= np.datetime64("2024-04-15T01") < spans.moment(last_s)
+    first_s, last_s = file_spans.navigation_span(Source.from_bytes(text, "brdc0010.16n"))
+    assert file_spans.moment(first_s) <= np.datetime64("2024-04-15T01") < file_spans.moment(last_s)
 
 
 def on_day(name, kind, day, days=1, **fields):

@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 import strf_plugin as strf
-from strf_plugin.formats import antex, memory
+from strf_plugin.formats import antex, memory_cache
 from strf_plugin.models.spherical import spherical_axes
-from strf_plugin.workflows.archive import runner, work
+from strf_plugin.workflows.archive import runner, window_solution
 from strf_plugin.workflows.archive.store import Store
 from tests.workflows.archive.trees import (
     DAYS,
@@ -151,9 +151,9 @@ def test_run_with_a_folder_forgotten_destroys_no_result(copies):
 
 
 def test_a_bug_in_one_window_does_not_stop_the_rest(eight_days, tmp_path, in_process, monkeypatch):
-    solve_with = work.solve_with
+    solve_with = window_solution.solve_with
     monkeypatch.setattr(
-        work,
+        window_solution,
         "solve_with",
         lambda *given: 1 / 0 if given[1].start == DAYS[0] else solve_with(*given),
     )
@@ -198,7 +198,7 @@ def test_several_mobiles_share_a_store_inside_the_tree(copies, in_process):
 
 
 def test_shared_files_are_read_once(eight_days, tmp_path, in_process, monkeypatch):
-    memory._kept.cache_clear()
+    memory_cache._kept.cache_clear()
     reads, read = [], antex.Source.read
     monkeypatch.setattr(
         antex.Source, "read", lambda self, *n: reads.append(self.name) or read(self, *n)

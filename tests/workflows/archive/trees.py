@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from strf_plugin.workflows.simulate import Scenario, Site
-from strf_plugin.workflows.simulate.antennas import RECEIVER_ANTENNAS, antex_text
-from strf_plugin.workflows.simulate.files import MARK, write_simulation
+from strf_plugin.simulation import Scenario, Site
+from strf_plugin.simulation.antennas import RECEIVER_ANTENNAS, antex_text
+from strf_plugin.simulation.files import MARK, write_simulation
 
 PLATE_M_YR = (-0.015, 0.018, 0.011)
 FIDUCIALS = (

@@ -9,7 +9,7 @@ import xarray as xr
 import strf_plugin as strf
 from strf_plugin.errors import Notes
 from strf_plugin.formats.pos import write_pos
-from strf_plugin.workflows.compare import frames
+from strf_plugin.frame import transformations
 from strf_plugin.workflows.compare.others import _read
 from tests.saved.results import VERSION_1, command, quietly
 
@@ -108,9 +108,11 @@ def test_igs14_is_transformed_by_the_published_parameters_of_itrf2014(tmp_path):
 
 def test_the_european_frame_has_drifted_by_about_90_cm():
     epoch = np.datetime64("2024-01-01")
-    moved = frames.transform(POSITION_M, "ETRF2000", "ITRF2020", epoch)
+    moved = transformations.transform(POSITION_M, "ETRF2000", "ITRF2020", epoch)
     assert np.linalg.norm(moved.position_m - POSITION_M) == pytest.approx(35 * 0.026, abs=0.06)
-    assert frames.transform(POSITION_M, frames.family("ITRF97"), "ITRF2020", epoch).operation
+    assert transformations.transform(
+        POSITION_M, transformations.family("ITRF97"), "ITRF2020", epoch
+    ).operation
 
 
 def test_an_igs_realisation_counts_as_its_itrf(tmp_path):

@@ -1,0 +1,1 @@
+"""The paper's own estimator on differential delays, its tables and its forecast of sigmas."""

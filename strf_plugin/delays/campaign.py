@@ -1,0 +1,119 @@
+"""Delay tables with what their solution needs: fiducial coordinates, clock links and orbits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strf_plugin.delays.model import satellite_states
+from strf_plugin.delays.table import DelayTable, gather_delays
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.elimination import FREE_FIDUCIALS
+from strf_plugin.formats.kinds import Kind
+from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.frame.catalogue.position import StationPosition
+from strf_plugin.frame.clock_links import Link, collect_links
+from strf_plugin.frame.link_adjustment import link_clocks, report_gaps
+from strf_plugin.inputs.options import Options, check_link_delays, given_delay_s
+from strf_plugin.inputs.reading import CATALOGUES, Inputs
+from strf_plugin.network.epochs import sample_epochs
+from strf_plugin.orbits.ephemerides import Ephemerides
+from strf_plugin.wording import describe_span, listing, station_label
+
+
+@dataclass(frozen=True)
+class DelayCampaign:
+    """Every delay of ``table`` has an orbit, a clock difference and a known fiducial."""
+
+    mobile: str
+    table: DelayTable
+    known: Mapping[str, StationPosition]
+    links: Sequence[Link]
+    ephemerides: Ephemerides
+
+
+def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> DelayCampaign:
+    table = _chosen(gather_delays(inputs.of(Kind.DELAY_TABLE), notes), options)
+    catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
+    mobile = options.mobile or _mobile(inputs, table, catalogue)
+    if mobile in table.stations:
+        raise SolutionError(
+            f"{mobile} is a fiducial of the delay table, whose `station` is the other end of each "
+            "delay. Check --mobile."
+        )
+    links = _links(inputs, [mobile, *table.stations], options, notes)
+    span = describe_span(table.time[0], table.time[-1])
+    ephemerides = inputs.ephemerides(table.time[0], table.time[-1], notes)
+    known = catalogue.locate(table.stations, table.middle, notes)
+    known |= catalogue.locate([mobile], table.middle, Notes())
+
+    losses = Notes()
+    if unknown := [name for name in table.stations if name not in known]:
+        losses.warn(f"No coordinates are known for {listing(unknown)}. Give a catalogue.")
+    no_clock = np.isnan(link_clocks(links, table.time, table.stations, mobile).offset_s)
+    report_gaps(links, no_clock, table.stations, mobile, losses)
+    states = satellite_states(ephemerides, table.time, table.sv, table.epoch, table.satellite)
+    if (no_orbit := np.isnan(states[0][:, :1])).any():
+        losses.warn(
+            f"No healthy orbit is known for {no_orbit.sum()} observations of "
+            f"{listing(np.unique(table.sv[table.satellite[no_orbit[:, 0]]]))} in {span}."
+        )
+    table = table.where(~no_orbit & ~no_clock[table.epoch] & ~np.isin(table.stations, unknown))
+    too_few = options.orbits == "free" and len(table.stations) < FREE_FIDUCIALS
+    if losses.warnings and (too_few or not table.stations):
+        left = "Fewer than the four fiducials of --orbits free are" if too_few else "No delay is"
+        raise SolutionError(f"{left} left. {' '.join(losses.warnings)}")
+    notes.extend(losses)
+    return DelayCampaign(mobile, table, known, links, ephemerides)
+
+
+def _chosen(table: DelayTable, options: Options) -> DelayTable:
+    wanted = np.ones(len(table.time), bool)
+    if options.start is not None:
+        wanted &= table.time >= options.start
+    if options.end is not None:
+        wanted &= table.time < options.end
+    if options.interval is not None:
+        epochs = sample_epochs(table.time, 1.0 * wanted, options.interval)
+        wanted = np.isin(np.arange(len(wanted)), epochs)
+    kept = wanted[table.epoch]
+    if options.systems is not None:
+        kept &= np.isin(table.sv.astype("U1"), list(options.systems))[table.satellite]
+    if not kept.any():
+        raise SolutionError(
+            f"The delays span {describe_span(table.time[0], table.time[-1])}, and none is left by "
+            "--start, --end and --systems."
+        )
+    return table.where(kept[:, None])
+
+
+def _mobile(inputs: Inputs, table: DelayTable, catalogue: Catalogue) -> str:
+    """The one that the table names, else the one linked station that is no fiducial."""
+    names = {station_label(str(t.attrs.get("mobile", ""))) for t in inputs.of(Kind.DELAY_TABLE)} - {
+        ""
+    }
+    if not names:
+        for links in inputs.of(Kind.LINK_TABLE, Kind.CLOCK):
+            names |= {*links["station"].values.tolist()}
+            names |= {*links["reference"].values.tolist()} if "reference" in links else set()
+        names -= {*table.stations}
+    if len(names) > 1:
+        names = {name for name in names if name not in catalogue} or names
+    if not names:
+        raise SolutionError(
+            "No clock link reaches the mobile. Delays need one from it to any fiducial: give a "
+            "table with the columns time,station,reference,offset, or a RINEX clock file."
+        )
+    if len(names) > 1:
+        raise SolutionError(f"Which of {listing(sorted(names))} is the mobile? Use --mobile.")
+    return names.pop()
+
+
+def _links(inputs: Inputs, stations: list[str], options: Options, notes: Notes) -> list[Link]:
+    links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), stations, notes)
+    check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
+    delays_s = (given_delay_s(options.link_delay, k.station, k.reference) for k in links)
+    return [
+        replace(link, offset_s=link.offset_s - (delay_s or 0.0))
+        for link, delay_s in zip(links, delays_s, strict=True)
+    ]

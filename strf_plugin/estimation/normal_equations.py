@@ -1,0 +1,158 @@
+"""The equations of a network cut into blocks of time, and their solution for given weights."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from strf_plugin.arrays import Floats, Integers, run_starts
+from strf_plugin.estimation.banded_solver import Factorisation, list_fronts, positions_in
+from strf_plugin.estimation.block_design import BlockDesign
+from strf_plugin.estimation.epoch_elimination import EpochElimination
+from strf_plugin.estimation.observation_equations import AMBIGUITY_COLUMN, Equations
+from strf_plugin.estimation.parameters import Parameters
+from strf_plugin.estimation.priors import Priors
+from strf_plugin.threads import thread_stream
+
+BLOCK_S, BLOCK_EPOCHS = 3600.0, 120
+"""Longer blocks widen the front; shorter ones repeat its fixed cost more often."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    estimate: Floats
+    factorisation: Factorisation
+    residual_m: Floats
+    """For each row; after the parameters of its epoch too."""
+    redundancy: Floats
+    eliminations: list[EpochElimination]
+    clock_gains: list[tuple[int, Floats]]
+    """For each block, one epoch and how its clocks (station, front) depend on the front."""
+
+
+class System:
+    """``standing`` must tie together the same parameters as the priors of every later `solve`,
+    except for those that lie within one front."""
+
+    def __init__(
+        self, equations: Equations, parameters: Parameters, seconds: Floats, standing: Priors
+    ) -> None:
+        self.equations, self._stations = equations, len(parameters.position)
+        count = np.cumsum(run_starts(equations.epoch)) - 1
+        hour = seconds[equations.epoch] // BLOCK_S
+        count -= np.maximum.accumulate(np.where(run_starts(hour), count, 0))
+        starts = np.flatnonzero(run_starts(hour, count // BLOCK_EPOCHS))
+        self._rows = list(map(slice, starts, [*starts[1:], len(equations)]))
+        self.first, self.last = self._lifetimes(
+            parameters, seconds[equations.epoch[starts]], standing
+        )
+        self.fronts = list_fronts(self.first, self.last, len(starts))
+        epoch_rows = equations.epoch_rows
+        self._epoch_rows = [epoch_rows.take(rows) for rows in self._rows]
+        self._designs = [
+            BlockDesign(
+                positions_in(front, equations.columns[rows]),
+                equations.values[rows],
+                equations.misclosure_m[rows],
+                equations.columns[rows, AMBIGUITY_COLUMN],
+                len(front),
+            )
+            for front, rows in zip(self.fronts, self._rows, strict=True)
+        ]
+
+    def solve(self, sigma_m: Floats, orbit_sigma_m: Floats, priors: Priors) -> Solution:
+        def reduce(block: int) -> tuple[EpochElimination, tuple[int, Floats], Floats]:
+            rows = self._rows[block]
+            elimination = EpochElimination(
+                self._epoch_rows[block], 1 / sigma_m[rows], orbit_sigma_m[rows], self._stations
+            )
+            normal, coupling = elimination.reduce(self._designs[block])
+            primary = np.flatnonzero(elimination.clock_sets % 2 == 0)
+            middle = primary[len(primary) // 2]
+            gain = elimination.clock_root[middle].T @ coupling[middle, :, :-1]
+            return elimination, (int(elimination.clock_sets[middle] // 2), gain), normal
+
+        eliminations, gains = [], []
+
+        def normals() -> Iterator[Floats]:
+            for elimination, gain, normal in thread_stream(reduce, range(len(self._rows))):
+                eliminations.append(elimination)
+                gains.append(gain)
+                yield normal
+
+        return self._finish(normals(), priors, eliminations, gains)
+
+    def constrain(self, solution: Solution, priors: Priors) -> Solution:
+        """``solution`` with further priors, from its factors and without the observations."""
+        normals = thread_stream(solution.factorisation.normal, range(len(self._rows)))
+        return self._finish(normals, priors, solution.eliminations, solution.clock_gains)
+
+    def _finish(
+        self,
+        normals: Iterator[Floats],
+        priors: Priors,
+        eliminations: list[EpochElimination],
+        gains: list[tuple[int, Floats]],
+    ) -> Solution:
+        factorisation = Factorisation(self.fronts, self.last, self._with_priors(normals, priors))
+        estimate = factorisation.solve()
+        left_m = self.equations.residual_m(estimate)
+        residual_m = [
+            elimination.fit(left_m[rows])[1] / elimination.weight
+            for elimination, rows in zip(eliminations, self._rows, strict=True)
+        ]
+        redundancy = np.concatenate([elimination.redundancy for elimination in eliminations])
+        return Solution(
+            estimate, factorisation, np.concatenate(residual_m), redundancy, eliminations, gains
+        )
+
+    def _with_priors(self, normals: Iterator[Floats], priors: Priors) -> Iterator[Floats]:
+        block = _row_maxima(priors.design, self.first)
+        rows = sparse.hstack([priors.design, priors.right[:, None]], "csr")[np.argsort(block)]
+        ends = np.cumsum(np.bincount(block, minlength=len(self.fronts)))
+        for front, start, end, normal in zip(self.fronts, [0, *ends], ends, normals, strict=False):
+            own = rows[start:end]
+            slots = positions_in(np.r_[front, len(self.first)], own.indices)
+            own = sparse.csr_array((own.data, slots, own.indptr), (end - start, len(normal)))
+            entries = (own.T @ own).tocoo()
+            normal[entries.row, entries.col] += entries.data
+            yield normal
+
+    def _lifetimes(
+        self, parameters: Parameters, block_seconds: Floats, standing: Priors
+    ) -> tuple[Integers, Integers]:
+        blocks = len(self._rows)
+        first, last = np.full(parameters.count, blocks), np.full(parameters.count, -1)
+        for block, rows in enumerate(self._rows):
+            seen = np.bincount(self.equations.columns[rows].ravel(), minlength=len(first)) > 0
+            first[seen], last[seen] = np.minimum(first[seen], block), block
+        for nodes in filter(
+            None,
+            (parameters.zenith, *parameters.gradients, parameters.mapping, parameters.ionosphere),
+        ):
+            home = np.maximum(np.searchsorted(block_seconds, nodes.seconds, side="right") - 1, 0)
+            node, station = np.nonzero(nodes.index >= 0)
+            index = nodes.index[node, station]
+            first[index] = np.minimum(first[index], home[node])
+        for index in (
+            parameters.position,
+            parameters.link_delay,
+            parameters.loading,
+            parameters.orbit_frame,
+        ):
+            first[index[index >= 0]], last[index[index >= 0]] = 0, blocks - 1
+        first[first == blocks] = 0
+        prior_block = np.repeat(
+            _row_maxima(standing.design, first), np.diff(standing.design.indptr)
+        )
+        np.maximum.at(last, standing.design.indices, prior_block)
+        return first, np.maximum(first, last)
+
+
+def _row_maxima(design: sparse.csr_array, of_column: Integers) -> Integers:
+    """A prior belongs to the block in which the last of its parameters appears."""
+    maxima = np.zeros(design.shape[0], int)
+    row = np.repeat(np.arange(design.shape[0]), np.diff(design.indptr))
+    np.maximum.at(maxima, row, of_column[design.indices])
+    return maxima

@@ -1,0 +1,219 @@
+"""Observation equations: how each phase and each clock link depends on the kept parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers, Table, dot, run_starts
+from strf_plugin.estimation.epoch_elimination import EpochRows
+from strf_plugin.estimation.parameters import Nodes, Parameters, system_index
+from strf_plugin.models.spherical import enu_axes
+from strf_plugin.models.timescales import seconds_between
+from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
+from strf_plugin.network.reduced_network import Cells, Network
+from strf_plugin.orbits.error_model import OrbitArcs
+
+PRIMARY, SECONDARY, LINK = 0, 1, 2
+"""Kinds of row: the two combinations of `Constellation`, and clock links."""
+
+AMBIGUITY_COLUMN = 3
+"""Of `Equations.columns`: it follows the three of the position."""
+
+CHUNK_ROWS = 6000
+"""Rows that are worked on at once; their 40 columns then stay in the cache."""
+
+L1_HZ = 1575.42e6
+"""The ionosphere's parameters are delays at this frequency."""
+
+M2_PERIOD_S = 44714.164
+"""Of the main lunar tide, which carries most of the ocean loading."""
+
+ORBIT_RADIUS_M = 26.56e6
+"""A turn of the orbits is measured by how far it moves a GPS satellite; 0.13 m is 1 mas."""
+
+SHELL_RATIO = 6371 / (6371 + 350)
+"""The ionosphere is a thin shell 350 km above the Earth."""
+
+
+@dataclass(frozen=True)
+class ClockLinks(Table):
+    """Duplex comparisons at epochs of the network, in order of epoch."""
+
+    epoch: Integers
+    station: Integers
+    reference: Integers
+    offset_m: Floats
+    """The clock of ``station`` minus that of ``reference``, times c, less the a priori delay."""
+    sigma_m: Floats
+    delay: Integers
+    """Which hardware delay is estimated for this row; -1 if it is given."""
+    share: Floats
+    """How much of the clock difference the link determines, rather than the phases; 0 to 1."""
+
+
+@dataclass(frozen=True)
+class Equations(Table):
+    """Rows of equal width: misclosure = Σ value × unknown[column] + the epoch's parameters."""
+
+    kind: Integers
+    source: Integers
+    """The row of the cells or of the links that this one comes from."""
+    epoch: Integers
+    satellite: Integers
+    station: Integers
+    against: Integers
+    sight: Floats
+    misclosure_m: Floats
+    columns: Integers
+    values: Floats
+
+    @property
+    def epoch_rows(self) -> EpochRows:
+        # The secondary combination has other biases and ionosphere, so other clocks.
+        clock_set = 2 * self.epoch + (self.kind == SECONDARY)
+        return EpochRows(clock_set, self.satellite, self.station, self.against, self.sight)
+
+    def residual_m(self, estimate: Floats) -> Floats:
+        """What is left for the epoch's parameters to explain."""
+        modelled_m = [
+            dot(self.values[r], estimate.take(self.columns[r])) for r in _chunks(len(self))
+        ]
+        return self.misclosure_m - np.concatenate(modelled_m)
+
+
+def phase_equations(
+    network: Network, parameters: Parameters, cells: Cells, kind: int, source: Integers
+) -> Equations:
+    """The rows of one combination for ``cells``, the rows ``source`` of a larger table."""
+    chunks = _chunks(len(cells))
+    columns, values = np.empty((0, 0), np.int32), np.empty((0, 0))
+    for rows in chunks:
+        terms = _phase_terms(network, parameters, cells.take(rows), kind)
+        if rows is chunks[0]:
+            shape = len(cells), sum(part.shape[1] for part, _ in terms)
+            columns, values = np.empty(shape, np.int32), np.empty(shape)
+        np.concatenate([part for part, _ in terms], axis=1, out=columns[rows])
+        np.concatenate([part for _, part in terms], axis=1, out=values[rows])
+        # A position is in every front, so a zero may safely stand in its column.
+        absent = columns[rows] < 0
+        columns[rows][absent], values[rows][absent] = parameters.position[0, 0], 0.0
+    return Equations(
+        np.full(len(cells), kind, np.int8),
+        source,
+        cells.epoch,
+        cells.satellite,
+        cells.station,
+        np.full(len(cells), -1, np.int32),
+        cells.sight,
+        cells.secondary_m if kind == SECONDARY else cells.phase_m,
+        columns,
+        values,
+    )
+
+
+def _phase_terms(
+    network: Network, parameters: Parameters, cells: Cells, kind: int
+) -> list[tuple[Integers, Floats]]:
+    """Columns and derivatives, each (n, k), for each kind of parameter."""
+    station, first = cells.station, run_starts(cells.epoch)
+    seconds = seconds_between(network.time[cells.epoch[first]], network.time[0])
+    own_epoch = np.cumsum(first) - 1
+    axes = enu_axes(network.positions_m)
+    lapse = np.array([member.zenith_lapse for member in network.members])[:, None] * axes[:, 2]
+    wet = cells.wet_mapping.astype(float)
+    terms = [
+        (parameters.position[station], wet[:, None] * lapse[station] - cells.sight),
+        (parameters.ambiguity[cells.arc, kind, None], np.ones((len(cells), 1))),
+        _between_nodes(parameters.zenith, seconds, own_epoch, station, wet),
+    ]
+    sine = cells.sine.astype(float)
+    tilt = gradient_mapping(sine) / np.sqrt(np.maximum(1 - sine**2, 1e-9))
+    for axis, nodes in enumerate(parameters.gradients):
+        towards = dot(cells.sight, axes[:, axis].take(station, axis=0))
+        terms.append(_between_nodes(nodes, seconds, own_epoch, station, tilt * towards))
+    terms.append(
+        _between_nodes(parameters.mapping, seconds, own_epoch, station, mapping_difference(sine))
+    )
+    if (parameters.loading >= 0).any():
+        local = np.einsum("nij,nj->ni", axes.take(station, axis=0), cells.sight)
+        angle = 2 * np.pi / M2_PERIOD_S * seconds
+        waves = [wave(angle)[own_epoch, None] * local for wave in (np.cos, np.sin)]
+        terms.append((parameters.loading.take(station, axis=0), -np.hstack(waves)))
+    if (parameters.pattern >= 0).any():
+        # A Legendre polynomial in the square of the nadir angle, which goes as cos² elevation.
+        curve = 1.5 * (1 - 2 * sine**2) ** 2 - 0.5
+        terms.append((parameters.pattern[cells.satellite, None], curve[:, None]))
+    if network.orbits is not None:
+        terms += _orbit_terms(network, network.orbits, parameters, cells)
+    if parameters.ionosphere is not None:
+        constellation = network.constellation
+        weights = constellation.secondary if kind == SECONDARY else constellation.primary
+        advance = np.round(dot(weights, (L1_HZ / constellation.frequency_hz) ** 2), 9)
+        slant = advance[cells.satellite] / np.sqrt(1 - SHELL_RATIO**2 * (1 - sine**2))
+        terms.append(_between_nodes(parameters.ionosphere, seconds, own_epoch, station, -slant))
+    return terms
+
+
+def link_equations(
+    network: Network, parameters: Parameters, links: ClockLinks, width: int
+) -> Equations:
+    code_m = network.code_clock_m[links.epoch, links.station]
+    code_m = code_m - network.code_clock_m[links.epoch, links.reference]
+    columns = np.full((len(links), width), parameters.position[0, 0], np.int32)
+    values = np.zeros(columns.shape)
+    estimated = links.delay >= 0
+    columns[estimated, 0], values[estimated, 0] = parameters.link_delay[links.delay[estimated]], 1
+    equations = Equations(
+        np.full(len(links), LINK, np.int8),
+        np.arange(len(links)),
+        links.epoch,
+        np.full(len(links), -1),
+        links.station,
+        links.reference,
+        np.zeros((len(links), 3)),
+        links.offset_m - code_m,
+        columns,
+        values,
+    )
+    return equations.take(np.isfinite(code_m))
+
+
+def in_epoch_order(parts: list[Equations]) -> Equations:
+    if len(parts) == 1:
+        return parts[0]
+    joined = Equations.join(parts)
+    return joined.take(np.lexsort((joined.satellite, joined.epoch_rows.clock_set)))
+
+
+def _chunks(rows: int) -> list[slice]:
+    return [slice(start, start + CHUNK_ROWS) for start in range(0, max(rows, 1), CHUNK_ROWS)]
+
+
+def _orbit_terms(
+    network: Network, orbits: OrbitArcs, parameters: Parameters, cells: Cells
+) -> list[tuple[Integers, Floats]]:
+    """The error that all orbits of a system share, and that of each arc."""
+    frame = parameters.orbit_frame[system_index(network)].take(cells.satellite, axis=0)
+    first = run_starts(cells.epoch, cells.satellite)
+    basis = orbits.basis(network.time[cells.epoch[first]], cells.record[first])
+    along = np.einsum("ni,nik->nk", cells.sight, basis.take(np.cumsum(first) - 1, axis=0))
+    own = parameters.orbit.take(cells.record, axis=0)
+    return [(frame, _frame_partials(network, cells)), (own, along)]
+
+
+def _frame_partials(network: Network, cells: Cells) -> Floats:
+    """By a shift, a turn about the geocentre and a rise of the satellite."""
+    station_m = network.positions_m.take(cells.station, axis=0)
+    turn = np.cross(station_m / ORBIT_RADIUS_M, cells.sight)
+    rise = np.sqrt(1 - dot(turn, turn))
+    return np.column_stack([cells.sight, turn, rise])
+
+
+def _between_nodes(
+    nodes: Nodes, seconds: Floats, epoch: Integers, station: Integers, partial: Floats
+) -> tuple[Integers, Floats]:
+    before, share = nodes.interpolation(seconds)
+    slot = before[epoch] * nodes.index.shape[1] + station
+    later = partial * share[epoch]
+    columns = np.column_stack([nodes.index.take(slot), nodes.index[1:].take(slot)])
+    return columns, np.column_stack([partial - later, later])

@@ -1,0 +1,1 @@
+"""The paper's Space-Time Reference Frame: the fiducials' coordinates, datums and clock links."""

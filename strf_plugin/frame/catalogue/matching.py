@@ -1,0 +1,196 @@
+"""Choose among the entries of one name in the catalogues, and say what is doubtful."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes
+from strf_plugin.formats.catalogues.solutions import DOMES, UNKNOWN_FRAME, frame_family
+from strf_plugin.frame.catalogue.propagation import (
+    Candidate,
+)
+
+STALE_YR = 0.25
+"""In this time a typical station moves by 7 mm, about the accuracy of a day's solution."""
+
+SPAN_MARGIN_YR = 1 / 365.25
+"""Spans are often given in whole days."""
+
+AGREEMENT_M = 0.02
+"""Two sound catalogues agree within this, beyond what their ages explain."""
+
+SAME_SITE_M = 100.0
+"""Entries further apart are different stations. Header positions are better than this."""
+
+FRAMES_WITH_POST_SEISMIC_TERMS = ("ITRF2014", "ITRF2020")
+"""Earlier frames follow an earthquake with a chain of straight pieces instead."""
+
+
+def choose(
+    name: str, candidates: list[Candidate], domes: str, near_m: Floats | None, notes: Notes
+) -> Candidate | None:
+    """The best entry for the station; None, with a warning, if no entry is surely its own."""
+    candidates = _nearby(_identified(name, candidates, domes, notes), near_m)
+    return _best(name, candidates, notes) if candidates else None
+
+
+def report(chosen: Mapping[str, Candidate], datasets: Sequence[xr.Dataset], notes: Notes) -> None:
+    _report_doubts(chosen, notes)
+    _report_assumptions(chosen.values(), datasets, notes)
+    _report_frames(chosen, notes)
+
+
+def _identified(
+    name: str, candidates: list[Candidate], domes: str, notes: Notes
+) -> list[Candidate]:
+    """Those that the long name and the DOMES number do not rule out."""
+    if len(name) == 9:
+        other = candidates[0]
+        candidates = [c for c in candidates if not _other_long_name(c.solution.name, name.upper())]
+        if not candidates:
+            notes.warn(f"{name}: {_label(other)} is another station, so not used")
+            return []
+    domes = domes.strip().upper()
+    if not DOMES.fullmatch(domes):
+        return candidates
+    if fitting := [c for c in candidates if c.solution.domes in (domes, "")]:
+        return fitting
+    # The first five digits name the site, and the rest one of its marks.
+    same_site = [c for c in candidates if c.solution.domes[:5] == domes[:5]]
+    other = (same_site or candidates)[0]
+    outcome = "check that it is the same mark" if same_site else "another station, so not used"
+    notes.warn(
+        f"{name}: its DOMES number is {domes} in the header but {other.solution.domes} in "
+        f"{other.source}; {outcome}"
+    )
+    return same_site
+
+
+def _other_long_name(listed: str, asked: str) -> bool:
+    """Of nine characters, the sixth counts the receivers on one mark."""
+    return (
+        len(listed) == 9 and " " not in listed and listed[:5] + listed[6:] != asked[:5] + asked[6:]
+    )
+
+
+def _nearby(candidates: list[Candidate], near_m: Floats | None) -> list[Candidate]:
+    """A header position chooses among namesakes, but is too unreliable to rule out all."""
+    if near_m is None:
+        return candidates
+    near = [c for c in candidates if np.linalg.norm(c.position_m - near_m) < SAME_SITE_M]
+    return near or candidates
+
+
+def _best(name: str, candidates: list[Candidate], notes: Notes) -> Candidate | None:
+    """The candidate that should be the most accurate; None if they are of different stations."""
+    candidates = [c for c in candidates if c.solution.estimated] or candidates
+    best, *rivals = sorted(_current(candidates), key=_rank)
+    for rival in rivals:
+        distance_m = float(np.linalg.norm(rival.position_m - best.position_m))
+        if distance_m <= AGREEMENT_M + 2 * (rival.expected_error_m + best.expected_error_m):
+            continue
+        both = f"{_label(best)} and {_label(rival)}"
+        numbers = {best.solution.domes, rival.solution.domes} - {""}
+        if distance_m > SAME_SITE_M or (len(numbers) > 1 and rival.gap_yr <= best.gap_yr):
+            notes.warn(
+                f"{name}: two stations have this name, {distance_m:.2f} m apart: {both}; neither "
+                "is used; put the DOMES number in the header's MARKER NUMBER, or remove one"
+            )
+            return None
+        notes.warn(f"{name}: {both} disagree by {distance_m:.3f} m; the first is used")
+    return best
+
+
+def _rank(c: Candidate) -> tuple:
+    """Without spans the latest solution is the likeliest; the rest only makes the order total."""
+    number = int(c.solution.number) if c.solution.number.isdecimal() else 0
+    return c.expected_error_m, not c.covariance_m2.any(), c.source, -number, *c.position_m
+
+
+def _current(candidates: list[Candidate]) -> list[Candidate]:
+    """Of each mark's solutions in one file, those whose span and epoch are nearest."""
+    marks = defaultdict(list)
+    for candidate in candidates:
+        solution = candidate.solution
+        marks[id(candidate.catalogue), solution.name, solution.domes, solution.point].append(
+            candidate
+        )
+
+    def remoteness(c: Candidate) -> tuple[float, bool, float]:
+        # At the instant where two spans meet, the later one holds.
+        return c.gap_yr, bool(c.time >= c.solution.end), c.expected_error_m
+
+    current = []
+    for solutions in marks.values():
+        nearest = min(map(remoteness, solutions))
+        current += [c for c in solutions if remoteness(c) == nearest]
+    return current
+
+
+def _label(candidate: Candidate) -> str:
+    return f"{candidate.solution.domes or candidate.solution.name} in {candidate.source}"
+
+
+def _report_doubts(chosen: Mapping[str, Candidate], notes: Notes) -> None:
+    """One line for each doubt, with all the stations that it concerns."""
+    stations = defaultdict(list)
+    for name, candidate in chosen.items():
+        for doubt in _doubts(candidate):
+            stations[doubt].append(name)
+    for doubt, names in stations.items():
+        notes.warn(f"{', '.join(names)}: {doubt}")
+
+
+def _doubts(c: Candidate) -> Iterable[str]:
+    date = np.datetime_as_string(c.time, "D")
+    if not c.solution.estimated:
+        yield f"the coordinates in {c.source} have no flag, so they are a priori, not estimated"
+    if not c.moves and c.age_yr > STALE_YR:
+        yield (
+            f"{c.source} has no velocities and its epoch is {c.age_yr:.1f} years from {date}; the "
+            "result is at that epoch at best, as plates move by centimetres a year; give a "
+            "catalogue with velocities or of that date"
+        )
+    elif c.gap_yr > (SPAN_MARGIN_YR if c.moves else STALE_YR):
+        yield (
+            f"no solution's span in {c.source} covers {date}; the nearest is used, and a jump "
+            "since or before it would be missed"
+        )
+    if c.foreign_terms:
+        yield (
+            f"the post-seismic terms in {c.foreign_terms} belong to another frame than "
+            f"{c.source} ({c.frame}) and are not applied; give that frame's own terms"
+        )
+
+
+def _report_assumptions(
+    chosen: Iterable[Candidate], datasets: Sequence[xr.Dataset], notes: Notes
+) -> None:
+    has_terms = any(dataset.sizes.get("term") for dataset in datasets)
+    for c in chosen:
+        if np.isnat(c.solution.epoch):
+            notes.remark(f"{c.source}: coordinates without an epoch are taken as those of the date")
+        elif c.moves and not has_terms and frame_family(c.frame) in FRAMES_WITH_POST_SEISMIC_TERMS:
+            notes.remark(
+                f"{c.source}: stations near great earthquakes also need the post-seismic terms "
+                f"of {c.frame}, which were not given"
+            )
+
+
+def _report_frames(chosen: Mapping[str, Candidate], notes: Notes) -> None:
+    families = defaultdict(list)
+    for name, candidate in chosen.items():
+        families[frame_family(candidate.frame)].append(name)
+    if len(families) < 2:
+        return
+    parts = "; ".join(f"{family}: {', '.join(names)}" for family, names in sorted(families.items()))
+    if len(families.keys() - {UNKNOWN_FRAME}) > 1:
+        notes.warn(
+            f"the coordinates are in different frames ({parts}) and are not transformed; "
+            "give catalogues of one frame"
+        )
+    else:
+        notes.remark(f"not every catalogue names its frame ({parts}); they are taken as one")

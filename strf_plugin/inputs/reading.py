@@ -1,0 +1,188 @@
+"""Read whatever the user gave: paths, folders, globs and Datasets, in any order."""
+
+import hashlib
+import os
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import FormatError, Notes, SolutionError, UsageError
+from strf_plugin.formats import antex, blq, navigation, sp3, tables
+from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
+from strf_plugin.formats.clock import read_clock
+from strf_plugin.formats.kinds import Kind, PathName, find_inputs
+from strf_plugin.formats.observation import load_with_georinex, read_observations
+from strf_plugin.formats.observation.from_georinex import mend_cut_tags
+from strf_plugin.formats.source import Source
+from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
+from strf_plugin.inputs.options import ALL_SYSTEMS, Options
+from strf_plugin.network.stations.signals import signal_patterns
+from strf_plugin.orbits.ephemerides import Ephemerides
+from strf_plugin.threads import thread_map
+from strf_plugin.wording import describe_span
+
+Input: TypeAlias = PathName | xr.Dataset
+InputList: TypeAlias = Input | Iterable[Input]
+
+TIME_SCALE_MARGIN = np.timedelta64(60, "s")
+"""Files are cut in their own time scales, which differ from GPS time by less than this."""
+
+CATALOGUE_READERS: dict[Kind, Callable[[Source, Notes], xr.Dataset]] = {
+    Kind.SINEX: sinex.read_sinex,
+    Kind.SSC: ssc.read_ssc,
+    Kind.CRD: bernese.read_crd,
+    Kind.VEL: bernese.read_vel,
+    Kind.COORDINATE_TABLE: tables.read_coordinate_table,
+}
+CATALOGUES = (*CATALOGUE_READERS, Kind.ERP)
+
+_READERS: dict[Kind, Callable[[Source, Notes], Any]] = {
+    Kind.NAVIGATION: navigation.read_navigation,
+    Kind.SP3: sp3.read_sp3,
+    Kind.CLOCK: read_clock,
+    **CATALOGUE_READERS,
+    Kind.ERP: erp.read_erp,
+    Kind.ANTEX: antex.read_antex,
+    Kind.BLQ: blq.read_blq,
+    Kind.LINK_TABLE: tables.read_link_table,
+    Kind.DELAY_TABLE: tables.read_delay_table,
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    kind: Kind
+    name: str
+    checksum: str
+    """SHA-256 of a file's bytes, or of a Dataset's values."""
+    content: Any
+
+
+@dataclass(frozen=True)
+class Inputs:
+    items: tuple[Item, ...]
+
+    def of(self, *kinds: Kind) -> list[Any]:
+        return [item.content for item in self.items if item.kind in kinds]
+
+    def ephemerides(self, first: np.datetime64, last: np.datetime64, notes: Notes) -> Ephemerides:
+        """For that span. SP3 orbits displace broadcast ones, unless all are of another time."""
+        navigation, precise = self.of(Kind.NAVIGATION), self.of(Kind.SP3)
+        span = describe_span(first, last)
+        if not (navigation or precise):
+            raise SolutionError(f"No ephemeris: give a navigation or SP3 file for {span}.")
+        times = [one["time"].values for one in precise if one["time"].size]
+        if navigation and times and all(t.max() <= first or t.min() > last for t in times):
+            notes.warn(f"No SP3 file covers {span}, so broadcast orbits are used.")
+            precise = []
+        return Ephemerides.build(navigation, precise, notes)
+
+    @property
+    def provenance(self) -> list[dict[str, str]]:
+        return [{"name": i.name, "kind": str(i.kind), "sha256": i.checksum} for i in self.items]
+
+
+def as_list(inputs: InputList) -> list[Input]:
+    single = isinstance(inputs, str | os.PathLike | xr.Dataset) or not isinstance(inputs, Iterable)
+    given: list[Any] = [inputs] if single else list(inputs)  # type: ignore[arg-type]
+    for item in given:
+        if not isinstance(item, str | os.PathLike | xr.Dataset):
+            raise UsageError(f"An input is a path or an xarray Dataset, not {type(item).__name__}.")
+    if not given:
+        raise UsageError("No input was given.")
+    return given
+
+
+def read_inputs(
+    inputs: InputList, options: Options, notes: Notes, kinds: Collection[Kind] = tuple(Kind)
+) -> Inputs:
+    """Files of other kinds than ``kinds`` are not read."""
+    given = as_list(inputs)
+    files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], notes)
+    items = []
+    for source, kind in files:
+        # The netCDF library is not safe in threads.
+        if kind is Kind.NETCDF and (table := read_netcdf_table(source, notes)) is not None:
+            items.append(Item(_dataset_kind(table), source.path.name, source.checksum(), table))
+        elif kind is not Kind.OBSERVATION and kind not in _READERS:
+            notes.remark(f"{source.name} ({kind}) is of no use to a solution, and is passed over.")
+    files = [
+        (source, kind) for source, kind in files if kind in {Kind.OBSERVATION, *_READERS} & {*kinds}
+    ]
+
+    def read(file: tuple[Source, Kind], own_notes: Notes) -> Item | None:
+        source, kind = file
+        try:
+            content = _read_file(source, kind, options, own_notes)
+        except FormatError as error:
+            # georinex fails on many sound navigation files, and the others may be enough.
+            if options.reader != "georinex" or kind is not Kind.NAVIGATION:
+                raise
+            own_notes.warn(f"Left out: {error}")
+            return None
+        return Item(kind, source.path.name, source.checksum(), content)
+
+    if options.reader == "georinex":
+        # Its own warnings are silenced while it reads, which cannot be done for one thread alone.
+        items += filter(None, [read(file, notes) for file in files])
+    else:
+        items += filter(None, thread_map(read, files, notes))
+    items += [_adopt(item, notes) for item in given if isinstance(item, xr.Dataset)]
+    return Inputs(tuple(sorted(items, key=lambda item: (item.kind, item.name, item.checksum))))
+
+
+def _read_file(source: Source, kind: Kind, options: Options, notes: Notes) -> Any:
+    through_georinex = options.reader == "georinex"
+    if kind is Kind.NAVIGATION and through_georinex:
+        return navigation.load_navigation_with_georinex(source, notes)
+    if kind is not Kind.OBSERVATION:
+        return _READERS[kind](source, notes)
+    systems = options.systems or ALL_SYSTEMS
+    selection: dict[str, Any] = {
+        "systems": systems,
+        "start": None if options.start is None else options.start - TIME_SCALE_MARGIN,
+        "end": None if options.end is None else options.end + TIME_SCALE_MARGIN,
+    }
+    if through_georinex:
+        return load_with_georinex(source, notes, **selection)
+    signals = signal_patterns(systems)
+    return read_observations(source, notes, signals=signals, indicators="lli", **selection)
+
+
+def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:
+    kind = _dataset_kind(dataset)
+    dataset = dataset.compute()
+    for line in Notes.of(dataset.attrs).warnings:
+        notes.warn(line)
+    digest = hashlib.sha256()
+    for name in sorted(dataset.variables, key=str):
+        values = dataset.variables[name].values
+        digest.update(str(name).encode())
+        digest.update((values.astype(str) if values.dtype == object else values).tobytes())
+    label = str(dataset.attrs.get("filename", "Dataset"))
+    if kind is Kind.OBSERVATION:
+        dataset = mend_cut_tags(dataset, label, notes)
+    if measurement_kind(dataset):
+        dataset = as_rows(dataset, kind, label, notes)
+    return Item(kind, label, digest.hexdigest(), dataset)
+
+
+def _dataset_kind(dataset: xr.Dataset) -> Kind:
+    """By its variables, as attributes do not outlive every operation of xarray."""
+    if kind := measurement_kind(dataset):
+        return kind
+    names = set(map(str, dataset.variables))
+    if {"time", "sv"} <= names:
+        if "SVclockBias" in names:
+            return Kind.NAVIGATION
+        if "position" in names and "ECEF" in dataset.dims:
+            return Kind.SP3
+        if any(name[0] in "CLP" and name[1:2].isdigit() for name in names):
+            return Kind.OBSERVATION
+    raise FormatError(
+        f"A Dataset with the variables {', '.join(sorted(names)[:8])} is neither observations, "
+        "navigation nor SP3 orbits in georinex's layout, nor a table of delays or links."
+    )

@@ -1,0 +1,175 @@
+"""Which satellites, signals and epochs a set of stations can be solved on."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strf_plugin.arrays import Flags
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.network.epochs import CommonEpochs, match_epochs
+from strf_plugin.network.screening.clock_jumps import repair_phase_jumps
+from strf_plugin.network.size_limit import require_memory
+from strf_plugin.network.stations import signals
+from strf_plugin.network.stations.identity import Station
+from strf_plugin.network.stations.observables import Constellation, Track, splice
+from strf_plugin.orbits.ephemerides import Ephemerides
+from strf_plugin.threads import thread_map
+from strf_plugin.wording import describe_span
+
+DUAL_SHARE = 0.25
+"""A station with two frequencies on fewer of its satellites counts as single-frequency."""
+
+LOST_SHARE = 0.05
+"""Losing more than this of all observations for want of one system's orbits deserves a warning."""
+
+HEALTH_EPOCHS = 300
+"""Health is looked up at about this many epochs, as a record lasts for half an hour or more."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    constellation: Constellation
+    epochs: CommonEpochs
+    tracks: dict[str, Track]
+    shared: Flags
+    """(epoch, satellite) observed by two stations or more, and with an orbit."""
+
+    def within(self, usable: Flags) -> dict[str, Track]:
+        """The tracks at the common epochs, where ``usable`` (epoch, satellite) holds."""
+        padded = np.vstack([usable, np.zeros(usable.shape[1], bool)])
+        return {
+            name: track.keep(padded[self.epochs.index[name][rows.epoch], rows.satellite])
+            for name, track in self.tracks.items()
+            for rows in [track.observations]
+        }
+
+
+def select(
+    stations: Mapping[str, Station],
+    mobiles: Collection[str],
+    systems: str,
+    ephemerides: Ephemerides,
+    notes: Notes,
+) -> Selection:
+    stations, coverage = _survey(stations, mobiles, systems, notes)
+    constellation = _constellation(stations, coverage, mobiles, systems, ephemerides, notes)
+    bands = dict(zip(constellation.names, constellation.bands, strict=True))
+    modes = signals.count_modes(coverage)
+
+    def track(name: str, own_notes: Notes) -> Track:
+        choices = [signals.choose_signals(part, bands, modes) for part in coverage[name]]
+        spliced = splice(stations[name], choices, constellation, own_notes)
+        return repair_phase_jumps(spliced, own_notes)
+
+    tracks = dict(zip(stations, thread_map(track, stations, notes), strict=True))
+    require_memory(sum(len(one.observations) for one in tracks.values()))
+    epochs = match_epochs({name: track.time for name, track in tracks.items()}, notes)
+    count = np.zeros((len(epochs.time) + 1, len(bands)), np.int16)
+    for name, one in tracks.items():
+        count[epochs.index[name][one.observations.epoch], one.observations.satellite] += 1
+    shared = count[:-1] > 1
+    if not shared.any():
+        raise SolutionError(
+            f"{', '.join(stations)} never observe one satellite at the same epoch. "
+            "Give files that overlap in time, from stations under one sky, and check their time "
+            "systems."
+        )
+    usable = _with_orbits(shared, epochs, constellation, ephemerides, notes)
+    return Selection(constellation, epochs, tracks, usable)
+
+
+def _survey(
+    stations: Mapping[str, Station], mobiles: Collection[str], systems: str, notes: Notes
+) -> tuple[dict[str, Station], dict[str, list[signals.Coverage]]]:
+    """The stations that have code and phase, each in parts with one list of signals."""
+    usable, coverage = {}, {}
+    for name, station in stations.items():
+        parts = tuple(piece for part in station.parts for piece in signals.split_at_changes(part))
+        found = [signals.survey(part, systems) for part in parts]
+        if not (lacking := signals.lacking(found)):
+            usable[name], coverage[name] = replace(station, parts=parts), found
+            continue
+        reason = f"it has no {lacking} of the systems {systems}; check its file and --systems"
+        if name in mobiles:
+            raise SolutionError(f"{name} cannot be solved: {reason}.")
+        notes.warn(f"{name} is left out: {reason}.")
+    if len(usable) < 2:
+        raise SolutionError(f"No usable fiducial is left. {' '.join(notes.warnings[-1:])}")
+    return usable, coverage
+
+
+def _constellation(
+    stations: Mapping[str, Station],
+    coverage: Mapping[str, list[signals.Coverage]],
+    mobiles: Collection[str],
+    systems: str,
+    ephemerides: Ephemerides,
+    notes: Notes,
+) -> Constellation:
+    dual = {n for n, parts in coverage.items() if signals.dual_frequency_share(parts) > DUAL_SHARE}
+    is_dual = dual >= set(mobiles) and len(dual) > max(len(mobiles), 1)
+    bands = signals.choose_bands(coverage, mobiles, 2 if is_dual else 1)
+    channels = {sv: k for one in stations.values() for sv, k in one.glonass_channels.items()}
+    channels |= ephemerides.glonass_channels
+    if unknown := [sv for sv in bands if sv[0] == "R" and sv not in channels]:
+        report = notes.warn if set(unknown) & set(ephemerides.satellites) else notes.remark
+        report(
+            f"The frequency channels of {' '.join(unknown)} are in no header and no navigation "
+            "file, so these satellites are left out."
+        )
+    bands = {sv: pair for sv, pair in bands.items() if sv not in unknown}
+    if not bands:
+        raise SolutionError(
+            f"No two of {', '.join(stations)} have code and carrier phase of the same satellite "
+            f"of the systems {systems}. Check --systems, and that the files hold carrier phase."
+        )
+    if not is_dual:
+        notes.warn(
+            f"{', '.join(sorted(set(stations) - dual))}: one frequency only, so the ionosphere is "
+            "estimated and not removed. Expect an error of 1 to 2 mm for each km of baseline."
+        )
+    return Constellation.build(bands, channels)
+
+
+def _with_orbits(
+    shared: Flags,
+    epochs: CommonEpochs,
+    constellation: Constellation,
+    ephemerides: Ephemerides,
+    notes: Notes,
+) -> Flags:
+    names, time = np.array(constellation.names), epochs.time
+    usable = ephemerides.pieces.find(time, constellation.names, shared) >= 0
+    if not usable.any():
+        raise SolutionError(
+            f"No ephemeris covers the observations of {describe_span(time[0], time[-1])}: the "
+            f"orbits given are of {' '.join(sorted({sv[0] for sv in ephemerides.satellites}))} for "
+            f"{describe_span(*ephemerides.span)}. Give navigation or SP3 files for that day."
+        )
+    lost = shared & ~usable
+    short = names[lost.any(axis=0)].tolist()
+    unhealthy = ephemerides.unhealthy(time[:: max(len(time) // HEALTH_EPOCHS, 1)], short)
+    lost[:, np.isin(names, unhealthy)] = False
+    absent, routine = [], []
+    for system in dict.fromkeys(constellation.system):
+        own = constellation.system == system
+        short = names[own & lost.any(axis=0)].tolist()
+        if short and not usable[:, own].any():
+            absent.append(system)
+        elif lost[:, own].sum() > LOST_SHARE * shared.sum():
+            share = lost[:, own].sum() / shared[:, own].sum()
+            notes.warn(
+                f"No orbit for {share:.0%} of the observations of system {system} "
+                f"({' '.join(short)}); they are left out."
+            )
+        else:
+            routine += short
+    reasons = {
+        f"system {' '.join(absent)} (no orbits given)": absent,
+        f"{' '.join(unhealthy)} (unhealthy)": unhealthy,
+        f"{' '.join(routine)} (no orbit at times)": routine,
+    }
+    if listed := [text for text, found in reasons.items() if found]:
+        notes.remark(f"Left out: {'; '.join(listed)}.")
+    return usable

@@ -1,0 +1,104 @@
+"""A network reduced to observed minus computed: what this layer hands to the estimator."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers, Table, Times
+from strf_plugin.models.timescales import seconds_between
+from strf_plugin.network.phase_arcs import Arcs
+from strf_plugin.network.stations.identity import Setup
+from strf_plugin.network.stations.observables import Constellation
+from strf_plugin.orbits.error_model import OrbitArcs
+
+NEIGHBOUR_M = 20e3
+"""Up to this distance the ionosphere differs by less than a few centimetres, so that phases which
+are not ionosphere-free are of use."""
+
+
+@dataclass(frozen=True)
+class Cells(Table):
+    """One row for each phase, in order of epoch, satellite and station."""
+
+    epoch: Integers
+    satellite: Integers
+    station: Integers
+    arc: Integers
+    record: Integers
+    """The orbit arc, or without an orbit model the ephemeris record."""
+    phase_m: Floats
+    """Observed minus computed, less the code clock and the level of the arc."""
+    secondary_m: Floats
+    """The same for `Constellation.secondary`; NaN unless the station has a neighbour."""
+    code_m: Floats
+    sight: Floats
+    sine: Floats
+    wet_mapping: Floats
+    yaw_sigma_m: Floats
+
+
+@dataclass(frozen=True)
+class Member:
+    """A station of the network."""
+
+    name: str
+    position_m: Floats
+    """The point of linearisation."""
+    code_position_m: Floats
+    zenith_delay_m: float
+    """A priori, hydrostatic and wet together."""
+    zenith_lapse: float
+    """Change of that delay with height."""
+    out_of_step_s: float
+    clock_roughness_m: float
+    """Typical second difference of its clock over five minutes."""
+    signals: tuple[str, ...]
+    setups: tuple[Setup, ...]
+    calibrations: tuple[str, ...]
+    """For each setup, the ANTEX entry that matched, or an empty string."""
+    has_ocean_loading: bool
+    phases_above_mask: int
+    slips: int
+    doubtful_epochs: tuple[int, ...]
+    """Where the steps of its phase hint at a move, but do not prove one."""
+    drift_m: float
+    """How far the steps of its phase suggest that it crept."""
+
+
+@dataclass(frozen=True)
+class Network:
+    members: tuple[Member, ...]
+    constellation: Constellation
+    time: Times
+    code_clock_m: Floats
+    """(epoch, station) the receiver clocks that were taken out of the cells."""
+    cells: Cells
+    arcs: Arcs
+    orbits: OrbitArcs | None
+
+    @property
+    def names(self) -> list[str]:
+        return [member.name for member in self.members]
+
+    @property
+    def positions_m(self) -> Floats:
+        return np.array([member.position_m for member in self.members])
+
+    @property
+    def seconds(self) -> Floats:
+        return seconds_between(self.time, self.time[0])
+
+    def subset(self, stations: Integers) -> "Network":
+        """The network of these members, given in ascending order."""
+        number = np.full(len(self.members), -1, np.int32)
+        number[stations] = np.arange(len(stations))
+        kept_arcs = number[self.arcs.station] >= 0
+        cells, arcs = self.cells.take(kept_arcs[self.cells.arc]), self.arcs.take(kept_arcs)
+        arc = (np.cumsum(kept_arcs, dtype=np.int32) - 1)[cells.arc]
+        return replace(
+            self,
+            members=tuple(self.members[r] for r in stations),
+            code_clock_m=self.code_clock_m[:, stations],
+            cells=replace(cells, station=number[cells.station], arc=arc),
+            arcs=replace(arcs, station=number[arcs.station]),
+        )

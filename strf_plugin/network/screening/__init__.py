@@ -1,0 +1,1 @@
+"""Faults in the observations: cycle slips, clock jumps, moved antennas and bad code."""

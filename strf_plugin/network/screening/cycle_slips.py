@@ -1,0 +1,147 @@
+"""Cycle slips, from the steps of the phase between epochs.
+
+Two tests cover each other's blind spots. The geometry-free phase sees any slip but those in the
+ratio of the frequencies, such as (9, 7). The step of observed minus computed, compared with the
+same satellite's at nearby stations, sees those, and is the only test for a single frequency.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
+from strf_plugin.network.observed_minus_computed import Misclosures
+from strf_plugin.network.screening.antenna_moves import find_moves, fit_drift_m
+
+LONGEST_GAP_S = 180.0
+"""Over a longer gap the ionosphere and the troposphere can hide a slip."""
+
+GEOMETRY_FREE_SLIP_M = 0.04
+GEOMETRIC_SLIP_M = 0.06
+"""A slip of one cycle on both bands is 0.054 m geometry-free and 0.107 m ionosphere-free."""
+
+SLIP_SIGMAS = 6.0
+"""Where the steps around it are noisy, a step must also stand out by this much."""
+
+ORBIT_JUMP_M = 0.6
+"""A new broadcast record moves the range at one station against another's by up to this."""
+
+TREND_STEPS, NOISE_STEPS = 5, 21
+"""Lengths of the running medians that give the trend of the steps and their noise."""
+
+PARTNERS = 6
+"""The stations, itself included, whose median step a station is compared with."""
+
+GAP_STEPS = 1.5
+"""In sparse data, a step this many times the usual one has lost an epoch."""
+
+
+@dataclass(frozen=True)
+class Breaks:
+    starts: Flags
+    """For each row, whether it begins an arc."""
+    slips: int
+    moves: Integers
+    """The epochs at which the antenna was somewhere else than at the epoch before."""
+    doubtful: Integers
+    """The few epochs that come nearest to being moves."""
+    drift_m: float
+    """How far the antenna seems to creep from its first epoch to its last."""
+    phase_clock_m: Floats
+    """(epoch,) the sum of the common steps of the phase; with the code clock, a smooth clock."""
+
+
+def find_breaks(
+    stations: Sequence[Misclosures], seconds: Floats, satellites: int, distance_m: Floats
+) -> list[Breaks]:
+    size = len(seconds)
+    level_m = np.full((satellites * size, len(stations)), np.nan)
+    stretch = np.full(level_m.shape, -1, np.int32)
+    announced, starts, clocks_m = [], [], []
+    for r, rows in enumerate(stations):
+        announced.append(_announced_starts(rows, seconds))
+        starts.append(announced[r] | _stands_out(_steps(rows.geometry_free_m, announced[r])))
+        clocks_m.append(_phase_clock_m(rows, starts[r], size))
+        cell = rows.satellite.astype(np.int64) * size + rows.epoch
+        level_m[cell, r] = rows.phase_m - clocks_m[r][rows.epoch]
+        stretch[cell, r] = np.cumsum(starts[r])
+    found = []
+    for r, rows in enumerate(stations):
+        cell = rows.satellite.astype(np.int64) * size + rows.epoch
+        partners = np.r_[r, [q for q in np.argsort(distance_m[r], kind="stable") if q != r]]
+        own_m = _own_steps_m(level_m, stretch, cell, partners[:PARTNERS].astype(int))
+        own_m[starts[r]] = np.nan
+        own_m -= group_medians(rows.epoch, own_m, size)[rows.epoch]
+        new_record = run_starts(rows.record)
+        slipped = np.abs(own_m) > ORBIT_JUMP_M
+        own_m[new_record] = np.nan
+        slipped = (slipped & new_record) | _stands_out(own_m, GEOMETRIC_SLIP_M)
+        untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
+        begins = starts[r] | slipped | untested
+        slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
+        own_m[_skips_epochs(rows, size)] = np.nan
+        drift_m = fit_drift_m(rows, np.where(begins, np.nan, own_m), seconds)
+        moves = find_moves(rows, own_m, *_detrended(own_m), size)
+        found.append(Breaks(begins, int(slips), *moves, drift_m, clocks_m[r]))
+    return found
+
+
+def _announced_starts(rows: Misclosures, seconds: Floats) -> Flags:
+    """Where the file says that lock was lost, or the data have a gap."""
+    gap_s = np.diff(seconds[rows.epoch], prepend=-np.inf)
+    starts = run_starts(rows.satellite, rows.lock)
+    usual_s = float(np.median(gap_s[~starts])) if not starts.all() else 0.0
+    return starts | (gap_s > max(LONGEST_GAP_S, GAP_STEPS * usual_s))
+
+
+def _steps(values: Floats, starts: Flags) -> Floats:
+    return np.where(starts, np.nan, np.diff(values, prepend=np.nan))
+
+
+def _detrended(steps: Floats) -> tuple[Integers, Floats]:
+    rows = np.flatnonzero(np.isfinite(steps))
+    values = steps[rows]
+    if len(rows) >= TREND_STEPS:
+        around = sliding_window_view(np.pad(values, TREND_STEPS // 2, "symmetric"), TREND_STEPS)
+        values = values - np.sort(around, axis=1)[:, TREND_STEPS // 2]
+    return rows, values
+
+
+def _stands_out(steps_m: Floats, smallest_m: float = GEOMETRY_FREE_SLIP_M) -> Flags:
+    rows, values_m = _detrended(steps_m)
+    size_m = np.abs(values_m)
+    suspects = np.flatnonzero(size_m > smallest_m)
+    around = size_m.take(suspects[:, None] + np.arange(NOISE_STEPS) - NOISE_STEPS // 2, mode="clip")
+    # The running median leaves a fifth of the values at zero, which this factor allows for.
+    noise_m = 2.0 * np.median(around, axis=1)
+    found = np.zeros(len(steps_m), bool)
+    found[rows[suspects[size_m[suspects] > SLIP_SIGMAS * noise_m]]] = True
+    return found
+
+
+def _skips_epochs(rows: Misclosures, size: int) -> Flags:
+    """Steps that do not start at the station's epoch before, and so hold another clock change."""
+    own_epoch = np.cumsum(np.bincount(rows.epoch, minlength=size) > 0)[rows.epoch]
+    return np.diff(own_epoch, prepend=0) != 1
+
+
+def _phase_clock_m(rows: Misclosures, starts: Flags, size: int) -> Floats:
+    steps_m = _steps(rows.phase_m, starts | _skips_epochs(rows, size))
+    return np.cumsum(np.nan_to_num(group_medians(rows.epoch, steps_m, size)))
+
+
+def _own_steps_m(level_m: Floats, stretch: Integers, cell: Integers, partners: Integers) -> Floats:
+    """The first partner's step less the median of all partners', which is the satellite's."""
+    if level_m.shape[1] > PARTNERS:
+        level_m, stretch = level_m[np.ix_(cell, partners)], stretch[np.ix_(cell, partners)]
+    else:
+        level_m = level_m.take(cell, axis=0)[:, partners]
+        stretch = stretch.take(cell, axis=0)[:, partners]
+    steps_m = np.full(level_m.shape, np.nan)
+    steps_m[1:] = np.where(stretch[1:] == stretch[:-1], level_m[1:] - level_m[:-1], np.nan)
+    count = np.count_nonzero(np.isfinite(steps_m), axis=1)
+    # The median of two stations takes half of a slip, and cannot say whose it is.
+    scale = np.select([count < 2, count == 2], [np.nan, 2.0], 1.0)
+    return (steps_m[:, 0] - row_medians(steps_m)) * scale

@@ -1,0 +1,215 @@
+"""Code and carrier phase of one station as flat arrays, spliced from all of its Datasets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Flags, Floats, Integers, Table, Times, dot, run_starts
+from strf_plugin.errors import Notes, StrfError
+from strf_plugin.formats.observation.values import HALF_CYCLE, LOST_LOCK
+from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
+from strf_plugin.models.frequencies import FIRST_BEIDOU_3, frequency_hz
+from strf_plugin.network.stations.identity import Setup, Station, file_label, setups
+from strf_plugin.network.stations.signals import Choice
+from strf_plugin.wording import describe_time
+
+SAME_RECEIVER_M = 0.5
+"""Two files of one receiver give the same code at one epoch, to rounding or smoothing."""
+
+UNLIKE_SIGNALS_M = 10.0
+"""Unlike signals of one receiver differ by their biases, which are some metres at most."""
+
+DIFFERING_SHARE = 0.25
+"""Outliers and restarts spoil fewer of the repeated epochs than this; a second receiver, nearly
+all."""
+
+
+@dataclass(frozen=True)
+class Constellation:
+    """The satellites of a solution and the one or two bands that each is used on."""
+
+    names: tuple[str, ...]
+    bands: tuple[tuple[int, ...], ...]
+    channel: Integers
+    frequency_hz: Floats
+    """(satellite, band)"""
+
+    @classmethod
+    def build(
+        cls, bands: Mapping[str, tuple[int, ...]], channels: Mapping[str, int]
+    ) -> "Constellation":
+        channel = {sv: channels.get(sv, 0) for sv in bands}
+        frequencies = [[frequency_hz(sv[0], b, channel[sv]) for b in bands[sv]] for sv in bands]
+        return cls(
+            tuple(bands),
+            tuple(bands.values()),
+            np.array(list(channel.values())),
+            np.array(frequencies, float),
+        )
+
+    @property
+    def is_dual(self) -> bool:
+        return self.frequency_hz.shape[1] == 2
+
+    @property
+    def system(self) -> np.ndarray:
+        return np.array([sv[0] for sv in self.names])
+
+    @property
+    def wavelength_m(self) -> Floats:
+        return SPEED_OF_LIGHT_M_S / self.frequency_hz
+
+    @property
+    def primary(self) -> Floats:
+        """Weights (satellite, band) of the ionosphere-free combination, or 1 for a single band."""
+        if not self.is_dual:
+            return np.ones_like(self.frequency_hz)
+        square = self.frequency_hz**2
+        return square * [1, -1] / (square[:, :1] - square[:, 1:])
+
+    @property
+    def secondary(self) -> Floats:
+        """Weights of the combination whose noise is independent of the ionosphere-free one's.
+
+        It has a quarter of that noise and about 1.4 times the ionosphere of the first band.
+        """
+        weights = np.abs(self.primary[:, ::-1])
+        return weights / weights.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Observations(Table):
+    """One row for each epoch of each satellite, in order of satellite and then of time."""
+
+    epoch: Integers
+    satellite: Integers
+    code_m: Floats
+    """(n, band)"""
+    phase_m: Floats
+    """(n, band)"""
+    lock: Integers
+    """Changes wherever the file reports a loss of lock, so it outlives the dropping of rows."""
+    signals: Integers
+    """Index into ``Track.signals``."""
+    half_cycle: Flags
+
+
+@dataclass(frozen=True)
+class Track:
+    station: str
+    time: Times
+    """The time tags as written, in GPS time."""
+    setup: Integers
+    """For each epoch, an index into ``setups``."""
+    setups: tuple[Setup, ...]
+    signals: tuple[str, ...]
+    """Sets of signals that share their receiver biases, such as ``G C1C C2W L1C L2W``."""
+    observations: Observations
+
+    def keep(self, rows: Flags) -> "Track":
+        return replace(self, observations=self.observations.take(rows))
+
+
+def splice(
+    station: Station,
+    choices: Sequence[Mapping[str, Choice]],
+    constellation: Constellation,
+    notes: Notes,
+) -> Track:
+    """Join a station's Datasets. Where they overlap, the earlier one counts."""
+    time = np.unique(np.concatenate([part["time"].values for part in station.parts]))
+    setup = np.full(len(time), -1)
+    known: dict[Setup, int] = {}
+    labels: dict[str, int] = {}
+    pieces = []
+    for part, choice in zip(station.parts, choices, strict=True):
+        epochs = np.searchsorted(time, part["time"].values)
+        earlier = setup[epochs]
+        for first, found in setups(part, station.name, notes):
+            setup[epochs[first:]] = known.setdefault(found, len(known))
+        differ = (earlier >= 0) & (earlier != setup[epochs])
+        # Consecutive files often share the one epoch at which they meet.
+        if np.count_nonzero(differ) > 1:
+            raise StrfError(
+                f"{file_label(part)} and another file are both named {station.name}, but give "
+                "different antennas or antenna heights from "
+                f"{describe_time(time[epochs[differ][0]])}. Correct the wrong header, or leave "
+                "that file out."
+            )
+        setup[epochs[differ]] = earlier[differ]
+        pieces.append(_extract(part, epochs, choice, constellation, labels))
+    rows = pieces[0] if len(pieces) == 1 else _merge(station, pieces)
+    broken = (rows.lock > 0) | run_starts(
+        rows.satellite, rows.signals, rows.half_cycle, setup[rows.epoch]
+    )
+    rows = replace(rows, lock=np.cumsum(broken, dtype=np.int32))
+    rows = rows.take(np.isfinite(dot(rows.code_m, rows.phase_m)))
+    return Track(station.name, time, setup, tuple(known), tuple(labels), rows)
+
+
+def _extract(
+    part: xr.Dataset,
+    epochs: Integers,
+    choices: Mapping[str, Choice],
+    constellation: Constellation,
+    labels: dict[str, int],
+) -> Observations:
+    """The rows that have a phase, with ``lock`` still the flag of the row itself."""
+    arrays = {
+        name: variable.transpose("sv", "time").values
+        for name, variable in part.variables.items()
+        if set(variable.dims) == {"time", "sv"}
+    }
+    column = {str(sv): i for i, sv in enumerate(part["sv"].values)}
+    index, none = np.empty(0, np.int32), np.empty((0, constellation.frequency_hz.shape[1]))
+    pieces = [Observations(index, index, none, none, index, index, np.empty(0, bool))]
+    wavelength_m = constellation.wavelength_m
+    for satellite, sv in enumerate(constellation.names):
+        if (choice := choices.get(sv)) is None:
+            continue
+        phase = np.array([arrays[name][column[sv]] for name in choice.phases], float)
+        rows = np.flatnonzero((np.abs(phase) > 0).any(axis=0))
+        phase = phase[:, rows].T
+        code = np.array([arrays[name][column[sv], rows] for name in choice.codes], float).T
+        phase[phase == 0] = code[code == 0] = np.nan
+        flags = np.zeros(len(rows), np.int32)
+        for name in choice.phases:
+            if f"{name}lli" in arrays:
+                flags |= np.nan_to_num(arrays[f"{name}lli"][column[sv], rows]).astype(np.int32)
+        family = sv[0] + ("3" if sv[0] == "C" and sv >= FIRST_BEIDOU_3 else "")
+        label = labels.setdefault(" ".join((family, *choice.codes, *choice.phases)), len(labels))
+        pieces.append(
+            Observations(
+                epochs[rows].astype(np.int32),
+                np.full(len(rows), satellite, np.int32),
+                code,
+                phase * wavelength_m[satellite],
+                flags & LOST_LOCK,
+                np.full(len(rows), label, np.int32),
+                flags & HALF_CYCLE > 0,
+            )
+        )
+    return Observations.join(pieces)
+
+
+def _merge(station: Station, pieces: Sequence[Observations]) -> Observations:
+    rows = Observations.join(pieces)
+    source = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
+    order = np.lexsort((source, rows.epoch, rows.satellite))
+    rows, source = rows.take(order), source[order]
+    first = run_starts(rows.satellite, rows.epoch)
+    repeats = np.flatnonzero(~first)
+    apart_m = np.abs(rows.code_m[repeats, 0] - rows.code_m[repeats - 1, 0])
+    alike = rows.signals[repeats] == rows.signals[repeats - 1]
+    limit_m = np.where(alike, SAME_RECEIVER_M, UNLIKE_SIGNALS_M)
+    if np.count_nonzero(apart_m > limit_m) > DIFFERING_SHARE * len(repeats):
+        worst = repeats[np.nanargmax(apart_m)]
+        one, other = (file_label(station.parts[source[row]]) for row in (worst - 1, worst))
+        raise StrfError(
+            f"{one} and {other} are both named {station.name}, but hold different measurements "
+            "for the same epochs, so they come from two receivers. Give them different marker "
+            "names, or leave one out."
+        )
+    return rows.take(first)

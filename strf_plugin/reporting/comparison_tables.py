@@ -1,0 +1,109 @@
+"""A comparison or a check for a reader at a terminal. Warnings go to standard error instead."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from strf_plugin.reporting.comparison_outputs import summarise
+from strf_plugin.reporting.text import bullets, number, section, table
+
+_SPHERICAL = ("Δr", "rΔφ", "rΔλ cos φ")
+
+Summary = Mapping[str, Any]
+Row = Sequence[str]
+
+
+def render(dataset: xr.Dataset) -> str:
+    summary = summarise(dataset)
+    lines = _check(summary) if "stations" in summary else _positions(summary) + _clocks(summary)
+    if summary["remarks"]:
+        lines += section("Remarks", bullets(summary["remarks"]))
+    return "\n".join(lines).rstrip()
+
+
+def _check(summary: Summary) -> list[str]:
+    rows: list[Row] = [("", *_SPHERICAL, "3D", "sigmas", "fixed", "residuals", "verdict")]
+    for name, s in summary["stations"].items():
+        rows.append(
+            (
+                name,
+                *_with_sigmas(s["correction"], s["sigma"]),
+                _mm(s["distance"]),
+                number(s["standardised"], ".1f"),
+                number(s["fixed_fraction"], ".0%"),
+                _mm(s["residual_rms"]),
+                s["verdict"] if s["verdict"] == "good" else s["verdict"].upper(),
+            )
+        )
+    rows.append(("RMS", *map(_mm, [*summary["rms"].values(), summary["rms_3d"]]), "", "", "", ""))
+    lines = table(rows, "<>>>>>>><")
+    if suspects := [n for n, s in summary["stations"].items() if s["verdict"] == "suspect"]:
+        everything = _mm(summary["rms_3d_all"])
+        lines += bullets(
+            [f"The RMS leaves out {', '.join(suspects)}; that of all is {everything}."]
+        )
+    return section(
+        f"Each station from the others, minus its catalogue, in mm {_at(summary)}", lines
+    )
+
+
+def _positions(summary: Summary) -> list[str]:
+    if not (solutions := summary["solutions"]):
+        return []
+    spherical: list[Row] = [("", *_SPHERICAL, "3D", "significant")]
+    local: list[Row] = [("", "east", "north", "up")]
+    about = []
+    for s in solutions:
+        name, verdict = (
+            s["solution"],
+            _yes(s["significant"]) + " (not aligned)" * (not s["aligned"]),
+        )
+        spherical.append(
+            (name, *_with_sigmas(s["difference"], s["sigma"]), _mm(s["distance"]), verdict)
+        )
+        local.append((name, *_with_sigmas(s["difference_enu"], s["sigma_enu"])))
+        stated = f"{name}: frame {s['stated_frame']}, epoch {s['stated_epoch']}"
+        about.append("; ".join(filter(None, [stated, s["treatment"]])).replace("\n", " "))
+    title = f"{summary['mobile']}: the result minus each other solution, in mm {_at(summary)}"
+    return [
+        *section(title, table(spherical, "<>>>><")),
+        *section("The same along the ellipsoid's axes", table(local, "<>>>")),
+        *section("The other solutions", bullets(about)),
+    ]
+
+
+def _clocks(summary: Summary) -> list[str]:
+    rows = [
+        (
+            c["source"],
+            f"{c['station']} - {c['reference']}",
+            c["epochs"],
+            f"{number(c['mean'], '+.3f', 1e9)} ± {number(c['sigma'], '.3f', 1e9)}",
+            number(c["scatter"], ".3f", 1e9),
+            _yes(c["significant"]),
+        )
+        for c in summary["clocks"]
+    ]
+    heading = ("", "stations", "epochs", "mean", "scatter", "significant")
+    title = "Clocks: the result minus the other, in ns; the mean holds hardware delays"
+    return section(title, table([heading, *rows], "<<>>><")) if rows else []
+
+
+def _at(summary: Summary) -> str:
+    return f"(frame {summary['frame']}, epoch {summary['epoch']})".replace("\n", " ")
+
+
+def _with_sigmas(values: Summary, sigmas: Summary) -> Sequence[str]:
+    return [
+        "-" if value is None else f"{1e3 * value:+.1f} ± {_mm(sigmas[name]):>4}"
+        for name, value in values.items()
+    ]
+
+
+def _mm(value_m: float | None) -> str:
+    return number(value_m, ".1f", 1e3)
+
+
+def _yes(value: bool) -> str:
+    return "YES" if value else "no"

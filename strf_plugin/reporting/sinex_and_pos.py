@@ -1,0 +1,97 @@
+"""A result as SINEX and as an RTKLIB solution."""
+
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import Notes, StrfError
+from strf_plugin.formats import pos
+from strf_plugin.formats.antex import split_antenna_type
+from strf_plugin.formats.catalogues import sinex_writer
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
+
+COMMENT_WIDTH = 100
+
+
+def write_sinex(result: xr.Dataset, path: Path) -> None:
+    """The mobile alone, as a result holds no covariance of the fiducials."""
+    site = sinex_writer.Site(
+        name=str(result.attrs.get("mobile", "MOST")),
+        position_m=result["position"].values,
+        apriori_m=result["apriori"].values,
+        covariance_m2=result["covariance"].values,
+        start=_time(result, "start"),
+        end=_time(result, "end"),
+        epoch=_time(result, "epoch"),
+        **_equipment(result),
+    )
+    comments = ["Times are GPS time.", *_comments(result)]
+    sinex_writer.write_sinex(
+        path, site, frame=_frame(result), software=_software(result), comments=comments
+    )
+
+
+def write_pos(result: xr.Dataset, path: Path) -> None:
+    """One line, at the epoch of the coordinates."""
+    solution = xr.Dataset(
+        {
+            "position": result["position"].variable,
+            "covariance": result["covariance"].variable,
+            "quality": pos.FIXED if result.attrs.get("ambiguities_fixed") else pos.FLOAT,
+            "satellites": _usual_satellites(result),
+        },
+        coords={"time": _time(result, "epoch")},
+        attrs={"program": _software(result), "mode": "static"},
+    )
+    comments = [f"station   : {result.attrs.get('mobile', '')}", f"frame     : {_frame(result)}"]
+    for text in _comments(result):
+        comments += [f"comment   : {line}" for line in textwrap.wrap(text, COMMENT_WIDTH)]
+    pos.write_pos(solution, path, comments=comments)
+
+
+def _time(result: xr.Dataset, name: str) -> np.datetime64:
+    if name not in result.attrs:
+        raise StrfError(
+            f"This result has no attribute `{name}`, and the format needs that time; set it, as "
+            "2016-01-05T12:00, or write .nc, .json or .csv."
+        )
+    return np.datetime64(str(result.attrs[name]), "ns")
+
+
+def _frame(result: xr.Dataset) -> str:
+    return str(result.attrs.get("frame", UNKNOWN_FRAME))
+
+
+def _software(result: xr.Dataset) -> str:
+    return str(result.attrs.get("software", "strf-plugin"))
+
+
+def _comments(result: xr.Dataset) -> list[str]:
+    lines = [f"Warning: {line}" for line in Notes.of(result.attrs).warnings]
+    if "role" in result:
+        fiducials = result["station"].values[result["role"].values == "fiducial"]
+        lines.append(f"Fiducials: {' '.join(fiducials)}")
+    return lines
+
+
+def _equipment(result: xr.Dataset) -> dict:
+    if "antenna" not in result:
+        return {}
+    own = result.sel(station=result.attrs["mobile"])
+    antenna = str(own["antenna"].item())
+    # An antenna that was changed has no one name.
+    model, radome = split_antenna_type("" if ", then " in antenna else antenna)
+    return {
+        "domes": str(own["marker_number"].item()),
+        "receiver": str(own["receiver"].item()),
+        "antenna": f"{model:16}{radome or 'NONE'}" if model else "",
+        "antenna_delta_m": tuple(float(own[f"antenna_{n}"]) for n in ("height", "east", "north")),
+    }
+
+
+def _usual_satellites(result: xr.Dataset) -> int:
+    if "elevation" not in result:
+        return 0
+    return int(result["residual"].sel(station=result.attrs["mobile"]).count("sv").median())

@@ -1,0 +1,27 @@
+"""Simulated networks with a known truth, in memory and as files. See docs/simulation.md."""
+
+from strf_plugin.simulation.files import Simulation, write_simulation
+from strf_plugin.simulation.receiver import Recording, record
+from strf_plugin.simulation.scenario import (
+    EFFECTS,
+    MOST,
+    PAPER_FIDUCIALS,
+    Scenario,
+    Site,
+    scattered_sites,
+)
+from strf_plugin.simulation.true_orbits import TrueSky
+
+__all__ = [
+    "EFFECTS",
+    "MOST",
+    "PAPER_FIDUCIALS",
+    "Recording",
+    "Scenario",
+    "Simulation",
+    "Site",
+    "TrueSky",
+    "record",
+    "scattered_sites",
+    "write_simulation",
+]

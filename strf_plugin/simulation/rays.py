@@ -1,0 +1,85 @@
+"""The paths from the satellites to one station, in vacuum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers, unit
+from strf_plugin.models.attitude import nominal_axes
+from strf_plugin.models.broadcast import relativistic_clock_s
+from strf_plugin.models.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
+from strf_plugin.models.light_time import gravitational_delay_m
+from strf_plugin.models.solid_tide import solid_tide_m
+from strf_plugin.models.spherical import enu_axes
+from strf_plugin.models.windup import windup_cycles
+from strf_plugin.simulation.scenario import Scenario, Site
+from strf_plugin.simulation.true_orbits import TrueSky, turned
+
+MASK_DEG = 5.0
+"""Receivers track down to here."""
+TYPICAL_TRAVEL_S = 0.078
+LIGHT_TIME_ITERATIONS = 3
+"""Each gains five digits on a start that is within 20 ms."""
+
+
+@dataclass(frozen=True)
+class Rays:
+    """One row for each satellite in view at each epoch, by satellite and then by epoch."""
+
+    marker_m: Floats
+    """(3,), without tides."""
+    epoch: Integers
+    satellite: Integers
+    arc: Integers
+    """Counts the passes from 0."""
+    range_m: Floats
+    """Light time from the centre of mass to the antenna's reference point, times c."""
+    direction: Floats
+    """(n, 3) unit vectors to the satellite, in ECEF."""
+    local_direction: Floats
+    """The same in east, north and up."""
+    nadir_rad: Floats
+    satellite_clock_s: Floats
+    """At emission, with the relativistic term."""
+    windup_cycles: Floats
+    """Continuous along each pass."""
+
+
+def trace_rays(scenario: Scenario, sky: TrueSky, site: Site, clock_s: Floats) -> Rays:
+    """The signals that arrive when a clock that is ``clock_s`` (T,) ahead shows the time tags."""
+    marker_m = site.position_m(scenario.middle)
+    axes = enu_axes(marker_m)
+    antenna_m = marker_m + np.roll(site.antenna_delta_m, -1) @ axes
+    in_view = unit(sky.state[0] - marker_m) @ axes[2] > np.sin(np.radians(MASK_DEG))
+    satellite, epoch = np.nonzero(in_view.T)
+    starts = (np.diff(epoch, prepend=-2) != 1) | (np.diff(satellite, prepend=-1) != 0)
+    arc = np.cumsum(starts) - 1
+    receiver_m = (antenna_m + solid_tide_m(scenario.time, marker_m[None])[:, 0])[epoch]
+    position, velocity, acceleration = sky.state[:, epoch, satellite]
+
+    travel_s = np.full(len(epoch), TYPICAL_TRAVEL_S)
+    for _ in range(LIGHT_TIME_ITERATIONS):
+        lag_s = (clock_s[epoch] + travel_s)[:, None]
+        sent_m = position - lag_s * (velocity - lag_s / 2 * acceleration)
+        sender_m = turned(sent_m, -EARTH_ROTATION_RAD_S * travel_s)
+        distance_m = np.linalg.norm(sender_m - receiver_m, axis=1)
+        travel_s = distance_m / SPEED_OF_LIGHT_M_S
+
+    direction = unit(sender_m - receiver_m)
+    radii_m = np.linalg.norm(sender_m, axis=1), float(np.linalg.norm(antenna_m))
+    own_clock_s, drift = (sky.clock(scenario.seconds, nu)[epoch, satellite] for nu in (0, 1))
+    relativity_s = relativistic_clock_s(sent_m, velocity - lag_s * acceleration)
+    windup = windup_cycles(direction, nominal_axes(sender_m, sky.sun_m[epoch]), axes)
+    windup = np.unwrap(windup, period=1)
+    return Rays(
+        marker_m,
+        epoch,
+        satellite,
+        arc,
+        range_m=distance_m + gravitational_delay_m(*radii_m, distance_m),
+        direction=direction,
+        local_direction=direction @ axes.T,
+        nadir_rad=np.arccos(np.minimum(np.vecdot(direction, unit(sender_m)), 1)),
+        satellite_clock_s=own_clock_s - drift * lag_s[:, 0] + relativity_s,
+        windup_cycles=windup - np.round(windup[starts])[arc],
+    )

@@ -1,0 +1,167 @@
+"""What is to be simulated: the stations, the span, the signals and the errors."""
+
+import re
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pymap3d
+
+from strf_plugin.arrays import Floats, Times
+from strf_plugin.errors import UsageError
+from strf_plugin.models.timescales import add_seconds, decimal_year
+from strf_plugin.simulation.antennas import RECEIVER_ANTENNAS
+from strf_plugin.simulation.constellations import CONSTELLATIONS
+
+EFFECTS = ("noise", "clocks", "biases", "slips", "weather", "ionosphere")
+"""The errors that can be switched off. What the solver models, such as tides, is always there."""
+
+SITE_EPOCH_YEAR = 2024.0
+"""When a moving site is at its stated coordinates."""
+
+HEIGHT_LIMITS_M = (-500.0, 9000.0)
+"""The ground, for which the troposphere model is made."""
+YEAR_LIMITS = (1981, 2079)
+MAX_HOURS = 7 * 24
+MAX_EPOCHS = 86_400
+"""A day at 1 Hz, which takes about 3 GB with four systems."""
+MIN_INTERVAL_S = 0.01
+MAX_ORBIT_ERROR_M = 1000.0
+"""Far above any real error, and still small against the orbit, as the fits assume."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """A marker, by its WGS 84 coordinates at `SITE_EPOCH_YEAR`, and its equipment."""
+
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    height_m: float = 0.0
+    velocity_m_yr: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """ECEF."""
+    antenna_type: str = next(iter(RECEIVER_ANTENNAS))
+    antenna_delta_m: tuple[float, float, float] = (0.1, 0.0, 0.0)
+    """Height, east and north of the antenna from the marker."""
+    clock_deviation: float = 1e-11
+    """Allan deviation at 1 s of white frequency noise; the default is a rubidium clock's."""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch("[A-Z0-9]{4}", self.name):
+            raise UsageError(f"station name {self.name!r} must be four capital letters or digits")
+        lowest_m, highest_m = HEIGHT_LIMITS_M
+        on_ground = lowest_m <= self.height_m <= highest_m
+        if not (abs(self.latitude_deg) <= 90 and abs(self.longitude_deg) <= 360 and on_ground):
+            raise UsageError(
+                f"station {self.name} needs a latitude within ±90°, a longitude within ±360° "
+                f"and a height from {lowest_m:.0f} to {highest_m:.0f} m"
+            )
+        if self.antenna_type not in RECEIVER_ANTENNAS:
+            raise UsageError(f"the antenna of {self.name} must be one of {[*RECEIVER_ANTENNAS]}")
+
+    @classmethod
+    def parse(cls, text: str) -> "Site":
+        """From ``NAME,LATITUDE,LONGITUDE[,HEIGHT]``."""
+        name, *words = text.split(",")
+        try:
+            latitude, longitude, height = map(float, words if len(words) > 2 else [*words, "0"])
+        except ValueError:
+            raise UsageError(
+                f"station {text!r} must read NAME,LATITUDE,LONGITUDE[,HEIGHT], as MOST,30,70,300"
+            ) from None
+        return cls(name.strip().upper(), latitude, longitude, height)
+
+    def position_m(self, time: np.datetime64) -> Floats:
+        """ECEF of the marker without tides, to the 0.1 mm that text files keep."""
+        stated = pymap3d.geodetic2ecef(self.latitude_deg, self.longitude_deg, self.height_m)
+        years = decimal_year(time) - SITE_EPOCH_YEAR
+        return np.round(stated + years * np.array(self.velocity_m_yr), 4)
+
+
+PAPER_FIDUCIALS = (
+    Site("ASHK", 38.0, 58.0, 220.0),
+    Site("IRKU", 52.0, 103.0, 470.0, clock_deviation=2e-13),
+    Site("BANG", 13.0, 78.0, 840.0),
+    Site("KUNM", 25.0, 102.0, 1900.0),
+)
+"""Ashkhabad, Irkutsk (with a hydrogen maser), Bangalore and Kunming, as the paper rounds them."""
+
+MOST = Site("MOST", 30.0, 70.0, 300.0, antenna_delta_m=(1.5, 0.0, 0.0))
+"""The paper's mobile station, on a tripod at a node of its table 2."""
+
+
+def scattered_sites(count: int, seed: int = 0) -> tuple[Site, ...]:
+    """Sites F001, F002... at random between the paper's fiducials."""
+    places = np.random.default_rng(seed).uniform([13, 58, 0], [52, 103, 1500], (count, 3))
+    return tuple(Site(f"F{k:03}", *place) for k, place in enumerate(places.tolist(), 1))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The fields are the options of `simulate`."""
+
+    fiducials: tuple[Site, ...] = PAPER_FIDUCIALS
+    mobile: Site = MOST
+    start: np.datetime64 = np.datetime64("2024-04-15", "ns")  # noqa: RUF009
+    hours: float = 6.0
+    interval_s: float = 60.0
+    systems: str = "GR"
+    single_frequency: bool = False
+    orbit_error_m: float = 1.0
+    without: frozenset[str] = frozenset()
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        names, (first_year, last_year) = [site.name for site in self.sites], YEAR_LIMITS
+        demands = {
+            "every station needs a name of its own": len(set(names)) == len(names),
+            f"start must be a time from {first_year} to {last_year}": (
+                first_year <= self.start.astype("M8[Y]").astype(np.int64) + 1970 <= last_year
+            ),
+            f"hours must be above 0 and at most {MAX_HOURS}": 0 < self.hours <= MAX_HOURS,
+            f"interval must be at least {MIN_INTERVAL_S} s and give 1 to {MAX_EPOCHS} epochs": (
+                self.interval_s >= MIN_INTERVAL_S
+                and 1 <= self.hours * 3600 / self.interval_s <= MAX_EPOCHS
+            ),
+            f"systems must be letters out of {''.join(CONSTELLATIONS)}": (
+                set() < set(self.systems) <= set(CONSTELLATIONS)
+            ),
+            f"the orbit error must be from 0 to {MAX_ORBIT_ERROR_M:.0f} m": (
+                0 <= self.orbit_error_m <= MAX_ORBIT_ERROR_M
+            ),
+            f"the effects to leave out are {', '.join(EFFECTS)}": self.without <= set(EFFECTS),
+            "seed must not be negative": self.seed >= 0,
+        }
+        for demand, is_met in demands.items():
+            if not is_met:
+                raise UsageError(demand)
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        return (*self.fiducials, self.mobile)
+
+    @cached_property
+    def seconds(self) -> Floats:
+        """The time tags (T,), counted from ``start``."""
+        count = np.ceil(round(self.hours * 3600 / self.interval_s, 6))
+        return np.arange(count, dtype=np.float64) * self.interval_s
+
+    @cached_property
+    def time(self) -> Times:
+        """The time tags (T,). Each receiver observes when its own clock shows them."""
+        return add_seconds(self.start, self.seconds)
+
+    @property
+    def middle(self) -> np.datetime64:
+        """The epoch of the true coordinates."""
+        return self.time[len(self.time) // 2]
+
+    def random(self, *purpose: str) -> np.random.Generator:
+        """A stream for one purpose, so that another station or effect changes no other numbers."""
+        key = " ".join([np.datetime_as_string(self.start, "s"), *purpose])
+        return np.random.default_rng([self.seed, zlib.crc32(key.encode())])
+
+    def scale(self, effect: str) -> float:
+        """1 for one of the `EFFECTS` that is simulated, and 0 for one that is left out."""
+        return float(effect not in self.without)

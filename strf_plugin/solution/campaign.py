@@ -1,0 +1,141 @@
+"""A campaign: the stations of one solution with their products, read and reduced once."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.estimation.state import Adjustment, Settings
+from strf_plugin.formats.kinds import Kind
+from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.frame.catalogue.position import StationPosition
+from strf_plugin.frame.clock_links import Link, collect_links
+from strf_plugin.inputs.options import ALL_SYSTEMS, Options, check_link_delays
+from strf_plugin.inputs.reading import CATALOGUES, Inputs
+from strf_plugin.network.assembly import Request, reduce_network
+from strf_plugin.network.epochs import default_interval_s
+from strf_plugin.network.reduced_network import Network
+from strf_plugin.network.site_models import Products
+from strf_plugin.network.stations.antennas import Antennas
+from strf_plugin.network.stations.identity import Station, group_stations
+from strf_plugin.solution import roles
+from strf_plugin.solution.displacements import StayTest
+from strf_plugin.solution.link_constraints import tie
+from strf_plugin.threads import one_blas_thread
+
+Progress: TypeAlias = Callable[[str], None]
+"""Is told what is about to be done."""
+
+FIXED_ORBIT_SHARE = {"broadcast": 1.5e-8, "precise": 5e-10}
+"""Error of a baseline over its length: the orbit error over the range, of which a third stays."""
+
+LINEAR_M = 15.0
+"""Within this of the point of linearisation, the model is linear to 0.2 mm."""
+
+
+@dataclass(frozen=True)
+class Campaign:
+    options: Options
+    provenance: list[dict[str, str]]
+    stations: Mapping[str, Station]
+    mobiles: tuple[str, ...]
+    """Empty if each station is to be the mobile in turn."""
+    known: Mapping[str, StationPosition]
+    epoch: np.datetime64
+    """The middle of the data, to which the coordinates refer."""
+    products: Products
+    links: Sequence[Link] = ()
+
+    @one_blas_thread()
+    def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
+        """Observed minus computed. A mobile starts from its code, never from its a priori."""
+        known_m = {n: p.position_m for n, p in self.known.items() if n not in self.mobiles}
+        options = self.options
+        request = Request(
+            self.mobiles,
+            known_m | dict(start_m or {}),
+            options.systems or ALL_SYSTEMS,
+            options.mask,
+            options.orbits == "relaxed",
+            options.orbit_sigma,
+        )
+        network = reduce_network(self.stations, self.products, request, notes)
+        if cut := self._stay_test(network).cut_moves(self.stations, notes):
+            network = reduce_network({**self.stations, **cut}, self.products, request, notes)
+        if self.mobiles:
+            self._stay_test(network).require_no_creep(notes)
+        return network
+
+    def _stay_test(self, network: Network) -> StayTest:
+        mobile = self.mobiles[0] if self.mobiles else network.names[0]
+        fiducials = roles.fiducials_of(network, self.known, mobile, Notes())
+        free = self.options.orbits == "free"
+        return StayTest(network, network.names.index(mobile), fiducials, free)
+
+    @one_blas_thread()
+    def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
+        options, index = self.options, network.names.index(mobile)
+        interval_s = options.interval or default_interval_s(network.time)
+        used = np.array(network.constellation.names)[np.unique(network.arcs.satellite)]
+        is_precise = all(map(self.products.ephemerides.is_precise, used))
+        share = FIXED_ORBIT_SHARE["precise" if is_precise else "broadcast"]
+        settings = Settings(
+            index,
+            roles.fiducials_of(network, self.known, mobile, notes),
+            adjustment_epochs(network, index, interval_s),
+            options.orbits == "free",
+            options.ambiguities == "auto",
+            ignored_orbit_share=share if options.orbits == "fixed" else 0.0,
+        )
+        return tie(network, settings, self.links, options.link_delay, notes)
+
+
+def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool = True) -> Campaign:
+    """Sort the inputs into stations, their coordinates and the products."""
+    catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
+    stations = _stations(inputs, options, catalogue, notes)
+    mobiles: Collection[str] = ()
+    if has_mobile:
+        mobiles = (mobile := roles.choose_mobile(options.mobile, stations, catalogue),)
+        stations = roles.overlap(stations, mobile, notes)
+    firsts, lasts = zip(*(stations[name].span for name in mobiles or stations), strict=True)
+    epoch = min(firsts) + (max(lasts) - min(firsts)) // 2
+    known = roles.locate(stations, mobiles, catalogue, epoch, options.header_positions, notes)
+    products = Products(
+        inputs.ephemerides(min(firsts), max(lasts), notes),
+        Antennas.build(inputs.of(Kind.ANTEX)),
+        inputs.of(Kind.BLQ),
+        catalogue.polar_motion_rad(epoch),
+    )
+    used = {name: one for name, one in stations.items() if name in known or name in mobiles}
+    links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), used, notes)
+    check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
+    return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products, links)
+
+
+def _stations(
+    inputs: Inputs, options: Options, catalogue: Catalogue, notes: Notes
+) -> dict[str, Station]:
+    if not (datasets := inputs.of(Kind.OBSERVATION)):
+        raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
+    datasets = roles.name_by_files(datasets, options.mobile, catalogue, notes)
+    stations = group_stations(datasets, options.start, options.end, notes)
+    lost = [line for line in notes.warnings if line.startswith(f"{options.mobile} is left out")]
+    if lost or not stations:
+        raise SolutionError(
+            f"{(lost or notes.warnings)[-1]} Check --start, --end and --systems against what "
+            "`strf info` shows."
+        )
+    return stations
+
+
+def better_start_m(adjustment: Adjustment) -> dict[str, Floats] | None:
+    """The positions found, if one lies too far from its point of linearisation."""
+    network, found_m = adjustment.network, adjustment.coordinates.positions_m
+    if np.linalg.norm(found_m - network.positions_m, axis=1).max() < LINEAR_M:
+        return None
+    return dict(zip(network.names, found_m, strict=True))

@@ -1,0 +1,187 @@
+"""Moves that no step of the phase shows: those in a gap or between two files, and slow ones.
+
+Each stay of a station is adjusted as a station of its own, and their positions are compared.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strf_plugin.arrays import Integers, distances_m
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.adjustment import adjust
+from strf_plugin.estimation.priors import Fiducial
+from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.estimation.state import Coordinates, Settings
+from strf_plugin.network.epochs import default_interval_s
+from strf_plugin.network.reduced_network import Network
+from strf_plugin.network.screening.antenna_moves import FEWEST_FOR_MOVE
+from strf_plugin.network.screening.code_checks import MOVES
+from strf_plugin.network.stations.identity import Station
+from strf_plugin.wording import describe_time
+
+MOVED_M, MOVED_SIGMAS = 0.05, 4.5
+"""Stays must differ by both. Unmodelled ocean loading and multipath explain less."""
+
+DRIFT_M, DRIFT_M_S = 0.05, 0.01 / 3600
+"""Creep is looked for if the steps of the phase hint at more than the weather adds up to."""
+
+SURE_CREEP_SIGMAS = 7.0
+"""A weather front can feign a creep of five or six sigmas, so that is only warned of."""
+
+CREEP_EDGE = 0.2
+"""The shares of the phases at the start and at the end whose positions are compared."""
+
+MOST_STAYS, SHORTEST_STAY = 12, 0.03
+"""A stay with less than this share of a station's phases hardly moves its position."""
+
+NEIGHBOURHOOD = 8
+"""In a larger network each station is tested among this many, which is as sharp and far cheaper."""
+
+MOST_EXTRA_MEMBERS = 24
+"""Bounds the work. The mobile's stays come first."""
+
+
+@dataclass(frozen=True)
+class StayTest:
+    network: Network
+    mobile: int
+    fiducials: Mapping[str, Fiducial]
+    free_orbits: bool
+
+    def cut_moves(self, stations: Mapping[str, Station], notes: Notes) -> dict[str, Station]:
+        """Those stations that moved in a gap, cut to the place of their longest stay."""
+        network, starts, room = self.network, {}, MOST_EXTRA_MEMBERS
+        for r in sorted(range(len(network.members)), key=lambda r: r != self.mobile):
+            if 0 < len(found := _restarts(network, r)) <= room:
+                starts[r], room = found, room - len(found)
+        cut = {}
+        for r, (coordinates, longest, members) in self._solve_stays(starts, fix=True).items():
+            sizes_m = np.array([_move_m(coordinates, longest, member) for member in members])
+            if not (moved := sizes_m > 0).any():
+                continue
+            name, times = network.names[r], network.time[starts[r]]
+            first = times[np.flatnonzero(np.diff(moved))[0]]
+            notes.warn(
+                f"{name}: the antenna moved by {sizes_m.max():.2f} m at or before "
+                f"{describe_time(first)}, or the one that it is compared with did, or an antenna "
+                "height is wrong. Only the place of its longest stay is used; choose another with "
+                "--start and --end."
+            )
+            cut[name] = stations[name].during(times, ~moved)
+        return cut
+
+    def require_no_creep(self, notes: Notes) -> None:
+        network, member = self.network, self.network.members[self.mobile]
+        if not member.drift_m > DRIFT_M + DRIFT_M_S * network.seconds[-1]:
+            return
+        epochs = network.cells.epoch[network.cells.station == self.mobile]
+        starts = np.unique(epochs[[int(len(epochs) * s) for s in (CREEP_EDGE, 1 - CREEP_EDGE)]])
+        solved = self._solve_stays({self.mobile: starts[starts > epochs[0]]}, fix=False)
+        for found, _, stays in solved.values():
+            if _move_m(found, stays[0], stays[-1], SURE_CREEP_SIGMAS):
+                raise SolutionError(
+                    f"{member.name} cannot be solved: {MOVES}. Choose a time at which it and the "
+                    "fiducials stood still with --start and --end."
+                )
+            if size_m := _move_m(found, stays[0], stays[-1]):
+                notes.warn(
+                    f"{member.name} seems {size_m:.2f} m further on at the end than at the start. "
+                    "Rough weather can do that; if the antenna moved, the position is an average."
+                )
+
+    def _solve_stays(
+        self, starts: Mapping[int, Integers], *, fix: bool
+    ) -> dict[int, tuple[Coordinates, int, Integers]]:
+        """For each station: coordinates, and the indices of its longest and of all its stays."""
+        if not any(map(len, starts.values())):
+            return {}
+        if len(self.network.members) > NEIGHBOURHOOD:
+            return {
+                r: found
+                for r, epochs in starts.items()
+                for near in [self._around(r)]
+                for found in near._solve_stays({near.mobile: epochs}, fix=fix).values()
+            }
+        network, stays = _split(self.network, starts)
+        fiducials = dict(self.fiducials)
+        # Unless some fiducial is whole, the stays of the others must hold the frame themselves.
+        is_held = any(network.names.index(name) not in stays for name in fiducials)
+        for r, members in stays.items():
+            if not is_held and (given := self.fiducials.get(network.names[r])) is not None:
+                fiducials |= {network.names[member]: given for member in members}
+        epochs = adjustment_epochs(self.network, self.mobile, 2 * default_interval_s(network.time))
+        try:
+            settings = Settings(self.mobile, fiducials, epochs, self.free_orbits, fix)
+            coordinates = adjust(network, settings, Notes()).coordinates
+        except SolutionError:
+            return {}
+        return {r: (coordinates, r, members) for r, members in stays.items()}
+
+    def _around(self, station: int) -> "StayTest":
+        """The test of one station as the mobile among its nearest fiducials."""
+        network = self.network
+        order = np.argsort(distances_m(network.positions_m)[station])
+        near = [r for r in order if r != station and network.names[r] in self.fiducials]
+        near = near[: NEIGHBOURHOOD - 1]
+        fiducials = {network.names[r]: self.fiducials[network.names[r]] for r in near}
+        members = sorted([station, *near])
+        part = network.subset(np.array(members))
+        return StayTest(part, members.index(station), fiducials, self.free_orbits)
+
+
+def _restarts(network: Network, station: int) -> Integers:
+    """The epochs into which too few of the station's phases continue to rule out a move."""
+    arcs, size = network.arcs.take(network.arcs.station == station), len(network.time) + 1
+    begin, end = (np.bincount(epoch + 1, minlength=size) for epoch in (arcs.first, arcs.last))
+    continuing = np.cumsum(begin - end)[:-1]
+    ended = np.cumsum(end)[:-1]
+    count = np.bincount(network.cells.epoch[network.cells.station == station], minlength=size - 1)
+    before = np.cumsum(count) - count
+    broken = (continuing < np.minimum(FEWEST_FOR_MOVE, count / 2)) & (ended > 0)
+    broken[list(network.members[station].doubtful_epochs)] = True
+    least, starts, last = SHORTEST_STAY * count.sum(), list[int](), 0
+    for epoch in np.flatnonzero(broken & (before < count.sum() - least)):
+        if before[epoch] - last >= least:
+            starts.append(int(epoch))
+            last = before[epoch]
+    return np.array(starts[:: -(-len(starts) // MOST_STAYS) or 1], int)
+
+
+def _split(network: Network, starts: Mapping[int, Integers]) -> tuple[Network, dict[int, Integers]]:
+    """A member for each stay, and each station's members in order. The longest keeps its place."""
+    cells, arcs = network.cells, network.arcs
+    origin, stays = list(range(len(network.members))), dict[int, Integers]()
+    of_cell, of_arc = cells.station.copy(), arcs.station.copy()
+    for r, epochs in starts.items():
+        stay = np.searchsorted(epochs, cells.epoch[cells.station == r], side="right")
+        stays[r] = np.insert(len(origin) + np.arange(len(epochs)), np.bincount(stay).argmax(), r)
+        origin += [r] * len(epochs)
+        of_cell[cells.station == r] = stays[r][stay]
+        own = arcs.station == r
+        of_arc[own] = stays[r][np.searchsorted(epochs, arcs.first[own], side="right")]
+    members = [
+        replace(network.members[r], name=network.names[r] + (f" {k}" if k != r else ""))
+        for k, r in enumerate(origin)
+    ]
+    return replace(
+        network,
+        members=tuple(members),
+        code_clock_m=network.code_clock_m[:, origin],
+        cells=replace(cells, station=of_cell),
+        arcs=replace(arcs, station=of_arc),
+    ), stays
+
+
+def _move_m(coordinates: Coordinates, one: int, other: int, sigmas: float = MOVED_SIGMAS) -> float:
+    """The distance between two members if it is significant, and otherwise zero."""
+    if one == other:
+        return 0.0
+    pick = np.eye(len(coordinates.positions_m))
+    difference = np.kron(pick[other] - pick[one], np.eye(3))
+    step_m = difference @ coordinates.positions_m.ravel()
+    covariance_m2 = difference @ coordinates.covariance_m2 @ difference.T
+    sure = step_m @ np.linalg.solve(covariance_m2, step_m) > sigmas**2
+    size_m = float(np.linalg.norm(step_m))
+    return size_m if sure and size_m > MOVED_M else 0.0

@@ -1,0 +1,78 @@
+"""Warnings about a finished adjustment: what a user should doubt although there is a number."""
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import Notes
+from strf_plugin.estimation.state import Adjustment
+from strf_plugin.solution.roles import common_view
+from strf_plugin.wording import describe_span
+
+NOISY_RATIO = 4.0
+"""Even a poor site's phase noise is below this multiple of a good site's."""
+
+LEAST_USED_SHARE = 0.75
+"""Sound stations lose a few phases in a hundred to outliers, not one in four."""
+
+LOST_CLOCK_SHARE = 0.1
+"""Short gaps of the reference lose fewer of the clocks than this, and need no remedy."""
+
+POOR_SIGMA_M = 0.25
+"""Carrier phase that gives no better than this has not converged."""
+
+
+def judge(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
+    network, noise = adjustment.network, adjustment.noise
+    _report_freed(adjustment, notes)
+    station = adjustment.sample.equations.station[noise.is_phase]
+    scale = adjustment.weights.scale[noise.row_class[noise.is_phase]]
+    stations = len(network.members)
+    ratio = np.bincount(station, scale, stations) / np.maximum(
+        np.bincount(station, None, stations), 1
+    )
+    if (noisy := ratio > NOISY_RATIO).any():
+        notes.warn(
+            f"The phase residuals of {', '.join(np.array(network.names)[noisy])} are up to "
+            f"{ratio.max():.0f} times the usual. Suspect the orbits, an antenna that moved, or "
+            "obstructions; the sigmas may not cover the error."
+        )
+    _report_reach(adjustment, result, notes)
+    for name, share in zip(network.names, result["used_fraction"].values, strict=True):
+        if share < LEAST_USED_SHARE:
+            notes.warn(f"Only {share:.0%} of the phases of {name} could be used.")
+    if (sigma_m := float(np.linalg.norm(result["sigma"]))) > POOR_SIGMA_M:
+        notes.warn(
+            f"The position is good to {sigma_m:.2f} m only. Give a longer window, more systems or "
+            "nearer fiducials."
+        )
+
+
+def _report_reach(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
+    network, mobile = adjustment.network, adjustment.settings.mobile
+    name, epochs = network.names[mobile], common_view(network, [mobile])
+    if blind := ", ".join(np.array(network.names)[epochs == 0]):
+        notes.warn(f"{blind}: no satellite in common with {name}, so little or nothing is gained.")
+    lost = 1 - int(result["clock_offset"].isel(station=mobile).count()) / epochs[mobile]
+    if lost > LOST_CLOCK_SHARE:
+        # The reference's clock against itself has no sigma.
+        reference = network.names[
+            int(result["clock_sigma"].max("time").fillna(1).argmin("station"))
+        ]
+        notes.warn(
+            f"The clock of {name} is missing at {lost:.0%} of its epochs, where no phase ties it "
+            f"to the reference {reference}. Choose another --reference, or a shorter --interval."
+        )
+
+
+def _report_freed(adjustment: Adjustment, notes: Notes) -> None:
+    network, cells = adjustment.network, adjustment.sample.cells
+    if network.orbits is None or not adjustment.freed.any():
+        return
+    freed = adjustment.freed[cells.record]
+    names = np.array(network.constellation.names)[np.unique(cells.satellite[freed])]
+    time = network.time[cells.epoch[freed]]
+    notes.warn(
+        f"The orbit of {' '.join(names)} is far worse than its prior within "
+        f"{describe_span(time.min(), time.max())} (a manoeuvre or a bad upload?), so its position "
+        "is solved afresh at each epoch there."
+    )

@@ -1,0 +1,114 @@
+"""The result Dataset of a solution from RINEX."""
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes
+from strf_plugin.estimation.clocks import receiver_clocks
+from strf_plugin.estimation.result_variables import coordinate_result, labels, variable
+from strf_plugin.estimation.state import Adjustment
+from strf_plugin.inputs.options import ALL_SYSTEMS
+from strf_plugin.inputs.provenance import record
+from strf_plugin.models.broadcast import relativistic_clock_s
+from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
+from strf_plugin.solution import diagnostics, roles
+from strf_plugin.solution.campaign import Campaign
+from strf_plugin.solution.link_constraints import link_variables
+from strf_plugin.solution.quality import judge
+from strf_plugin.threads import one_blas_thread
+from strf_plugin.wording import iso
+
+SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
+"""East, north and up: near-field multipath and the departure of one antenna from its type mean,
+which repeat every day and so leave no trace in the residuals."""
+
+
+def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
+    """The coordinate variables, with the float solution and the share of fixed ambiguities."""
+    network, mobile = adjustment.network, adjustment.settings.mobile
+    member = network.members[mobile]
+    station, given = campaign.stations[member.name], campaign.known.get(member.name)
+    apriori = roles.apriori_of(member, station, given, notes)
+    site_m2 = roles.local_covariance_m2(member, SITE_SIGMA_M)
+    site_m2 += roles.antenna_covariance_m2(network, member)
+    site_m2 += adjustment.ignored_orbit_sigma_m(member.name) ** 2 * np.eye(3)
+
+    def result(position_m: Floats, covariance_m2: Floats) -> xr.Dataset:
+        return coordinate_result(position_m, apriori.position_m, covariance_m2 + site_m2)
+
+    floating = result(*adjustment.float_coordinates.of(mobile))
+    kept = {
+        f"float_{name}": floating[name].assign_attrs(
+            long_name=f"{floating[name].attrs['long_name']}, with float ambiguities"
+        )
+        for name in ("position", "correction", "sigma", "covariance")
+    }
+    fixed, possible = int(adjustment.fixes.is_primary.sum()), adjustment.independent_ambiguities
+    share = variable((), min(fixed / max(possible, 1), 1.0), "1", "share of the ambiguities fixed")
+    frames = sorted({campaign.known[name].frame for name in adjustment.fiducials})
+    return (
+        result(*adjustment.coordinates.of(mobile))
+        .assign({**kept, "fixed_fraction": share})
+        .assign_attrs(
+            mobile=member.name,
+            frame=" + ".join(frames),
+            epoch=iso(campaign.epoch),
+            apriori_source=apriori.source,
+            ambiguities_fixed=fixed,
+            ambiguities_fixable=possible,
+        )
+    )
+
+
+@one_blas_thread()
+def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
+    network = adjustment.network
+    reference = roles.choose_reference(campaign.options.reference, network, adjustment.fiducials)
+    result = position_result(campaign, adjustment, notes)
+    result = result.assign(_clock_variables(adjustment, reference))
+    result = result.assign_coords(
+        station=labels("station", network.names, "station"),
+        time=xr.Variable("time", network.time, {"long_name": "epoch of the data, GPS time"}),
+    )
+    result = result.merge(diagnostics.describe(campaign, adjustment), combine_attrs="override")
+    result = result.merge(link_variables(adjustment), combine_attrs="override")
+    result["satellite_clock"] = _satellite_clocks(campaign, adjustment, reference, result)
+    judge(adjustment, result, notes)
+    return result.assign_attrs(
+        reference=network.names[reference],
+        start=iso(network.time[0]),
+        end=iso(network.time[-1]),
+        systems="".join(
+            letter for letter in ALL_SYSTEMS if letter in result["sv"].values.astype("U1")
+        ),
+        interval_s=adjustment.sample.interval_s if len(adjustment.sample.epochs) > 1 else 0.0,
+        **record(campaign.options, campaign.provenance, notes),
+    )
+
+
+def _satellite_clocks(
+    campaign: Campaign, adjustment: Adjustment, reference: int, result: xr.Dataset
+) -> xr.Variable:
+    states = campaign.products.ephemerides.states(
+        result["epoch"].values, result["sv"].values.tolist()
+    )
+    clock_s = states.clock_s - relativistic_clock_s(states.position_m, states.velocity_m_s)
+    own_m = adjustment.network.code_clock_m[adjustment.sample.epochs, reference, None]
+    meaning = "satellite clock of the orbit files minus the reference's code clock; not estimated"
+    return variable(("epoch", "sv"), clock_s - own_m / SPEED_OF_LIGHT_M_S, "s", meaning)
+
+
+def _clock_variables(adjustment: Adjustment, reference: int) -> dict[str, xr.Variable]:
+    clocks, members = receiver_clocks(adjustment, reference), adjustment.network.members
+    defining = adjustment.sample.parameters.clock_signals
+    signals = [m.signals[i] if i >= 0 else "" for m, i in zip(members, defining, strict=True)]
+    grid = ("time", "station")
+    meaning = f"clock minus that of {members[reference].name}, with uncalibrated hardware delays"
+    return {
+        "clock_offset": variable(grid, clocks.offset_m / SPEED_OF_LIGHT_M_S, "s", meaning),
+        "clock_sigma": variable(
+            grid, clocks.sigma_m / SPEED_OF_LIGHT_M_S, "s", "standard deviation of the clock offset"
+        ),
+        "clock_signals": labels("station", signals, "system and signals that define the clock"),
+    }

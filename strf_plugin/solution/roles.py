@@ -1,0 +1,227 @@
+"""Which station is the mobile, which are fiducials, and how well their coordinates are known."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats, Integers, run_starts
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.priors import Fiducial
+from strf_plugin.formats.observation.marker import is_place_name, station_of_file
+from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.frame.catalogue.position import HEADER, StationPosition
+from strf_plugin.inputs.options import require_reference
+from strf_plugin.models.spherical import enu_axes
+from strf_plugin.network.assembly import FAR_OFF_M
+from strf_plugin.network.reduced_network import Member, Network
+from strf_plugin.network.stations.identity import Station, file_label, group_stations, station_name
+from strf_plugin.wording import describe_span
+
+CATALOGUE_SIGMA_M = np.array([0.002, 0.002, 0.004])
+"""East, north and up: how far a station is from a perfect catalogue on any one day, by loading and
+monument noise. It is added to the catalogue's own covariance."""
+
+HEADER_SIGMA_M = 0.05
+"""What a header position is taken to be good to, when the user vouches for it."""
+
+UNCALIBRATED_SIGMA_M = np.array([0.003, 0.003, 0.05])
+"""How far the phase centre of an antenna without a calibration may be from the others'."""
+
+DOUBTFUL_M = 30.0
+"""A code solution from sound orbits is better than this, even on one frequency."""
+
+EDGE = np.timedelta64(500, "ms")
+"""Other stations' time tags may lie this far outside the mobile's and still be its epochs."""
+
+REFERENCE_SHARE = 0.9
+"""The reference must cover this share of what the fullest fiducial does, as its gaps are gaps of
+every clock."""
+
+
+@dataclass(frozen=True)
+class Apriori:
+    position_m: Floats
+    source: str
+
+
+def name_by_files(
+    datasets: Sequence[xr.Dataset], mobile: str | None, catalogue: Catalogue, notes: Notes
+) -> list[xr.Dataset]:
+    """A station takes its file's name where its marker's would give it no role, or another's."""
+    markers = [station_name(dataset) for dataset in datasets]
+    unknown = {name for name in markers if name not in catalogue}
+    # Without --mobile, the one station that no catalogue holds is the mobile.
+    idle = unknown - {mobile} if mobile or len(unknown) > 1 else set()
+    named = []
+    for marker, dataset in zip(markers, datasets, strict=True):
+        name = station_of_file(file_label(dataset))
+        is_place = marker != mobile and is_place_name(str(dataset.attrs.get("marker_name", "")))
+        is_vague = marker in idle or (is_place and marker in catalogue)
+        if name and name not in markers and (name == mobile or (is_vague and name in catalogue)):
+            notes.warn(f"The marker {marker} is taken to be {name}, after the name of its file.")
+            dataset = dataset.assign_attrs(station=name)
+        named.append(dataset)
+    return named
+
+
+def choose_mobile(asked: str | None, names: Collection[str], catalogue: Catalogue) -> str:
+    listed = ", ".join(names)
+    if asked is not None:
+        if asked not in names:
+            raise SolutionError(
+                f"The mobile {asked} is not among the stations with observations ({listed}). "
+                "Check --mobile, the marker name in its file, and the time window."
+            )
+        return asked
+    unknown = [name for name in names if name not in catalogue]
+    if len(unknown) != 1:
+        cause = f"{', '.join(unknown)} are in no catalogue" if unknown else "all are catalogued"
+        raise SolutionError(f"Which of {listed} is the mobile? As {cause}, name it with --mobile.")
+    return unknown[0]
+
+
+def overlap(stations: Mapping[str, Station], mobile: str, notes: Notes) -> dict[str, Station]:
+    """The stations, cut to the time in which the mobile observed."""
+    first, last = stations[mobile].span
+    if len(stations) < 2:
+        raise SolutionError(
+            f"No usable fiducial: only {mobile} has observations in the time window. "
+            "Add the observation files of stations whose coordinates are known."
+        )
+    apart = {n: s for n, s in stations.items() if not s.observes_between(first - EDGE, last + EDGE)}
+    others = "; ".join(f"{name} {describe_span(*one.span)}" for name, one in apart.items())
+    if len(apart) == len(stations) - 1:
+        raise SolutionError(
+            f"No common time: {mobile} observed {describe_span(first, last)}, but {others}. "
+            "Give fiducial files of the same hours."
+        )
+    if apart:
+        notes.warn(f"Left out for having no time in common with {mobile}: {others}.")
+    parts = [part for name, one in stations.items() if name not in apart for part in one.parts]
+    return group_stations(parts, first - EDGE, last + EDGE, Notes())
+
+
+def locate(
+    stations: Mapping[str, Station],
+    mobiles: Collection[str],
+    catalogue: Catalogue,
+    time: np.datetime64,
+    header_positions: bool,
+    notes: Notes,
+) -> dict[str, StationPosition]:
+    """The given coordinates of every station that has some."""
+    domes = {name: station.attribute("marker_number") for name, station in stations.items()}
+    header_m = {name: station.header_position_m for name, station in stations.items()}
+    others = [name for name in stations if name not in mobiles]
+    known = catalogue.locate(others, time, notes, domes=domes, near_m=header_m)
+    missing = [name for name in others if name not in known]
+    from_header = {n: p for n in missing if header_positions and (p := header_m[n]) is not None}
+    for name, position_m in from_header.items():
+        known[name] = StationPosition(position_m, HEADER_SIGMA_M**2 * np.eye(3), HEADER, HEADER)
+    if from_header:
+        notes.warn(
+            f"The header positions of {', '.join(from_header)} are used, as if good to "
+            f"{HEADER_SIGMA_M} m. The result is in their frame, and any error of theirs is in it."
+        )
+    lacking = ", ".join(name for name in missing if name not in known)
+    remedy = "Give a SINEX or CSV catalogue" + (
+        "" if header_positions else ", or --header-positions"
+    )
+    if not known:
+        raise SolutionError(
+            f"No usable fiducial: no coordinates are known for {lacking}. {remedy}."
+        )
+    if not mobiles and len(stations) - len(known) == 1:
+        # The inputs of a solution, given to `check`: this one is their mobile.
+        notes.remark(f"{lacking} is in no catalogue, so it is not checked.")
+    elif lacking:
+        notes.warn(f"Left out for want of coordinates: {lacking}. {remedy}.")
+    # The mobile's entry is only an a priori, so doubts about it do not weigh on the result.
+    own = Notes()
+    known |= catalogue.locate(mobiles, time, own, domes=domes, near_m=header_m)
+    for message in own.warnings:
+        notes.remark(f"A priori only: {message}")
+    return known
+
+
+def fiducials_of(
+    network: Network, known: Mapping[str, StationPosition], mobile: str, notes: Notes
+) -> dict[str, Fiducial]:
+    fiducials = {}
+    for member in network.members:
+        if member.name == mobile or (given := known.get(member.name)) is None:
+            continue
+        if (apart_m := np.linalg.norm(given.position_m - member.code_position_m)) > FAR_OFF_M:
+            notes.warn(
+                f"{member.name} lies {apart_m:.0f} m from its coordinates in {given.source}, and "
+                "is left out of the datum. Is that entry another station of the same name?"
+            )
+            continue
+        setup = member.setups[0]
+        given.compare_antenna(member.name, setup.antenna_type, setup.delta_m, notes)
+        covariance_m2 = given.covariance_m2 + local_covariance_m2(member, CATALOGUE_SIGMA_M)
+        covariance_m2 += antenna_covariance_m2(network, member)
+        fiducials[member.name] = Fiducial(given.position_m, covariance_m2)
+        if len(network.members) == 2 and apart_m > DOUBTFUL_M:
+            notes.warn(
+                f"The code puts {member.name} {apart_m:.0f} m from its coordinates in "
+                f"{given.source}. It is the only fiducial, so any error of theirs is in the result."
+            )
+    if not fiducials:
+        raise SolutionError(f"No usable fiducial is left. {notes.warnings[-1]}")
+    return fiducials
+
+
+def apriori_of(
+    member: Member, station: Station, given: StationPosition | None, notes: Notes
+) -> Apriori:
+    header_m = station.header_position_m
+    if given is not None:
+        apriori = Apriori(given.position_m, given.source)
+    elif header_m is not None:
+        apriori = Apriori(header_m, HEADER)
+    else:
+        notes.remark(f"{member.name} has no usable header position; its code gives the a priori.")
+        return Apriori(member.code_position_m, "code solution")
+    if (apart_m := np.linalg.norm(apriori.position_m - member.code_position_m)) > FAR_OFF_M:
+        notes.warn(
+            f"The a priori position of {member.name} ({apriori.source}) is {apart_m:.0f} m off. "
+            "The position does not depend on it, but the corrections are counted from it."
+        )
+    return apriori
+
+
+def antenna_covariance_m2(network: Network, member: Member) -> Floats:
+    """The error of an uncalibrated antenna; none if it cancels because all are alike."""
+    types = {setup.antenna_type.strip() for other in network.members for setup in other.setups}
+    if all(member.calibrations) or (len(types) == 1 and all(types)):
+        return np.zeros((3, 3))
+    return local_covariance_m2(member, UNCALIBRATED_SIGMA_M)
+
+
+def local_covariance_m2(member: Member, sigma_m: Floats) -> Floats:
+    axes = enu_axes(member.position_m)
+    return axes.T @ np.diag(sigma_m**2) @ axes
+
+
+def common_view(network: Network, others: Collection[int]) -> Integers:
+    """For each station, at how many epochs it sees a satellite with one of ``others``."""
+    cells = network.cells
+    group = np.cumsum(run_starts(cells.epoch, cells.satellite)) - 1
+    with_them = (np.bincount(group, np.isin(cells.station, list(others))) > 0)[group]
+    seen = np.zeros(network.code_clock_m.shape, bool)
+    seen[cells.epoch[with_them], cells.station[with_them]] = True
+    return seen.sum(axis=0)
+
+
+def choose_reference(asked: str | None, network: Network, fiducials: Collection[str]) -> int:
+    """The station asked for, else the steadiest of the fiducials that cover most of the time."""
+    names = network.names
+    if asked is not None:
+        return require_reference(asked, names)
+    candidates = [names.index(name) for name in fiducials]
+    epochs = common_view(network, [r for r, name in enumerate(names) if name not in fiducials])
+    full = [r for r in candidates if epochs[r] >= REFERENCE_SHARE * epochs[candidates].max()]
+    return min(full, key=lambda r: network.members[r].clock_roughness_m)

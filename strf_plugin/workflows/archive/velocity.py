@@ -1,0 +1,170 @@
+"""Velocity, steps and repeatability of a series."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.estimation.result_variables import variable
+from strf_plugin.estimation.trend import SEASONS_FROM_YR, Trend, fit_trend
+from strf_plugin.inputs.options import Moment, parse_moment
+from strf_plugin.models.timescales import YEAR
+
+TREND_FROM = np.timedelta64(30, "D")
+"""In less time plates move by less than a day's scatter, and a trend would only absorb noise."""
+
+Steps: TypeAlias = Moment | Iterable[Moment]
+
+
+def is_series(dataset: xr.Dataset) -> bool:
+    return {"correction", "status", "mobile"} <= set(dataset.variables)
+
+
+def mobiles_of(series: xr.Dataset) -> list[xr.Dataset]:
+    """Each mobile's own windows, in order."""
+    if not is_series(series) or "time" not in series.dims:
+        raise UsageError("This needs a series of windows, as `open_archive` gives.")
+    series = series.drop_dims("sample", errors="ignore")  # The clocks stay on the disk.
+    series = series if "mobile" in series.dims else series.expand_dims("mobile")
+    parts = (series.isel(mobile=i).sortby("time") for i in range(series.sizes["mobile"]))
+    return [part.isel(time=np.isin(part["status"], ["solved", "failed"])) for part in parts]
+
+
+def solved(one: xr.Dataset) -> xr.Dataset:
+    return one.isel(time=(one["correction"] + one["sigma"]).notnull().all("component").values)
+
+
+def changes(one: xr.Dataset, name: str) -> list[tuple[np.datetime64, str, str]]:
+    """The first window after each change of a text variable, with the old and the new value."""
+    one = solved(one)
+    texts, time = one[name].values.astype(str), one["time"].values
+    rows = np.flatnonzero(texts[1:] != texts[:-1]) + 1
+    return [(time[row], str(texts[row - 1]), str(texts[row])) for row in rows]
+
+
+def velocity(series: xr.Dataset, steps: Steps, antenna_steps: bool, notes: Notes) -> xr.Dataset:
+    def of(one: xr.Dataset) -> xr.Dataset:
+        if (motion := fit_motion(one, notes, steps, antenna_steps)) is None:
+            raise SolutionError(
+                f"{one['mobile'].item()}: {solved(one).sizes['time']} solved windows are too few "
+                "for a velocity; it takes five, and one more for each step."
+            )
+        return motion
+
+    return _for_each(series, of).assign_attrs(warnings="\n".join(notes.warnings))
+
+
+def repeatability(series: xr.Dataset, steps: Steps, antenna_steps: bool) -> xr.DataArray:
+    def of(one: xr.Dataset) -> xr.Dataset:
+        motion = fit_motion(one, Notes(), steps, antenna_steps) if has_trend(one) else None
+        return scatter(one, motion).to_dataset()
+
+    return _for_each(series, of)["repeatability"]
+
+
+def has_trend(one: xr.Dataset) -> bool:
+    time = solved(one)["time"].values
+    return len(time) > 1 and bool(time[-1] - time[0] >= TREND_FROM)
+
+
+def scatter(one: xr.Dataset, motion: xr.Dataset | None) -> xr.DataArray:
+    """Weighted RMS about the fitted motion without its outliers, or else about the mean."""
+    one = solved(one)
+    weight, parameters = one["sigma"] ** -2, 1
+    if motion is None:
+        residual = one["correction"] - one["correction"].weighted(weight).mean("time")
+    else:
+        residual = (one["correction"] - motion["model"]).where(~motion["outlier"])
+        parameters = int(motion["parameters"])
+    count = residual.count("time")
+    square = (residual**2).weighted(weight).mean("time") * count
+    rms = (square / (count - parameters).where(count > parameters)) ** 0.5
+    rms.attrs = {"units": "m", "long_name": "weighted RMS scatter of one window"}
+    return rms.rename("repeatability")
+
+
+def fit_motion(
+    one: xr.Dataset, notes: Notes, steps: Steps = (), antenna_steps: bool = True
+) -> xr.Dataset | None:
+    """Of one mobile. None if it has too few windows."""
+    one, name = solved(one), one["mobile"].item()
+    time = one["time"].values
+    if len(time) < 2:
+        return None
+    causes = _step_causes(one, steps, antenna_steps, notes)
+    segment = np.searchsorted(sorted(causes), np.arange(len(time)), "right")
+    years = (one["epoch"].values - np.datetime64("2000")) / YEAR
+    values, sigmas = (
+        one[key].transpose("component", "time").values for key in ("correction", "sigma")
+    )
+    fits = [fit_trend(years, *pair, segment) for pair in zip(values, sigmas, strict=True)]
+    trends = [fit for fit in fits if fit is not None]
+    if len(trends) < len(fits):
+        return None
+    if (span_yr := np.ptp(years)) < SEASONS_FROM_YR:
+        notes.warn(
+            f"{name}: the series spans {span_yr:.2f} years, so seasonal motion is in its velocity."
+        )
+    if frames := changes(one, "frame"):
+        names = ", ".join(dict.fromkeys(frame for _, *pair in frames for frame in pair))
+        notes.warn(f"{name}: the frame changes ({names}); give one catalogue, or steps there.")
+    return _dataset(one, trends, dict(sorted(causes.items())))
+
+
+def _step_causes(
+    one: xr.Dataset, steps: Steps, antenna_steps: bool, notes: Notes
+) -> dict[int, str]:
+    """By the row of the first window after each step."""
+    time, name, causes = one["time"].values, one["mobile"].item(), {}
+    for step in [steps] if isinstance(steps, str) or not isinstance(steps, Iterable) else steps:
+        row = int(np.searchsorted(time, parse_moment("steps", step)))
+        if 0 < row < len(time):
+            causes[row] = "given"
+        else:
+            notes.warn(f"{name}: the step at {step} is outside the series, and is left out.")
+    for when, old, new in changes(one, "antenna"):
+        if antenna_steps:
+            causes[int(np.searchsorted(time, when))] = f"antenna {old} to {new}"
+        else:
+            notes.warn(f"{name}: the antenna changes by {when.astype('M8[D]')}, without a step.")
+    return causes
+
+
+def _dataset(one: xr.Dataset, trends: list[Trend], causes: dict[int, str]) -> xr.Dataset:
+    def across(field: str) -> Floats:
+        return np.stack([getattr(trend, field) for trend in trends], axis=-1)
+
+    estimate, sigma, jumps = across("estimate"), across("sigma"), slice(2, 2 + len(causes))
+    grid, step_grid = ("time", "component"), ("step_time", "component")
+    return xr.Dataset(
+        {
+            "velocity": variable("component", estimate[1], "m/yr", "rate of the correction"),
+            "velocity_sigma": variable(
+                "component", sigma[1], "m/yr", "its standard deviation in white and flicker noise"
+            ),
+            "flicker_share": variable(
+                "component", across("flicker_share"), "1", "flicker's share of the short-term noise"
+            ),
+            "step": variable(step_grid, estimate[jumps], "m", "jump of the correction"),
+            "step_sigma": variable(step_grid, sigma[jumps], "m", "standard deviation of the jump"),
+            "step_cause": variable("step_time", np.array([*causes.values()], object), "1", "cause"),
+            "model": variable(grid, across("model"), "m", "fitted trend, steps and seasons"),
+            "outlier": variable(grid, across("is_outlier"), "1", "whether left out of the fit"),
+            "parameters": variable((), len(estimate), "1", "parameters fitted to a component"),
+        },
+        coords={
+            **{name: one[name].variable for name in ("time", "component", "mobile")},
+            "step_time": one["time"].values[list(causes)],
+        },
+    )
+
+
+def _for_each(series: xr.Dataset, work: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
+    results = [work(one) for one in mobiles_of(series)]
+    if "mobile" not in series.dims:
+        return results[0]
+    blanks = {"outlier": False, "step_cause": ""}
+    return xr.concat(results, "mobile", data_vars="all", join="outer", fill_value=blanks)

@@ -1,0 +1,158 @@
+"""What a worker does with a window. It reads the inputs, and never touches the store."""
+
+import json
+import tempfile
+import threading
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.errors import Notes, SolutionError, StrfError
+from strf_plugin.formats.kinds import Kind
+from strf_plugin.formats.memory_cache import keeping
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.provenance import software
+from strf_plugin.inputs.reading import read_inputs
+from strf_plugin.workflows.archive.index import Entry
+from strf_plugin.workflows.archive.windows import Window
+from strf_plugin.workflows.solve import solve_with
+
+LONGEST_MESSAGE = 600
+"""Characters of a window's message in the series. Its own file has all warnings in full."""
+
+_DISPENSABLE = (Kind.OBSERVATION, Kind.NAVIGATION, Kind.SP3, Kind.CLOCK, Kind.LINK_TABLE, Kind.ERP)
+"""Kinds whose loss leaves a window's frame and models as they are in the others."""
+
+NETCDF_LOCK = threading.Lock()
+"""The netCDF library is not safe in threads, and a Dask worker may have several."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    """``solved``, ``failed``, or ``empty`` if the mobile's files have a gap there."""
+    message: str = ""
+    """The cause of a failure, or what was wrong with the files of a solved window."""
+    netcdf: bytes = b""
+
+
+def solve_window(window: Window) -> Outcome:
+    """Raises nothing: whatever goes wrong is this window's failure alone."""
+    try:
+        if window.software != software():
+            raise StrfError(f"The worker has {software()}; install {window.software} there.")
+        with keeping(frozenset(Path(entry.path) for entry in window.files if entry.checksum)):
+            result = _solve(window)
+        return Outcome("empty") if result is None else _pack(window, result)
+    except StrfError as error:
+        return Outcome("failed", str(error))
+    except MemoryError:
+        return Outcome("failed", "Out of memory; use fewer workers, fiducials or systems.")
+    except Exception as error:
+        return Outcome("failed", f"Unexpected {type(error).__name__}: {error}")
+
+
+def _solve(window: Window) -> xr.Dataset | None:
+    """As `solve`, and if that fails once more without the files that cannot be read."""
+    own = [e for e in window.files if e.kind == Kind.OBSERVATION and e.stations == window.mobile]
+    try:
+        return _attempt(window, list(window.files), [])
+    except StrfError as failure:
+        probes = {e.path: _probe(e, window.options) for e in window.files if e.kind in _DISPENSABLE}
+        errors = {path: probe for path, probe in probes.items() if isinstance(probe, StrfError)}
+        if all(probes[entry.path] is False for entry in own):
+            return None
+        if all(entry.path in errors for entry in own):
+            raise errors[own[0].path] from None
+        # A file can also be readable and yet unfit, as when it is another station's.
+        errors |= {
+            entry.path: failure
+            for entry in window.files
+            if entry.stations in window.fiducials and entry.name in str(failure)
+        }
+        gaps = {path for path, probe in probes.items() if probe is False} - errors.keys()
+        lost = errors.keys() | gaps
+        if not lost:
+            raise
+    files = [entry for entry in window.files if entry.path not in lost]
+    losses = [f"{Path(path).name} is left out: {error}" for path, error in errors.items()]
+    try:
+        return _attempt(window, files, losses)
+    except StrfError as error:
+        raise SolutionError(" ".join([*(f"{loss}." for loss in losses), str(error)])) from None
+
+
+def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Dataset:
+    notes, options = Notes(list(losses)), window.options
+    observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
+    if options.reference is not None and options.reference not in observers:
+        notes.warn(f"{options.reference} has no usable data, so another clock is the reference.")
+        options = replace(options, reference=None)
+    try:
+        return solve_with([entry.path for entry in files], options, notes, lambda _: None)
+    except SolutionError as error:
+        # Damage that the readers stepped over is the likely cause.
+        damage = [f"{line}." for line in _about_files(window, notes.warnings) if line not in losses]
+        raise SolutionError(" ".join([str(error), *damage])) from None
+
+
+def _probe(entry: Entry, options: Options) -> StrfError | bool:
+    """Why a file cannot be read; else False if it is sound but has no epoch in the window."""
+    notes = Notes()
+    try:
+        found = read_inputs([entry.path], options, notes).of(Kind.OBSERVATION)
+    except StrfError as error:
+        return error
+    times = [part["time"].values for part in found]
+    if not found or any(((options.start <= t) & (t < options.end)).any() for t in times):
+        return True
+    return StrfError(notes.warnings[-1]) if notes.warnings else False
+
+
+def _about_files(window: Window, lines: list[str]) -> list[str]:
+    names = tuple(entry.name for entry in window.files if not entry.checksum)
+    return [line for line in lines if line.startswith(names)]
+
+
+def _pack(window: Window, result: xr.Dataset) -> Outcome:
+    warnings = result.attrs["warnings"].splitlines()
+    message = " ".join(f"{line.rstrip('.')}." for line in _about_files(window, warnings))
+    row = _row(result, window.mobile) | {
+        "message": message[:LONGEST_MESSAGE],
+        "warning_count": len(warnings),
+        "recipe": window.recipe,
+    }
+    # Residuals and orbit corrections are nine tenths of a result, and `solve` gives them again.
+    result = result.drop_dims("sv").assign_attrs(series_row=json.dumps(row))
+    encoding = {name: {"zlib": True} for name in ("time", "clock_offset", "clock_sigma")}
+    with tempfile.TemporaryDirectory() as folder, NETCDF_LOCK:
+        path = Path(folder, "window.nc")
+        result.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        return Outcome("solved", message, path.read_bytes())
+
+
+def _row(result: xr.Dataset, mobile: str) -> dict[str, Any]:
+    """This window's values of the series, which are then found without decoding its file."""
+    own = result.sel(station=mobile)
+    offsets = " ".join(f"{float(own[f'antenna_{n}']):.4f}" for n in ("height", "east", "north"))
+    fiducials = result["station"].values[result["role"].values == "fiducial"]
+    numbers = ("position", "sigma", "covariance", "fixed_fraction", "residual_rms", "used_fraction")
+    return {
+        **{name: own[name].values.tolist() for name in numbers},
+        **{name: result.attrs[name] for name in ("epoch", "frame", "reference", "systems")},
+        "epochs": result.sizes["time"],
+        "fiducials": " ".join(fiducials),
+        "fiducial_count": len(fiducials),
+        "antenna": f"{own['antenna'].item()} {offsets}".strip(),
+        "receiver": own["receiver"].item(),
+        "mean_clock_offset": _mean(own["clock_offset"]),
+        "mean_clock_sigma": _mean(own["clock_sigma"]),
+        "mean_zenith_delay": _mean(own["zenith_delay"]),
+    }
+
+
+def _mean(values: xr.DataArray) -> float:
+    return float(values.mean()) if values.count() else np.nan

@@ -1,1 +1,0 @@
-"""Solutions from tables of differential delays, and such tables from RINEX observations."""

@@ -1,0 +1,76 @@
+"""`simulate`: write a network with a known truth as ordinary GNSS files."""
+
+from collections.abc import Iterable
+from os import PathLike
+
+import numpy as np
+
+from strf_plugin.errors import Notes, UsageError
+from strf_plugin.simulation.files import LINK_SIGMA_S, Simulation, write_simulation
+from strf_plugin.simulation.scenario import MOST, PAPER_FIDUCIALS, Scenario, Site
+
+LINK_SIGMA_LIMITS_S = (1e-12, 1e-6)
+"""From better than the phases to worse than the code."""
+
+
+def simulate(
+    folder: str | PathLike[str],
+    *,
+    seed: int = 0,
+    stations: Iterable[Site | str] = PAPER_FIDUCIALS,
+    mobile: Site | str = MOST,
+    start: str | np.datetime64 = Scenario.start,
+    hours: float = Scenario.hours,
+    interval: float = Scenario.interval_s,
+    systems: str = Scenario.systems,
+    single_frequency: bool = False,
+    orbit_error: float = Scenario.orbit_error_m,
+    without: Iterable[str] = (),
+    sp3: bool = False,
+    delays: bool = False,
+    links: bool = False,
+    link_sigma: float = LINK_SIGMA_S,
+) -> Simulation:
+    """Write a network with a known truth into ``folder``, ready for `solve`.
+
+    ``stations`` (the fiducials) and ``mobile`` are `Site` objects or ``"NAME,LAT,LON[,HEIGHT]"``.
+    ``start`` is GPS time and ``interval`` in seconds. ``orbit_error`` is the 3D RMS in metres of
+    the GPS broadcast orbits, ``without`` names `EFFECTS` to leave out, and ``sp3`` adds the true
+    orbits. ``links`` adds clock links whose noise is ``link_sigma`` seconds, and ``delays`` writes
+    them and a delay table in place of the observations. The same arguments give the same files.
+    """
+    scenario = Scenario(
+        fiducials=tuple(map(_site, [stations] if isinstance(stations, str) else stations)),
+        mobile=_site(mobile),
+        start=_time(start),
+        hours=hours,
+        interval_s=interval,
+        systems=systems.upper(),
+        single_frequency=single_frequency,
+        orbit_error_m=orbit_error,
+        without=frozenset([without] if isinstance(without, str) else without),
+        seed=seed,
+    )
+    if not LINK_SIGMA_LIMITS_S[0] <= link_sigma <= LINK_SIGMA_LIMITS_S[1]:
+        raise UsageError(
+            "the link sigma must be from {:g} to {:g} seconds".format(*LINK_SIGMA_LIMITS_S)
+        )
+    simulation = write_simulation(
+        scenario, folder, sp3=sp3, delays=delays, links=links, link_sigma_s=link_sigma
+    )
+    Notes(list(simulation.warnings)).emit()
+    return simulation
+
+
+def _site(site: Site | str) -> Site:
+    if isinstance(site, Site):
+        return site
+    known = {each.name: each for each in (*PAPER_FIDUCIALS, MOST)}
+    return known.get(site.upper()) or Site.parse(site)
+
+
+def _time(start: str | np.datetime64) -> np.datetime64:
+    try:
+        return np.datetime64(start).astype("M8[s]")
+    except ValueError:
+        raise UsageError(f"start {start!r} must be ISO 8601, as 2024-04-15T06:00") from None

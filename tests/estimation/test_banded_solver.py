@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from strf_plugin import SolutionError
+from strf_plugin.estimation.banded_solver import Factorisation, list_fronts
+
+BLOCKS, SIZE = 5, 30
+
+
+def banded_problem(seed):
+    rng = np.random.default_rng(seed)
+    first, last = np.sort(rng.integers(0, BLOCKS, (2, SIZE)), axis=0)
+    first[0], last[0] = 0, BLOCKS - 1
+    fronts = list_fronts(first, last, BLOCKS)
+    rows = [rng.normal(size=(len(front) + 3, len(front) + 1)) for front in fronts]
+    whole = np.zeros((SIZE + 1, SIZE + 1))
+    for front, block in zip(fronts, rows, strict=True):
+        whole[np.ix_([*front, SIZE], [*front, SIZE])] += block.T @ block
+    covariance = np.linalg.inv(whole[:-1, :-1])
+    factorisation = Factorisation(fronts, last, [block.T @ block for block in rows])
+    return factorisation, covariance @ whole[:-1, -1], covariance, fronts, last
+
+
+@given(st.integers(0, 10_000))
+def test_estimates_and_covariances_equal_the_dense_solution(seed):
+    factorisation, mean, covariance, fronts, last = banded_problem(seed)
+    np.testing.assert_allclose(factorisation.solve(), mean, atol=1e-10)
+    for front in factorisation.fronts():
+        own = front.parameters
+        np.testing.assert_allclose(front.mean, mean[own], atol=1e-10)
+        np.testing.assert_allclose(front.covariance, covariance[np.ix_(own, own)], atol=1e-10)
+    assert factorisation.covariance(np.array([0])) == pytest.approx(covariance[0, 0])
+    again = Factorisation(fronts, last, map(factorisation.normal, range(BLOCKS)))
+    np.testing.assert_allclose(again.solve(), mean, atol=1e-10)
+
+
+def test_earlier_fronts_inherit_what_a_later_one_is_conditioned_on():
+    factorisation, mean, covariance, _, _ = banded_problem(3)
+    walk = factorisation.fronts()
+    front = next(walk)
+    known = front.parameters[-1]
+    gain = front.covariance[-1] / front.covariance[-1, -1]
+    front.mean[:] += gain * (2.0 - front.mean[-1])
+    front.covariance[:] -= np.outer(gain, front.covariance[-1])
+    *_, earliest = walk
+    expected = mean + covariance[known] / covariance[known, known] * (2.0 - mean[known])
+    np.testing.assert_allclose(earliest.mean, expected[earliest.parameters], atol=1e-10)
+
+
+def test_singular_equations_are_an_expected_failure():
+    with pytest.raises(SolutionError, match="do not determine"):
+        Factorisation([np.arange(2)], np.zeros(2, int), [np.zeros((3, 3))])
