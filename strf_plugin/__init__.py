@@ -10,7 +10,7 @@ The subpackages are not: they may change from one release to the next.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from strf_plugin._registration import register_accessor
+from strf_plugin import accessor  # noqa: F401 (gives every Dataset `.strf`)
 from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarning, UsageError
 
 if TYPE_CHECKING:
@@ -76,6 +76,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
-
-
-register_accessor()

@@ -2,27 +2,30 @@
 
 import os
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import xarray as xr
 
 from strf_plugin.errors import Notes
+from strf_plugin.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from strf_plugin.inputs.keywords import SolveKeywords
     from strf_plugin.inputs.reading import InputList
     from strf_plugin.reporting.plots import Plots
     from strf_plugin.workflows.archive.velocity import Steps
 
 
+@xr.register_dataset_accessor("strf")
 class StrfAccessor:
     """`solve` and `attach_header` are for observations; the rest is for results and series."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    def solve(self, inputs: "InputList", **options: Any) -> xr.Dataset:
+    def solve(self, inputs: "InputList", **options: "Unpack[SolveKeywords]") -> xr.Dataset:
         """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
         from strf_plugin.inputs.reading import as_list
         from strf_plugin.network.stations.identity import station_name
@@ -72,6 +75,7 @@ class StrfAccessor:
 
         return summarise(self._dataset)
 
+    @one_blas_thread()
     def stability(self, taus: "ArrayLike | None" = None) -> xr.Dataset:
         """Overlapping Allan, modified Allan and time deviation of ``clock_offset``.
 
@@ -82,13 +86,13 @@ class StrfAccessor:
 
         return stability(self._dataset, taus)
 
+    @one_blas_thread()
     def velocity(self, steps: "Steps" = (), *, antenna_steps: bool = True) -> xr.Dataset:
         """Of a series from `open_archive`: ``velocity`` and ``velocity_sigma`` in m/yr.
 
         The error allows for white and flicker noise. Each change of the antenna is a ``step``, as
         is each GPS time in ``steps``. Seasons are fitted from 2.5 years on; see ``model``.
         """
-        from strf_plugin.errors import Notes
         from strf_plugin.workflows.archive.velocity import velocity
 
         notes = Notes()
@@ -96,6 +100,7 @@ class StrfAccessor:
         notes.emit()
         return motion
 
+    @one_blas_thread()
     def repeatability(self, steps: "Steps" = (), *, antenna_steps: bool = True) -> xr.DataArray:
         """Of a series: the weighted RMS in metres about `velocity`'s model, without its outliers.
 
@@ -105,6 +110,7 @@ class StrfAccessor:
 
         return repeatability(self._dataset, steps, antenna_steps)
 
+    @one_blas_thread()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, in the format that the suffix names.
 

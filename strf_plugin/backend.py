@@ -42,7 +42,7 @@ class StrfBackend(BackendEntrypoint):
         ds = _read(source, notes, signals=signals, indicators=indicators, **selection)
         if len(files := _files_opened_together()) > 1:
             ds = ds.reindex(sv=_all_satellites(files, signals=signals, **selection))
-        notes.emit(stacklevel=4)
+        notes.emit()
         ds.attrs["warnings"] = "\n".join(notes.warnings)
         return ds.drop_vars(drop_variables or (), errors="ignore")
 

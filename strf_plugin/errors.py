@@ -1,9 +1,12 @@
 """The errors and warnings of the package, and the collector that carries warnings to a result."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+_OWN_MODULES = ("strf_plugin", "contextlib", "xarray")
 
 
 class StrfError(Exception):
@@ -58,10 +61,19 @@ class Notes:
         for message in other.remarks:
             self.remark(message)
 
-    def emit(self, stacklevel: int = 3) -> None:
-        """Issue the warnings through Python's warning system."""
+    def emit(self) -> None:
+        """Issue the warnings through Python's warning system, at the line of the user's call."""
+        level = _callers_level()
         for message in self.warnings:
-            warnings.warn(message, StrfWarning, stacklevel=stacklevel)
+            warnings.warn(message, StrfWarning, stacklevel=level)
+
+
+def _callers_level() -> int:
+    """The ``stacklevel`` of the first caller outside this package, its decorators and xarray."""
+    level, frame = 0, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_MODULES:
+        level, frame = level + 1, frame.f_back
+    return level
 
 
 def _add_line(lines: list[str], message: str) -> None:

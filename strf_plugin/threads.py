@@ -34,12 +34,13 @@ def single_threaded() -> Iterator[None]:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS from starting threads of its own; also a decorator.
+    """Keep BLAS from starting threads of its own. It decorates every public function that computes.
 
     The matrices are small and the work is already spread over threads. On a busy machine the
     idle threads of numpy's and scipy's BLAS spin against each other, and a solution takes five
     times as long. The limit is the process's, so the last caller to leave lifts it.
     """
+    import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
     from threadpoolctl import threadpool_limits
 
     with _blas_lock:

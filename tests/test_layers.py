@@ -24,7 +24,7 @@ LAYERS = [
     {"simulation"},
     {"workflows"},
     {"reporting"},
-    {"accessor", "backend", "cli", "_registration", "__init__", "__main__"},
+    {"accessor", "backend", "cli", "__init__", "__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 
@@ -64,9 +64,15 @@ def test_models_and_estimators_know_no_file_format(layer):
         assert "formats" not in set(imported_parts(path.read_text())), path
 
 
-def test_the_help_imports_nothing_heavy():
-    check = "import sys, strf_plugin.cli; print(*{'numpy', 'xarray', 'scipy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == ""
+def test_the_help_imports_no_solver_and_leaves_the_interpreter_alone():
+    check = """
+import sys, xarray
+finders = list(sys.meta_path)
+import strf_plugin.cli
+print(sys.meta_path == finders, None in sys.modules.values(), "strf_plugin.solution" in sys.modules)
+"""
+    found = subprocess.check_output([sys.executable, "-c", check], text=True)
+    assert found.split() == ["True", "False", "False"]
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -1,8 +1,10 @@
 import time
 
+import pytest
 import scipy.linalg  # noqa: F401 (loads the libraries whose threads are counted)
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import strf_plugin as strf
 from strf_plugin.errors import Notes
 from strf_plugin.threads import one_blas_thread, thread_map, thread_stream
 
@@ -33,3 +35,13 @@ def test_results_and_notes_keep_the_order_of_the_items():
     notes = Notes()
     assert thread_map(work, range(5), notes) == list(thread_stream(work, range(5))) == [*range(5)]
     assert notes.warnings == list("01234")
+
+
+@pytest.mark.parametrize("function", ["solve", "check"])
+def test_a_public_function_runs_blas_on_one_thread_from_its_first_step(function, sample):
+    def look(step):
+        raise InterruptedError(blas_threads())
+
+    with threadpool_limits(2, "blas"), pytest.raises(InterruptedError) as stopped:
+        getattr(strf, function)(sample, progress=look)
+    assert stopped.value.args[0] == {1}

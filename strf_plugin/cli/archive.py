@@ -1,15 +1,17 @@
 """``strf archive``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from strf_plugin.cli import parameters as p
 from strf_plugin.cli.console import progress
+from strf_plugin.inputs.keywords import ArchiveKeywords
 
 
+@p.with_options(ArchiveKeywords)
 def archive(
     inputs: p.Inputs,
     output: Annotated[
@@ -36,19 +38,8 @@ def archive(
         list[Path] | None,
         Option(metavar="FILE", help="Also write the series as .csv, .html or .nc. Repeatable."),
     ] = None,
-    reference: p.Reference = None,
-    orbits: p.Orbits = "relaxed",
-    orbit_sigma: p.OrbitSigma = None,
-    systems: p.Systems = None,
-    start: p.Start = None,
-    end: p.End = None,
-    interval: p.Interval = None,
-    mask: p.Mask = None,
-    ambiguities: p.Ambiguities = "auto",
-    header_positions: p.HeaderPositions = False,
-    reader: p.Reader = "fast",
-    link_delay: p.LinkDelay = None,
     json: p.Json = False,
+    **options: Any,
 ) -> None:
     """Solve an archive of files window by window, into a series that later runs extend."""
     from strf_plugin.reporting.series import outputs as series_outputs
@@ -67,18 +58,7 @@ def archive(
             scheduler=scheduler,
             dry_run=dry_run,
             progress=show,
-            reference=reference,
-            orbits=orbits,
-            orbit_sigma=orbit_sigma,
-            systems=systems,
-            start=start,
-            end=end,
-            interval=interval,
-            mask=mask,
-            ambiguities=ambiguities,
-            header_positions=header_positions,
-            reader=reader,
-            link_delay=link_delay,
+            **options,
         )
     typer.echo(series_outputs.run_to_json(run) if json else series_outputs.render_run(run))
     for path in () if dry_run else report or ():

@@ -1,26 +1,20 @@
 """``strf check``."""
 
+from typing import Any
+
 import typer
 
 from strf_plugin.cli import parameters as p
 from strf_plugin.cli.console import progress
+from strf_plugin.inputs.keywords import NetworkKeywords
 
 
+@p.with_options(NetworkKeywords)
 def check(
     inputs: p.Inputs,
-    orbits: p.Orbits = "relaxed",
-    orbit_sigma: p.OrbitSigma = None,
-    systems: p.Systems = None,
-    start: p.Start = None,
-    end: p.End = None,
-    interval: p.Interval = None,
-    mask: p.Mask = None,
-    ambiguities: p.Ambiguities = "auto",
-    header_positions: p.HeaderPositions = False,
-    reader: p.Reader = "fast",
-    link_delay: p.LinkDelay = None,
     output: p.Outputs = None,
     json: p.Json = False,
+    **options: Any,
 ) -> None:
     """Solve each fiducial from the others, against its catalogue position."""
     from strf_plugin.reporting import comparison_outputs, comparison_tables
@@ -29,21 +23,7 @@ def check(
     for path in output or ():
         comparison_outputs.check_output(path)
     with progress() as show:
-        found = workflow(
-            inputs,
-            orbits=orbits,
-            orbit_sigma=orbit_sigma,
-            systems=systems,
-            start=start,
-            end=end,
-            interval=interval,
-            mask=mask,
-            ambiguities=ambiguities,
-            header_positions=header_positions,
-            reader=reader,
-            link_delay=link_delay,
-            progress=show,
-        )
+        found = workflow(inputs, progress=show, **options)
     for path in output or ():
         comparison_outputs.save(found, path)
     typer.echo(

@@ -1,9 +1,6 @@
 """Standard error: progress, warnings and errors."""
 
-import atexit
-import gc
 import io
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,23 +10,9 @@ from strf_plugin.reporting.text import printable
 
 
 def prepare_process() -> None:
-    # The matrices are small and the work is already spread over threads or processes.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-
-
-def spare_imports() -> None:
-    """In a process that is the command's alone, keep xarray from importing what it will not use.
-
-    xarray imports dask, if that is installed, to look at its first array; that takes 0.5 s.
-    """
-    if "xarray" not in sys.modules and "dask" not in sys.modules:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        # Nearly all objects are modules and arrays, so collections find nothing, at exit too.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
 
 
 def tell(message: str) -> None:

@@ -1,9 +1,16 @@
 """The arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from typer import Argument, Option
+
+from strf_plugin.inputs import keywords
+
+Command = TypeVar("Command", bound=Callable[..., None])
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 Inputs = Annotated[
     list[str],
@@ -15,55 +22,6 @@ Inputs = Annotated[
 Result = Annotated[
     str, Argument(metavar="RESULT", help="A file that `strf solve -o FILE.nc` wrote.")
 ]
-Mobile = Annotated[
-    str | None,
-    Option(metavar="NAME", help="The station to solve. Default: the one that no catalogue holds."),
-]
-Reference = Annotated[
-    str | None,
-    Option(
-        metavar="NAME", help="The station whose clock is the time scale. Default: the steadiest."
-    ),
-]
-Orbits = Annotated[
-    str,
-    Option(
-        metavar="relaxed|fixed|free",
-        help="Estimate orbit errors under a prior, not at all, or freely.",
-    ),
-]
-OrbitSigma = Annotated[
-    float | None,
-    Option(metavar="METRES", help="Prior of relaxed orbits. Default: by system and source."),
-]
-Systems = Annotated[
-    str | None, Option(metavar="GRECJ", help="Satellite systems. Default: all that are usable.")
-]
-Start = Annotated[str | None, Option(metavar="TIME", help="ISO 8601, GPS time.")]
-End = Annotated[str | None, Option(metavar="TIME", help="ISO 8601, GPS time; exclusive.")]
-Interval = Annotated[
-    float | None,
-    Option(metavar="SECONDS", help="Sampling of the adjustment. Default: 300, less below 8 hours."),
-]
-Mask = Annotated[float | None, Option(metavar="DEGREES", help="Elevation mask. Default: 7.")]
-Ambiguities = Annotated[
-    str, Option(metavar="auto|float", help="Fix those that pass validation, or none.")
-]
-HeaderPositions = Annotated[
-    bool,
-    Option(
-        "--header-positions",
-        help="Let fiducials that no catalogue holds use their header's position.",
-    ),
-]
-Reader = Annotated[str, Option(metavar="fast|georinex", help="The decoder of RINEX records.")]
-LinkDelay = Annotated[
-    list[str] | None,
-    Option(
-        metavar="[STATION-REFERENCE=]SECONDS",
-        help="A clock link's known hardware delay; repeatable. Default: estimated.",
-    ),
-]
 Outputs = Annotated[
     list[Path] | None,
     Option(
@@ -74,3 +32,29 @@ Outputs = Annotated[
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, alone on standard output.")]
+
+
+def with_options(shared: type) -> Callable[[Command], Command]:
+    """Give a command a flag for each of the keywords ``shared``, taken as ``**options``."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        *own, _ = signature.parameters.values()
+        flags = [_flag(name, option) for name, option in keywords.declared(shared).items()]
+        own = [parameter.replace(kind=_KEYWORD) for parameter in own]
+        parameters = [own[0], *flags, *own[1:]]
+        # Typer reads both.
+        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        return command
+
+    return decorate
+
+
+def _flag(name: str, option: keywords.Option) -> inspect.Parameter:
+    text = option.help + " Repeatable." * (option.flag_type == list[str])
+    flag = Option(f"--{name.replace('_', '-')}", metavar=option.metavar or None, help=text)
+    kind = option.flag_type | None if option.default is None else option.flag_type
+    return inspect.Parameter(
+        name, _KEYWORD, default=option.default, annotation=Annotated[kind, flag]
+    )

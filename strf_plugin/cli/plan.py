@@ -63,7 +63,7 @@ def plan(
     systems: Annotated[
         str | None, Option(metavar="GRECJ", help="Default: all in the files; if nominal, G.")
     ] = None,
-    start: p.Start = None,
+    start: Annotated[str | None, Option(metavar="TIME", help="ISO 8601, GPS time.")] = None,
     hours: Annotated[float | None, Option(help="Length of the session. Default: 24.")] = None,
     interval: Annotated[
         float | None, Option(metavar="SECONDS", help="Time between epochs. Default: 3600.")

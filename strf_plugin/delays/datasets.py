@@ -19,6 +19,7 @@ from strf_plugin.delays.estimator import (
 from strf_plugin.errors import FormatError, Notes, SolutionError, UsageError
 from strf_plugin.estimation.result_variables import coordinate_result, labels, variable
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
+from strf_plugin.threads import one_blas_thread
 
 PAPER_SIGMA_M = 0.03
 """The paper's value for delays, links and fiducials alike."""
@@ -41,6 +42,7 @@ _LAYOUT = {
 }
 
 
+@one_blas_thread()
 def solve_delays(
     dataset: xr.Dataset,
     *,

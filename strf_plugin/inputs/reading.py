@@ -18,7 +18,8 @@ from strf_plugin.formats.observation import load_with_georinex, read_observation
 from strf_plugin.formats.observation.from_georinex import mend_cut_tags
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
-from strf_plugin.inputs.options import ALL_SYSTEMS, Options
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.network.stations.signals import signal_patterns
 from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.threads import thread_map

@@ -11,9 +11,11 @@ from strf_plugin.formats.kinds import PathName
 from strf_plugin.reporting import comparison_outputs, comparison_tables, outputs, summary, terminal
 from strf_plugin.reporting.plan import outputs as plan_outputs
 from strf_plugin.reporting.plan import table as plan_table
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
 
 
+@one_blas_thread()
 def report(result: Saved, output: PathName | Iterable[PathName]) -> list[Path]:
     """Write a result, or the netCDF file of one, in the formats that the suffixes name.
 

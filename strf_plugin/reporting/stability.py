@@ -36,7 +36,7 @@ def stability(result: xr.Dataset, taus: ArrayLike | None = None) -> xr.Dataset:
     lags = _lags(taus, step_s, len(phase_s))
     found = zip(*(deviations(phase_s, step_s, lag) for lag in lags.tolist()), strict=True)
     dimensions = ("tau", *map(str, offset.dims[1:]))
-    notes.emit(stacklevel=4)
+    notes.emit()
     return xr.Dataset(
         {
             name: variable(dimensions, np.array(values), *meaning)

@@ -14,7 +14,8 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import StationPosition
 from strf_plugin.frame.clock_links import Link, collect_links
-from strf_plugin.inputs.options import ALL_SYSTEMS, Options, check_link_delays
+from strf_plugin.inputs.options import Options, check_link_delays
+from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.network.assembly import Request, reduce_network
 from strf_plugin.network.epochs import default_interval_s
@@ -25,7 +26,6 @@ from strf_plugin.network.stations.identity import Station, group_stations
 from strf_plugin.solution import roles
 from strf_plugin.solution.displacements import StayTest
 from strf_plugin.solution.link_constraints import tie
-from strf_plugin.threads import one_blas_thread
 
 Progress: TypeAlias = Callable[[str], None]
 """Is told what is about to be done."""
@@ -50,7 +50,6 @@ class Campaign:
     products: Products
     links: Sequence[Link] = ()
 
-    @one_blas_thread()
     def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
         """Observed minus computed. A mobile starts from its code, never from its a priori."""
         known_m = {n: p.position_m for n, p in self.known.items() if n not in self.mobiles}
@@ -76,7 +75,6 @@ class Campaign:
         free = self.options.orbits == "free"
         return StayTest(network, network.names.index(mobile), fiducials, free)
 
-    @one_blas_thread()
     def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
         options, index = self.options, network.names.index(mobile)
         interval_s = options.interval or default_interval_s(network.time)

@@ -20,7 +20,8 @@ from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.frame.clock_links import Link
 from strf_plugin.frame.link_adjustment import link_clocks, reached
-from strf_plugin.inputs.options import LinkDelays, given_delay_s
+from strf_plugin.inputs.options import given_delay_s
+from strf_plugin.inputs.parsing import LinkDelays
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.solution.link_screening import CARRYING_M, TiedLinks, link_observations

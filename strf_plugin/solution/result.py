@@ -8,7 +8,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.estimation.clocks import receiver_clocks
 from strf_plugin.estimation.result_variables import coordinate_result, labels, variable
 from strf_plugin.estimation.state import Adjustment
-from strf_plugin.inputs.options import ALL_SYSTEMS
+from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.provenance import record
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
@@ -16,7 +16,6 @@ from strf_plugin.solution import diagnostics, roles
 from strf_plugin.solution.campaign import Campaign
 from strf_plugin.solution.link_constraints import link_variables
 from strf_plugin.solution.quality import judge
-from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import iso
 
 SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
@@ -61,7 +60,6 @@ def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) ->
     )
 
 
-@one_blas_thread()
 def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
     network = adjustment.network
     reference = roles.choose_reference(campaign.options.reference, network, adjustment.fiducials)

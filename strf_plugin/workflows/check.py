@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -9,14 +10,15 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.result_variables import FORMAT_VERSION, axis_labels, labels, variable
-from strf_plugin.inputs.options import GivenDelays, Moment, Options
+from strf_plugin.inputs.keywords import NetworkKeywords, takes
+from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import record
 from strf_plugin.inputs.reading import InputList, read_inputs
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import LINEAR_M, Campaign, Progress, gather
 from strf_plugin.solution.result import position_result
-from strf_plugin.threads import thread_map
+from strf_plugin.threads import one_blas_thread, thread_map
 from strf_plugin.wording import iso
 
 SUSPECT_SIGMAS = 4.5
@@ -46,45 +48,27 @@ class Turn:
         return self.sigmas > SUSPECT_SIGMAS and self.distance_m > SUSPECT_M
 
 
+@takes(NetworkKeywords)
+@one_blas_thread()
 def check(
-    inputs: InputList,
-    *,
-    orbits: str = "relaxed",
-    orbit_sigma: float | None = None,
-    systems: str | None = None,
-    start: Moment | None = None,
-    end: Moment | None = None,
-    interval: float | None = None,
-    mask: float | None = None,
-    ambiguities: str = "auto",
-    header_positions: bool = False,
-    reader: str = "fast",
-    link_delay: GivenDelays | None = None,
-    progress: Progress | None = None,
+    inputs: InputList, *, progress: Progress | None = None, **options: Unpack[NetworkKeywords]
 ) -> xr.Dataset:
     """Solve each catalogued station from the others, and compare it with its catalogue.
 
-    Inputs and options are those of `solve`. Along ``station`` the Dataset has ``correction``
-    (solved minus catalogue), ``sigma``, ``distance`` and ``verdict``: good, suspect, undecided or
-    not solved. ``rms`` and ``rms_3d`` leave out the suspects, which serve no other station as
-    fiducials; ``rms_3d_all`` has them too.
+    Along ``station`` the Dataset has ``correction`` (solved minus catalogue), ``sigma``,
+    ``distance`` and ``verdict``: good, suspect, undecided or not solved. ``rms`` and ``rms_3d``
+    leave out the suspects, which serve no other station as fiducials; ``rms_3d_all`` has them too.
+
+    Parameters
+    ----------
+    inputs, progress
+        As for `solve`.
+    **options
     """
-    options = Options.of(
-        orbits=orbits,
-        orbit_sigma=orbit_sigma,
-        systems=systems,
-        start=start,
-        end=end,
-        interval=interval,
-        mask=mask,
-        ambiguities=ambiguities,
-        header_positions=header_positions,
-        reader=reader,
-        link_delay=link_delay,
-    )
+    checked = Options.of(**options)
     notes, show = Notes(), progress or (lambda _: None)
     show("Reading")
-    campaign = gather(read_inputs(inputs, options, notes), options, notes, has_mobile=False)
+    campaign = gather(read_inputs(inputs, checked, notes), checked, notes, has_mobile=False)
     if len(campaign.known) < 2:
         raise SolutionError(
             f"Only {', '.join(campaign.known)} has both observations and coordinates. A check "
@@ -93,7 +77,7 @@ def check(
     turns, suspects = _search(campaign, notes, show)
     result = _dataset(campaign, turns, _verdicts(campaign, turns, suspects, notes))
     notes.emit()
-    return result.assign_attrs(record(options, campaign.provenance, notes))
+    return result.assign_attrs(record(checked, campaign.provenance, notes))
 
 
 def _search(campaign: Campaign, notes: Notes, show: Progress) -> tuple[dict[str, Turn], list[str]]:

@@ -14,8 +14,10 @@ from strf_plugin.inputs.reading import InputList, read_inputs
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.solution.campaign import Campaign, gather
+from strf_plugin.threads import one_blas_thread
 
 
+@one_blas_thread()
 def form_delays(inputs: InputList, *, system: str = "G", **options: Any) -> xr.Dataset:
     """A delay table, which `solve` takes in place of the observations.
 

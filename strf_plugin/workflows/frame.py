@@ -17,8 +17,10 @@ from strf_plugin.frame.link_adjustment import (
     report_gaps,
     report_misclosures,
 )
-from strf_plugin.inputs.options import Moment, Options, parse_moment
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.parsing import Moment, parse_moment
 from strf_plugin.inputs.reading import CATALOGUES, InputList, read_inputs
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import listing, station_label
 
 LARGEST_OWN_CATALOGUE = 50
@@ -74,6 +76,7 @@ class Frame:
         counts = f"{len(self.stations)} stations, {len(self._links)} links"
         return f"<Frame of {listing(self.stations)}: {counts}, time scale {self.reference}>"
 
+    @one_blas_thread()
     def coordinates(self, epoch: Moment) -> xr.Dataset:
         """``position`` and ``covariance`` (ECEF, m) of the stations that a catalogue holds.
 
@@ -105,6 +108,7 @@ class Frame:
             attrs={"epoch": str(time.astype("M8[s]")), "warnings": "\n".join(notes.warnings)},
         )
 
+    @one_blas_thread()
     def clocks(self, time: ArrayLike) -> xr.Dataset:
         """Each clock minus the reference's at GPS times, and the misclosures of redundant links.
 

@@ -18,6 +18,7 @@ from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
 from strf_plugin.formats.source import Source
 from strf_plugin.inputs.reading import CATALOGUE_READERS
+from strf_plugin.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class FileInfo:
     """Why the file cannot be used. A file of no known kind has one only if it was named."""
 
 
+@one_blas_thread()
 def info(inputs: PathName | Iterable[PathName]) -> list[FileInfo]:
     """Describe every file among ``inputs``: files, folders and globs.
 

@@ -6,13 +6,16 @@ from os import PathLike
 import numpy as np
 
 from strf_plugin.errors import Notes, UsageError
+from strf_plugin.inputs.parsing import parse_moment
 from strf_plugin.simulation.files import LINK_SIGMA_S, Simulation, write_simulation
 from strf_plugin.simulation.scenario import MOST, PAPER_FIDUCIALS, Scenario, Site
+from strf_plugin.threads import one_blas_thread
 
 LINK_SIGMA_LIMITS_S = (1e-12, 1e-6)
 """From better than the phases to worse than the code."""
 
 
+@one_blas_thread()
 def simulate(
     folder: str | PathLike[str],
     *,
@@ -42,7 +45,7 @@ def simulate(
     scenario = Scenario(
         fiducials=tuple(map(_site, [stations] if isinstance(stations, str) else stations)),
         mobile=_site(mobile),
-        start=_time(start),
+        start=parse_moment("start", start).astype("M8[s]"),
         hours=hours,
         interval_s=interval,
         systems=systems.upper(),
@@ -67,10 +70,3 @@ def _site(site: Site | str) -> Site:
         return site
     known = {each.name: each for each in (*PAPER_FIDUCIALS, MOST)}
     return known.get(site.upper()) or Site.parse(site)
-
-
-def _time(start: str | np.datetime64) -> np.datetime64:
-    try:
-        return np.datetime64(start).astype("M8[s]")
-    except ValueError:
-        raise UsageError(f"start {start!r} must be ISO 8601, as 2024-04-15T06:00") from None

@@ -1,11 +1,14 @@
 """Options as users write them."""
 
+import inspect
 from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
 
+import strf_plugin as strf
 from strf_plugin import UsageError
+from strf_plugin.inputs.keywords import DECLARED, NetworkKeywords, declared
 from strf_plugin.inputs.options import Options
 
 NOON = np.datetime64("2016-01-05T12:00", "ns")
@@ -54,3 +57,22 @@ def test_usual_spellings_are_understood(name, given, meant):
 def test_senseless_values_are_usage_errors_that_name_the_option(given):
     with pytest.raises(UsageError, match=next(iter(given)).replace("_", "-")):
         Options.of(**given)
+
+
+@pytest.mark.parametrize("function", [strf.solve, strf.check, strf.archive])
+def test_the_signature_and_the_help_show_each_keyword(function):
+    parameters = inspect.signature(function).parameters
+    assert parameters["orbits"].default == "relaxed"
+    assert parameters["mask"].default is None
+    for name, option in declared(NetworkKeywords).items():
+        assert parameters[name].kind is inspect.Parameter.KEYWORD_ONLY
+        assert f"\n{name}\n    {option.help[:20]}" in function.__doc__
+
+
+def test_a_keyword_of_another_function_is_refused():
+    with pytest.raises(TypeError, match="mobile"):
+        strf.check("nowhere", mobile="BRUX")
+
+
+def test_every_keyword_has_its_checked_value():
+    assert set(DECLARED) == set(Options.__dataclass_fields__)

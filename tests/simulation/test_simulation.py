@@ -240,7 +240,7 @@ def test_files_left_from_an_earlier_simulation_are_named(tmp_path):
         ({"mobile": "ABCD,100,10"}, "latitude"),
         ({"mobile": Site("ASHK", 0, 0)}, "name of its own"),
         ({"start": "15/04/2024"}, "ISO 8601"),
-        ({"start": "2600-01-01"}, "1981 to 2079"),
+        ({"start": "2100-01-01"}, "1981 to 2079"),
         ({"hours": float("nan")}, "hours"),
         ({"interval": 0}, "interval"),
         ({"hours": 48, "interval": 1}, "86400 epochs"),

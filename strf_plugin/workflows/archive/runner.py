@@ -6,16 +6,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from datetime import timedelta
 from numbers import Integral
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.formats.kinds import LISTED_FILES, Kind, PathName
+from strf_plugin.inputs.keywords import ArchiveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import as_list
 from strf_plugin.solution.campaign import Progress
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.archive import worker_pools
 from strf_plugin.workflows.archive.file_lookup import Holdings
 from strf_plugin.workflows.archive.index import Entry, build_index
@@ -37,6 +39,8 @@ LISTED_STATIONS = 40
 """A message names this many stations, which is a few lines."""
 
 
+@takes(ArchiveKeywords)
+@one_blas_thread()
 def archive(
     inputs: PathName | Iterable[PathName],
     output: PathName,
@@ -48,7 +52,7 @@ def archive(
     scheduler: Any = None,
     dry_run: bool = False,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[ArchiveKeywords],
 ) -> ArchiveRun:
     """Solve each mobile in every window that is not up to date in the store ``output``.
 
@@ -69,10 +73,10 @@ def archive(
     dry_run
         Say what would be solved and what is missing, and write nothing.
     **options
-        Those of `solve`. ``start`` and ``end`` choose the windows that they touch.
 
-    A window that fails raises nothing: it is in the result's ``failures``, and a `StrfWarning`
-    counts them. `open_archive` reads the store.
+    ``start`` and ``end`` choose the windows that they touch. A window that fails raises nothing:
+    it is in the result's ``failures``, and a `StrfWarning` counts them. `open_archive` reads the
+    store.
     """
     checked, window_s = Options.of(**options), parse_window(window)
     paths = _check(inputs, max_fiducials, workers, scheduler)

@@ -14,6 +14,7 @@ from strf_plugin.estimation.result_variables import SPHERICAL, axis_labels, vari
 from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import station_label
 from strf_plugin.workflows.archive.clocks import clock_variables
 from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
@@ -49,6 +50,7 @@ _TEXTS = {
 }
 
 
+@one_blas_thread()
 def open_archive(store: PathName, mobile: str | Iterable[str] | None = None) -> xr.Dataset:
     """The series in a store of `archive`, along ``time``, the middle of each window.
 

@@ -10,7 +10,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.result_variables import variable
 from strf_plugin.estimation.trend import SEASONS_FROM_YR, Trend, fit_trend
-from strf_plugin.inputs.options import Moment, parse_moment
+from strf_plugin.inputs.parsing import Moment, parse_moment
 from strf_plugin.models.timescales import YEAR
 
 TREND_FROM = np.timedelta64(30, "D")

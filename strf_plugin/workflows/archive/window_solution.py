@@ -16,6 +16,7 @@ from strf_plugin.formats.memory_cache import keeping
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import read_inputs
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.archive.index import Entry
 from strf_plugin.workflows.archive.windows import Window
 from strf_plugin.workflows.solve import solve_with
@@ -39,6 +40,7 @@ class Outcome:
     netcdf: bytes = b""
 
 
+@one_blas_thread()
 def solve_window(window: Window) -> Outcome:
     """Raises nothing: whatever goes wrong is this window's failure alone."""
     try:

@@ -13,6 +13,7 @@ from strf_plugin.frame.catalogue.matching import SAME_SITE_M
 from strf_plugin.inputs.reading import InputList, as_list
 from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.solution.campaign import Progress
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import iso
 from strf_plugin.workflows.compare.clocks import clock_variables
 from strf_plugin.workflows.compare.others import read_others
@@ -24,6 +25,7 @@ SIGNIFICANT_CHI_SQUARE = 11.345
 """With three degrees of freedom, chance exceeds this once in a hundred."""
 
 
+@one_blas_thread()
 def compare(
     result: Saved,
     others: InputList | None = None,

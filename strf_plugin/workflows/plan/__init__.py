@@ -12,9 +12,11 @@ from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.formats.almanac import read_almanac
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.frame.catalogue import Catalogue
-from strf_plugin.inputs.options import ALL_SYSTEMS, Moment, Options
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.parsing import ALL_SYSTEMS, Moment
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import CATALOGUES, InputList, Inputs, Item, as_list, read_inputs
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.plan import paper as published
 from strf_plugin.workflows.plan import places
 from strf_plugin.workflows.plan.result import plan_dataset, point_out
@@ -25,6 +27,7 @@ UNDATED = np.datetime64("2025-01-01", "ns")
 """The epoch of catalogue coordinates if nothing gives one; a plan does not feel plate motion."""
 
 
+@one_blas_thread()
 def plan(
     inputs: InputList | None = None,
     *,

@@ -8,7 +8,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.inputs.options import ALL_SYSTEMS
+from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import Inputs
 from strf_plugin.models.nominal import EARLY_GPS, NOMINAL, almanac_position_m, walker_position_m
 from strf_plugin.models.timescales import add_seconds, seconds_between

@@ -10,7 +10,8 @@ from strf_plugin.arrays import Floats
 from strf_plugin.delays.datasets import PAPER_SIGMA_M
 from strf_plugin.delays.forecast import Assumptions
 from strf_plugin.errors import UsageError
-from strf_plugin.inputs.options import Options, parse_choice
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.parsing import parse_choice
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 
 DEFAULT_ORBIT_SIGMA_M = 1.5
