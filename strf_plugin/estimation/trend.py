@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers
+from strf_plugin.arrays import MEDIAN_TO_SIGMA, Flags, Floats, Integers
 
 SEASONS_FROM_YR = 2.5
 """Over a shorter span, annual terms and a trend cannot be told apart."""
@@ -28,7 +28,6 @@ OUTLIER_SIGMAS = 5.0
 OUTLIERS_FROM_POINTS = 10
 """A median deviation of fewer points is too uncertain to reject by."""
 
-_MEDIAN_TO_SIGMA = 1.4826
 _FLICKER_SHARES = (np.arange(40) + 0.5) / 40
 
 LEAST_SEASON_VARIANCE = 0.05
@@ -86,7 +85,7 @@ def _outliers(design: Floats, values: Floats, sigmas: Floats) -> Flags:
         size = np.abs(scaled - rows @ np.linalg.lstsq(rows * weight[:, None], scaled * weight)[0])
         typical = max(float(np.median(np.sort(size)[design.shape[1] :])), 1e-6)
         weight = np.maximum(size, typical) ** -0.5
-    return size > OUTLIER_SIGMAS * _MEDIAN_TO_SIGMA * typical
+    return size > OUTLIER_SIGMAS * MEDIAN_TO_SIGMA * typical
 
 
 def _averaged(table: Floats, weight: Floats, segment: Integers) -> tuple[Floats, Floats]:

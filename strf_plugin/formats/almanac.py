@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S
-from strf_plugin.formats.orbit_text import damage_message
+from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S, report_damage
 from strf_plugin.formats.source import Source
 
 Record = dict[str, float]
@@ -71,8 +70,7 @@ def read_almanac(source: Source, notes: Notes, near: np.datetime64 | None = None
             f"{source.name}: no complete YUMA or SEM record of a GPS or QZSS satellite; "
             "fetch the almanac again"
         )
-    if damaged:
-        notes.warn(damage_message(source.name, np.array(damaged)))
+    report_damage(source, damaged, notes)
     if head and int(head[1]) != len(records):
         notes.warn(f"{source.name}: announces {head[1]} satellites, but {len(records)} are legible")
     if foreign := sorted({f"{record['prn']:.0f}" for record in sound if record["prn"] not in prns}):

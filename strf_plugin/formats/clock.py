@@ -16,6 +16,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
+from strf_plugin.formats.fields import damage_message
 from strf_plugin.formats.orbit_text import calendar_times
 from strf_plugin.formats.source import Source
 from strf_plugin.wording import listing, station_label
@@ -54,7 +55,7 @@ def read_clock(source: Source, notes: Notes) -> xr.Dataset:
     station = _stations(names, source.name, notes)
     good = ~np.isnat(time) & (np.abs(offset_s) < LARGEST_OFFSET_S)
     if damaged := body.count(b"\nAR ") - int(good.sum()):
-        notes.warn(f"{source.name}: skipped {damaged} damaged station clock record(s)")
+        notes.warn(damage_message(source.name, count=damaged))
     good &= station != ""
     sigma_s[~((sigma_s >= 0) & (sigma_s < LARGEST_OFFSET_S))] = np.nan
     satellites, satellite_epochs = _columns(_SATELLITE.findall(body), 2)

@@ -6,11 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from strf_plugin.arrays import Integers
 from strf_plugin.errors import Notes
 from strf_plugin.formats.source import Source
-from strf_plugin.wording import listing
 
 NO_TIME = np.datetime64("NaT", "ns")
+
+LISTED_LINES = 5
+"""A message locates this many damaged records, and counts the rest."""
 
 MAX_LABEL_CHARACTERS = 60
 """Names are cut here, or one stray text would set the width of every element of an array."""
@@ -52,9 +55,18 @@ def decimal_year_time(year: float) -> np.datetime64:
     return start + (end - start) * (year % 1)
 
 
+def damage_message(name: str, lines: Sequence[int] | Integers = (), count: int = 0) -> str:
+    """One line that counts skipped records and locates the first few.
+
+    ``count`` is for a reader that does not keep the number of every damaged line.
+    """
+    count, first = count or len(lines), np.sort(lines)[:LISTED_LINES]
+    message = f"{name}: skipped {count} damaged record{'' if count == 1 else 's'}"
+    if not len(first):
+        return message
+    return f"{message}, at line {', '.join(map(str, first))}{', ...' if count > len(first) else ''}"
+
+
 def report_damage(source: Source, line_numbers: Sequence[int], notes: Notes) -> None:
     if line_numbers:
-        notes.warn(
-            f"{source.name}: skipped {len(line_numbers)} damaged record(s), "
-            f"at line {listing(sorted(line_numbers))}"
-        )
+        notes.warn(damage_message(source.name, line_numbers))

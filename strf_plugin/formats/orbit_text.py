@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import FormatError
+from strf_plugin.formats.fields import damage_message as damage_message
 
 Characters = NDArray[np.uint8]
 
@@ -15,8 +16,6 @@ MAX_LINES = 3_000_000
 """Ten times a day of every message of every system; the table of characters is then 240 MB."""
 YEARS = (1978, 2200)
 """From the first GPS satellite to near the end of ``datetime64[ns]``."""
-LINES_NAMED = 5
-"""A message names this many damaged lines and counts the rest."""
 
 _NUMERIC = np.zeros(256, np.uint8)
 _NUMERIC[list(b" +-.0123456789DEde")] = list(b" +-.0123456789EEEE")
@@ -87,12 +86,3 @@ def satellite_names(system: Characters, number: Characters) -> tuple[NDArray[np.
     valid &= (number[:, 1] != BLANK) & (digits != ord("0")).any(axis=1)
     names = np.ascontiguousarray(np.column_stack([system, digits]), dtype=np.uint32)
     return names.view("U3")[:, 0], valid
-
-
-def damage_message(name: str, lines: Integers) -> str:
-    """One line that counts and locates skipped records."""
-    named = ", ".join(str(line) for line in np.sort(lines)[:LINES_NAMED])
-    if len(lines) == 1:
-        return f"{name}: skipped 1 damaged record, at line {named}"
-    more = " and later" if len(lines) > LINES_NAMED else ""
-    return f"{name}: skipped {len(lines)} damaged records, at lines {named}{more}"

@@ -13,7 +13,7 @@ import xarray as xr
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
-from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S
+from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S, damage_message
 from strf_plugin.formats.source import Source
 
 FIXED, FLOAT = 1, 2
@@ -69,7 +69,7 @@ def read_pos(source: Source, notes: Notes) -> xr.Dataset:
     if not len(time):
         raise FormatError(f"{source.name}: holds no readable solution; check the run that made it")
     if len(time) < len(records):
-        notes.warn(f"{source.name}: {len(records) - len(time)} damaged line(s) skipped")
+        notes.warn(damage_message(source.name, count=len(records) - len(time)))
     position_m, axes = _to_ecef(fields[:, :3], layout.form, attrs.get("reference_position"))
     roots_m = fields[:, 5:11]
     local_m2 = np.empty((len(time), 3, 3))

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from strf_plugin.arrays import Flags, Floats, Integers, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.atomic import write_text
-from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S
+from strf_plugin.formats.fields import GPS_EPOCH, WEEK_S, damage_message
 from strf_plugin.formats.orbit_text import (
     BLANK,
     Characters,
     calendar_times,
     character_table,
-    damage_message,
     numbers,
     satellite_names,
 )

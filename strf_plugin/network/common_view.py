@@ -85,8 +85,8 @@ def _survey(
     """The stations that have code and phase, each in parts with one list of signals."""
     usable, coverage = {}, {}
     for name, station in stations.items():
-        parts = tuple(piece for part in station.parts for piece in signals.split_at_changes(part))
-        found = [signals.survey(part, systems) for part in parts]
+        pieces = [piece for part in station.parts for piece in signals.survey(part, systems)]
+        parts, found = tuple(part for part, _ in pieces), [held for _, held in pieces]
         if not (lacking := signals.lacking(found)):
             usable[name], coverage[name] = replace(station, parts=parts), found
             continue

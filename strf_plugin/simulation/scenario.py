@@ -10,6 +10,7 @@ import pymap3d
 
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import UsageError
+from strf_plugin.inputs.site_text import parse_site
 from strf_plugin.models.timescales import add_seconds, decimal_year
 from strf_plugin.simulation.antennas import RECEIVER_ANTENNAS
 from strf_plugin.simulation.constellations import CONSTELLATIONS
@@ -63,14 +64,13 @@ class Site:
     @classmethod
     def parse(cls, text: str) -> "Site":
         """From ``NAME,LATITUDE,LONGITUDE[,HEIGHT]``."""
-        name, *words = text.split(",")
         try:
-            latitude, longitude, height = map(float, words if len(words) > 2 else [*words, "0"])
+            name, latitude, longitude, height = parse_site(text)
         except ValueError:
             raise UsageError(
                 f"station {text!r} must read NAME,LATITUDE,LONGITUDE[,HEIGHT], as MOST,30,70,300"
             ) from None
-        return cls(name.strip().upper(), latitude, longitude, height)
+        return cls(name, latitude, longitude, height)
 
     def position_m(self, time: np.datetime64) -> Floats:
         """ECEF of the marker without tides, to the 0.1 mm that text files keep."""

@@ -96,7 +96,7 @@ def test_an_angle_of_minus_zero_degrees_keeps_its_sign():
 def test_a_damaged_line_is_skipped_with_a_warning(damaged):
     notes = Notes()
     assert read(DEGREES + RECORD + damaged, notes).sizes["time"] == 1
-    assert notes.warnings == ["test.pos: 1 damaged line(s) skipped"]
+    assert notes.warnings == ["test.pos: skipped 1 damaged record"]
 
 
 @pytest.mark.parametrize(

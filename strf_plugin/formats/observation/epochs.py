@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 
 from strf_plugin.arrays import Flags, Integers, ragged_range
+from strf_plugin.formats.fields import LISTED_LINES
 from strf_plugin.formats.observation.columns import FIELD_WIDTH, Lines
 from strf_plugin.formats.observation.header import ObservationHeader, minute_ns
 
@@ -24,9 +25,6 @@ FIELDS_PER_LINE, SATELLITES_PER_LINE = 5, 12
 
 UNANNOUNCED = -1
 """The count of an event that has header lines and no epoch line, as where files were joined."""
-
-LISTED_LINES = 5
-"""A message locates this many damaged records, and counts the rest."""
 
 MARK = np.dtype(
     [("line", "i8"), ("flag", "i8"), ("count", "i8"), ("time", "i8"), ("is_second_60", "?")]

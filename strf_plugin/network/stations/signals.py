@@ -13,6 +13,8 @@ from itertools import pairwise, permutations
 import numpy as np
 import xarray as xr
 
+from strf_plugin.arrays import Flags
+
 BAND_PAIRS = {
     "G": ((1, 2), (1, 5)),
     "R": ((1, 2),),
@@ -63,22 +65,20 @@ def signal_patterns(systems: str) -> dict[str, list[str]]:
     return {s: [f"[CPL]{band}*" for band in bands[s]] for s in systems}
 
 
-def split_at_changes(dataset: xr.Dataset) -> list[xr.Dataset]:
-    """The Dataset cut wherever one signal replaces another on its band, so that each part has its
-    own choice."""
+def survey(dataset: xr.Dataset, systems: str) -> list[tuple[xr.Dataset, Coverage]]:
+    """The Dataset in parts, each with the signals that it holds.
+
+    It is cut wherever one signal replaces another on its band, so that each part has its own
+    choice.
+    """
     names = [name for name in map(str, dataset.data_vars) if OBSERVABLE.fullmatch(name)]
-    present = {n: (np.abs(dataset[n].transpose("time", "sv").values) > 0).any(1) for n in names}
-    epochs = np.flatnonzero(np.any(list(present.values()), axis=0))
-    steps = {n: np.diff(flags[epochs].astype(np.int8)) for n, flags in present.items()}
-    changes = {
-        int(epoch)
-        for old, new in permutations([name for name in names if steps[name].any()], 2)
-        if (old[0] == "L", old[1]) == (new[0] == "L", new[1])
-        for epoch in epochs[1:][(steps[old] < 0) & (steps[new] > 0)]
-    }
-    if not 0 < len(changes) <= MOST_CHANGES:
-        return [dataset]
-    return [dataset.isel(time=slice(*edges)) for edges in pairwise([0, *sorted(changes), None])]
+    present = {name: np.abs(dataset[name].transpose("time", "sv").values) > 0 for name in names}
+    spans = [slice(*edges) for edges in pairwise([0, *_changes(present), None])]
+    parts = [dataset.isel(time=span) for span in spans] if len(spans) > 1 else [dataset]
+    return [
+        (part, _coverage(part, {name: flags[span] for name, flags in present.items()}, systems))
+        for part, span in zip(parts, spans, strict=True)
+    ]
 
 
 def lacking(parts: Sequence[Coverage]) -> str | None:
@@ -87,22 +87,6 @@ def lacking(parts: Sequence[Coverage]) -> str | None:
     if len(kinds) == 2:
         return None
     return "code" if True in kinds else "carrier phase" if kinds else "code or carrier phase"
-
-
-def survey(dataset: xr.Dataset, systems: str) -> Coverage:
-    satellites = [str(sv) for sv in dataset["sv"].values]
-    is_early = str(dataset.attrs.get("version", "3.04")) < "3.025"
-    coverage: Coverage = defaultdict(dict)
-    for name in map(str, dataset.data_vars):
-        if not OBSERVABLE.fullmatch(name):
-            continue
-        values = dataset[name].transpose("time", "sv").values
-        counts = np.count_nonzero(np.abs(values) > 0, axis=0)
-        for column in np.flatnonzero(counts):
-            sv = satellites[column]
-            if sv[0] in systems:
-                coverage[sv][_signal(name, sv[0], is_early)] = int(counts[column])
-    return dict(coverage)
 
 
 def choose_bands(
@@ -172,6 +156,33 @@ def choose_signals(
         for sv in part
         if sv in bands and _whole_bands(part[sv]) >= set(bands[sv])
     }
+
+
+def _changes(present: Mapping[str, Flags]) -> list[int]:
+    """The epochs at which one signal replaces another, from each one's presence (time, sv)."""
+    tracked = {name: flags.any(axis=1) for name, flags in present.items()}
+    epochs = np.flatnonzero(np.any(list(tracked.values()), axis=0))
+    steps = {name: np.diff(flags[epochs].astype(np.int8)) for name, flags in tracked.items()}
+    changes = {
+        int(epoch)
+        for old, new in permutations([name for name in steps if steps[name].any()], 2)
+        if (old[0] == "L", old[1]) == (new[0] == "L", new[1])
+        for epoch in epochs[1:][(steps[old] < 0) & (steps[new] > 0)]
+    }
+    return sorted(changes) if len(changes) <= MOST_CHANGES else []
+
+
+def _coverage(dataset: xr.Dataset, present: Mapping[str, Flags], systems: str) -> Coverage:
+    satellites = [str(sv) for sv in dataset["sv"].values]
+    is_early = str(dataset.attrs.get("version", "3.04")) < "3.025"
+    coverage: Coverage = defaultdict(dict)
+    for name, flags in present.items():
+        counts = np.count_nonzero(flags, axis=0)
+        for column in np.flatnonzero(counts):
+            sv = satellites[column]
+            if sv[0] in systems:
+                coverage[sv][_signal(name, sv[0], is_early)] = int(counts[column])
+    return dict(coverage)
 
 
 def _signal(name: str, system: str, is_early: bool) -> Signal:

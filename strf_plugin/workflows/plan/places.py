@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.inputs.site_text import parse_site
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.wording import station_label
 
@@ -37,7 +38,7 @@ def choose_fiducials(
     """ECEF by name. Those that are wanted; else the whole catalogue."""
     entries = [] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     texts = [",".join(map(str, np.array(item, object, ndmin=1))) for item in entries]
-    placed = [_parse_site(text) for text in texts if "," in text]
+    placed = [_new_fiducial(text) for text in texts if "," in text]
     names = [station_label(text.strip()) for text in texts if "," not in text]
     everyone = [*names, *(name for name, _ in placed)]
     if twice := sorted({name for name in everyone if everyone.count(name) > 1}):
@@ -131,16 +132,15 @@ def _parse_axis(name: str, given: Axis, limit_deg: float) -> Floats:
     return np.unique(values)
 
 
-def _parse_site(text: str) -> tuple[str, Floats]:
-    name, *words = text.split(",")
+def _new_fiducial(text: str) -> tuple[str, Floats]:
     try:
-        latitude, longitude, height_m = map(float, words if len(words) > 2 else [*words, "0"])
+        name, latitude, longitude, height_m = parse_site(text)
         on_earth = abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height_m) <= HEIGHT_LIMIT_M
-        if not (on_earth and name.strip()):
+        if not (on_earth and name):
             raise ValueError
     except ValueError:
         raise UsageError(
             f"--fiducial {text!r} must be one name of a catalogue, or NAME,LATITUDE,LONGITUDE"
             "[,HEIGHT] in degrees and metres, as ASHK,38,58. Repeat the option for each fiducial."
         ) from None
-    return name.strip().upper(), np.array(pymap3d.geodetic2ecef(latitude, longitude, height_m))
+    return name, np.array(pymap3d.geodetic2ecef(latitude, longitude, height_m))
