@@ -160,7 +160,7 @@ def choose_signals(
 
 def _changes(present: Mapping[str, Flags]) -> list[int]:
     """The epochs at which one signal replaces another, from each one's presence (time, sv)."""
-    tracked = {name: flags.any(axis=1) for name, flags in present.items()}
+    tracked = {name: np.asarray(flags.any(axis=1)) for name, flags in present.items()}
     epochs = np.flatnonzero(np.any(list(tracked.values()), axis=0))
     steps = {name: np.diff(flags[epochs].astype(np.int8)) for name, flags in tracked.items()}
     changes = {
