@@ -1,4 +1,4 @@
-"""Name the cause when delays cannot give a position, or give a doubtful one."""
+"""Checks of the geometry, units and variance of delays, to explain a failed or doubtful fit."""
 
 from collections.abc import Sequence
 

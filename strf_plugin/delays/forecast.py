@@ -1,4 +1,4 @@
-"""The covariance that `estimation.delays` would report, for many places of the mobile at once.
+"""Predicted covariance of the solution from delays (`estimator`), for many places of the mobile.
 
 It needs no observations: D depends on the geometry and the weights alone. Beyond the paper, the
 clock differences may be unknown at each epoch; they are then eliminated after the satellites.

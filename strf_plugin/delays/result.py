@@ -1,4 +1,4 @@
-"""`solve` for delay tables: frame, reduce, adjust, report."""
+"""The solution from delay tables as a result Dataset: what `solve` runs when it is given delays."""
 
 import numpy as np
 import xarray as xr

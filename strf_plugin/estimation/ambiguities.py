@@ -4,7 +4,7 @@ Only double differences are integers. In each front the best determined one is f
 conditioned on it, and so on while any is certain enough: bootstrapping, with partial fixing. The
 choice among all double differences of nearby stations takes the place of a decorrelation.
 GLONASS stays float, as its wavelengths and receiver biases differ from satellite to satellite.
-Whether an integer may be believed is the business of `acceptance`.
+Whether an integer may be believed is the business of `ambiguity_validation`.
 """
 
 from dataclasses import dataclass

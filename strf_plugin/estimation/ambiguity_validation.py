@@ -1,4 +1,4 @@
-"""When an integer, and a whole fixed solution, may be believed. A wrong fix is worse than none."""
+"""Validation of integer ambiguities and of the fixed solution: a wrong fix is worse than none."""
 
 import numpy as np
 

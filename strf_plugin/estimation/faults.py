@@ -1,4 +1,4 @@
-"""Tests for what no reweighting can mend: a wrong orbit, and a wrong fiducial."""
+"""Detection of faults that reweighting cannot repair: a wrong orbit, and a wrong fiducial."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

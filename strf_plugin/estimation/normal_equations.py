@@ -1,4 +1,4 @@
-"""The equations of a network cut into blocks of time, and their solution for given weights."""
+"""The normal equations of a network in blocks of time, and their solution for given weights."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

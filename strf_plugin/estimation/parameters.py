@@ -1,4 +1,4 @@
-"""The parameters that outlive an epoch, and where each stands in the vector of unknowns."""
+"""The unknowns that last longer than an epoch, and their order in the parameter vector."""
 
 from dataclasses import dataclass
 

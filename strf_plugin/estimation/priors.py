@@ -1,4 +1,4 @@
-"""What is known before the phases: atmosphere, orbits, biases, coordinates, and the code levels."""
+"""A priori constraints on atmosphere, orbits, biases and coordinates, and those from the code."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The coordinate variables that every result has."""
+"""The mobile's coordinates and their uncertainties, as the variables of every result Dataset."""
 
 import numpy as np
 import xarray as xr

@@ -1,4 +1,4 @@
-"""The observations that an adjustment uses, with their equations and their starting noise."""
+"""Observations thinned to the adjustment's interval, with their equations and a priori noise."""
 
 from collections.abc import Collection
 from dataclasses import dataclass

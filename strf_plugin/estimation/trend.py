@@ -1,4 +1,4 @@
-"""A trend with steps and seasons through a series whose noise is white plus flicker.
+"""Station velocity from a coordinate series, with steps, seasons, and white plus flicker noise.
 
 The covariance is s² ((1 - f) W + f F), with W from the formal sigmas and F that of flicker noise.
 A short series hardly tells the share f, and its likeliest value is often zero, which would make

@@ -61,7 +61,7 @@ def _target(path: str | os.PathLike[str]) -> Path:
 
 
 def _temporary(target: Path) -> Path:
-    # Hidden, so that a search for inputs passes over what a killed process left behind.
+    # Hidden, so that a search for inputs skips what a killed process left behind.
     return target.with_name(f".{secrets.token_hex(8)}.part")
 
 

@@ -1,4 +1,4 @@
-"""Tell what a file is from its content, and find the files among the inputs."""
+"""File types recognised by content, and the search for files in the input folders."""
 
 import glob
 import os
@@ -92,7 +92,7 @@ def _match(patterns: list[tuple[Kind, re.Pattern[bytes]]], text: bytes) -> Kind 
 def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tuple[Source, Kind]]:
     """The files among ``inputs`` (files, folders and globs), sorted by path and without repeats.
 
-    A file of no known kind is an error if it is named, and is passed over if it was only found.
+    A file of no known kind is an error if it is named, and is skipped if it was only found.
     """
     found, unknown = [], []
     for path, is_named in find_paths(inputs, notes):
@@ -102,7 +102,7 @@ def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tup
         except StrfError as error:
             if is_named:
                 raise
-            notes.warn(f"passed over {error}")
+            notes.warn(f"skipped {error}")
             continue
         if kind is not None:
             found.append((source, kind))
@@ -112,7 +112,7 @@ def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tup
             unknown.append(source.name)
     if unknown:
         more = f" and {len(unknown) - LISTED_FILES} more" * (len(unknown) > LISTED_FILES)
-        notes.remark(f"passed over, of no known kind: {', '.join(unknown[:LISTED_FILES])}{more}")
+        notes.remark(f"skipped, of no known kind: {', '.join(unknown[:LISTED_FILES])}{more}")
     return found
 
 
@@ -151,7 +151,7 @@ def _walk(path: Path, notes: Notes, visited: set[str]) -> Iterator[Path]:
         try:
             children = sorted(path.iterdir())
         except OSError as error:
-            notes.warn(f"passed over {path}: {error.strerror}")
+            notes.warn(f"skipped {path}: {error.strerror}")
             return
         for child in children:
             if not child.name.startswith("."):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError
 from strf_plugin.formats.fields import damage_message as damage_message
 

@@ -1,4 +1,4 @@
-"""The clock differences of the frame at any time: Δt_0i = Δt_0j − Δt_ij, by least squares."""
+"""Least-squares adjustment of the clock links, for Δt_0i = Δt_0j − Δt_ij at any time."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Which way a navigation satellite faces, and when that is not known.
+"""Satellite attitude: nominal yaw steering, and the times at which the real yaw is uncertain.
 
 Axes follow the IGS: z points to the Earth, y along the solar panels, and x to the sunlit side. This
 yaw steering asks for a half turn at orbit noon and midnight, the faster the lower the Sun stands

@@ -1,4 +1,4 @@
-"""Evaluation of a slowly changing function of time at many epochs through a few."""
+"""Interpolation from a coarse time grid, which saves evaluating a slow model at every epoch."""
 
 from collections.abc import Callable
 

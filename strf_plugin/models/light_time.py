@@ -1,4 +1,4 @@
-"""The path of a signal from a moving satellite to a station on the turning Earth."""
+"""Light time and Earth rotation (Sagnac effect) on the path from a satellite to a station."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""How a true orbit may differ from a given track that lies within some hundred metres of it.
+"""Variational equations: how a true orbit may differ from a given one within some hundred metres.
 
 With r the track in the celestial frame, a(r) the forces on it and G their gradient, the difference
 d from the track to any true orbit obeys the linear equation

@@ -1,4 +1,4 @@
-"""From stations and products to a reduced `Network`."""
+"""The reduction of a whole network, step by step: from observations to observed minus computed."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Which satellites, signals and epochs a set of stations can be solved on."""
+"""Common view: the satellites, signals and epochs that stations share; no others are usable."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace

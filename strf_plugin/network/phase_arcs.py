@@ -1,4 +1,4 @@
-"""Arcs of unbroken phase, and what the code says about their ambiguities.
+"""Phase arcs between cycle slips, each with an estimate of its ambiguity from the code.
 
 Code minus phase holds no geometry, clock or troposphere, and code is a hundred times noisier than
 phase. So the code enters the adjustment, without loss, as one observation of each ambiguity.

@@ -1,4 +1,4 @@
-"""A network reduced to observed minus computed: what this layer hands to the estimator."""
+"""The observed minus computed phases of all stations, which are the input of the adjustment."""
 
 from dataclasses import dataclass, replace
 

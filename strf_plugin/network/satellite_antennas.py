@@ -1,4 +1,4 @@
-"""Where each satellite's antenna is and how it is turned, worked out once for all stations."""
+"""Satellite antenna positions, attitudes and calibrations, computed once for all stations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

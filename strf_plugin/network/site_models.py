@@ -1,4 +1,4 @@
-"""For each station: the point to linearise about, its tides and its antenna calibrations."""
+"""Each station's a priori position, tidal displacements and antenna calibrations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""One reduced station's share of a `Network`: its static rows, its description and its cells."""
+"""One station's static observations and phase arcs, put into the tables of the whole network."""
 
 from collections.abc import Sequence
 

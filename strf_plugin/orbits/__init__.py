@@ -1,1 +1,1 @@
-"""Satellite orbits and clocks as given (`ephemerides`), and the model of their errors (`arcs`)."""
+"""Satellite orbits and clocks as given (`ephemerides`), and their errors (`error_model`)."""

@@ -1,4 +1,4 @@
-"""Which broadcast record is in force when, and its orbit and clock as polynomial pieces."""
+"""Broadcast ephemerides: the record valid at each time, and its orbit and clock as polynomials."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Dynamic orbits fitted to broadcast ones, and what remains unknown about them.
+"""Dynamic orbits fitted to broadcast ones, with the uncertainty that the fit leaves.
 
 Broadcast positions are modelled as Φ (x + δ) + noise. The columns Φ span the possible orbits, x is
 the true one, and δ is the error of the control centre's orbit, which is itself an orbit and so

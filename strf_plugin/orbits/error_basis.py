@@ -1,4 +1,4 @@
-"""Each arc's orbit and error basis at its nodes."""
+"""The reference orbit of each arc, and the basis functions in which its error is estimated."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace

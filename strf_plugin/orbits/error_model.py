@@ -1,4 +1,4 @@
-"""The orbit error model of ``--orbits relaxed``: a smooth orbit, and the ways it may be wrong.
+"""The orbit error model of ``--orbits relaxed``: a smooth orbit plus estimated corrections.
 
     true position = states + basis @ p[arc],    p[arc] ~ N(0, I) a priori
 

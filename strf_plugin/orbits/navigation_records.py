@@ -1,4 +1,4 @@
-"""The records of navigation Datasets as one table: dated, plausible, and each there once."""
+"""Broadcast navigation records in one table, without duplicates or implausible values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

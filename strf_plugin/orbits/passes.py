@@ -1,4 +1,4 @@
-"""Where orbit arcs begin and end: at passes over the network, gaps and jumps of the source."""
+"""Orbit arcs: one for each satellite pass, split at gaps and jumps of the ephemerides."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

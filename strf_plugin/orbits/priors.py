@@ -1,4 +1,4 @@
-"""How wrong each kind of orbit is expected to be. docs/orbits.md gives the reasons."""
+"""A priori sigmas of each kind of orbit. docs/orbits.md gives the reasons."""
 
 from typing import NamedTuple
 

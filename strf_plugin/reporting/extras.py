@@ -1,4 +1,4 @@
-"""The packages of the extra ``plot``, imported when first needed."""
+"""The optional plotting packages (the extra ``plot``), imported when first needed."""
 
 from importlib import import_module
 from types import ModuleType

@@ -1,4 +1,4 @@
-"""What all pictures share: colours, text, time axes, and the way into a page."""
+"""The style of all plots (colours, text, time axes), and their embedding in HTML as SVG."""
 
 import base64
 import io

@@ -1,4 +1,4 @@
-"""What `strf info` prints."""
+"""The table of input files that `strf info` prints."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -69,7 +69,7 @@ Block = str | Table | Facts | Headline | Bullets | Picture | Pair
 
 @dataclass(frozen=True)
 class Section:
-    """Blocks that are None are passed over, and so is a section without any other."""
+    """Blocks that are None are skipped, and so is a section without any other."""
 
     title: str
     blocks: Sequence[Block | None]

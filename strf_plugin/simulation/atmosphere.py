@@ -1,4 +1,4 @@
-"""Weather and ionosphere for one station's rays."""
+"""Simulated troposphere and ionosphere along one station's signal paths."""
 
 import numpy as np
 

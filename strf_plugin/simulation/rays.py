@@ -1,4 +1,4 @@
-"""The paths from the satellites to one station, in vacuum."""
+"""Simulated signal paths from the satellites to one station, in vacuum."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What one receiver records, and the truth behind it."""
+"""Simulated code and phase of one receiver, with the true values behind them."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Moves that no step of the phase shows: those in a gap or between two files, and slow ones.
+"""Detection of antenna displacements that the phase screening misses: in data gaps, or slow.
 
 Each stay of a station is adjusted as a station of its own, and their positions are compared.
 """

@@ -1,4 +1,4 @@
-"""A link's samples, tested against the receivers' clocks and carried to the adjusted epochs."""
+"""Screening of clock links against the receiver clocks, and transfer to the adjusted epochs."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""Warnings about a finished adjustment: what a user should doubt although there is a number."""
+"""Quality checks of a finished adjustment, which warn when its position should be doubted."""
 
 import numpy as np
 import xarray as xr

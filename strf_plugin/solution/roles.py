@@ -1,4 +1,4 @@
-"""Which station is the mobile, which are fiducials, and how well their coordinates are known."""
+"""Station roles: the mobile (rover), the fiducials (bases), and the sigmas of their coordinates."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass

@@ -145,7 +145,7 @@ def test_a_small_noisy_network_converges(rng):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "cause"),
+    ("corrupt", "cause"),
     [
         (lambda d: d.isel(station=slice(3)), "Only 3 fiducials.*at least four"),
         (lambda d: d.assign(delay=d.delay * 1e9), "delays seem to be in nanoseconds"),
@@ -163,6 +163,6 @@ def test_a_small_noisy_network_converges(rng):
         (lambda d: d.assign(delay_covariance=(("a", "b"), np.ones((5, 5)))), "positive definite"),
     ],
 )
-def test_bad_input_names_its_cause(rng, spoil, cause):
+def test_bad_input_names_its_cause(rng, corrupt, cause):
     with pytest.raises(strf.StrfError, match=cause):
-        strf.solve_delays(spoil(delay_case(rng)))
+        strf.solve_delays(corrupt(delay_case(rng)))

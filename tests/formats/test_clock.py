@@ -38,7 +38,7 @@ def read(text, notes=None):
     return read_clock(Source.from_bytes(content, "x.clk"), notes or Notes())
 
 
-def test_station_records_are_read_and_other_records_passed_over():
+def test_station_records_are_read_and_other_records_skipped():
     clocks = read(OLD)
     assert clocks["station"].values.tolist() == ["AAAA", "BBBB"] * 2
     assert clocks["offset"].values.tolist() == [1e-6, -2.5e-6, 1.1e-6, -2.6e-6]

@@ -89,7 +89,7 @@ def test_a_satellite_left_out_of_an_epoch_moves_no_other():
         ("PG01  21000", "PG01 21000", "at line 13"),
         ("PG01  21000", "?G01  21000", "at line 13"),
         ("3  1  0 15", "3 41  0 15", "at line 12"),
-        ("*  2020  3  1  0 15  0.00000000\n", "", "at lines 12, 14"),
+        ("*  2020  3  1  0 15  0.00000000\n", "", "at line 12, 14"),
     ],
 )
 def test_damaged_records_are_skipped_and_located(good, bad, where):

@@ -1,4 +1,4 @@
-"""Small simulated networks in memory, and ways to spoil their observations."""
+"""Small simulated networks in memory, and ways to corrupt their observations."""
 
 import warnings
 from dataclasses import dataclass

@@ -49,9 +49,9 @@ def test_clocks_from_broadcast_orbits_are_as_smooth_as_from_final_ones(brux):
 
 
 def test_an_orbit_that_is_200_m_wrong_is_named_and_does_no_harm(brux):
-    spoilt = accuracy.brux("G12")
-    assert np.linalg.norm(spoilt.position - brux.position) < 3 * MM
-    assert "G12" in spoilt.attrs["warnings"]
+    corrupt = accuracy.brux("G12")
+    assert np.linalg.norm(corrupt.position - brux.position) < 3 * MM
+    assert "G12" in corrupt.attrs["warnings"]
 
 
 def test_orbit_corrections_lead_towards_the_final_orbits(brux, data):

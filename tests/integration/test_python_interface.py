@@ -134,7 +134,7 @@ def test_solving_leaves_the_datasets_as_they_were(net):
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    "corrupt",
     [
         lambda d: d.isel(time=[]),
         lambda d: d.isel(sv=[]),
@@ -153,16 +153,16 @@ def test_solving_leaves_the_datasets_as_they_were(net):
         lambda d: d * np.inf,
     ],
 )
-def test_a_dataset_that_is_no_use_is_refused(pair, spoil):
+def test_a_dataset_that_is_no_use_is_refused(pair, corrupt):
     with pytest.raises(strf.StrfError):
-        pair.solve(ROVR=spoil(pair["ROVR"]), mobile="ROVR")
+        pair.solve(ROVR=corrupt(pair["ROVR"]), mobile="ROVR")
 
 
 @pytest.mark.parametrize(
     "attributes",
     [{"position": "unknown"}, {"version": "new"}, {"glonass_channels": "R01 R02:x R03:99"}],
 )
-def test_senseless_attributes_are_passed_over(pair, attributes):
+def test_senseless_attributes_are_skipped(pair, attributes):
     assert apart_m(pair.solve(ROVR=pair["ROVR"].assign_attrs(attributes)), pair.truth) < 10 * MM
 
 

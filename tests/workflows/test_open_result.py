@@ -41,7 +41,7 @@ def test_a_newer_version_says_to_upgrade(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "cause"),
+    ("corrupt", "cause"),
     [
         (lambda path: path.write_text("{}"), "is not netCDF"),
         (lambda path: path.write_bytes(VERSION_1.read_bytes()[:9000]), "cannot be read"),
@@ -50,8 +50,8 @@ def test_a_newer_version_says_to_upgrade(tmp_path, capsys):
         (lambda path: None, "a.nc"),
     ],
 )
-def test_what_is_no_result_gives_one_message(tmp_path, capsys, spoil, cause):
-    spoil(tmp_path / "a.nc")
+def test_what_is_no_result_gives_one_message(tmp_path, capsys, corrupt, cause):
+    corrupt(tmp_path / "a.nc")
     status, _, err = command(capsys, "report", tmp_path / "a.nc", "-o", tmp_path / "a.snx")
     assert status == 1
     assert cause in err

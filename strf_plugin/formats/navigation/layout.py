@@ -1,4 +1,4 @@
-"""Records spread over georinex's grid of time and satellite."""
+"""Navigation records as a Dataset over time and satellite, the layout that georinex uses."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Go through the body of an observation file piece by piece, keeping only what is selected."""
+"""The body of an observation file, decoded piece by piece to hold only what is selected."""
 
 from dataclasses import dataclass, field
 from itertools import groupby

@@ -208,7 +208,7 @@ def _find_records_2(
 
 
 def _salvage_2(lines: Lines, mark: np.void, due: int, end: int, damage: Damage) -> bool:
-    """RINEX 2 records are unnamed, so a line lost or added among them spoils the whole epoch."""
+    """RINEX 2 records are unnamed, so a line lost or added among them corrupts the whole epoch."""
     extra = next((line for line in range(due, end) if not _is_blank(lines[line])), None)
     if end < due or (extra is not None and _RECORD_2.match(lines[extra])):
         _lose_epoch(lines, mark, end, end < due, damage)

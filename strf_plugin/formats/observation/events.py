@@ -1,4 +1,4 @@
-"""What the events inside an observation file do to its header and to the receiver's state."""
+"""RINEX event records (flags 2 to 5): changes of header and receiver state within a file."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""The header of a RINEX 2, 3 or 4 observation file, and the header lines that amend it later.
+"""The header of a RINEX 2, 3 or 4 observation file, and the header lines that arepair it later.
 
 ``georinex.rinexheader`` is not used: it refuses RINEX 4, trimmed or shifted labels and non-ASCII
 bytes, and cannot apply the lines of an event. The tests hold the two equal where it works.
@@ -93,7 +93,7 @@ def split_header(text: bytes, name: str) -> tuple[ObservationHeader, int]:
         raise FormatError(f"{name}: END OF HEADER is missing; the file is truncated or damaged")
     header = amend(ObservationHeader(name), text[: end.start()].split(b"\n"), 1)
     if not header.version or not header.signals:
-        raise FormatError(f"{name}: the header has no version or lists no signals; mend it")
+        raise FormatError(f"{name}: the header has no version or lists no signals; repair it")
     return header, end.end()
 
 
@@ -107,7 +107,7 @@ def amend(header: ObservationHeader, lines: Iterable[bytes], first_line: int) ->
             if is_essential:
                 raise FormatError(
                     f"{header.filename}, line {number}: {label} cannot be used ({error}); "
-                    "mend the line or convert the file again"
+                    "repair the line or convert the file again"
                 ) from error
         else:
             header = replace(header, labels=header.labels | {label})

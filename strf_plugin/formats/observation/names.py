@@ -1,4 +1,4 @@
-"""The names of a station and of its antenna, from what a header has in their place."""
+"""Station names and IGS antenna types, in standard form whatever way a header spells them."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""What to keep of an observation file."""
+"""The selection of epochs, systems and signals to read from an observation file."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

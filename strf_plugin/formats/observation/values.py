@@ -1,4 +1,4 @@
-"""The values and indicators in the records of one satellite system."""
+"""Observations with their loss-of-lock and signal strength indicators, for one satellite system."""
 
 from dataclasses import dataclass
 

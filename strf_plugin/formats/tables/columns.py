@@ -1,4 +1,4 @@
-"""What the titles of a CSV table's columns may be, and their units."""
+"""The column titles and units that a CSV table may have."""
 
 _SYNONYMS = {
     "station": "stationname stationid stationcode site sitename siteid sitecode name marker "

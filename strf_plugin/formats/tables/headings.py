@@ -1,4 +1,4 @@
-"""Tell our three kinds of table apart by their columns."""
+"""The kind of a CSV table (coordinates, clock links or delays), recognised from its columns."""
 
 from collections.abc import Collection
 from typing import Literal

@@ -1,4 +1,4 @@
-"""Choose among the entries of one name in the catalogues, and say what is doubtful."""
+"""Matching a station to its catalogue entry, since a name may have several or be reused."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""A station as its catalogue describes it at one time."""
+"""A station's catalogue position and equipment at one epoch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Move one solution of a catalogue to the date of the data."""
+"""Propagation of catalogue coordinates from their reference epoch to the date of the data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Moving antennas, from the steps of the phase that a station has and its neighbours have not."""
+"""Detection of a moved antenna, from phase changes that one station has and its neighbours lack."""
 
 import numpy as np
 

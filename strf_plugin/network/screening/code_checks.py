@@ -1,4 +1,4 @@
-"""What a station's code says before its phase is used: where it is, and whether it stayed there."""
+"""Pseudorange checks of a station before its phase is used: its position, and that it is static."""
 
 from dataclasses import dataclass
 

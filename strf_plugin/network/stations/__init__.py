@@ -1,1 +1,1 @@
-"""Who each station is, which signals it gives, and which antenna it has."""
+"""Each station's identity, observables, antenna calibration and ocean loading."""

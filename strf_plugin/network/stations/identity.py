@@ -1,4 +1,4 @@
-"""Observation Datasets sorted by station: who each one is, and which antenna it had when."""
+"""Observation files grouped by station, with each station's name and antenna history."""
 
 import re
 from collections import defaultdict

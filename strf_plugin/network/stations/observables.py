@@ -22,7 +22,7 @@ UNLIKE_SIGNALS_M = 10.0
 """Unlike signals of one receiver differ by their biases, which are some metres at most."""
 
 DIFFERING_SHARE = 0.25
-"""Outliers and restarts spoil fewer of the repeated epochs than this; a second receiver, nearly
+"""Outliers and restarts corrupt fewer of the repeated epochs than this; a second receiver, nearly
 all."""
 
 

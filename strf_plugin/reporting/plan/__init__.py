@@ -1,1 +1,1 @@
-"""A plan as text, files and a map."""
+"""The predicted accuracy from `strf plan` as text, files and a map."""

@@ -1,4 +1,4 @@
-"""A clock by time, and the stability of all."""
+"""Plots of a receiver clock's offset over time, and of the stability of all clocks."""
 
 from typing import TYPE_CHECKING
 

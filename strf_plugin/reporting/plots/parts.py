@@ -1,4 +1,4 @@
-"""What the pictures of a result share."""
+"""Helpers of the result plots: finding variables and stations, or saying what is missing."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""From the variables of a result to the blocks of a page."""
+"""Tables and figures of the HTML report, built from the variables of a result."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence

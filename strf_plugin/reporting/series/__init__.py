@@ -1,1 +1,1 @@
-"""A series of windows as text, files, pictures and a page."""
+"""An archive's time series of solutions as text, files, plots and an HTML page."""

@@ -1,4 +1,4 @@
-"""Write a series of windows in the format that a file name asks for, and sum up a run."""
+"""Output files of an archive's time series, chosen by suffix, and the summary of a run."""
 
 import json
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""A series of windows as an HTML page."""
+"""An archive's time series of solutions as an HTML page."""
 
 from collections.abc import Sized
 

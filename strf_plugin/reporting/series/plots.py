@@ -1,4 +1,4 @@
-"""Pictures of a series of windows."""
+"""Plots of an archive's time series of solutions."""
 
 from typing import TYPE_CHECKING, Any
 

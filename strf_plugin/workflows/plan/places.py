@@ -1,4 +1,4 @@
-"""The fiducials and the grid of a plan."""
+"""The fiducial stations of a plan, and the grid of places for which it predicts the accuracy."""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias

@@ -1,4 +1,4 @@
-"""The options of a plan that are not places, checked once."""
+"""The options of `plan` for time span, errors and weighting, with their defaults and checks."""
 
 import math
 from dataclasses import dataclass

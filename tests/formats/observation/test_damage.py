@@ -92,7 +92,7 @@ def test_end_before_the_announced_one_is_remarked():
 
 @both_versions
 @pytest.mark.parametrize(
-    "spoil",
+    "corrupt",
     [
         lambda line: line[:8] + "x" + line[9:],
         lambda line: line[:8] + " " + line[9:],
@@ -106,10 +106,10 @@ def test_end_before_the_announced_one_is_remarked():
     ],
     ids=["letter", "blank", "minus", "lost", "added", "short", "long", "junk", "NUL"],
 )
-def test_damaged_record_is_skipped_counted_and_located(version, spoil):
+def test_damaged_record_is_skipped_counted_and_located(version, corrupt):
     lines = rinex(version).split("\n")
     index = line_of(version, 1) + 2
-    lines[index] = spoil(lines[index])
+    lines[index] = corrupt(lines[index])
     ds, notes = read("\n".join(lines))
     clean = read(rinex(version))[0]
     assert notes.warnings == [f"test.rnx: skipped 1 damaged record, at line {index + 1}"]
@@ -120,7 +120,7 @@ def test_damaged_record_is_skipped_counted_and_located(version, spoil):
 
 @both_versions
 @pytest.mark.parametrize(
-    "spoil",
+    "corrupt",
     [
         lambda lines: [lines[0].replace(" 03 ", " 13 "), *lines[1:]],
         lambda lines: ["???", *lines[1:]],
@@ -129,8 +129,8 @@ def test_damaged_record_is_skipped_counted_and_located(version, spoil):
     ],
     ids=["bad date", "no epoch line", "line lost", "line doubled"],
 )
-def test_damaged_epoch_costs_that_epoch_alone(version, spoil):
-    middle = "\n".join(spoil(epoch(version, 30).splitlines())) + "\n"
+def test_damaged_epoch_costs_that_epoch_alone(version, corrupt):
+    middle = "\n".join(corrupt(epoch(version, 30).splitlines())) + "\n"
     ds, notes = read(rinex(version, 1) + middle + epoch(version, 60))
     assert seconds(ds) == [0, 60]
     assert_nothing_wrong(ds, read(rinex(version))[0])
