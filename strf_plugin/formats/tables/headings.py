@@ -39,7 +39,7 @@ def open_sheet(source: Source, kind: TableKind, notes: Notes) -> Sheet:
         raise FormatError(f"{source.name}: a table of {kind} needs the columns {_COLUMNS[kind]}")
     used = {column.index for columns in heading.columns.values() for column in columns}
     if unknown := [t.strip() for i, t in enumerate(heading.titles) if i not in used and t.strip()]:
-        notes.remark(f"{source.name}: passed over the column(s) {listing(unknown)}")
+        notes.remark(f"{source.name}: skipped the column(s) {listing(unknown)}")
     return Sheet(source.name, text, heading)
 
 
