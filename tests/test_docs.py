@@ -27,7 +27,12 @@ pytestmark = pytest.mark.filterwarnings(
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md")), ROOT / "sample_rinex" / "README.md"]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted(DOCS.rglob("*.md")),
+    ROOT / "sample_rinex" / "README.md",
+]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 SET_UP = re.compile(r"(git|cd|source|\.|pip|pytest|python3? -m (venv|pip|pytest)|\.ci/\w+)( |$)")
 """The README's commands that install and test, which .ci/run runs."""
@@ -76,6 +81,7 @@ def run_line(line, monkeypatch):
     assert not ended.value.code, line
 
 
+@pytest.mark.slow
 @each([page for page in PAGES if examples(page)])
 def test_the_examples_run_in_their_order(page, sample, tmp_path, monkeypatch):
     shutil.copytree(sample, tmp_path / sample.name)
@@ -142,16 +148,18 @@ def test_the_reference_has_exactly_the_commands_and_their_options():
     }
 
 
-@pytest.mark.parametrize(
-    ("command", "page"),
-    [("plan", "planning"), ("simulate", "simulation"), ("archive", "archives")],
-)
-def test_a_command_s_own_options_are_explained_on_its_page(command, page):
-    explained = set(re.findall(r"--[\w-]+", prose(DOCS / f"{page}.md")))
-    if command == "archive":
-        explained |= {parameter.opts[0] for parameter in COMMANDS["solve"].params}
-    flags = {p.opts[0] for p in COMMANDS[command].params if p.opts[0].startswith("--")}
-    assert flags - {"--output"} <= explained
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_help_explains_every_option(command):
+    """The guide leaves that to the help."""
+    options = [p for p in COMMANDS[command].params if p.opts[0].startswith("-")]
+    assert not [p.name for p in options if not p.help]
+
+
+def test_the_index_leads_to_every_page():
+    linked = set(re.findall(r"\]\(([^)#]+)", prose(DOCS / "index.md")))
+    assert {page.relative_to(DOCS).as_posix() for page in DOCS.rglob("*.md")} - linked == {
+        "index.md"
+    }
 
 
 def arguments(member):
@@ -176,7 +184,7 @@ def test_the_reference_has_exactly_the_public_names_and_their_arguments():
 def test_the_reference_has_exactly_the_accessor_and_the_output_formats():
     table = {row[0].strip("`"): names(row[1]) for row in rows("the-accessor")}
     assert table == {name: arguments(member) for name, member in public(StrfAccessor).items()}
-    assert set(public(Plots)) <= names(sections(DOCS / "report.md")["pictures-in-python"])
+    assert set(public(Plots)) <= names(sections(DOCS / "guide" / "report.md")["pictures-in-python"])
     assert set(outputs.WRITERS) <= names(sections(DOCS / "reference.md")["output-files"])
 
 
@@ -190,6 +198,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_reference_has_exactly_the_variables_and_attributes_of_results(folder):
     results = [strf.open_result(folder / f"{name}.nc") for name in ("links", "delays")]
     units = {"1": "", "m2": "m²"} | dict.fromkeys(
@@ -216,6 +225,7 @@ def keys(content):
     return {key for key in content if not key.isupper()} | keys(inner)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
