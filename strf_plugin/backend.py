@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Iterable
-from contextlib import suppress
+from contextvars import ContextVar
 from typing import Any
 
 import xarray as xr
@@ -37,14 +37,14 @@ class StrfBackend(BackendEntrypoint):
         interval: float | None = None,
         indicators: str = "all",
     ) -> xr.Dataset:
-        source, notes = _source(filename_or_obj), Notes()
         selection = {"systems": systems, "start": start, "end": end, "interval_s": interval}
-        ds = _read(source, notes, signals=signals, indicators=indicators, **selection)
-        if len(files := _files_opened_together()) > 1:
-            ds = ds.reindex(sv=_all_satellites(files, signals=signals, **selection))
+        selection |= {"signals": signals, "indicators": indicators}
+        if call := _calling_open_mfdataset(filename_or_obj):
+            ds, notes = _read_in_turn(filename_or_obj, *call, selection)
+        else:
+            ds, notes = _read(filename_or_obj, selection)
         notes.emit()
-        ds.attrs["warnings"] = "\n".join(notes.warnings)
-        return ds.drop_vars(drop_variables or (), errors="ignore")
+        return ds.drop_vars(() if drop_variables is None else drop_variables, errors="ignore")
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         if not isinstance(filename_or_obj, str | os.PathLike):
@@ -63,7 +63,13 @@ def _source(given: Any) -> Source:
     return Source.from_bytes(content.encode() if isinstance(content, str) else content, name)
 
 
-def _read(source: Source, notes: Notes, **selection: Any) -> xr.Dataset:
+def _read(file: Any, selection: dict[str, Any]) -> tuple[xr.Dataset, Notes]:
+    notes = Notes()
+    ds = _decode(_source(file), notes, **selection)
+    return ds.assign_attrs(warnings="\n".join(notes.warnings)), notes
+
+
+def _decode(source: Source, notes: Notes, **selection: Any) -> xr.Dataset:
     # xarray imports every engine when it opens any file, so the readers come late.
     from strf_plugin.formats.navigation import read_navigation
     from strf_plugin.formats.observation import read_observations
@@ -80,39 +86,52 @@ def _read(source: Source, notes: Notes, **selection: Any) -> xr.Dataset:
     return Selection.of(**selection).apply(read_navigation(source, notes))
 
 
-def _files_opened_together() -> list[Any]:
-    """The paths of the ``xarray.open_mfdataset`` that is calling, if it combines by coordinates.
+def _calling_open_mfdataset(file: Any) -> tuple[list[Any], str] | None:
+    """The files and ``combine`` of the ``xarray.open_mfdataset`` that itself opens ``file``.
 
-    That way of combining takes files with other satellites for tiles along ``sv`` and fails, and
-    xarray tells an engine of one file only. If its variables are ever renamed this finds nothing,
-    and ``combine="nested"`` still works.
+    xarray tells an engine of one file only. The search ends at the first caller outside xarray, so
+    it finds nothing from within ``preprocess``. Nor does it if xarray renames its variables, and
+    then ``combine="nested"`` still works.
     """
     frame = inspect.currentframe()
     while frame and frame.f_code is not xr.open_mfdataset.__code__:
-        frame = frame.f_back
+        module = frame.f_globals.get("__name__", "")
+        frame = frame.f_back if module == __name__ or module.startswith("xarray.") else None
     given = frame.f_locals if frame else {}
-    paths = given.get("paths") if given.get("combine") == "by_coords" else None
-    is_known = isinstance(paths, list) and all(isinstance(p, str | os.PathLike) for p in paths)
-    return paths if paths and is_known else []
+    files = given.get("paths1d", given.get("paths"))
+    if isinstance(files, list) and len(files) > 1 and any(one is file for one in files):
+        return files, given.get("combine", "")
+    return None
 
 
-_latest_union: list[tuple[list[Any], list[str]]] = []
-"""The list of paths of the latest call, which is its own, and their satellites."""
+_waiting: ContextVar[tuple[list[Any], dict[int, Any]]] = ContextVar("waiting")
+"""The list of files that one call made for itself, and by place what it has yet to ask for."""
 
 
-def _all_satellites(files: list[Any], **selection: Any) -> list[str]:
-    from strf_plugin.formats.observation.marker import require_one_marker
+def _read_in_turn(
+    file: Any, files: list[Any], combine: str, selection: dict[str, Any]
+) -> tuple[xr.Dataset, Notes]:
+    """Read all ``files`` when the first is asked for, and hand each out once."""
+    known, results = _waiting.get(([], {}))
+    if known is not files:
+        results = _read_together(files, combine, selection)
+        _waiting.set((files, results))
+    result = results.pop(next(place for place in results if files[place] is file))
+    if isinstance(result, StrfError):
+        raise result
+    return result
 
-    for known, satellites in tuple(_latest_union):
-        if known is files:
-            return satellites
-    names, markers = set(), set()
-    for path in files:
-        # A file that cannot be read raises when its own turn comes.
-        with suppress(StrfError):
-            ds = _read(Source(path), Notes(), indicators="none", **selection)
-            names.update(ds["sv"].values.tolist())
-            markers.add(ds.attrs.get("station"))
-    require_one_marker(xr.Dataset({"marker": ("file", list(markers))}))
-    _latest_union[:] = [(files, sorted(names))]
-    return sorted(names)
+
+def _read_together(files: list[Any], combine: str, selection: dict[str, Any]) -> dict[int, Any]:
+    from strf_plugin.formats.joining import on_common_satellites, with_shared_attributes
+
+    datasets, notes, errors = {}, {}, {}
+    for place, file in enumerate(files):
+        try:
+            datasets[place], notes[place] = _read(file, selection)
+        except StrfError as error:  # Raised in its turn, as xarray may be told to skip the file.
+            errors[place] = error
+    parts = with_shared_attributes(list(datasets.values()))
+    if parts and combine == "by_coords":
+        parts = on_common_satellites(parts)
+    return errors | {place: (ds, notes[place]) for place, ds in zip(datasets, parts, strict=True)}

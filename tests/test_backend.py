@@ -1,15 +1,16 @@
 import gzip
 import io
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import strf_plugin as strf
 from strf_plugin.backend import StrfBackend
-from strf_plugin.errors import FormatError, StrfWarning
+from strf_plugin.errors import FormatError, StrfWarning, UsageError
 from strf_plugin.formats.observation.marker import with_marker
 from tests.formats.observation import builders
-from tests.formats.observation.builders import epoch, header, rinex
+from tests.formats.observation.builders import card, epoch, header, rinex
 
 
 def read(text):
@@ -63,6 +64,91 @@ def test_files_with_other_satellites_open_as_one(path, joining):
     assert gps.sv.values.tolist() == ["G01", "G02", "G12"]
 
 
+NESTED = {"combine": "nested", "concat_dim": "time", "join": "outer"}
+LATER = epoch(3, 120, satellites=["G02", "G12"])
+
+
+@pytest.fixture
+def paths(path):
+    (path.parent / "later.rnx").write_text(header() + LATER)
+    return [path, path.parent / "later.rnx"]
+
+
+def test_file_opened_inside_preprocess_is_left_as_it_is(paths, sample):
+    others, inside = [sample / "broadcast_nav.rnx", paths[1]], []
+
+    def preprocess(ds):
+        inside[:] = [xr.open_dataset(other, engine="strf") for other in others]
+        return ds
+
+    xr.open_mfdataset(paths, engine="strf", preprocess=preprocess)
+    for other, ds in zip(others, inside, strict=True):
+        xr.testing.assert_identical(ds, xr.open_dataset(other, engine="strf"))
+
+
+@pytest.mark.parametrize("joining", [{}, NESTED])
+@pytest.mark.parametrize(("edge", "kept"), [("start", 1), ("end", 0)])
+def test_span_may_empty_a_file(paths, edge, kept, joining):
+    span = {edge: "2020-03-01T00:02"}
+    ds = xr.open_mfdataset(paths, engine="strf", **span, **joining).compute()
+    alone = xr.open_dataset(paths[kept], engine="strf", **span)
+    xr.testing.assert_equal(ds, alone)
+    assert ds.moving.dtype == bool
+
+
+def test_span_may_empty_a_navigation_file(sample, tmp_path):
+    whole = sample / "broadcast_nav.rnx"
+    lines = whole.read_text().splitlines(keepends=True)
+    body = next(k for k, line in enumerate(lines) if "END OF HEADER" in line) + 1
+    (tmp_path / "first.rnx").write_text("".join(lines[: body + 8]))
+    span = {"start": "2024-04-15T03:00"}
+    ds = xr.open_mfdataset([tmp_path / "first.rnx", whole], engine="strf", **span)
+    xr.testing.assert_equal(ds.compute(), xr.open_dataset(whole, engine="strf", **span))
+
+
+def test_span_that_empties_all_files_is_refused(paths):
+    with pytest.raises(UsageError, match="none of the 2 files"):
+        xr.open_mfdataset(paths, engine="strf", start="2021-01-01")
+
+
+def test_list_of_open_files_is_joined(paths):
+    with paths[0].open("rb") as first:
+        ds = xr.open_mfdataset([first, io.BytesIO(paths[1].read_bytes())], engine="strf")
+        xr.testing.assert_equal(ds.compute(), read(rinex() + LATER))
+
+
+def test_variables_to_drop_may_be_an_array(paths):
+    names = np.array(["L1C", "L2W"])
+    ds = xr.open_mfdataset(paths, engine="strf", drop_variables=names)
+    assert set(read(rinex())) - set(ds) == {"L1C", "L2W"}
+
+
+@pytest.mark.parametrize("joining", [{}, NESTED])
+def test_what_a_later_file_says_is_kept(paths, joining):
+    extra = card("     1", "RCV CLOCK OFFS APPL") + card("  1 R05  1", "GLONASS SLOT / FRQ #")
+    paths[1].write_text(header(extra=extra) + LATER + epoch(3, 150)[:-40])
+    with pytest.warns(StrfWarning, match="truncated"):
+        ds = xr.open_mfdataset(paths, engine="strf", **joining)
+    assert ds.attrs["receiver_clock_offset_applied"] == 1
+    assert ds.attrs["glonass_channels"] == "R05:1"
+    assert "later.rnx: the file is truncated" in ds.attrs["warnings"]
+
+
+def test_files_with_other_signals_are_joined(paths):
+    paths[1].write_text(header().replace("S2W", "S2L") + LATER)
+    ds = xr.open_mfdataset(paths, engine="strf").compute()
+    xr.testing.assert_equal(ds.L1C, read(rinex() + LATER).L1C)
+    assert ds.S2L.count() == 2
+
+
+def test_unreadable_file_is_named_and_the_next_call_reads_anew(paths):
+    paths[1].write_text("no RINEX")
+    with pytest.raises(FormatError, match=r"later\.rnx"):
+        xr.open_mfdataset(paths[::-1], engine="strf")
+    paths[1].write_text(header() + LATER)
+    assert xr.open_mfdataset(paths, engine="strf", systems="R").sv.values.tolist() == ["R05"]
+
+
 def test_two_stations_joined_by_mistake_are_refused(path):
     (path.parent / "other.rnx").write_text(header(marker="ELSE") + epoch(3, 120))
     with pytest.raises(FormatError, match="ELSE and TEST"):
@@ -73,6 +159,7 @@ def test_two_stations_joined_by_mistake_are_refused(path):
         xr.load_dataset(path.with_suffix(".nc")).strf.solve([path])
 
 
+@pytest.mark.slow
 def test_dataset_solves_alike_after_xarray_has_handled_it(sample, tmp_path):
     path, window = sample / "MOST_obs.rnx", {"end": "2024-04-15T02:00", "systems": "G"}
     others = [
