@@ -7,54 +7,37 @@ It needs two idle cores, Linux or macOS, and the real data (STRF_TEST_DATA) for 
 """
 
 import gzip
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from datetime import date, timedelta
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
-DATA = Path(os.environ.get("STRF_TEST_DATA", ROOT.parent / "shared" / "data"))
-EUROPE = [DATA / "europe" / name for name in ("obs", "nav", "igs16P18782.ssc")]
-EUROPE.append(DATA / "models" / "igs05.atx")
+from benchmarks.process import EUROPE, ROOT, run_strf
 
-STRF = sys.executable, "-m", "strf_plugin"
 LEAST_SPEED_UP = 1.7
 MOST_MEMORY_GROWTH = 1.1
 INDEX_LIMITS_S = (30.0, 2.0)
 STATIONS, DAYS = 100, 100
 
 
-def run(*arguments):
-    """Wall and CPU seconds of `strf archive` with its workers, and the largest process in MB."""
-    command = [*STRF, "archive", *map(str, arguments)]
-    start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"failed: {' '.join(command)}")
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
-
-
 def workers(scratch):
     options = "--mobile=BRUX", "--mobile=ZIMJ", "--mobile=BRST", "--window=4h"
-    one, two = (run(*EUROPE, *options, "--workers", n, "-o", scratch / str(n)) for n in (1, 2))
-    for label, (wall_s, cpu_s, _) in {"one worker": one, "two workers": two}.items():
+    one, two = (
+        run_strf("archive", *EUROPE, *options, "--workers", n, "-o", scratch / str(n))
+        for n in (1, 2)
+    )
+    for label, (wall_s, cpu_s, *_) in {"one worker": one, "two workers": two}.items():
         print(f"18 real windows, {label}: {wall_s:.1f} s ({cpu_s:.1f} s of CPU)")
-    print(f"speed-up: {one[0] / two[0]:.2f}")
-    return one[0] / two[0] >= LEAST_SPEED_UP
+    print(f"speed-up: {one.wall_s / two.wall_s:.2f}")
+    return one.wall_s / two.wall_s >= LEAST_SPEED_UP
 
 
 def memory(scratch):
-    simulate = [*STRF, "simulate", scratch / "tree", "--hours=120", "--interval=300", "--systems=G"]
-    subprocess.run(simulate, stdout=subprocess.DEVNULL, check=True)
+    run_strf("simulate", scratch / "tree", "--hours=120", "--interval=300", "--systems=G")
     options = scratch / "tree", "--window", "1h", "--workers", 2
-    few = run(*options, "--end", "2024-04-15T12:00", "-o", scratch / "few")[2]
-    many = run(*options, "-o", scratch / "many")[2]
+    few = run_strf("archive", *options, "--end", "2024-04-15T12:00", "-o", scratch / "few").peak_mb
+    many = run_strf("archive", *options, "-o", scratch / "many").peak_mb
     print(f"largest process: {few:.0f} MB for 12 simulated windows, {many:.0f} MB for 120")
     return many <= MOST_MEMORY_GROWTH * few
 
@@ -90,7 +73,7 @@ def index(scratch):
 
 
 def cost(scratch):
-    _, cpu_s, peak_mb = run(*EUROPE, "--mobile", "BRUX", "-o", scratch / "store")
+    _, cpu_s, peak_mb, _ = run_strf("archive", *EUROPE, "--mobile", "BRUX", "-o", scratch / "store")
     (window,) = (scratch / "store").glob("windows/BRUX/*.nc")
     size_kb = window.stat().st_size / 1e3
     print(f"a real day of six stations: {cpu_s:.1f} s of CPU, {peak_mb:.0f} MB, {size_kb:.0f} kB")

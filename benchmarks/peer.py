@@ -7,16 +7,14 @@ The data folder is $STRF_TEST_DATA, or ../shared/data. Keywords of the functions
 """
 
 import csv
-import os
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.process import DATA
 from strf_plugin.errors import Notes
 from strf_plugin.formats.source import Source
 from strf_plugin.workflows.compare.rtklib import solve_baseline
 
-DATA = Path(os.environ.get("STRF_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 HOUR = np.timedelta64(1, "h")
 DELF_HEADER_M = np.array([3924687.7020, 301132.7660, 5001910.7750])
 
