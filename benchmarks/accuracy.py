@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy [--without-rtklib] [--features]
 
-The data folder is $STRF_TEST_DATA, or ../shared/data. docs/accuracy.md describes the tests. The
+The data folder is $STRF_TEST_DATA, or ../shared/data. docs/method/accuracy.md describes the tests. The
 exit status is 1 if a target is missed. ``--features`` also runs the tests with one feature at a
 time switched off, on other lengths of window, and on random parts of the network.
 """
@@ -133,11 +133,11 @@ def headline(with_rtklib):
         one = tests[0][1].isel(run=run)
         print(name, (1e3 * one.correction.values).round(1), (1e3 * one.sigma.values).round(1))
 
-    clean, spoilt = brux(), brux("G12")
+    clean, corrupt = brux(), brux("G12")
     ratios, worst = error_over_sigma(tests[2][1]), max(worst_fix_sigmas(t[1]) for t in tests)
     allan = allan_deviation_300_s(clean)
-    moved_mm = 1e3 * float(np.linalg.norm(spoilt.position - clean.position))
-    named = "G12" in spoilt.attrs["warnings"]
+    moved_mm = 1e3 * float(np.linalg.norm(corrupt.position - clean.position))
+    named = "G12" in corrupt.attrs["warnings"]
     print(f"\nTwo-hour RMS of error / sigma: {ratios.round(2)} (0.6 to 1.6)")
     print(f"Fixed worse than float by at most {worst:.1f} float sigmas (3)")
     print(f"Allan deviation of ROAP - BRUX at 300 s: {allan:.2e} (6e-14)")

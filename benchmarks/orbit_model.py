@@ -1,4 +1,4 @@
-"""The orbit error model against final orbits: the table of docs/orbits.md.
+"""The orbit error model against final orbits: the table of docs/method/orbits.md.
 
 Run from the project's root: python -m benchmarks.orbit_model [DATA_FOLDER]
 """

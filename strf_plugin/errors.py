@@ -34,7 +34,7 @@ class Notes:
     """What the user must be told, in order and without repeats; each message is one line.
 
     A warning says that the result may be worse or other than expected. A remark records routine
-    things, such as a file in a folder that was passed over.
+    things, such as a file in a folder that was skipped.
     """
 
     warnings: list[str] = field(default_factory=list)

@@ -108,7 +108,7 @@ def expand_hatanaka(blocks: Iterable[bytes]) -> Iterator[bytes]:
 def _crx2rnx() -> str:
     spec = find_spec("hatanaka")
     if spec is None or spec.origin is None:
-        raise OSError("the package hatanaka, which georinex requires, is not installed")
+        raise OSError("the package hatanaka is not installed")
     return str(Path(spec.origin).parent / "bin" / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx"))
 
 

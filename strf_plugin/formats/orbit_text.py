@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError
-from strf_plugin.formats.fields import damage_message as damage_message
 
 Characters = NDArray[np.uint8]
 

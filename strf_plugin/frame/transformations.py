@@ -41,10 +41,8 @@ def transform(position_m: Floats, source: str, target: str, epoch: np.datetime64
     """Between two families, at one epoch. Operations that need a grid are never tried."""
     if np.isnat(epoch):
         raise NoTransformation("the result has no epoch")
-    try:
-        from pyproj.transformer import AreaOfInterest, TransformerGroup
-    except ImportError:
-        raise NoTransformation("that needs pyproj: pip install 'strf-plugin[frames]'") from None
+    from pyproj.transformer import AreaOfInterest, TransformerGroup
+
     codes = _geocentric_codes()
     if unknown := [name for name in (source, target) if _key(name) not in codes]:
         raise NoTransformation(f"pyproj does not know {unknown[0]}")

@@ -15,7 +15,7 @@ from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import Kind, PathName, find_inputs
 from strf_plugin.formats.observation import load_with_georinex, read_observations
-from strf_plugin.formats.observation.from_georinex import mend_cut_tags
+from strf_plugin.formats.observation.from_georinex import repair_cut_tags
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
 from strf_plugin.inputs.options import Options
@@ -109,7 +109,7 @@ def read_inputs(
         if kind is Kind.NETCDF and (table := read_netcdf_table(source, notes)) is not None:
             items.append(Item(_dataset_kind(table), source.path.name, source.checksum(), table))
         elif kind is not Kind.OBSERVATION and kind not in _READERS:
-            notes.remark(f"{source.name} ({kind}) is of no use to a solution, and is passed over.")
+            notes.remark(f"{source.name} ({kind}) is of no use to a solution, and is skipped.")
     files = [
         (source, kind) for source, kind in files if kind in {Kind.OBSERVATION, *_READERS} & {*kinds}
     ]
@@ -165,7 +165,7 @@ def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:
         digest.update((values.astype(str) if values.dtype == object else values).tobytes())
     label = str(dataset.attrs.get("filename", "Dataset"))
     if kind is Kind.OBSERVATION:
-        dataset = mend_cut_tags(dataset, label, notes)
+        dataset = repair_cut_tags(dataset, label, notes)
     if measurement_kind(dataset):
         dataset = as_rows(dataset, kind, label, notes)
     return Item(kind, label, digest.hexdigest(), dataset)

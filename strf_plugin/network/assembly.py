@@ -28,8 +28,8 @@ from strf_plugin.network.station_equations import (
     join_cells,
     static_rows,
 )
-from strf_plugin.network.stations.identity import Station
 from strf_plugin.network.stations.observables import Track
+from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.error_model import OrbitArcs
 from strf_plugin.threads import thread_map
 

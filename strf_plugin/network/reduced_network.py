@@ -7,8 +7,8 @@ import numpy as np
 from strf_plugin.arrays import Floats, Integers, Table, Times
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.phase_arcs import Arcs
-from strf_plugin.network.stations.identity import Setup
 from strf_plugin.network.stations.observables import Constellation
+from strf_plugin.network.stations.station import Setup
 from strf_plugin.orbits.error_model import OrbitArcs
 
 NEIGHBOUR_M = 20e3

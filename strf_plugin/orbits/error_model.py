@@ -3,7 +3,7 @@
     true position = states + basis @ p[arc],    p[arc] ~ N(0, I) a priori
 
 A broadcast orbit is replaced, pass by pass, with the dynamic orbit that fits it best. An SP3 orbit,
-and a broadcast one that obeys no dynamics, is kept as it is. See docs/orbits.md.
+and a broadcast one that obeys no dynamics, is kept as it is. See docs/method/orbits.md.
 """
 
 from collections.abc import Collection, Sequence

@@ -1,4 +1,4 @@
-"""A priori sigmas of each kind of orbit. docs/orbits.md gives the reasons."""
+"""A priori sigmas of each kind of orbit. docs/method/orbits.md gives the reasons."""
 
 from typing import NamedTuple
 

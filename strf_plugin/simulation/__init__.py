@@ -1,4 +1,4 @@
-"""Simulated networks with a known truth, in memory and as files. See docs/simulation.md."""
+"""Simulated networks with a known truth, in memory and as files. See docs/guide/simulation.md."""
 
 from strf_plugin.simulation.files import Simulation, write_simulation
 from strf_plugin.simulation.receiver import Recording, record

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.errors import Notes
 from strf_plugin.estimation.sampling import adjustment_epochs
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.formats.kinds import Kind
@@ -22,10 +22,11 @@ from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.site_models import Products
 from strf_plugin.network.stations.antennas import Antennas
-from strf_plugin.network.stations.identity import Station, group_stations
+from strf_plugin.network.stations.station import Station
 from strf_plugin.solution import roles
 from strf_plugin.solution.displacements import StayTest
 from strf_plugin.solution.link_constraints import tie
+from strf_plugin.solution.station_names import choose_mobile, named_stations
 
 Progress: TypeAlias = Callable[[str], None]
 """Is told what is about to be done."""
@@ -95,10 +96,10 @@ class Campaign:
 def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool = True) -> Campaign:
     """Sort the inputs into stations, their coordinates and the products."""
     catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
-    stations = _stations(inputs, options, catalogue, notes)
+    stations = named_stations(inputs, options, catalogue, notes)
     mobiles: Collection[str] = ()
     if has_mobile:
-        mobiles = (mobile := roles.choose_mobile(options.mobile, stations, catalogue),)
+        mobiles = (mobile := choose_mobile(options.mobile, stations, catalogue),)
         stations = roles.overlap(stations, mobile, notes)
     firsts, lasts = zip(*(stations[name].span for name in mobiles or stations), strict=True)
     epoch = min(firsts) + (max(lasts) - min(firsts)) // 2
@@ -113,22 +114,6 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), used, notes)
     check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
     return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products, links)
-
-
-def _stations(
-    inputs: Inputs, options: Options, catalogue: Catalogue, notes: Notes
-) -> dict[str, Station]:
-    if not (datasets := inputs.of(Kind.OBSERVATION)):
-        raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
-    datasets = roles.name_by_files(datasets, options.mobile, catalogue, notes)
-    stations = group_stations(datasets, options.start, options.end, notes)
-    lost = [line for line in notes.warnings if line.startswith(f"{options.mobile} is left out")]
-    if lost or not stations:
-        raise SolutionError(
-            f"{(lost or notes.warnings)[-1]} Check --start, --end and --systems against what "
-            "`strf info` shows."
-        )
-    return stations
 
 
 def better_start_m(adjustment: Adjustment) -> dict[str, Floats] | None:

@@ -1,22 +1,20 @@
 """Station roles: the mobile (rover), the fiducials (bases), and the sigmas of their coordinates."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from strf_plugin.arrays import Floats, Integers, run_starts
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.priors import Fiducial
-from strf_plugin.formats.observation.marker import is_place_name, station_of_file
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import HEADER, StationPosition
 from strf_plugin.inputs.options import require_reference
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.reduced_network import Member, Network
-from strf_plugin.network.stations.identity import Station, file_label, group_stations, station_name
+from strf_plugin.network.stations.station import Station, group_stations
 from strf_plugin.wording import describe_span
 
 CATALOGUE_SIGMA_M = np.array([0.002, 0.002, 0.004])
@@ -44,42 +42,6 @@ every clock."""
 class Apriori:
     position_m: Floats
     source: str
-
-
-def name_by_files(
-    datasets: Sequence[xr.Dataset], mobile: str | None, catalogue: Catalogue, notes: Notes
-) -> list[xr.Dataset]:
-    """A station takes its file's name where its marker's would give it no role, or another's."""
-    markers = [station_name(dataset) for dataset in datasets]
-    unknown = {name for name in markers if name not in catalogue}
-    # Without --mobile, the one station that no catalogue holds is the mobile.
-    idle = unknown - {mobile} if mobile or len(unknown) > 1 else set()
-    named = []
-    for marker, dataset in zip(markers, datasets, strict=True):
-        name = station_of_file(file_label(dataset))
-        is_place = marker != mobile and is_place_name(str(dataset.attrs.get("marker_name", "")))
-        is_vague = marker in idle or (is_place and marker in catalogue)
-        if name and name not in markers and (name == mobile or (is_vague and name in catalogue)):
-            notes.warn(f"The marker {marker} is taken to be {name}, after the name of its file.")
-            dataset = dataset.assign_attrs(station=name)
-        named.append(dataset)
-    return named
-
-
-def choose_mobile(asked: str | None, names: Collection[str], catalogue: Catalogue) -> str:
-    listed = ", ".join(names)
-    if asked is not None:
-        if asked not in names:
-            raise SolutionError(
-                f"The mobile {asked} is not among the stations with observations ({listed}). "
-                "Check --mobile, the marker name in its file, and the time window."
-            )
-        return asked
-    unknown = [name for name in names if name not in catalogue]
-    if len(unknown) != 1:
-        cause = f"{', '.join(unknown)} are in no catalogue" if unknown else "all are catalogued"
-        raise SolutionError(f"Which of {listed} is the mobile? As {cause}, name it with --mobile.")
-    return unknown[0]
 
 
 def overlap(stations: Mapping[str, Station], mobile: str, notes: Notes) -> dict[str, Station]:

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.fields import damage_message
 from strf_plugin.formats.navigation.header import Header, parse_header, rows_labelled
 from strf_plugin.formats.navigation.layout import to_grid
 from strf_plugin.formats.navigation.records import Contents, decode_body
-from strf_plugin.formats.orbit_text import character_table, damage_message
+from strf_plugin.formats.orbit_text import character_table
 from strf_plugin.formats.source import Source
 
 
@@ -58,7 +59,7 @@ def _report(contents: Contents, name: str, notes: Notes) -> None:
         notes.warn(damage_message(name, damaged))
     if contents.unknown_messages:
         kinds = ", ".join(f"{count} {key}" for key, count in contents.unknown_messages.items())
-        notes.remark(f"{name}: passed over messages of types that are not decoded: {kinds}")
+        notes.remark(f"{name}: skipped messages of types that are not decoded: {kinds}")
     if not contents.records:
         notes.warn(f"{name}: holds no usable navigation record")
 

@@ -67,7 +67,7 @@ def load_with_georinex(
     return ds
 
 
-def mend_cut_tags(ds: xr.Dataset, name: str, notes: Notes) -> xr.Dataset:
+def repair_cut_tags(ds: xr.Dataset, name: str, notes: Notes) -> xr.Dataset:
     """Undo the cut in a Dataset straight from ``georinex.load``, at the epochs that allow it.
 
     Whether a tag of whole milliseconds loses one depends only on how it rounds in binary.

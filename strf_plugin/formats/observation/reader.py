@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.fields import damage_message
 from strf_plugin.formats.observation.body import Body
 from strf_plugin.formats.observation.dataset import build_dataset
 from strf_plugin.formats.observation.events import Setup
@@ -91,7 +92,7 @@ def _decode(
 
 
 def report_header(header: ObservationHeader, notes: Notes) -> None:
-    """Note what the header leaves open, or says that may spoil a solution."""
+    """Note what the header leaves open, or says that may corrupt a solution."""
     name = header.filename
     if "ANTENNA: DELTA H/E/N" not in header.labels:
         notes.warn(f"{name}: the header has no antenna height; zero is assumed")
@@ -116,9 +117,7 @@ def _report_damage(body: Body, notes: Notes) -> None:
     header, damage = body.setup.header, body.damage
     name, last = header.filename, np.datetime64(body.last_ns, "ns")
     if damage.count:
-        places = ", ".join(map(str, damage.first)) + (", ..." * (damage.count > len(damage.first)))
-        what = "1 damaged record" if damage.count == 1 else f"{damage.count} damaged records"
-        notes.warn(f"{name}: skipped {what}, at line {places}")
+        notes.warn(damage_message(name, damage.first, damage.count))
     if damage.unknown_systems:
         letters = ", ".join(sorted(damage.unknown_systems))
         notes.warn(f"{name}: the header lists no signals for system {letters}, which is skipped")
@@ -157,7 +156,7 @@ def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes:
             f"{name}: {len(body.power_failures_ns)} power failures count as losses of lock"
         )
     if body.has_slip_records:
-        notes.remark(f"{name}: the records of repaired cycle slips (flag 6) are passed over")
+        notes.remark(f"{name}: the records of repaired cycle slips (flag 6) are skipped")
 
 
 def _iso(time: np.datetime64) -> str:

@@ -11,8 +11,9 @@ from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats.observation.values import HALF_CYCLE, LOST_LOCK
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.frequencies import FIRST_BEIDOU_3, frequency_hz
-from strf_plugin.network.stations.identity import Setup, Station, file_label, setups
+from strf_plugin.network.stations.identity import file_label
 from strf_plugin.network.stations.signals import Choice
+from strf_plugin.network.stations.station import Setup, Station, setups
 from strf_plugin.wording import describe_time
 
 SAME_RECEIVER_M = 0.5

@@ -77,7 +77,7 @@ def build_index(
     *,
     save: bool = True,
 ) -> list[Entry]:
-    """Only files that are new, changed or were unreadable are opened. The store is passed over."""
+    """Only files that are new, changed or were unreadable are opened. The store is skipped."""
     kept, store = _load(kept_at), f"{kept_at.parent.resolve()}{os.sep}"
     entries, saved_at, is_changed = [], time.monotonic(), False
     paths = find_paths(inputs, notes)

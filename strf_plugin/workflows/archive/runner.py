@@ -130,7 +130,7 @@ def _pool(workers: int | None, scheduler: Any) -> worker_pools.Pool:
 def _report_files(entries: list[Entry], notes: Notes) -> None:
     unreadable = [entry for entry in entries if entry.error]
     for entry in unreadable[:MOST_FILE_WARNINGS]:
-        notes.warn(f"passed over {entry.path}: {entry.error.removeprefix(f'{entry.name}: ')}")
+        notes.warn(f"skipped {entry.path}: {entry.error.removeprefix(f'{entry.name}: ')}")
     if (more := len(unreadable) - MOST_FILE_WARNINGS) > 0:
         notes.warn(f"{more} more files are unreadable; the store's index.json has every cause.")
     if unused := [entry.name for entry in entries if entry.kind in _UNUSED and not entry.error]:

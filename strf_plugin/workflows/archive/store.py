@@ -1,4 +1,4 @@
-"""The store on disk. docs/archives.md describes its layout.
+"""The store on disk. docs/guide/archives.md describes its layout.
 
 A window's file name holds its fingerprint, so a listing of the folder says what is done, and no
 journal has to agree with the files after a crash.

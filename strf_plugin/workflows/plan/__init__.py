@@ -140,7 +140,7 @@ def _read(
     files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], notes)
     kinds = (Kind.NAVIGATION, Kind.SP3, *catalogues)
     if unused := sorted({kind for _, kind in files} - {Kind.ALMANAC, *kinds}):
-        notes.remark(f"Of no use to this plan, and passed over: {', '.join(unused)}.")
+        notes.remark(f"Of no use to this plan, and skipped: {', '.join(unused)}.")
     almanacs = [
         Item(kind, source.path.name, source.checksum(), read_almanac(source, notes, settings.start))
         for source, kind in files

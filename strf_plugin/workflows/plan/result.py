@@ -68,7 +68,7 @@ def point_out(result: xr.Dataset, settings: Settings, notes: Notes) -> None:
     remedies = ["add a fiducial off the circle or line through the others", "observe for longer"]
     remedies += ["use --orbits relaxed"] * (settings.orbits == "free")
     remedies += ["link the clocks"] * (settings.clocks == "estimated")
-    remedy = f"To mend it, {', or '.join(remedies)}."
+    remedy = f"To repair it, {', or '.join(remedies)}."
     problems = {
         "not determined": (
             blind,

@@ -37,7 +37,7 @@ def place_satellites(inputs: Inputs, settings: Settings, paper: bool, notes: Not
     almanacs = inputs.of(Kind.ALMANAC)
     if inputs.of(Kind.NAVIGATION, Kind.SP3):
         if almanacs:
-            notes.remark("The almanacs are passed over, as there are navigation or SP3 orbits.")
+            notes.remark("The almanacs are skipped, as there are navigation or SP3 orbits.")
         satellites = _from_orbits(inputs, settings, notes)
     elif almanacs:
         satellites = _from_almanacs(xr.concat(almanacs, "sv"), settings, notes)

@@ -1,5 +1,4 @@
 import json
-import sys
 
 import numpy as np
 import pymap3d
@@ -127,12 +126,6 @@ def test_no_rough_or_foreign_transformation_is_passed_off_as_real(tmp_path, fram
     assert found["distance"].item() < 1e-6
     assert not found["aligned"].item()
     assert f"is in {frame} and the result in ITRF2020. It is not transformed" in found.warnings
-
-
-def test_without_pyproj_the_frames_are_stated_with_what_to_install(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyproj.transformer", None)
-    found = compare(table(tmp_path / "a.csv", POSITION_M, frame="ITRF2014"))
-    assert "strf-plugin[frames]" in found.attrs["warnings"]
 
 
 @pytest.mark.parametrize("step", [1, -1])

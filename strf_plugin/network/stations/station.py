@@ -1,0 +1,172 @@
+"""A station's observation Datasets, cut to the time window, and which antenna it had when."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Flags, Floats, Times
+from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.observation.marker import require_one_marker
+from strf_plugin.models.timescales import to_gps
+from strf_plugin.network.stations.identity import (
+    file_label,
+    header_position,
+    require_one_site,
+    station_name,
+    text_attribute,
+)
+from strf_plugin.network.stations.signals import OBSERVABLE
+
+WINDOW_SLACK = np.timedelta64(100, "ms")
+"""A time tag this close to the edge of the window counts as lying on it."""
+
+_CHANNEL = re.compile(r"(R\d\d):(-?\d|1[0-3])\b")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """An antenna and its height, east and north offsets from the marker."""
+
+    antenna_type: str
+    delta_m: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Station:
+    """One station's Datasets, in GPS time, cut to the window and in order of their first epochs."""
+
+    name: str
+    parts: tuple[xr.Dataset, ...]
+
+    @property
+    def span(self) -> tuple[np.datetime64, np.datetime64]:
+        return self.parts[0]["time"].values[0], max(p["time"].values[-1] for p in self.parts)
+
+    @property
+    def header_position_m(self) -> Floats | None:
+        return next((p for p in map(header_position, self.parts) if p is not None), None)
+
+    def observes_between(self, first: np.datetime64, last: np.datetime64) -> bool:
+        return any(
+            ((p["time"].values >= first) & (p["time"].values <= last)).any() for p in self.parts
+        )
+
+    def during(self, starts: Times, wanted: Flags) -> "Station":
+        """Cut to the ``wanted`` stays, of which all but the first begin at ``starts``."""
+        edges = starts - WINDOW_SLACK
+        parts = (p.isel(time=wanted[np.searchsorted(edges, p["time"].values)]) for p in self.parts)
+        return Station(self.name, tuple(part for part in parts if part.sizes["time"]))
+
+    @property
+    def has_steered_clock(self) -> bool:
+        """Whether clock offsets were applied to its data, which then no longer show its clock."""
+        return any(part.attrs.get("receiver_clock_offset_applied") for part in self.parts)
+
+    @property
+    def glonass_channels(self) -> dict[str, int]:
+        text = " ".join(text_attribute(part, "glonass_channels") for part in self.parts)
+        return {sv: int(channel) for sv, channel in _CHANNEL.findall(text)}
+
+    def attribute(self, name: str) -> str:
+        return next((text for part in self.parts if (text := text_attribute(part, name))), "")
+
+
+def group_stations(
+    datasets: Sequence[xr.Dataset],
+    start: np.datetime64 | None,
+    end: np.datetime64 | None,
+    notes: Notes,
+) -> dict[str, Station]:
+    """The stations that have static data in the window, in alphabetical order."""
+    parts: dict[str, list[xr.Dataset]] = defaultdict(list)
+    moving = set()
+    for dataset in datasets:
+        name = station_name(dataset)
+        _require_layout(dataset, name)
+        if "moving" in dataset.variables and dataset["moving"].size and dataset["moving"].all():
+            moving.add(name)
+        parts[name] += [part] if (part := _cut(dataset, name, start, end, notes)) else []
+    stations = {}
+    for name, found in sorted(parts.items()):
+        if not found:
+            reason = "it has no observations of the chosen systems in the time window"
+            if name in moving:
+                reason = "its file marks every epoch as moving, and only static stations are solved"
+            notes.warn(f"{name} is left out: {reason}.")
+            continue
+        found.sort(key=lambda part: (part["time"].values[0], -part.sizes["time"], file_label(part)))
+        require_one_site(name, found)
+        stations[name] = Station(name, tuple(found))
+    return stations
+
+
+def setups(part: xr.Dataset, station: str, notes: Notes) -> list[tuple[int, Setup]]:
+    """Each setup of a Dataset, with the index of the epoch at which it begins."""
+    names = ("antenna_type", "antenna_height", "antenna_east", "antenna_north")
+    if not any(name in part.variables or name in part.attrs for name in names[1:]):
+        notes.warn(
+            f"{station}: the Dataset holds no antenna height, so the result is for the antenna and "
+            "may be metres above the marker. Attach it with dataset.strf.attach_header(path)."
+        )
+    size = part.sizes["time"]
+    kind, *deltas = (
+        np.broadcast_to(part[n].values if n in part.variables else part.attrs.get(n, none), size)
+        for n, none in zip(names, ("", 0.0, 0.0, 0.0), strict=True)
+    )
+    delta = np.nan_to_num(np.column_stack(deltas).astype(float))
+    changed = np.r_[True, (kind[1:] != kind[:-1]) | (delta[1:] != delta[:-1]).any(axis=1)]
+    return [
+        (int(i), Setup(str(kind[i]), tuple(delta[i].tolist()))) for i in np.flatnonzero(changed)
+    ]
+
+
+def _require_layout(dataset: xr.Dataset, name: str) -> None:
+    require_one_marker(dataset)
+    faults = [
+        f"{key} must be float64 over time and sv"
+        for key, signal in dataset.data_vars.items()
+        if OBSERVABLE.fullmatch(str(key))
+        and (signal.dtype != np.float64 or {*signal.dims} != {"time", "sv"} & {*dataset.dims})
+    ]
+    if dataset["time"].dtype.kind != "M":
+        faults.append("time must be datetime64")
+    if faults:
+        raise FormatError(f"The Dataset of {name} is not in georinex's layout: {faults[0]}.")
+
+
+def _cut(
+    dataset: xr.Dataset,
+    name: str,
+    start: np.datetime64 | None,
+    end: np.datetime64 | None,
+    notes: Notes,
+) -> xr.Dataset | None:
+    for dimension in ("time", "sv"):
+        if dimension not in dataset.dims:
+            dataset = dataset.expand_dims(dimension)
+    tags = dataset["time"].values.astype("datetime64[ns]")
+    time: Times = to_gps(tags, text_attribute(dataset, "time_system") or "GPS")
+    keep = ~np.isnat(time)
+    if start is not None:
+        keep &= time >= start - WINDOW_SLACK
+    if end is not None:
+        keep &= time < end - WINDOW_SLACK
+    if "moving" in dataset.variables:
+        moving = keep & (np.nan_to_num(dataset["moving"].values.astype(float)) > 0)
+        if moving.any():
+            notes.warn(
+                f"{name}: {file_label(dataset)} marks {moving.sum()} epochs as moving or at "
+                "another site; they are cut."
+            )
+        keep &= ~moving
+    rows = np.flatnonzero(keep)
+    rows = rows[np.unique(time[rows], return_index=True)[1]]
+    if not len(rows):
+        return None
+    whole = np.array_equal(rows, np.arange(rows[0], rows[-1] + 1))
+    part = dataset.isel(time=slice(rows[0], rows[-1] + 1) if whole else rows)
+    return part.assign_coords(time=time[rows]).assign_attrs(time_system="GPS").compute()
