@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy [--without-rtklib] [--features]
 
-The data folder is $STRF_TEST_DATA, or ../shared/data. docs/method/accuracy.md describes the tests. The
+The data folder is $STRF_TEST_DATA, or ../shared/data. docs/method/accuracy.md has the tests. The
 exit status is 1 if a target is missed. ``--features`` also runs the tests with one feature at a
 time switched off, on other lengths of window, and on random parts of the network.
 """
