@@ -15,6 +15,24 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+SLOW = (
+    "integration/",
+    "delays/test_result",
+    "reporting/test_report",
+    "simulation/",
+    "workflows/archive/",
+    "workflows/test_check",
+    "workflows/test_plan",
+)
+"""Where nearly every test solves or simulates a network. Elsewhere slow tests mark themselves."""
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(SLOW):
+            item.add_marker(pytest.mark.slow)
+
+
 def _absent(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)
