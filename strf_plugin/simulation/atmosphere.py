@@ -1,8 +1,10 @@
 """Simulated troposphere and ionosphere along one station's signal paths."""
 
+from itertools import takewhile
+
 import numpy as np
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.models.spherical import geocentric_rad
 from strf_plugin.models.timescales import SECONDS_PER_DAY, week_and_seconds
 from strf_plugin.models.troposphere import gradient_mapping, mapping, zenith_delays_m
@@ -15,6 +17,9 @@ WET_SPREAD = 0.3
 WET_WALK_M_SQRT_S = 0.005 / 60
 """5 mm in an hour, as on an ordinary day."""
 GRADIENT_SIGMA_M = 0.0005
+WEATHER_RANGE_M = 1000e3
+"""The size of a weather system. Wet delays of 0.1 m then differ by 0.5 mm over 100 m, 5 mm over
+10 km and 16 mm over 100 km."""
 
 SHELL_RADIUS_M = 6_371e3 + 450e3
 NIGHT_TECU, DAY_TECU = 5.0, 35.0
@@ -28,17 +33,36 @@ DELAY_M_HZ2_PER_TECU = 40.308e16
 
 def troposphere_m(scenario: Scenario, site: Site, rays: Rays) -> tuple[Floats, Floats]:
     """The slant delay of each ray (n,), and the total zenith delay at each epoch (T,)."""
-    rng, weather = scenario.random("weather", site.name), scenario.scale("weather")
+    tilt, level, walk = np.split(scenario.scale("weather") * _weather(scenario, site), [2, 3])
     hydrostatic_m, usual_wet_m = zenith_delays_m(scenario.middle, rays.marker_m)
-    gradient_m = weather * rng.normal(0, GRADIENT_SIGMA_M, 2)
-    wet_m = usual_wet_m * np.exp(weather * rng.normal(0, WET_SPREAD))
-    wet_m = np.abs(wet_m + weather * WET_WALK_M_SQRT_S * random_walk(rng, scenario.seconds))
+    gradient_m = GRADIENT_SIGMA_M * tilt
+    wet_m = np.abs(usual_wet_m * np.exp(WET_SPREAD * level) + WET_WALK_M_SQRT_S * walk)
     east, north, up = rays.local_direction.T
     hydrostatic, wet = mapping(scenario.middle, rays.marker_m, up)
     azimuth = np.arctan2(east, north)
     tilt_m = gradient_m[0] * np.sin(azimuth) + gradient_m[1] * np.cos(azimuth)
     slant_m = hydrostatic * hydrostatic_m + wet * wet_m[rays.epoch] + gradient_mapping(up) * tilt_m
     return slant_m, hydrostatic_m + wet_m
+
+
+def _weather(scenario: Scenario, site: Site) -> Floats:
+    """Two gradients, a level and a random walk (3 + T,) of unit size, alike at near stations.
+
+    The correlation is the spherical model of geostatistics. Each station is drawn given the mobile
+    and the fiducials before it, so that a further fiducial changes no other station.
+    """
+    order = (scenario.mobile, *scenario.fiducials)
+    sites = [*takewhile(lambda other: other.name != site.name, order), site]
+    apart_m = distances_m(np.array([one.position_m(scenario.middle) for one in sites]))
+    apart = np.minimum(apart_m / WEATHER_RANGE_M, 1)
+    # The small diagonal lets two stations share one place.
+    correlation = 1 - 1.5 * apart + 0.5 * apart**3 + 1e-12 * np.eye(len(sites))
+    weather = np.zeros(3 + len(scenario.seconds))
+    for one, share in zip(sites, np.linalg.cholesky(correlation)[-1], strict=True):
+        if share:
+            rng = scenario.random("weather", one.name)
+            weather += share * np.r_[rng.normal(size=3), random_walk(rng, scenario.seconds)]
+    return weather
 
 
 def ionosphere_m_hz2(scenario: Scenario, rays: Rays) -> Floats:
