@@ -9,7 +9,7 @@ from strf_plugin.errors import FormatError
 AngleKind = Literal["latitude", "longitude"]
 
 _LIMIT_DEG = {"latitude": 90, "longitude": 360}
-_HEMISPHERES = {
+HEMISPHERES = {
     "latitude": {"n": 1, "north": 1, "s": -1, "south": -1},
     "longitude": {"e": 1, "east": 1, "w": -1, "west": -1},
 }
@@ -60,7 +60,7 @@ def parse_angle(text: str, kind: AngleKind) -> float:
         raise AngleError(text, f"is not a {kind} in degrees, being out of range; {_FORMS}")
     if not hemispheres:
         return -degrees if negative else degrees
-    sign = _HEMISPHERES[kind].get(hemispheres[0])
+    sign = HEMISPHERES[kind].get(hemispheres[0])
     if sign is None:
         raise AngleError(text, f"has a hemisphere that no {kind} has; are the two swapped?")
     if negative or (body.startswith("+") and sign < 0):

@@ -1,5 +1,7 @@
 """Tables of station coordinates."""
 
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
@@ -7,7 +9,6 @@ from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.catalogues.solutions import (
     DOMES,
-    EARTH_SURFACE_M,
     MAX_VELOCITY_M_YR,
     UNKNOWN_FRAME,
     Solution,
@@ -24,19 +25,24 @@ from strf_plugin.formats.tables.cells import (
     refuse,
     whole_rows,
 )
+from strf_plugin.formats.tables.code_pages import read_names
 from strf_plugin.formats.tables.headings import open_sheet
+from strf_plugin.formats.tables.positions import read_positions_m
 from strf_plugin.formats.tables.spreadsheet import Sheet
 from strf_plugin.wording import listing
 
-_XYZ, _GEODETIC = ("x", "y", "z"), ("latitude", "longitude", "height")
 
+def read_coordinate_table(
+    source: Source, notes: Notes, markers: Collection[str] = ()
+) -> xr.Dataset:
+    """Read coordinates into the layout of :mod:`strf_plugin.formats.catalogues.solutions`.
 
-def read_coordinate_table(source: Source, notes: Notes) -> xr.Dataset:
-    """Read coordinates into the layout of :mod:`strf_plugin.formats.catalogues.solutions`."""
+    ``markers``, the names in the observation files, reveal the code page of the table's names.
+    """
     sheet = open_sheet(source, "coordinates", notes)
-    names = read_labels(sheet, "station", lambda text: text.strip().upper())
-    position_m = _positions_m(sheet, notes)
-    epoch = read_times(sheet, notes, is_epoch=True)
+    names = read_names(sheet, source, markers, notes)
+    position_m = read_positions_m(sheet, notes)
+    epoch = _epochs(sheet, notes)
     velocity_m_yr = _velocities_m_yr(sheet, epoch)
     sigma_m = np.nan_to_num(_position_sigmas_m(sheet))
     domes = read_labels(sheet, "domes", lambda text: text.strip().upper())
@@ -53,36 +59,16 @@ def read_coordinate_table(source: Source, notes: Notes) -> xr.Dataset:
     return solutions_dataset(solutions, source, "CSV", _frame(sheet))
 
 
-def _positions_m(sheet: Sheet, notes: Notes) -> Floats:
-    """Shape (rows, 3), ECEF; NaN for a row that is empty or all zeros."""
-    if all(role in sheet for role in _XYZ):
-        role, remedy = "x", "x, y and z must be Earth-centred, in metres"
-        position_m = np.stack([read_values(sheet, axis, known.METRES) for axis in _XYZ], axis=-1)
-        position_m[~position_m.any(axis=1)] = np.nan
-    else:
-        role, remedy = "height", "the height must be in metres"
-        position_m = _from_geodetic_m(sheet, notes)
-    radius_m = np.linalg.norm(position_m, axis=1)
-    off_earth = (radius_m < EARTH_SURFACE_M[0]) | (radius_m > EARTH_SURFACE_M[1])
-    refuse(sheet, off_earth, role, f"is part of a position off the Earth's surface; {remedy}")
-    return position_m
-
-
-def _from_geodetic_m(sheet: Sheet, notes: Notes) -> Floats:
-    import pymap3d
-
-    latitude, longitude = (read_values(sheet, role, known.DEGREES) for role in _GEODETIC[:2])
-    refuse(sheet, np.abs(latitude) > 90, "latitude", "is not a latitude in decimal degrees")
-    refuse(sheet, np.abs(longitude) > 360, "longitude", "is not a longitude in decimal degrees")
-    if sheet.column("height").word in known.SEA_LEVEL_WORDS:
-        notes.warn(
-            f"{sheet.filename}: '{sheet.column('height').title}' is taken as height above the "
-            "ellipsoid, not above sea level; title it 'height' if that is so"
-        )
-    height_m = read_values(sheet, "height", known.METRES)
-    position_m = np.stack(pymap3d.geodetic2ecef(latitude, longitude, height_m), axis=-1)
-    position_m[(latitude == 0) & (longitude == 0) & (height_m == 0)] = np.nan
-    return position_m
+def _epochs(sheet: Sheet, notes: Notes) -> Times:
+    try:
+        return read_times(sheet, notes, is_epoch=True)
+    except FormatError as error:
+        # Survey apps stamp each point in local spelling, which is no reason to refuse the point.
+        words = {column.word for column in sheet.heading.columns.get("time", [])}
+        if "vx" in sheet or words & known.EPOCH_WORDS:
+            raise
+        notes.warn(f"{error}. The coordinates are used without an epoch.")
+        return np.full(len(sheet.line_numbers), "NaT", "M8[ns]")
 
 
 def _velocities_m_yr(sheet: Sheet, epoch: Times) -> Floats:

@@ -1,12 +1,13 @@
 """The kind of a CSV table (coordinates, clock links or delays), recognised from its columns."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Literal
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.source import Source, decode_text
 from strf_plugin.formats.tables import columns as known
-from strf_plugin.formats.tables.spreadsheet import Heading, Sheet, find_heading
+from strf_plugin.formats.tables.spreadsheet import Column, Heading, Sheet, find_heading
 from strf_plugin.wording import listing
 
 TableKind = Literal["coordinates", "links", "delays"]
@@ -19,35 +20,65 @@ _COLUMNS: dict[TableKind, str] = {
     "coordinates": "station,x,y,z or station,latitude,longitude,height",
 }
 
+PROJECTED = (
+    "holds projected (grid) coordinates, which cannot be used; export latitude, longitude and "
+    "ellipsoidal height, or Earth-centred x,y,z"
+)
+
+_IGS_LIST_TITLES = {"ReceiverSatelliteSystem", "AntennaMarkerUp", "AntennaDateInstalled"}
+
 
 def table_kind(source: Source) -> TableKind | None:
-    """None for anything but our tables; a `FormatError` for one that lacks a single column."""
+    """None for anything but our tables; a `FormatError` for one that nearly is."""
     head = source.head(_HEAD_BYTES)
     # Whole lines only, so that no character is cut in two.
     text = decode_text(head if len(head) < _HEAD_BYTES else head.rpartition(b"\n")[0])
-    if heading := _heading(text):
-        return _kind(heading.columns)
-    if nearly := find_heading(text, known.ROLES, known.UNITS, _one_missing):
-        raise FormatError(f"{source.name}: {_one_missing(nearly.columns)}")
-    return None
+    heading = _heading(source, text)
+    return _kind(heading.columns) if heading else None
 
 
 def open_sheet(source: Source, kind: TableKind, notes: Notes) -> Sheet:
     text = source.text()
-    heading = _heading(text)
+    heading = _heading(source, text)
     if not heading or _kind(heading.columns) != kind:
         raise FormatError(f"{source.name}: a table of {kind} needs the columns {_COLUMNS[kind]}")
-    used = {column.index for columns in heading.columns.values() for column in columns}
+    columns = dict(heading.columns)
+    for role, same in heading.columns.items():
+        if len(same) > 1 and role not in {"hemisphere", *known.CONTEXT_ROLES}:
+            best = min(_rank(column, kind) for column in same)
+            columns[role] = [column for column in same if _rank(column, kind) == best]
+            if len(columns[role]) == 1:
+                others = listing(f"'{c.title}'" for c in same if c not in columns[role])
+                notes.remark(
+                    f"{source.name}: the {role} is read from '{columns[role][0].title}', "
+                    f"not from {others}"
+                )
+    used = {
+        column.index
+        for role, same in heading.columns.items()
+        for column in same
+        if role not in known.CONTEXT_ROLES
+    }
     if unknown := [t.strip() for i, t in enumerate(heading.titles) if i not in used and t.strip()]:
         notes.remark(f"{source.name}: skipped the column(s) {listing(unknown)}")
-    return Sheet(source.name, text, heading)
+    return Sheet(source.name, text, replace(heading, columns=columns))
+
+
+def _rank(column: Column, kind: TableKind) -> tuple[bool, int, bool]:
+    """Lower for a more specific title. In geodesy h is above the ellipsoid, and H is not."""
+    is_epoch = kind == "coordinates" and column.word in known.EPOCH_WORDS
+    return not is_epoch, known.RANKS[column.word], column.word == "h" and "H" in column.title
 
 
 def _kind(roles: Collection[str]) -> TableKind | None:
     return next((kind for kind, missing in _missing(roles) if not missing), None)
 
 
-def _one_missing(roles: Collection[str]) -> str:
+def _shortcoming(roles: Collection[str]) -> str:
+    present = set(roles)
+    grid = {"easting", "northing"} <= present and present & {"station", "height"}
+    if (grid or {"station", "x", "y", "height"} <= present) and "latitude" not in present:
+        return PROJECTED
     for kind, missing in _missing(roles):
         if len(missing) == 1:
             return f"has no column '{missing.pop()}'; a table of {kind} needs {_COLUMNS[kind]}"
@@ -63,5 +94,13 @@ def _missing(roles: Collection[str]) -> list[tuple[TableKind, set[str]]]:
     ]
 
 
-def _heading(text: str) -> Heading | None:
-    return find_heading(text, known.ROLES, known.UNITS, _kind)
+def _heading(source: Source, text: str) -> Heading | None:
+    heading = find_heading(text, known.ROLES, known.UNITS, _kind)
+    if heading and {title.strip() for title in heading.titles} >= _IGS_LIST_TITLES:
+        raise FormatError(
+            f"{source.name}: is an IGS station list, whose positions are approximate and cannot "
+            "serve as fiducial coordinates; give an IGS SINEX or SSC file instead"
+        )
+    if not heading and (nearly := find_heading(text, known.ROLES, known.UNITS, _shortcoming)):
+        raise FormatError(f"{source.name}: {_shortcoming(nearly.columns)}")
+    return heading

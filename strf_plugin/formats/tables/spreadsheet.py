@@ -107,16 +107,17 @@ def _lower(text: str) -> str:
 
 def _word_and_unit(title: str, roles: Collection[str], units: Collection[str]) -> tuple[str, str]:
     title = _lower(title)
-    word, unit = title, ""
+    if _letters(title) in roles:
+        return _letters(title), ""
+    # A unit comes last, after any other brackets: "Height (ellipsoidal) [m]".
+    for split in re.finditer(r"[ _/(\[,]", title):
+        word = _letters(title[: split.start()])
+        ending = title[split.end() :].strip(" ()[]").replace("_", "/").replace(" ", "")
+        if word in roles and ending and ending in units:
+            return word, ending
     if match := _BRACKETS.fullmatch(title):
-        word, unit = match[1], match[2].replace(" ", "")
-    elif _letters(title) not in roles:
-        for split in re.finditer(r"[ _/]", title):
-            ending = title[split.end() :].strip().replace("_", "/")
-            if ending in units:
-                word, unit = title[: split.start()], ending
-                break
-    return _letters(word), unit
+        return _letters(match[1]), match[2].replace(" ", "")
+    return _letters(title), ""
 
 
 def _letters(text: str) -> str:
@@ -170,16 +171,18 @@ class Sheet:
 
     def column(self, role: str) -> Column:
         first, *others = self.heading.columns[role]
-        named = [column for column in (first, *others) if column.word == role]
-        if others and len(named) != 1:
+        if others:
             raise FormatError(
                 f"{self.filename}: columns '{first.title}' and '{others[0].title}' could both "
                 f"be the {role}; rename or remove one"
             )
-        return named[0] if named else first
+        return first
 
     def cells(self, role: str) -> list[str]:
-        return self._cells[self._kept.index(self.column(role).index) :: len(self._kept)]
+        return self.cells_under(self.column(role))
+
+    def cells_under(self, column: Column) -> list[str]:
+        return self._cells[self._kept.index(column.index) :: len(self._kept)]
 
     def error(self, row: int, role: str, problem: str) -> FormatError:
         return FormatError(

@@ -76,7 +76,7 @@ def test_optional_columns_are_read_in_their_units():
         ('station,lat,lon,h\nAAAA,50.25,4.5,"1,234"\n', "decimal or a thousands mark"),
         ("station;lat;lon;h\nAAAA;50,25;4,5;1.234\n", "decimal or a thousands mark"),
         ("station,lat,lon,h\nAAAA,120,50,10\n", "not a latitude"),
-        (f"name,x,y,z,id\n{ROW},7\n", "could both be the station"),
+        (f"site,x,y,z,marker\n{ROW},7\n", "could both be the station"),
         (f"station,x,y,z,vx,vy,vz\n{ROW},0.01,0,0\n", "without an epoch"),
         (f"station,x,y,z,epoch,vx,vy,vz\n{ROW},2010,13.5,0,0\n", "too fast"),
         (f"station,x,y,z,epoch,vx\n{ROW},2010,0.01\n", "all three"),
