@@ -159,9 +159,10 @@ def _with_orbits(
             absent.append(system)
         elif lost[:, own].sum() > LOST_SHARE * shared.sum():
             share = lost[:, own].sum() / shared[:, own].sum()
+            when = time[lost[:, own].any(axis=1)]
             notes.warn(
                 f"No orbit for {share:.0%} of the observations of system {system} "
-                f"({' '.join(short)}); they are left out."
+                f"({' '.join(short)}) within {describe_span(when[0], when[-1])}; they are left out."
             )
         else:
             routine += short

@@ -13,7 +13,7 @@ _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems
 _VALUES = (
     *("position", "apriori", "latitude", "longitude", "height", "correction", "sigma"),
     *("correlation", "covariance", "float_position", "float_sigma", "fixed_fraction"),
-    *("residual_rms", "sigma0", "variance_factor", "degrees_of_freedom"),
+    *("residual_rms", "sigma0", "variance_factor", "degrees_of_freedom", "used_time_fraction"),
 )
 _OF_STATIONS = (
     *("role", "distance", "misfit", "antenna", "antenna_calibration", "antenna_height"),

@@ -57,7 +57,7 @@ def _correction(summary: Summary, source: str | None) -> list[str]:
 
 
 def _stations(stations: Summary) -> list[str]:
-    rows = [("", "role", "distance", "data used", "residual RMS", "misfit")]
+    rows = [("", "role", "distance", "common view used", "residual RMS", "misfit")]
     for name, station in sorted(stations.items(), key=lambda item: item[1]["distance"]):
         misfit = list(station["misfit"].values())
         rows.append(
@@ -124,6 +124,9 @@ def _fit(summary: Summary, attributes: Mapping[Any, Any]) -> list[str]:
         rows.append(
             ("data", f"{summary['systems']} every {attributes['interval_s']:g} s, {orbits} orbits")
         )
+    if "used_time_fraction" in summary:
+        share = f"{summary['used_time_fraction']:.1%}"
+        rows.append(("data used", f"{share} of the time that {summary['mobile']} observed"))
     if "ambiguities_fixed" in attributes:
         counts = f"{attributes['ambiguities_fixed']} of {attributes['ambiguities_fixable']}"
         rows.append(

@@ -16,6 +16,7 @@ from strf_plugin.solution import diagnostics, roles
 from strf_plugin.solution.campaign import Campaign
 from strf_plugin.solution.link_constraints import link_variables
 from strf_plugin.solution.quality import judge
+from strf_plugin.solution.unused_data import report_unused
 from strf_plugin.wording import iso
 
 SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
@@ -72,6 +73,9 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
     result = result.merge(diagnostics.describe(campaign, adjustment), combine_attrs="override")
     result = result.merge(link_variables(adjustment), combine_attrs="override")
     result["satellite_clock"] = _satellite_clocks(campaign, adjustment, reference, result)
+    share = report_unused(campaign, network, adjustment.settings.mobile, notes)
+    meaning = "share of the mobile's epochs that lie in the hours used"
+    result["used_time_fraction"] = variable((), share, "1", meaning)
     judge(adjustment, result, notes)
     return result.assign_attrs(
         reference=network.names[reference],

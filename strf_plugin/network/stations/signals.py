@@ -81,6 +81,24 @@ def survey(dataset: xr.Dataset, systems: str) -> list[tuple[xr.Dataset, Coverage
     ]
 
 
+def tracked_bands(dataset: xr.Dataset, systems: str) -> dict[str, dict[int, Flags]]:
+    """For each satellite and band, the epochs that have both a code and a phase."""
+    satellites, is_early = [str(sv) for sv in dataset["sv"].values], _is_early(dataset)
+    held: dict[tuple[str, int, bool], Flags] = {}
+    for name in filter(OBSERVABLE.fullmatch, map(str, dataset.data_vars)):
+        present = np.abs(dataset[name].transpose("sv", "time").values) > 0
+        for row in np.flatnonzero(present.any(axis=1)):
+            if (sv := satellites[row])[0] in systems:
+                signal = _signal(name, sv[0], is_early)
+                key = sv, signal.band, signal.is_phase
+                held[key] = present[row] | held.get(key, False)
+    bands: dict[str, dict[int, Flags]] = defaultdict(dict)
+    for (sv, band, is_phase), epochs in held.items():
+        if is_phase and (sv, band, False) in held:
+            bands[sv][band] = epochs & held[sv, band, False]
+    return dict(bands)
+
+
 def lacking(parts: Sequence[Coverage]) -> str | None:
     """What a station lacks altogether: its code, its phase or both."""
     kinds = {signal.is_phase for part in parts for signals in part.values() for signal in signals}
@@ -174,7 +192,7 @@ def _changes(present: Mapping[str, Flags]) -> list[int]:
 
 def _coverage(dataset: xr.Dataset, present: Mapping[str, Flags], systems: str) -> Coverage:
     satellites = [str(sv) for sv in dataset["sv"].values]
-    is_early = str(dataset.attrs.get("version", "3.04")) < "3.025"
+    is_early = _is_early(dataset)
     coverage: Coverage = defaultdict(dict)
     for name, flags in present.items():
         counts = np.count_nonzero(flags, axis=0)
@@ -183,6 +201,10 @@ def _coverage(dataset: xr.Dataset, present: Mapping[str, Flags], systems: str) -
             if sv[0] in systems:
                 coverage[sv][_signal(name, sv[0], is_early)] = int(counts[column])
     return dict(coverage)
+
+
+def _is_early(dataset: xr.Dataset) -> bool:
+    return str(dataset.attrs.get("version", "3.04")) < "3.025"
 
 
 def _signal(name: str, system: str, is_early: bool) -> Signal:

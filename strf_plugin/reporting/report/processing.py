@@ -46,7 +46,7 @@ def data(result: xr.Dataset) -> Section:
     by_station = columns(
         name_column(own),
         numbers("Phases" if "elevation" in result else "Delays", _counts(residual_m), ".0f"),
-        numbers("Share used|%", own.get("used_fraction"), ".1f", 100),
+        numbers("Common view used|%", own.get("used_fraction"), ".1f", 100),
         numbers("Unflagged slips", own.get("cycle_slips"), ".0f"),
         numbers("Residual RMS|mm", rms_m, ".1f", 1e3),
         words("Ocean loading", None if loading is None else np.where(loading, "applied", "none")),
@@ -127,6 +127,9 @@ def _session(result: xr.Dataset) -> Facts | None:
         ("Epochs adjusted", f"{epochs}" + (f", every {interval_s:g} s" if epochs > 1 else "")),
         ("Systems", ", ".join(systems)),
     ]
+    if "used_time_fraction" in result:
+        share = f"{100 * float(result['used_time_fraction']):.1f} % of the mobile's"
+        pairs.insert(3, ("Time used", share))
     if "elevation" in result and "mask" in chosen:
         pairs.append(("Elevation mask", f"{chosen['mask']:g}°"))
     if "orbits" in chosen:
@@ -194,4 +197,6 @@ def _option(name: str, value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:g}{OPTION_UNITS.get(name, '')}"
+    if isinstance(value, dict):
+        return "; ".join(f"{station}: {own}".lstrip(": ") for station, own in value.items())
     return value if isinstance(value, str) else json.dumps(value)

@@ -88,7 +88,8 @@ def antennas(result: xr.Dataset) -> Section:
         words("Receiver", own["receiver"]),
         words("Marker", own["marker_number"]),
         note="Height, east and north lead from the marker to the antenna reference point, as the "
-        "RINEX files first give them. An error in the mobile's goes straight into its coordinates.",
+        "RINEX files or the options first give them. An error in the mobile's goes straight into "
+        "its coordinates.",
     )
     return Section("Antennas and heights", [table])
 
