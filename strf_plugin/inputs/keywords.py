@@ -8,8 +8,9 @@ from functools import wraps
 from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args
 
 from strf_plugin.errors import UsageError
-from strf_plugin.inputs import parsing
+from strf_plugin.inputs import parsing, station_values
 from strf_plugin.inputs.parsing import GivenDelays, Moment
+from strf_plugin.inputs.station_values import GivenAntennas, GivenHeights, GivenPositions
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -93,6 +94,36 @@ class NetworkKeywords(TypedDict, total=False):
             "[STATION-REFERENCE=]SECONDS",
             "Known hardware delays of clock links, as MOST-IRKU=12.5e-9, or seconds alone for all. "
             "Default: estimated, or zero with a delay table.",
+            list[str],
+        ),
+    ]
+    antenna: Annotated[
+        GivenAntennas | None,
+        Option(
+            station_values.parse_antennas,
+            "[STATION=]TYPE",
+            "Replace the header's antenna type, as 'BASE=LEIAR20 LEIM'; without a name, the "
+            "mobile's.",
+            list[str],
+        ),
+    ]
+    antenna_height: Annotated[
+        GivenHeights | None,
+        Option(
+            station_values.parse_heights,
+            "[STATION=]METRES",
+            "Replace the header's vertical height of the antenna's reference point above the "
+            "marker; without a name, the mobile's.",
+            list[str],
+        ),
+    ]
+    position: Annotated[
+        GivenPositions | None,
+        Option(
+            station_values.parse_positions,
+            "STATION=LAT,LON,HEIGHT",
+            "A fiducial's marker at the date of the data, in place of any catalogue's: degrees "
+            "and ellipsoidal height, or STATION=X,Y,Z.",
             list[str],
         ),
     ]

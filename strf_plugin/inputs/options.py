@@ -10,9 +10,13 @@ import numpy as np
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.inputs.keywords import DECLARED
 from strf_plugin.inputs.parsing import LinkDelays
+from strf_plugin.inputs.station_values import ByStation, Triple
 
 DEFAULT_MASK_DEG = 7.0
 """Low satellites separate height from zenith delay; below 7° mapping and multipath errors win."""
+
+STATION_OPTIONS = ("antenna", "antenna_height", "position")
+"""They are recorded only if given, so that the windows of older archives keep their digests."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,9 @@ class Options:
     header_positions: bool = False
     reader: str = DECLARED["reader"].default
     link_delay: LinkDelays = ()
+    antenna: ByStation[str] = ()
+    antenna_height: ByStation[float] = ()
+    position: ByStation[Triple] = ()
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -49,7 +56,11 @@ class Options:
         return options
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), default=lambda time: str(time.astype("datetime64[ms]")))
+        values = asdict(self)
+        for name in STATION_OPTIONS:
+            if by_station := dict(values.pop(name)):
+                values[name] = by_station
+        return json.dumps(values, default=lambda time: str(time.astype("datetime64[ms]")))
 
 
 def given_delay_s(delays: LinkDelays, station: str, reference: str) -> float | None:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.sampling import adjustment_epochs
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.formats.kinds import Kind
@@ -23,7 +23,7 @@ from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.site_models import Products
 from strf_plugin.network.stations.antennas import Antennas
 from strf_plugin.network.stations.station import Station
-from strf_plugin.solution import roles
+from strf_plugin.solution import replacements, roles
 from strf_plugin.solution.displacements import StayTest
 from strf_plugin.solution.link_constraints import tie
 from strf_plugin.solution.station_names import choose_mobile, named_stations
@@ -97,13 +97,19 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     """Sort the inputs into stations, their coordinates and the products."""
     catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
     stations = named_stations(inputs, options, catalogue, notes)
+    matched = replacements.match_names(options, stations)
+    unplaced = [name for name in stations if name not in dict(matched.position)]
     mobiles: Collection[str] = ()
     if has_mobile:
-        mobiles = (mobile := choose_mobile(options.mobile, stations, catalogue),)
+        mobiles = (mobile := _mobile(options.mobile, stations, unplaced, catalogue),)
         stations = roles.overlap(stations, mobile, notes)
+    # Given the inputs of a solution, `check` takes the station without coordinates for its mobile.
+    unknown = [name for name in unplaced if name not in catalogue]
+    matched = replacements.name_the_mobile(matched, mobiles or unknown)
+    stations = replacements.replace_antennas(stations, matched, notes)
     firsts, lasts = zip(*(stations[name].span for name in mobiles or stations), strict=True)
     epoch = min(firsts) + (max(lasts) - min(firsts)) // 2
-    known = roles.locate(stations, mobiles, catalogue, epoch, options.header_positions, notes)
+    known = roles.locate(stations, mobiles, catalogue, epoch, matched, notes)
     products = Products(
         inputs.ephemerides(min(firsts), max(lasts), notes),
         Antennas.build(inputs.of(Kind.ANTEX)),
@@ -114,6 +120,19 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), used, notes)
     check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
     return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products, links)
+
+
+def _mobile(
+    asked: str | None, stations: Mapping[str, Station], unplaced: list[str], catalogue: Catalogue
+) -> str:
+    """Unless one is ``asked`` for, it is among the ``unplaced``, which have no --position."""
+    if asked is not None or len(unplaced) == len(stations):
+        return choose_mobile(asked, stations, catalogue)
+    if not unplaced:
+        raise SolutionError("Every station has a --position; name the mobile with --mobile.")
+    if len(unplaced) == 1:
+        return unplaced[0]
+    return choose_mobile(None, {name: stations[name] for name in unplaced}, catalogue)
 
 
 def better_start_m(adjustment: Adjustment) -> dict[str, Floats] | None:

@@ -10,11 +10,12 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import HEADER, StationPosition
-from strf_plugin.inputs.options import require_reference
+from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.reduced_network import Member, Network
 from strf_plugin.network.stations.station import Station, group_stations
+from strf_plugin.solution.replacements import POSITION_OPTION, given_positions, record_position
 from strf_plugin.wording import describe_span
 
 CATALOGUE_SIGMA_M = np.array([0.002, 0.002, 0.004])
@@ -70,14 +71,20 @@ def locate(
     mobiles: Collection[str],
     catalogue: Catalogue,
     time: np.datetime64,
-    header_positions: bool,
+    options: Options,
     notes: Notes,
 ) -> dict[str, StationPosition]:
     """The given coordinates of every station that has some."""
     domes = {name: station.attribute("marker_number") for name, station in stations.items()}
     header_m = {name: station.header_position_m for name, station in stations.items()}
-    others = [name for name in stations if name not in mobiles]
+    typed = {name: one for name, one in given_positions(options).items() if name in stations}
+    listed = catalogue.locate(typed, time, Notes(), domes=domes, near_m=header_m)
+    for name, given in typed.items():
+        record_position(name, given, listed.get(name), header_m[name], notes)
+    others = [name for name in stations if name not in mobiles and name not in typed]
     known = catalogue.locate(others, time, notes, domes=domes, near_m=header_m)
+    known |= {name: given for name, given in typed.items() if name not in mobiles}
+    header_positions = options.header_positions
     missing = [name for name in others if name not in known]
     from_header = {n: p for n in missing if header_positions and (p := header_m[n]) is not None}
     for name, position_m in from_header.items():
@@ -88,7 +95,7 @@ def locate(
             f"{HEADER_SIGMA_M} m. The result is in their frame, and any error of theirs is in it."
         )
     lacking = ", ".join(name for name in missing if name not in known)
-    remedy = "Give a SINEX or CSV catalogue" + (
+    remedy = "Give a SINEX or CSV catalogue, or --position" + (
         "" if header_positions else ", or --header-positions"
     )
     if not known:
@@ -102,7 +109,7 @@ def locate(
         notes.warn(f"Left out for want of coordinates: {lacking}. {remedy}.")
     # The mobile's entry is only an a priori, so doubts about it do not weigh on the result.
     own = Notes()
-    known |= catalogue.locate(mobiles, time, own, domes=domes, near_m=header_m)
+    known |= catalogue.locate(mobiles, time, own, domes=domes, near_m=header_m) | typed
     for message in own.warnings:
         notes.remark(f"A priori only: {message}")
     return known
@@ -116,9 +123,12 @@ def fiducials_of(
         if member.name == mobile or (given := known.get(member.name)) is None:
             continue
         if (apart_m := np.linalg.norm(given.position_m - member.code_position_m)) > FAR_OFF_M:
+            hint = "Is that entry another station of the same name?"
+            if given.source == POSITION_OPTION:
+                hint = "Check the order and signs of the numbers, and whose they are."
             notes.warn(
                 f"{member.name} lies {apart_m:.0f} m from its coordinates in {given.source}, and "
-                "is left out of the datum. Is that entry another station of the same name?"
+                f"is left out of the datum. {hint}"
             )
             continue
         setup = member.setups[0]

@@ -1,0 +1,137 @@
+"""What --antenna, --antenna-height and --position put in place of headers and catalogues."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes, UsageError
+from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
+from strf_plugin.frame.catalogue.position import StationPosition
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.station_values import MOBILE, ByStation, Value, ecef_m
+from strf_plugin.network.stations.station import Station
+from strf_plugin.wording import find_station, listing
+
+POSITION_OPTION = "--position"
+"""The source of a position that was given so."""
+
+
+def match_names(options: Options, names: Collection[str]) -> Options:
+    """The options with each station called as in ``names``. Any other name is an error."""
+
+    def match(flag: str, values: ByStation[Value]) -> ByStation[Value]:
+        found: dict[str, Value] = {}
+        for asked, value in values:
+            name = MOBILE if asked == MOBILE else find_station(asked, names)
+            if name is None:
+                raise UsageError(
+                    f"{flag} names {asked}, which is not one of the stations with observations "
+                    f"({listing(names)})."
+                )
+            if found.setdefault(name, value) != value:
+                raise UsageError(f"{flag} is given twice for {name}; give one.")
+        return tuple(sorted(found.items()))
+
+    return replace(
+        options,
+        antenna=match("--antenna", options.antenna),
+        antenna_height=match("--antenna-height", options.antenna_height),
+        position=match(POSITION_OPTION, options.position),
+    )
+
+
+def name_the_mobile(options: Options, mobiles: Collection[str]) -> Options:
+    """The options with the mobile's name on the values that came without one."""
+
+    def named(flag: str, values: ByStation[Value]) -> ByStation[Value]:
+        found = dict(values)
+        if MOBILE in found:
+            if len(mobiles) != 1:
+                raise UsageError(f"{flag} needs a station's name here, as {flag} STATION=VALUE.")
+            (mobile,), value = mobiles, found.pop(MOBILE)
+            if found.setdefault(mobile, value) != value:
+                raise UsageError(f"{flag} is given twice for the mobile {mobile}; give one.")
+        return tuple(sorted(found.items()))
+
+    return replace(
+        options,
+        antenna=named("--antenna", options.antenna),
+        antenna_height=named("--antenna-height", options.antenna_height),
+    )
+
+
+def only_for(options: Options, names: Collection[str]) -> Options:
+    """The options without the values of other stations."""
+
+    def kept(values: ByStation[Value]) -> ByStation[Value]:
+        return tuple((name, value) for name, value in values if name in names)
+
+    return replace(
+        options,
+        antenna=kept(options.antenna),
+        antenna_height=kept(options.antenna_height),
+        position=kept(options.position),
+    )
+
+
+def replace_antennas(
+    stations: Mapping[str, Station], options: Options, notes: Notes
+) -> dict[str, Station]:
+    replaced = dict(stations)
+    for flag, coordinate, values in (
+        ("--antenna", "antenna_type", options.antenna),
+        ("--antenna-height", "antenna_height", options.antenna_height),
+    ):
+        for name, value in values:
+            if name not in replaced:
+                continue
+            parts = replaced[name].parts
+            old = list(dict.fromkeys(text for part in parts for text in _held(part, coordinate)))
+            said = f"{name}: {flag} {_spelled(value)} replaces the header's {', then '.join(old)}"
+            if len(old) > 1:
+                notes.warn(f"{said}. If it did change, solve each part with --start and --end.")
+            else:
+                notes.remark(f"{said}.")
+            parts = tuple(
+                part.assign_coords({coordinate: ("time", np.full(part.sizes["time"], value))})
+                for part in parts
+            )
+            replaced[name] = replace(replaced[name], parts=parts)
+    return replaced
+
+
+def given_positions(options: Options) -> dict[str, StationPosition]:
+    return {
+        name: StationPosition(ecef_m(position), np.zeros((3, 3)), UNKNOWN_FRAME, POSITION_OPTION)
+        for name, position in options.position
+    }
+
+
+def record_position(
+    name: str,
+    given: StationPosition,
+    listed: StationPosition | None,
+    header_m: Floats | None,
+    notes: Notes,
+) -> None:
+    def xyz(position_m: Floats) -> str:
+        return " ".join(f"{coordinate:.4f}" for coordinate in position_m)
+
+    said = f"{name}: {POSITION_OPTION} gives X, Y, Z {xyz(given.position_m)} m at the data's date"
+    source, old_m = (listed.source, listed.position_m) if listed else ("the header", header_m)
+    if old_m is not None:
+        apart_m = np.linalg.norm(old_m - given.position_m)
+        said += f", and replaces {xyz(old_m)} m of {source}, {apart_m:.3f} m away"
+    notes.remark(f"{said}.")
+
+
+def _held(part: xr.Dataset, coordinate: str) -> list[str]:
+    values = part[coordinate] if coordinate in part.variables else part.attrs.get(coordinate, "")
+    return [_spelled(value) for value in dict.fromkeys(np.atleast_1d(values).tolist())]
+
+
+def _spelled(value: str | float) -> str:
+    return (" ".join(value.split()) or "blank") if isinstance(value, str) else f"{value:.4f} m"

@@ -1,0 +1,86 @@
+"""Antennas and positions from options give the result of correct headers and catalogues."""
+
+import json
+
+import numpy as np
+import pytest
+
+from strf_plugin import SolutionError, UsageError
+from strf_plugin.inputs.options import Options
+from strf_plugin.models.spherical import geodetic
+from tests.integration.networks import MM, NEARBY, Net, apart_m, solve, warned
+
+
+@pytest.fixture(scope="module")
+def net(tmp_path_factory):
+    return Net.build(tmp_path_factory.mktemp("pair"), (NEARBY,), hours=0.5)
+
+
+@pytest.fixture(scope="module")
+def clean(net):
+    return net.solve()
+
+
+def test_a_base_a_rover_and_a_navigation_file_are_enough(net, clean):
+    place = ",".join(str(float(value)) for value in geodetic(net.true_m["BASE"]))
+    result = solve([net["BASE"], net["ROVR"], net.navigation, net.antex], position=f"base={place}")
+    assert result.attrs["mobile"] == "ROVR"
+    assert apart_m(result, clean) < 0.5 * MM
+
+
+def test_a_position_beats_the_catalogue_and_both_are_recorded(net, clean):
+    result = net.solve({"BASE": (0, 0, 2)}, position={"BASE": net.true_m["BASE"]})
+    assert apart_m(result, clean) < 0.5 * MM
+    assert "of fiducials.csv, 2.000 m away" in result.attrs["remarks"]
+    assert result["coordinate_source"].sel(station="BASE") == "--position"
+
+
+def test_a_wrong_header_is_replaced_and_recorded(net, clean):
+    rover = net["ROVR"]
+    right, size = str(rover["antenna_type"].values[0]), rover.sizes["time"]
+    rover = rover.assign_coords(
+        antenna_type=("time", ["OTHER"] * size), antenna_height=("time", np.zeros(size))
+    )
+    result = net.solve(ROVR=rover, antenna=right.lower(), antenna_height=1.5)
+    assert apart_m(result, clean) < 0.1 * MM
+    assert "1.5000 m replaces the header's 0.0000 m" in result.attrs["remarks"]
+    assert "replaces the header's OTHER" in result.attrs["remarks"]
+
+
+def test_a_position_far_from_the_code_is_caught(net):
+    latitude, longitude, height = geodetic(net.true_m["BASE"])
+    with pytest.raises(SolutionError, match="order and signs"):
+        net.solve(position={"BASE": (longitude, latitude, height)})
+    assert warned(net.solve(position={"BASE": (latitude, longitude, height - 47)}), "code puts")
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"antenna": "NOPE=LEIAR20 LEIM"},
+        {"position": "NOPE=48,11,500"},
+        {"antenna_height": ["1.5", "ROVR=1.6"]},
+        {"antenna_height": 150},
+        {"antenna_height": "nan"},
+        {"antenna_height": True},
+        {"antenna": 1.5},
+        {"antenna": "A NAME THAT IS FAR TOO LONG"},
+        {"position": "48,11,500"},
+        {"position": "BASE=48,11"},
+        {"position": "BASE=98,11,500"},
+        {"position": "BASE=48,11,51000"},
+        {"position": "BASE=691000,5334000,510"},
+    ],
+    ids=str,
+)
+def test_unknown_names_and_absurd_values_are_refused(net, given):
+    with pytest.raises(UsageError, match=next(iter(given)).replace("_", "-")):
+        net.solve(**given)
+
+
+def test_recorded_options_read_back_and_hold_only_those_given():
+    given = {"antenna": "LEIAR20 LEIM", "antenna_height": [2, "B=1,5"], "position": "B=48,11,5"}
+    options = Options.of(**given)
+    assert options.antenna_height == (("", 2.0), ("B", 1.5))
+    assert Options.of(**json.loads(options.to_json())) == options
+    assert not given.keys() & json.loads(Options().to_json()).keys()
