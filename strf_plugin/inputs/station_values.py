@@ -12,6 +12,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import UsageError
 from strf_plugin.formats.catalogues.solutions import on_earth
 from strf_plugin.formats.observation.names import igs_antenna_type
+from strf_plugin.formats.tables.angles import AngleError, AngleKind, parse_angle
 from strf_plugin.models.spherical import geodetic
 
 Value = TypeVar("Value")
@@ -69,7 +70,7 @@ def _by_station(
             raise UsageError(f"{flag} {text!r} names no station; write STATION={text}.")
         try:
             parsed = parse(value)
-        except ValueError as reason:
+        except (ValueError, AngleError) as reason:
             raise UsageError(f"{flag} {text!r}: {reason}.") from None
         if found.setdefault(station, parsed) != parsed:
             raise UsageError(f"{flag} is given twice for {station or 'the mobile'}; give one.")
@@ -125,8 +126,8 @@ def _is_cartesian(position: Triple) -> bool:
     return abs(position[0]) > 360 or abs(position[1]) > 360 or abs(position[2]) > 1e6
 
 
-def _angle_deg(value: Any, axis: str) -> float:
-    return _number(value)
+def _angle_deg(value: Any, kind: AngleKind) -> float:
+    return parse_angle(value, kind) if isinstance(value, str) else _number(value)
 
 
 def _number(value: Any) -> float:

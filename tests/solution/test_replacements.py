@@ -78,6 +78,11 @@ def test_unknown_names_and_absurd_values_are_refused(net, given):
         net.solve(**given)
 
 
+@pytest.mark.parametrize("text", ["B=48°30'S,11 15 00 W,5.5", "B=-48,5; -11,25; 5,5 m"])
+def test_angles_are_read_as_people_type_them(text):
+    assert Options.of(position=text).position == (("B", (-48.5, -11.25, 5.5)),)
+
+
 def test_recorded_options_read_back_and_hold_only_those_given():
     given = {"antenna": "LEIAR20 LEIM", "antenna_height": [2, "B=1,5"], "position": "B=48,11,5"}
     options = Options.of(**given)
