@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,17 @@ _OWN_MODULES = ("strf_plugin", "contextlib", "xarray")
 
 class StrfError(Exception):
     """An expected failure. Its message names the file or station, the cause and the remedy."""
+
+    warnings: tuple[str, ...] = ()
+    """What was dropped, assumed or skipped before the failure. The message ends with them."""
+
+    @property
+    def reason(self) -> str:
+        """The message without the warnings."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return "\n".join([self.reason, *(f"warning: {line}" for line in self.warnings)])
 
 
 class FormatError(StrfError):
@@ -39,6 +51,8 @@ class Notes:
 
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list, compare=False)
+    """The remarks about skipped files, which are routine only until a solution fails."""
 
     @classmethod
     def of(cls, attributes: Mapping[Any, Any]) -> "Notes":
@@ -55,11 +69,27 @@ class Notes:
     def remark(self, message: str) -> None:
         _add_line(self.remarks, message)
 
+    def skip(self, message: str) -> None:
+        self.remark(message)
+        _add_line(self.skipped, message)
+
     def extend(self, other: "Notes") -> None:
         for message in other.warnings:
             self.warn(message)
         for message in other.remarks:
             self.remark(message)
+        for message in other.skipped:
+            self.skip(message)
+
+    @contextmanager
+    def explaining(self) -> Iterator["Notes"]:
+        """A `StrfError` that leaves this block takes the warnings and skipped files with it."""
+        try:
+            yield self
+        except StrfError as error:
+            lines = dict.fromkeys([*self.warnings, *self.skipped, *error.warnings])
+            error.warnings = tuple(line for line in lines if line.rstrip(".") not in error.reason)
+            raise
 
     def emit(self) -> None:
         """Issue the warnings through Python's warning system, at the line of the user's call."""

@@ -60,12 +60,15 @@ def thread_map(
     """``work`` on each item. Results, notes and the first error come in the order of the items."""
     jobs = [(item, Notes()) for item in items]
     pool = ThreadPoolExecutor(_thread_count())
+    results = []
     try:
-        results = list(pool.map(lambda job: work(*job), jobs))
+        for result in pool.map(lambda job: work(*job), jobs):
+            results.append(result)
     finally:
         pool.shutdown(cancel_futures=True)
-    for _, own in jobs:
-        notes.extend(own)
+        # Up to the job that failed: which of the later ones ran is a matter of chance.
+        for _, own in jobs[: len(results) + 1]:
+            notes.extend(own)
     return results
 
 

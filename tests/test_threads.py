@@ -5,7 +5,7 @@ import scipy.linalg  # noqa: F401 (loads the libraries whose threads are counted
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import strf_plugin as strf
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, StrfError
 from strf_plugin.threads import one_blas_thread, thread_map, thread_stream
 
 
@@ -45,3 +45,14 @@ def test_a_public_function_runs_blas_on_one_thread_from_its_first_step(function,
     with threadpool_limits(2, "blas"), pytest.raises(InterruptedError) as stopped:
         getattr(strf, function)(sample, progress=look)
     assert stopped.value.args[0] == {1}
+
+
+def test_notes_up_to_a_failure_go_with_the_error():
+    def work(item, notes):
+        notes.warn(f"cut {item}")
+        if item == 1:
+            raise StrfError("No data.")
+
+    with pytest.raises(StrfError) as failure, Notes().explaining() as notes:
+        thread_map(work, range(4), notes)
+    assert str(failure.value) == "No data.\nwarning: cut 0\nwarning: cut 1"

@@ -56,7 +56,9 @@ def main() -> None:
         try:
             app(prog_name="strf")
         except StrfError as error:
-            tell(f"error: {error}")
+            for line in error.warnings:
+                show_warning(line)
+            tell(f"error: {error.reason}")
             sys.exit(2 if isinstance(error, UsageError) else 1)
         except MemoryError:
             tell("error: out of memory. Solve a shorter window, fewer stations or fewer systems.")

@@ -13,13 +13,22 @@ import subprocess
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from strf_plugin.errors import FormatError
+
+MAX_TEXT_BYTES = 8 << 30
+"""Of a file, or of its unpacked text. A 1 Hz day of every system and signal is about 1.5 GiB."""
+
+MAX_EXPANSION = 200
+"""Unpacked over packed size. GNSS text reaches about 10, a decompression bomb 1000 and more."""
+
+SMALL_TEXT_BYTES = 32 << 20
+"""A text up to this size is harmless, however well it was packed."""
 
 BLOCK_BYTES = 1 << 21
 """Text is handed on in pieces of this size: long enough for numpy, short enough for the cache."""
@@ -33,41 +42,81 @@ MAX_INNER_BYTES = 1 << 26
 SPOOL_BYTES = 1 << 25
 """ncompress cannot be paused, so its output is parked: in memory up to this size, then on disk."""
 
-_GZIP, _BZIP2, _LZW, _ZIP = b"\x1f\x8b", b"BZh", b"\x1f\x9d", b"PK\x03\x04"
-_CODEC_ERRORS = (OSError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile, OverflowError)
+_MAGICS = _GZIP, _BZIP2, _LZW, _ZIP = b"\x1f\x8b", b"BZh", b"\x1f\x9d", b"PK\x03\x04"
+CODEC_ERRORS = (OSError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile, OverflowError)
 
 
 class Incomplete(Exception):
     """The stream stopped early or skipped a part. What it gave can be used."""
 
 
+class IsBundle(FormatError):
+    """One file was expected, and this is a zip of several or a tar."""
+
+    @classmethod
+    def of(cls, name: str, what: str) -> "IsBundle":
+        return cls(
+            f"{name}: {what}; unpack it, or name one of its files as {name}/FILE "
+            "(`strf info` lists them)"
+        )
+
+
+def text_limit_bytes(packed_bytes: int) -> int:
+    return min(MAX_TEXT_BYTES, max(SMALL_TEXT_BYTES, MAX_EXPANSION * packed_bytes))
+
+
+def damaged(name: str, error: BaseException) -> FormatError:
+    return FormatError(
+        f"{name}: cannot be unpacked ({error}); the file is truncated or damaged, fetch it again"
+    )
+
+
+def is_tar(start: bytes) -> bool:
+    return start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]
+
+
 def unpack(
-    file: Any, name: str, is_enough: Callable[[int], bool], block_bytes: int | None = None
-) -> Iterator[bytes]:
-    """Give the content of an open binary file until ``is_enough``, asked with its size so far."""
+    file: Any,
+    name: str,
+    is_enough: Callable[[int], bool],
+    block_bytes: int | None = None,
+    *,
+    keep_bundle: bool = False,
+) -> Generator[bytes, None, None]:
+    """Give the content of an open binary file until ``is_enough``, asked with its size so far.
+
+    A bundle within it is an `IsBundle`, or with ``keep_bundle`` is the content.
+    """
     block_bytes = block_bytes or BLOCK_BYTES
     with ExitStack() as stack:
         try:
             for layer in range(MAX_LAYERS):
                 magic = file.read(4)
                 file.seek(0)
-                if not magic.startswith((_GZIP, _BZIP2, _LZW, _ZIP)):
+                if not magic.startswith(_MAGICS):
                     break
                 if layer:
                     file = _hold_inner_archive(file, name)
-                file = stack.enter_context(_open_layer(file, magic, name, is_enough, block_bytes))
+                try:
+                    layer_file = _open_layer(file, magic, name, is_enough, block_bytes)
+                except IsBundle:
+                    if not keep_bundle:
+                        raise
+                    file.seek(0)
+                    break
+                file = stack.enter_context(layer_file)
             size = 0
             for block in _blocks(file, block_bytes):
+                if not size and not keep_bundle and is_tar(block):
+                    raise IsBundle.of(name, "is a tar bundle")
                 size += len(block)
                 yield block
                 if is_enough(size):
                     return
         except EOFError:
             raise Incomplete("the compressed data are truncated") from None
-        except _CODEC_ERRORS as error:
-            raise FormatError(
-                f"{name}: cannot be unpacked ({error}); the file is damaged, fetch it again"
-            ) from error
+        except CODEC_ERRORS as error:
+            raise damaged(name, error) from error
 
 
 def is_hatanaka(start: bytes) -> bool:
@@ -140,14 +189,20 @@ def _open_zip(file: Any, name: str) -> Any:
         for member in archive.infolist()
         if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
     ]
+    if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
+        raise FormatError(f"{name}: is a spreadsheet or other office document; save a table as CSV")
     if len(members) != 1:
-        raise FormatError(
-            f"{name}: the zip archive holds {len(members)} files; unpack it and give those"
-        )
+        raise IsBundle.of(name, f"the zip archive holds {len(members)} files")
+    return open_zip_member(archive, members[0], name)
+
+
+def open_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> Any:
+    if member.flag_bits & 1:
+        raise FormatError(f"{name}: is encrypted; unpack it with its password")
     # zipfile undoes the other methods in one go, with no bound on the size.
-    if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise FormatError(f"{name}: the zip archive uses another method than deflate; unpack it")
-    return archive.open(members[0])
+    return archive.open(member)
 
 
 class _Enough(Exception):
@@ -156,14 +211,17 @@ class _Enough(Exception):
 
 class _LimitedSink(io.RawIOBase):
     def __init__(self, file: Any, is_enough: Callable[[int], bool]) -> None:
-        self._file, self._is_enough = file, is_enough
+        self._file, self._is_enough, self._start = file, is_enough, b""
 
     def writable(self) -> bool:
         return True
 
     def write(self, data: Any) -> int:
         self._file.write(data)
-        if self._is_enough(self._file.tell()):
+        self._start, size = self._start or bytes(data[:4]), self._file.tell()
+        # Of an archive within, the start alone is of no use.
+        is_archive = self._start.startswith(_MAGICS)
+        if size > MAX_INNER_BYTES if is_archive else self._is_enough(size):
             raise _Enough
         return len(data)
 

@@ -3,12 +3,16 @@
 import glob
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TypeAlias
 
 from strf_plugin.errors import FormatError, Notes, StrfError
+from strf_plugin.formats.bundles import members
+from strf_plugin.formats.receiver_logs import log_advice, web_page_advice
 from strf_plugin.formats.source import Source
 
 PathName: TypeAlias = str | os.PathLike[str]
@@ -92,31 +96,74 @@ def _match(patterns: list[tuple[Kind, re.Pattern[bytes]]], text: bytes) -> Kind 
 def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tuple[Source, Kind]]:
     """The files among ``inputs`` (files, folders and globs), sorted by path and without repeats.
 
-    A file of no known kind is an error if it is named, and is skipped if it was only found.
+    A file of no known kind is an error if it is named, and is skipped if it was only found, as the
+    members of a bundle are.
     """
     found, unknown = [], []
-    for path, is_named in find_paths(inputs, notes):
-        source = Source(path)
-        try:
-            kind = detect_kind(source)
-        except StrfError as error:
-            if is_named:
-                raise
-            notes.warn(f"skipped {error}")
-            continue
-        if kind is not None:
-            found.append((source, kind))
-        elif is_named:
-            raise unknown_kind_error(source)
-        else:
-            unknown.append(source.name)
-    if unknown:
-        more = f" and {len(unknown) - LISTED_FILES} more" * (len(unknown) > LISTED_FILES)
-        notes.remark(f"skipped, of no known kind: {', '.join(unknown[:LISTED_FILES])}{more}")
-    return found
+    for given, is_named in find_paths(inputs, notes):
+        paths = []
+        with _skipping(notes, unless=is_named):
+            paths = members(given, notes)
+        for path in paths:
+            source, is_required = Source(path), is_named and path == given
+            with _skipping(notes, unless=is_required):
+                kind = detect_kind(source)
+                if kind is Kind.NETCDF and path != given:
+                    raise FormatError(f"{path}: netCDF is not read within a bundle; unpack it")
+                if kind is not None:
+                    found.append((source, kind))
+                elif is_required:
+                    raise unknown_kind_error(source)
+                else:
+                    unknown.append((source, advice(source)))
+    _report_unknown(unknown, [source for source, kind in found if kind is Kind.OBSERVATION], notes)
+    return _without_copies(found)
+
+
+@contextmanager
+def _skipping(notes: Notes, *, unless: bool) -> Iterator[None]:
+    try:
+        yield
+    except StrfError as error:
+        if unless:
+            raise
+        notes.warn(f"skipped {error}")
+
+
+def _without_copies(found: list[tuple[Source, Kind]]) -> list[tuple[Source, Kind]]:
+    """A bundle often lies beside the files that were unpacked from it."""
+    counts = Counter(source.name for source, _ in found)
+    doubtful = {source.name for source, _ in found if counts[source.name] > 1 and source.bundle}
+    distinct: dict[object, tuple[Source, Kind]] = {}
+    for source, kind in found:
+        key = (source.name, source.checksum()) if source.name in doubtful else source.path
+        distinct.setdefault(key, (source, kind))
+    return list(distinct.values())
+
+
+def _report_unknown(
+    unknown: list[tuple[Source, str]], observations: list[Source], notes: Notes
+) -> None:
+    """A log is routine beside RINEX of its name, into which it was presumably converted."""
+    converted = {source.name.partition(".")[0].lower() for source in observations}
+    for source, what in unknown:
+        if what:
+            is_routine = source.name.partition(".")[0].lower() in converted and log_advice(source)
+            (notes.skip if is_routine else notes.warn)(f"skipped {source.name}: {what}")
+    if names := [source.name for source, what in unknown if not what]:
+        more = f" and {len(names) - LISTED_FILES} more" * (len(names) > LISTED_FILES)
+        notes.skip(f"skipped, of no known kind: {', '.join(names[:LISTED_FILES])}{more}")
+
+
+def advice(source: Source) -> str:
+    """For a file of no known kind that was meant as data: what it is, and what to do."""
+    is_meant_as_page = source.path.suffix.lower() in (".html", ".htm")
+    return "" if is_meant_as_page else web_page_advice(source) or log_advice(source)
 
 
 def unknown_kind_error(source: Source) -> FormatError:
+    if known := web_page_advice(source) or log_advice(source):
+        return FormatError(f"{source.path}: {known}")
     what = "of no known kind" if source.head(4) else "empty"
     return FormatError(
         f"{source.path}: the file is {what}; give RINEX, SP3, SINEX, SSC, Bernese CRD, ANTEX, "
@@ -129,7 +176,7 @@ def find_paths(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tupl
     paths: dict[str, tuple[Path, bool]] = {}
     for given in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
         path = Source(given).path
-        is_literal = os.path.lexists(path)
+        is_literal = os.path.lexists(path) or Source(path).bundle is not None
         matches = [path] if is_literal else map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
         files = [file for match in matches for file in _walk(match, notes, set())]
         if not files:

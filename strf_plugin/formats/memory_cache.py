@@ -33,9 +33,10 @@ def keepable(read: Reader[Content]) -> Reader[Content]:
 
     @wraps(read)
     def reader(source: Source, notes: Notes) -> Content:
-        if not any(source.path in paths for paths in tuple(_shared)) or not source.path.is_file():
+        file = source.bundle or source.path
+        if not any(source.path in paths for paths in tuple(_shared)) or not file.is_file():
             return read(source, notes)
-        status = source.path.stat()
+        status = file.stat()
         content, own_notes = _kept(read, source.path, status.st_size, status.st_mtime_ns)
         notes.extend(own_notes)
         return content

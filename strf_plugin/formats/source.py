@@ -6,31 +6,30 @@ import io
 import os
 import re
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import chain
 from pathlib import Path
 
 from strf_plugin.errors import FormatError, Notes
-from strf_plugin.formats.compression import Incomplete, expand_hatanaka, is_hatanaka, unpack
-
-MAX_TEXT_BYTES = 8 << 30
-"""Of a file, or of its unpacked text. A 1 Hz day of every system and signal is about 1.5 GiB."""
+from strf_plugin.formats.bundles import bundle_of, open_member
+from strf_plugin.formats.compression import (
+    MAX_TEXT_BYTES,
+    Incomplete,
+    expand_hatanaka,
+    is_hatanaka,
+    text_limit_bytes,
+    unpack,
+)
 
 MAX_WHOLE_BYTES = 1 << 30
 """Of a text that is held in memory at once, as every format but RINEX observations is."""
-
-MAX_EXPANSION = 200
-"""Unpacked over packed size. GNSS text reaches about 10, a decompression bomb 1000 and more."""
-
-SMALL_TEXT_BYTES = 32 << 20
-"""A text up to this size is harmless, however well it was packed."""
 
 HEAD_BYTES = 1 << 16
 """Enough to recognise any format, even after a long comment."""
 
 
 class Source:
-    """A file to read. Making one does not touch the disk."""
+    """A file to read, on the disk or in a bundle. Making one does not touch the disk."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on ~typo)
@@ -45,6 +44,19 @@ class Source:
 
     def __repr__(self) -> str:
         return f"Source({str(self.path)!r})"
+
+    @property
+    def bundle(self) -> Path | None:
+        """The zip or tar file that holds it."""
+        return (
+            None if self._data is not None or os.path.lexists(self.path) else bundle_of(self.path)
+        )
+
+    def raw_head(self) -> bytes:
+        """The first bytes of a binary file: unpacked, and otherwise as they are."""
+        with self._open() as file, suppress(Incomplete):
+            return b"".join(unpack(file, self.name, lambda n: n >= HEAD_BYTES, HEAD_BYTES))
+        return b""
 
     def head(self, n: int = HEAD_BYTES) -> bytes:
         """About the first ``n`` bytes of the text, cheaply. Hatanaka compression is left as is."""
@@ -71,7 +83,7 @@ class Source:
 
             def refuse_excess(size: int) -> bool:
                 # Against the bytes consumed so far, so that a bomb is known from its start.
-                limit = min(MAX_TEXT_BYTES, max(SMALL_TEXT_BYTES, MAX_EXPANSION * file.tell()))
+                limit = text_limit_bytes(file.tell())
                 if size > limit:
                     raise self._too_large(limit)
                 return False
@@ -109,6 +121,8 @@ class Source:
     def _open(self) -> io.BytesIO | io.BufferedReader:
         if self._data is not None:
             return io.BytesIO(self._data)
+        if bundle := self.bundle:
+            return open_member(bundle, self.path)
         try:
             if self.path.exists() and not self.path.is_file():
                 raise FormatError(f"{self.path}: not a regular file; name a file")

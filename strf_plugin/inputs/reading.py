@@ -60,6 +60,8 @@ class Item:
     checksum: str
     """SHA-256 of a file's bytes, or of a Dataset's values."""
     content: Any
+    bundle: str = ""
+    """The name of the zip or tar file that it came in."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,11 @@ class Inputs:
 
     @property
     def provenance(self) -> list[dict[str, str]]:
-        return [{"name": i.name, "kind": str(i.kind), "sha256": i.checksum} for i in self.items]
+        return [
+            {"name": i.name, "kind": str(i.kind), "sha256": i.checksum}
+            | ({"bundle": i.bundle} if i.bundle else {})
+            for i in self.items
+        ]
 
 
 def as_list(inputs: InputList) -> list[Input]:
@@ -109,7 +115,7 @@ def read_inputs(
         if kind is Kind.NETCDF and (table := read_netcdf_table(source, notes)) is not None:
             items.append(Item(_dataset_kind(table), source.path.name, source.checksum(), table))
         elif kind is not Kind.OBSERVATION and kind not in _READERS:
-            notes.remark(f"{source.name} ({kind}) is of no use to a solution, and is skipped.")
+            notes.skip(f"{source.name} ({kind}) is of no use to a solution, and is skipped.")
     files = [
         (source, kind) for source, kind in files if kind in {Kind.OBSERVATION, *_READERS} & {*kinds}
     ]
@@ -124,7 +130,8 @@ def read_inputs(
                 raise
             own_notes.warn(f"Left out: {error}")
             return None
-        return Item(kind, source.path.name, source.checksum(), content)
+        bundle = source.bundle
+        return Item(kind, source.name, source.checksum(), content, bundle.name if bundle else "")
 
     if options.reader == "georinex":
         # Its own warnings are silenced while it reads, which cannot be done for one thread alone.

@@ -36,11 +36,12 @@ def form_delays(inputs: InputList, *, system: str = "G", **options: Any) -> xr.D
     if unknown := sorted(set(options) - allowed):
         raise UsageError(f"Unknown option {', '.join(unknown)}.")
     notes, chosen = Notes(), Options.of(systems=system, orbits="fixed", **options)
-    campaign = gather(read_inputs(inputs, chosen, notes), chosen, notes)
-    network = campaign.reduce(notes)
-    if not network.constellation.is_dual:
-        raise SolutionError("Delays need two frequencies, to be free of the ionosphere.")
-    table = _differences(campaign, network)
+    with notes.explaining():
+        campaign = gather(read_inputs(inputs, chosen, notes), chosen, notes)
+        network = campaign.reduce(notes)
+        if not network.constellation.is_dual:
+            raise SolutionError("Delays need two frequencies, to be free of the ionosphere.")
+        table = _differences(campaign, network)
     notes.emit()
     return table.assign_attrs(mobile=campaign.mobiles[0], warnings="\n".join(notes.warnings))
 

@@ -11,9 +11,17 @@ import xarray as xr
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import antex, blq, pos, sp3, tables
 from strf_plugin.formats.almanac import WEEK_CYCLE, read_almanac
+from strf_plugin.formats.bundles import members
 from strf_plugin.formats.catalogues import erp
 from strf_plugin.formats.clock import read_clock
-from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
+from strf_plugin.formats.kinds import (
+    Kind,
+    PathName,
+    advice,
+    detect_kind,
+    find_paths,
+    unknown_kind_error,
+)
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
 from strf_plugin.formats.source import Source
@@ -43,15 +51,22 @@ class FileInfo:
 
 @one_blas_thread()
 def info(inputs: PathName | Iterable[PathName]) -> list[FileInfo]:
-    """Describe every file among ``inputs``: files, folders and globs.
+    """Describe every file among ``inputs``: files, folders, globs and bundles.
 
     The files are read, so spans and counts are those of the data and not of the header. A file
     that cannot be read does not stop the others; its record has an ``error``.
     """
     notes = Notes()
-    paths = find_paths(inputs, notes)
+    files = []
+    for given, is_named in find_paths(inputs, notes):
+        try:
+            paths = members(given, notes)
+        except StrfError as error:
+            files.append(FileInfo(str(given), error=str(error)))
+        else:
+            files += [_describe(Source(path), is_named and path == given) for path in paths]
     notes.emit()
-    return [_describe(Source(path), is_named) for path, is_named in paths]
+    return files
 
 
 def _describe(source: Source, is_named: bool) -> FileInfo:
@@ -60,6 +75,8 @@ def _describe(source: Source, is_named: bool) -> FileInfo:
         kind = detect_kind(source)
         if kind is None and is_named:
             raise unknown_kind_error(source)
+        if kind is None and (what := advice(source)):
+            notes.warn(f"{source.name}: {what}")
         if kind in _DESCRIBERS:
             facts = _DESCRIBERS[kind](source, notes)
     except StrfError as error:

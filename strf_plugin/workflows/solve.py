@@ -35,10 +35,10 @@ def solve(
         Is called with a few words before each step.
 
     Warnings are issued as `StrfWarning`, and kept in the result's ``warnings`` attribute. Expected
-    failures raise `StrfError`.
+    failures raise `StrfError`, whose message ends with the warnings so far.
     """
-    notes = Notes()
-    result = solve_with(inputs, Options.of(**options), notes, progress or (lambda _: None))
+    with Notes().explaining() as notes:
+        result = solve_with(inputs, Options.of(**options), notes, progress or (lambda _: None))
     notes.emit()
     return result
 
@@ -57,9 +57,10 @@ def solve_with(given: InputList, options: Options, notes: Notes, progress: Progr
 
     def reduce_and_adjust(start_m: Mapping[str, Floats] | None) -> tuple[Adjustment, Notes]:
         progress("Reducing the observations")
-        network = campaign.reduce(own := Notes(), start_m)
-        progress("Adjusting")
-        return campaign.adjust(network, campaign.mobiles[0], own), own
+        with Notes().explaining() as own:
+            network = campaign.reduce(own, start_m)
+            progress("Adjusting")
+            return campaign.adjust(network, campaign.mobiles[0], own), own
 
     adjustment, said = reduce_and_adjust(None)
     if start_m := better_start_m(adjustment):

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats import compression
 from strf_plugin.formats import source as source_module
 from strf_plugin.formats.source import Source
 
@@ -90,7 +91,7 @@ def test_missing_file_and_folder_are_named(tmp_path):
 
 @each_packer
 def test_archive_that_expands_beyond_reason_is_refused(pack, monkeypatch):
-    monkeypatch.setattr(source_module, "SMALL_TEXT_BYTES", 1 << 20)
+    monkeypatch.setattr(compression, "SMALL_TEXT_BYTES", 1 << 20)
     with pytest.raises(FormatError, match="unpacks to more than 1 MiB"):
         Source.from_bytes(pack(b" " * (8 << 20))).read()
 

@@ -14,8 +14,16 @@ import xarray as xr
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats import tables
 from strf_plugin.formats.atomic import write_text
+from strf_plugin.formats.bundles import members
 from strf_plugin.formats.catalogues import erp
-from strf_plugin.formats.kinds import Kind, PathName, detect_kind, find_paths, unknown_kind_error
+from strf_plugin.formats.kinds import (
+    Kind,
+    PathName,
+    advice,
+    detect_kind,
+    find_paths,
+    unknown_kind_error,
+)
 from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.observation.marker import is_place_name
 from strf_plugin.formats.source import Source
@@ -24,7 +32,7 @@ from strf_plugin.models.timescales import to_gps
 from strf_plugin.network.stations.identity import ON_EARTH_M
 from strf_plugin.workflows.archive import file_spans
 
-INDEX_VERSION = 1
+INDEX_VERSION = 2
 """An index of another version is made afresh."""
 
 SAVE_EVERY_S = 120.0
@@ -58,6 +66,8 @@ class Entry(NamedTuple):
     checksum: str = ""
     """Of files that many windows share, so that a copy counts as the same file."""
     error: str = ""
+    bundle: str = ""
+    """The path of the sound bundle that holds it. A member has its bundle's size and date."""
 
     @property
     def name(self) -> str:
@@ -81,25 +91,26 @@ def build_index(
     kept, store = _load(kept_at), f"{kept_at.parent.resolve()}{os.sep}"
     entries, saved_at, is_changed = [], time.monotonic(), False
     paths = find_paths(inputs, notes)
+    held = defaultdict(list)
+    for entry in kept.values():
+        held[entry.bundle or entry.path, entry.size, entry.modified_ns].append(entry)
     for count, (given, is_named) in enumerate(paths):
         path = os.path.abspath(given)  # noqa: PTH100 (links keep the names that they were given)
         if path.startswith((store, f"{kept_at.parent.absolute()}{os.sep}")):
             continue
-        entry, stamp = kept.get(path), _stamp(path)
-        if entry is None or entry[1:3] != stamp or entry.error:
+        stamp = _stamp(path)
+        files = held.get((path, *stamp), [])
+        if not files or any(entry.error for entry in files):
             progress(f"Indexing file {count + 1} of {len(paths)}")
-            kept[path] = _describe(Entry(path, *stamp))
-            is_changed |= kept[path] != entry
+            files = _describe_all(Entry(path, *stamp), notes)
+            is_changed |= any(kept.get(entry.path) != entry for entry in files)
+            kept |= {entry.path: entry for entry in files}
             if save and time.monotonic() - saved_at > SAVE_EVERY_S:
                 _save(kept_at, kept.values())
                 saved_at = time.monotonic()
-        if is_named and not kept[path].kind:
-            raise (
-                StrfError(kept[path].error)
-                if kept[path].error
-                else unknown_kind_error(Source(path))
-            )
-        entries.append(kept[path])
+        if is_named and files[0].path == path and not files[0].kind:
+            raise StrfError(files[0].error) if files[0].error else unknown_kind_error(Source(path))
+        entries += files
     measured = {entry.path: _measure(entry) for entry in _without_sequel(entries)}
     if save and (is_changed or measured):
         _save(kept_at, (kept | measured).values())
@@ -128,10 +139,23 @@ def _save(path: Path, entries: Iterable[Entry]) -> None:
     write_text(path, json.dumps(index, separators=(",", ":")))
 
 
+def _describe_all(file: Entry, notes: Notes) -> list[Entry]:
+    """A file, or the members of a bundle. A faulty bundle is opened, and warned of, in each run."""
+    try:
+        paths = members(Path(file.path), own := Notes())
+    except StrfError as error:
+        return [_unreadable(file, error)]
+    notes.extend(own)
+    bundle = "" if own.warnings or paths == [Path(file.path)] else file.path
+    return [_describe(file._replace(path=str(path), bundle=bundle)) for path in paths]
+
+
 def _describe(entry: Entry) -> Entry:
     source, kind = Source(entry.path), None
     try:
         kind = detect_kind(source)
+        if kind is None and (what := advice(source)):
+            raise StrfError(f"{source.name}: {what}")
         if kind is None and file_spans.parse_name(source.name):
             raise StrfError(f"{source.name}: is named like RINEX, but is not; fetch it again")
         return entry._replace(kind=str(kind or ""), **_facts(source, kind))

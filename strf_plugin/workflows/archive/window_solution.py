@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import Notes, SolutionError, StrfError
+from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.memory_cache import keeping
 from strf_plugin.inputs.options import Options
@@ -50,7 +50,7 @@ def solve_window(window: Window) -> Outcome:
             result = _solve(window)
         return Outcome("empty") if result is None else _pack(window, result)
     except StrfError as error:
-        return Outcome("failed", str(error))
+        return Outcome("failed", _explain(window, error))
     except MemoryError:
         return Outcome("failed", "Out of memory; use fewer workers, fiducials or systems.")
     except Exception as error:
@@ -73,18 +73,15 @@ def _solve(window: Window) -> xr.Dataset | None:
         errors |= {
             entry.path: failure
             for entry in window.files
-            if entry.stations in window.fiducials and entry.name in str(failure)
+            if entry.stations in window.fiducials and entry.name in failure.reason
         }
         gaps = {path for path, probe in probes.items() if probe is False} - errors.keys()
         lost = errors.keys() | gaps
         if not lost:
             raise
     files = [entry for entry in window.files if entry.path not in lost]
-    losses = [f"{Path(path).name} is left out: {error}" for path, error in errors.items()]
-    try:
-        return _attempt(window, files, losses)
-    except StrfError as error:
-        raise SolutionError(" ".join([*(f"{loss}." for loss in losses), str(error)])) from None
+    losses = [f"{Path(path).name} is left out: {error.reason}" for path, error in errors.items()]
+    return _attempt(window, files, losses)
 
 
 def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Dataset:
@@ -93,12 +90,8 @@ def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Datase
     if options.reference is not None and options.reference not in observers:
         notes.warn(f"{options.reference} has no usable data, so another clock is the reference.")
         options = replace(options, reference=None)
-    try:
+    with notes.explaining():
         return solve_with([entry.path for entry in files], options, notes, lambda _: None)
-    except SolutionError as error:
-        # Damage that the readers stepped over is the likely cause.
-        damage = [f"{line}." for line in _about_files(window, notes.warnings) if line not in losses]
-        raise SolutionError(" ".join([str(error), *damage])) from None
 
 
 def _probe(entry: Entry, options: Options) -> StrfError | bool:
@@ -112,6 +105,12 @@ def _probe(entry: Entry, options: Options) -> StrfError | bool:
     if not found or any(((options.start <= t) & (t < options.end)).any() for t in times):
         return True
     return StrfError(notes.warnings[-1]) if notes.warnings else False
+
+
+def _explain(window: Window, error: StrfError) -> str:
+    """On one line. Damage to files is the likely cause, so it precedes the other warnings."""
+    lines = dict.fromkeys([*_about_files(window, list(error.warnings)), *error.warnings])
+    return " ".join([error.reason, *(f"{line.rstrip('.')}." for line in lines)])
 
 
 def _about_files(window: Window, lines: list[str]) -> list[str]:
