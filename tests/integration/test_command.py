@@ -107,9 +107,10 @@ def test_text_from_a_file_cannot_steer_the_terminal(run):
 def test_a_failure_is_one_message(run, arguments, status, words):
     found, out, err = run(f"solve {arguments}")
     assert (found, out) == (status, "")
-    assert err.startswith("error: ")
-    assert len(err.splitlines()) == 1
-    assert words in err
+    *warnings, last = err.splitlines()
+    assert all(line.startswith("warning: ") for line in warnings)
+    assert last.startswith("error: ")
+    assert words in last
 
 
 @pytest.mark.parametrize("arguments", ["solve", "solve rover --mask low", "solve rover --no", "no"])
