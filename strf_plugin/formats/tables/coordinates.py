@@ -40,6 +40,8 @@ def read_coordinate_table(
     ``markers``, the names in the observation files, reveal the code page of the table's names.
     """
     sheet = open_sheet(source, "coordinates", notes)
+    if not sheet.line_numbers:
+        raise FormatError(f"{source.name}: has no complete row under its heading; fill it in")
     names = read_names(sheet, source, markers, notes)
     position_m = read_positions_m(sheet, notes)
     epoch = _epochs(sheet, notes)

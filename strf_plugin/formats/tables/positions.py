@@ -152,6 +152,8 @@ def _heights_m(sheet: Sheet, notes: Notes) -> Floats:
         )
     units = known.METRES | known.FEET
     heights = read_values(sheet, "height", units)
+    if np.isnan(heights).all():
+        raise FormatError(f"{sheet.filename}: column '{column.title}' is empty; fill it in")
     if column.unit:
         return heights
     stated = [text.replace(" ", "") for text in _texts(sheet, "height unit")]

@@ -59,6 +59,8 @@ def test_the_column_that_won_is_named():
     ("text", "cause"),
     [
         (APP.format(1000, "m", "A grid (ftUS)"), "feet or metres"),
+        (APP.format("", "m", ""), "'Ellipsoidal height' is empty"),
+        ("name,lat,lon,h\n", "no complete row"),
         (f"name,lat,lon,Ortho Height\nA,{AT},280", "above sea level"),
         (f"name,lat,lon,Height (MSL)\nA,{AT},280", "above sea level"),
         (f"name,lat,lon,HAE,Ell. height\nA,{AT},280,281", "could both be the height"),
