@@ -123,7 +123,7 @@ def read_inputs(
     def read(file: tuple[Source, Kind], own_notes: Notes) -> Item | None:
         source, kind = file
         try:
-            content = _read_file(source, kind, options, own_notes)
+            content = _read_file(source, kind, options, own_notes, items)
         except FormatError as error:
             # georinex fails on many sound navigation files, and the others may be enough.
             if options.reader != "georinex" or kind is not Kind.NAVIGATION:
@@ -133,16 +133,24 @@ def read_inputs(
         bundle = source.bundle
         return Item(kind, source.name, source.checksum(), content, bundle.name if bundle else "")
 
+    # Tables of coordinates come last, as the observations' markers reveal their code page.
+    last = [file for file in files if file[1] is Kind.COORDINATE_TABLE]
+    files = [file for file in files if file[1] is not Kind.COORDINATE_TABLE]
     if options.reader == "georinex":
         # Its own warnings are silenced while it reads, which cannot be done for one thread alone.
         items += filter(None, [read(file, notes) for file in files])
     else:
         items += filter(None, thread_map(read, files, notes))
     items += [_adopt(item, notes) for item in given if isinstance(item, xr.Dataset)]
+    items += filter(None, [read(file, notes) for file in last])
     return Inputs(tuple(sorted(items, key=lambda item: (item.kind, item.name, item.checksum))))
 
 
-def _read_file(source: Source, kind: Kind, options: Options, notes: Notes) -> Any:
+def _read_file(source: Source, kind: Kind, options: Options, notes: Notes, read: list[Item]) -> Any:
+    if kind is Kind.COORDINATE_TABLE:
+        headers = [item.content.attrs for item in read if item.kind is Kind.OBSERVATION]
+        markers = {str(header.get("marker_name", "")) for header in headers}
+        return tables.read_coordinate_table(source, notes, markers)
     through_georinex = options.reader == "georinex"
     if kind is Kind.NAVIGATION and through_georinex:
         return navigation.load_navigation_with_georinex(source, notes)
