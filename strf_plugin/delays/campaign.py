@@ -7,7 +7,7 @@ import numpy as np
 
 from strf_plugin.delays.model import satellite_states
 from strf_plugin.delays.table import DelayTable, gather_delays
-from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
@@ -33,6 +33,11 @@ class DelayCampaign:
 
 
 def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> DelayCampaign:
+    if options.antenna or options.antenna_height or options.position:
+        raise UsageError(
+            "--antenna, --antenna-height and --position are for RINEX observations. Delays are "
+            "between the markers, and take the fiducials' coordinates from a catalogue."
+        )
     table = _chosen(gather_delays(inputs.of(Kind.DELAY_TABLE), notes), options)
     catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
     mobile = options.mobile or _mobile(inputs, table, catalogue)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+import strf_plugin as strf
 from strf_plugin import SolutionError, UsageError
 from strf_plugin.inputs.options import Options
 from strf_plugin.models.spherical import geodetic
@@ -81,6 +82,35 @@ def test_unknown_names_and_absurd_values_are_refused(net, given):
 @pytest.mark.parametrize("text", ["B=48°30'S,11 15 00 W,5.5", "B=-48,5; -11,25; 5,5 m"])
 def test_angles_are_read_as_people_type_them(text):
     assert Options.of(position=text).position == (("B", (-48.5, -11.25, 5.5)),)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")
+def test_check_archive_and_compare_take_them_too(tmp_path, program):
+    program("rnx2rtkp")
+    folder = tmp_path / "in"
+    strf.simulate(
+        folder, stations=["BASE,48.02,11.02,510"], mobile="ROVR,48,11,500", hours=0.5, systems="G"
+    )
+    usual = solve(folder)
+    place_m = usual["station_position"].sel(station="BASE").values
+    height_m = float(usual["antenna_height"].sel(station="ROVR")) + 1
+    (folder / "fiducials.csv").unlink()
+    given = {"position": {"BASE": place_m}, "antenna_height": height_m}
+    result = solve(folder, **given)
+    assert result["height"] - usual["height"] == pytest.approx(-1, abs=2 * MM)
+
+    others = strf.compare(result, [folder], standard=True, rtklib=True)
+    names = [name for name in others["solution"].values if "from BASE" in name]
+    assert len(names) == 2
+    assert others["distance"].sel(solution=names).max() < 0.1
+
+    strf.archive(folder, tmp_path / "store", window="1h", workers=1, **given)
+    series = strf.open_archive(tmp_path / "store")
+    assert np.linalg.norm(series["position"].values[0] - result["position"].values) < 2 * MM
+
+    both = {"BASE": place_m, "ROVR": result["position"].values}
+    assert strf.check(folder, position=both, antenna_height={"ROVR": height_m})["rms_3d"] < 0.01
 
 
 def test_recorded_options_read_back_and_hold_only_those_given():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from strf_plugin.reporting.terminal import render
-from strf_plugin.wording import describe_span
+from strf_plugin.wording import describe_span, describe_time
 from tests.integration.networks import NEARBY, Net, cut, solve, warned
 
 
@@ -55,3 +55,12 @@ def test_neither_a_choice_of_the_user_nor_a_lower_rate_is_a_loss(net):
     result = net.solve(BASE=base, systems="G", end=net.scenario.time[30], mask=20)
     assert not warned(result, "not used")
     assert result["used_time_fraction"] == 1
+
+
+def test_hours_without_orbits(tmp_path):
+    net = Net.build(tmp_path, (NEARBY,), hours=8, interval_s=600)
+    early = net.navigation.sel(time=slice(None, net.scenario.time[0]))
+    result = solve([early, *net.inputs()[1:]])
+    last = describe_time(net.scenario.time[-1])
+    assert warned(result, f"to {last}", "no orbit covers them")
+    assert result["used_time_fraction"] < 0.6

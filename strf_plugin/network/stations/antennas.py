@@ -109,9 +109,7 @@ class Antennas:
         """The mean calibration of its type, else that without its radome."""
         model, radome = split_antenna_type(antenna_type)
         if model in _NO_ANTENNA:
-            notes.warn(
-                f"{station}: the antenna type is unknown; {_UNCALIBRATED}; put it in the header"
-            )
+            notes.warn(f"{station}: the antenna type is unknown; {_UNCALIBRATED}; give --antenna")
             return None
         label = f"{station}: antenna {model} {radome}".strip()
         with_radome = self._entries(model, radome)

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from datetime import timedelta
 from numbers import Integral
 from typing import Any, Unpack
@@ -16,6 +17,7 @@ from strf_plugin.inputs.keywords import ArchiveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import as_list
+from strf_plugin.solution import replacements
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.archive import worker_pools
@@ -89,9 +91,13 @@ def archive(
         progress("Looking for files")
         entries = build_index(paths, store.index_path, notes, progress, save=not dry_run)
         _report_files(entries, notes)
-        planner = Planner(Holdings(entries), checked, window_s, max_fiducials, software())
+        holdings = Holdings(entries)
+        checked = replacements.match_names(checked, holdings.stations)
+        planner = Planner(holdings, checked, window_s, max_fiducials, software())
+        mobiles = _mobiles(mobile, planner)
+        planner = replace(planner, options=replacements.name_the_mobile(checked, mobiles))
         job = _Job(store, planner, ArchiveRun(store.path, dry_run, len(entries)), notes, progress)
-        job.schedule(_mobiles(mobile, planner))
+        job.schedule(mobiles)
         if dry_run:
             job.rehearse()
         else:
@@ -139,7 +145,7 @@ def _report_files(entries: list[Entry], notes: Notes) -> None:
 
 
 def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
-    stations, catalogued = planner.holdings.stations, planner.holdings.catalogued
+    stations, catalogued = planner.holdings.stations, planner.catalogued
     listed = ", ".join(list(stations)[:LISTED_STATIONS]) + ", ..." * (
         len(stations) > LISTED_STATIONS
     )

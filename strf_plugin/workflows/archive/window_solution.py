@@ -16,6 +16,7 @@ from strf_plugin.formats.memory_cache import keeping
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import read_inputs
+from strf_plugin.solution.replacements import only_for
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.archive.index import Entry
 from strf_plugin.workflows.archive.windows import Window
@@ -87,6 +88,7 @@ def _solve(window: Window) -> xr.Dataset | None:
 def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Dataset:
     notes, options = Notes(list(losses)), window.options
     observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
+    options = only_for(options, observers)
     if options.reference is not None and options.reference not in observers:
         notes.warn(f"{options.reference} has no usable data, so another clock is the reference.")
         options = replace(options, reference=None)

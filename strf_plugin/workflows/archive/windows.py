@@ -11,6 +11,7 @@ import numpy as np
 
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.station_values import ecef_m
 from strf_plugin.workflows.archive.fiducials import choose_fiducials
 from strf_plugin.workflows.archive.file_lookup import Holdings, covered_s
 from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S, moment, seconds
@@ -80,6 +81,11 @@ class Planner:
     max_fiducials: int
     software: str
 
+    @property
+    def catalogued(self) -> set[str]:
+        """The stations with coordinates, from a catalogue or from --position."""
+        return self.holdings.catalogued | dict(self.options.position).keys()
+
     def starts_s(self, mobile: str, notes: Notes) -> list[int]:
         """Of the windows in which the mobile has files."""
         files, length_s = self.holdings.stations[mobile], self.window_s
@@ -144,20 +150,25 @@ class Planner:
         self, mobile: str, others: dict[str, list[Entry]], first_s: int, end_s: int
     ) -> tuple[str, ...]:
         holdings, reference = self.holdings, self.options.reference
+        typed = {name: ecef_m(position) for name, position in self.options.position}
         placed = [
             name
             for name in sorted(others)
-            if (name in holdings.catalogued or self.options.header_positions)
-            and holdings.place_m(name) is not None
+            if name in typed
+            or (
+                (name in holdings.catalogued or self.options.header_positions)
+                and holdings.place_m(name) is not None
+            )
         ]
         names = placed
         if len(placed) > self.max_fiducials:
             # Stale coordinates and those of headers serve only where there are no better.
-            best = holdings.current(first_s) & {*placed} or holdings.catalogued & {*placed}
+            current = holdings.current(first_s) | typed.keys()
+            best = current & {*placed} or holdings.catalogued & {*placed}
             names = [name for name in placed if name in best or name == reference or not best]
         if len(names) <= self.max_fiducials:
             return tuple(names)
-        positions_m = np.array([holdings.place_m(name) for name in names])
+        positions_m = np.array([typed.get(name, holdings.place_m(name)) for name in names])
         shares = np.array([covered_s(others[name], first_s, end_s) for name in names])
         if (mobile_m := holdings.place_m(mobile)) is None:
             mobile_m = positions_m[

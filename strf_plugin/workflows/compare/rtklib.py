@@ -5,6 +5,7 @@ and options hold only numbers and words from this module: it takes antenna types
 from the RINEX headers itself. So no text of an input file, nor its name, can act as an option.
 """
 
+import re
 import shutil
 import subprocess
 import tempfile
@@ -22,6 +23,7 @@ from strf_plugin.errors import FormatError, Notes, SolutionError, StrfError, Usa
 from strf_plugin.formats.pos import FIXED, FLOAT, read_pos
 from strf_plugin.formats.source import Source
 from strf_plugin.models.timescales import as_times
+from strf_plugin.network.stations.station import Setup
 
 PROGRAM = "rnx2rtkp"
 
@@ -77,12 +79,15 @@ def solve_baseline(
     *,
     precise: Sequence[Source] = (),
     antex: Sequence[Source] = (),
+    rover_setup: Setup | None = None,
+    base_setup: Setup | None = None,
     **settings: Any,
 ) -> RtklibSolution:
     """Solve the observation files ``rover`` against ``base``, whose marker is given in ECEF.
 
     With SP3 files in ``precise`` the orbits come from them; RTKLIB needs ``navigation`` even so.
-    Further keywords are the fields of `RtklibSettings`.
+    A setup replaces the antenna of that station's headers. Further keywords are
+    the fields of `RtklibSettings`.
     """
     chosen = RtklibSettings(**settings)
     options = _options(chosen, base_position_m, precise=bool(precise), antennas=bool(antex))
@@ -100,6 +105,10 @@ def solve_baseline(
         for ending, sources in kinds.items():
             for number, source in enumerate(sources):
                 _unpack([source], folder / f"{number:05d}{ending}", notes)
+        for ending, setup in (("rover.obs", rover_setup), ("base.obs", base_setup)):
+            if setup is not None:
+                for path in folder.glob(f"*{ending}"):
+                    _replace_antenna(path, setup)
         # RTKLIB expands the stars itself, and takes the files of one pattern as one station.
         command += [f"*{ending}" for ending, sources in kinds.items() if sources]
         run_time_s = _run(command, folder)
@@ -185,6 +194,19 @@ def _unpack(sources: Sequence[Source], path: Path, notes: Notes) -> None:
         for source in sources:
             file.writelines(source.blocks(notes))
             file.write(b"\n" if len(sources) > 1 else b"")
+
+
+def _replace_antenna(path: Path, setup: Setup) -> None:
+    """In our copy of a RINEX file. The lines also end the header, in case it has none."""
+    text = path.read_bytes()
+    for label, values in {
+        "ANT # / TYPE": " " * 20 + setup.antenna_type,
+        "ANTENNA: DELTA H/E/N": "".join(f"{value_m:14.4f}" for value_m in setup.delta_m),
+    }.items():
+        line = f"{values:60}{label}".encode("ascii", "replace").replace(b"\\", b"?")
+        text = re.sub(rb"(?m)^.{60}" + label.encode(), line, text)
+        text = re.sub(rb"(?m)^(?=.{60}END OF HEADER)", line + b"\n", text, count=1)
+    path.write_bytes(text)
 
 
 def _run(command: list[str], folder: Path) -> float:

@@ -14,7 +14,7 @@ from strf_plugin.estimation.point_position import point_position
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.formats.source import Source
-from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.options import STATION_OPTIONS, Options
 from strf_plugin.inputs.reading import Input, Inputs, read_inputs
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.stations.identity import station_name
@@ -28,6 +28,7 @@ from strf_plugin.workflows.compare.positions import Estimate, from_result
 KEPT_OPTIONS = (
     *("systems", "start", "end", "interval", "mask"),
     *("ambiguities", "header_positions", "reader"),
+    *STATION_OPTIONS,
 )
 
 BASE_SHARE = 0.5
@@ -181,6 +182,12 @@ def _rtklib(
     # In benchmarks/peer.py RTKLIB does best on GPS alone.
     used = "".join(sorted({sv[0] for sv in network.constellation.names}))
     systems = "G" if "G" in used else used
+    rover_setup, base_setup = (
+        network.members[network.names.index(name)].setups[0]
+        if options.antenna or options.antenna_height
+        else None
+        for name in (mobile, base)
+    )
     solution = rtklib.solve_baseline(
         of_station(mobile),
         of_station(base),
@@ -189,6 +196,8 @@ def _rtklib(
         notes,
         precise=of_kind(Kind.SP3),
         antex=of_kind(Kind.ANTEX),
+        rover_setup=rover_setup,
+        base_setup=base_setup,
         systems=systems,
         start=options.start,
         end=options.end,
