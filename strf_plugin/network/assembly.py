@@ -20,6 +20,7 @@ from strf_plugin.network.satellite_antennas import (
 )
 from strf_plugin.network.screening.code_checks import MOVES, CodeCheck, Unusable
 from strf_plugin.network.screening.cycle_slips import find_breaks
+from strf_plugin.network.screening.motion_flags import settle_flags
 from strf_plugin.network.site_models import Products, describe_sites
 from strf_plugin.network.size_limit import require_within_limits
 from strf_plugin.network.station_equations import (
@@ -50,6 +51,13 @@ class Request:
 
 
 def reduce_network(
+    stations: Mapping[str, Station], products: Products, request: Request, notes: Notes
+) -> Network:
+    stations = settle_flags(stations, lambda all_: _reduce(all_, products, request, Notes()), notes)
+    return _reduce(stations, products, request, notes)
+
+
+def _reduce(
     stations: Mapping[str, Station], products: Products, request: Request, notes: Notes
 ) -> Network:
     def drop(name: str, reason: str) -> None:
@@ -91,12 +99,16 @@ def reduce_network(
         distances_m(positions_m),
     )
     members, clocks_m, cells, arcs = list[Member](), [], [], list[Arcs]()
-    for name, breaks in zip(list(reduced), found, strict=True):
-        rows, clock_m = reduced.pop(name)
-        static = static_rows(name, rows, breaks, time, notes)
-        if not len(static):
+    breaks_of = dict(zip(reduced, found, strict=True))
+    static_of = {}
+    # The mobile first: where the data cannot tell which of two stations moves, it is the likelier.
+    for name in sorted(reduced, key=lambda name: name not in request.mobiles):
+        rows = reduced[name][0]
+        static_of[name] = static_rows(name, rows, breaks_of[name], time, notes)
+        if not len(static_of[name]):
             drop(name, MOVES if len(rows) else "it sees no common satellite above the mask")
-            continue
+    for name in tracks:
+        (rows, clock_m), breaks, static = reduced.pop(name), breaks_of[name], static_of.pop(name)
         member = describe_member(
             tracks[name], sites[name], code_m[name], selection, rows, breaks, clock_m
         )

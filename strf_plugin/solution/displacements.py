@@ -5,6 +5,7 @@ Each stay of a station is adjusted as a station of its own, and their positions 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from strf_plugin.estimation.sampling import adjustment_epochs
 from strf_plugin.estimation.state import Coordinates, Settings
 from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.network.screening.antenna_moves import FEWEST_FOR_MOVE
 from strf_plugin.network.screening.code_checks import MOVES
+from strf_plugin.network.screening.motion_flags import possible_moves
 from strf_plugin.network.stations.station import Station
 from strf_plugin.wording import describe_time
 
@@ -30,8 +31,11 @@ DRIFT_M, DRIFT_M_S = 0.05, 0.01 / 3600
 SURE_CREEP_SIGMAS = 7.0
 """A weather front can feign a creep of five or six sigmas, so that is only warned of."""
 
-CREEP_EDGE = 0.2
-"""The shares of the phases at the start and at the end whose positions are compared."""
+WEATHER_M = 0.5
+"""No weather feigns a displacement of this size."""
+
+CREEP_EDGES = (0.2, 0.4, 0.6, 0.8)
+"""The shares of the phases at which they are split into parts whose positions are compared."""
 
 MOST_STAYS, SHORTEST_STAY = 12, 0.03
 """A stay with less than this share of a station's phases hardly moves its position."""
@@ -57,8 +61,14 @@ class StayTest:
             if 0 < len(found := _restarts(network, r)) <= room:
                 starts[r], room = found, room - len(found)
         cut = {}
-        for r, (coordinates, longest, members) in self._solve_stays(starts, fix=True).items():
-            sizes_m = np.array([_move_m(coordinates, longest, member) for member in members])
+        for r, (coordinates, members) in self._solve_stays(starts, fix=True).items():
+            moves_m = np.array([[_move_m(coordinates, a, b) for b in members] for a in members])
+            epochs = network.cells.epoch[network.cells.station == r]
+            phases = np.bincount(np.searchsorted(starts[r], epochs, side="right"))
+            # A gap may split the stay at one place, so its parts count together. A long
+            # part speaks for them: a short one is too weak to differ from any other place.
+            at_place = (moves_m == 0) @ phases * (phases >= phases.max() / 2)
+            sizes_m = moves_m[np.lexsort((phases, at_place))[-1]]
             if not (moved := sizes_m > 0).any():
                 continue
             name, times = network.names[r], network.time[starts[r]]
@@ -77,10 +87,12 @@ class StayTest:
         if not member.drift_m > DRIFT_M + DRIFT_M_S * network.seconds[-1]:
             return
         epochs = network.cells.epoch[network.cells.station == self.mobile]
-        starts = np.unique(epochs[[int(len(epochs) * s) for s in (CREEP_EDGE, 1 - CREEP_EDGE)]])
+        starts = np.unique(epochs[[int(len(epochs) * s) for s in CREEP_EDGES]])
         solved = self._solve_stays({self.mobile: starts[starts > epochs[0]]}, fix=False)
-        for found, _, stays in solved.values():
-            if _move_m(found, stays[0], stays[-1], SURE_CREEP_SIGMAS):
+        for found, stays in solved.values():
+            pairs = list(combinations(stays, 2))
+            is_sure = any(_move_m(found, one, other, SURE_CREEP_SIGMAS) for one, other in pairs)
+            if is_sure or any(_move_m(found, one, other) > WEATHER_M for one, other in pairs):
                 raise SolutionError(
                     f"{member.name} cannot be solved: {MOVES}. Choose a time at which it and the "
                     "fiducials stood still with --start and --end."
@@ -93,8 +105,8 @@ class StayTest:
 
     def _solve_stays(
         self, starts: Mapping[int, Integers], *, fix: bool
-    ) -> dict[int, tuple[Coordinates, int, Integers]]:
-        """For each station: coordinates, and the indices of its longest and of all its stays."""
+    ) -> dict[int, tuple[Coordinates, Integers]]:
+        """For each station: coordinates, and the indices of its stays."""
         if not any(map(len, starts.values())):
             return {}
         if len(self.network.members) > NEIGHBOURHOOD:
@@ -117,7 +129,7 @@ class StayTest:
             coordinates = adjust(network, settings, Notes()).coordinates
         except SolutionError:
             return {}
-        return {r: (coordinates, r, members) for r, members in stays.items()}
+        return {r: (coordinates, members) for r, members in stays.items()}
 
     def _around(self, station: int) -> "StayTest":
         """The test of one station as the mobile among its nearest fiducials."""
@@ -133,14 +145,9 @@ class StayTest:
 
 def _restarts(network: Network, station: int) -> Integers:
     """The epochs into which too few of the station's phases continue to rule out a move."""
-    arcs, size = network.arcs.take(network.arcs.station == station), len(network.time) + 1
-    begin, end = (np.bincount(epoch + 1, minlength=size) for epoch in (arcs.first, arcs.last))
-    continuing = np.cumsum(begin - end)[:-1]
-    ended = np.cumsum(end)[:-1]
-    count = np.bincount(network.cells.epoch[network.cells.station == station], minlength=size - 1)
+    size, broken = len(network.time), possible_moves(network, station)
+    count = np.bincount(network.cells.epoch[network.cells.station == station], minlength=size)
     before = np.cumsum(count) - count
-    broken = (continuing < np.minimum(FEWEST_FOR_MOVE, count / 2)) & (ended > 0)
-    broken[list(network.members[station].doubtful_epochs)] = True
     least, starts, last = SHORTEST_STAY * count.sum(), list[int](), 0
     for epoch in np.flatnonzero(broken & (before < count.sum() - least)):
         if before[epoch] - last >= least:

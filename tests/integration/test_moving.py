@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from strf_plugin import StrfError
+from strf_plugin.formats.observation.writer import write_observations
 from strf_plugin.simulation import Site
 from tests.integration.networks import MM, ROVER, Net, apart_m, cut, joined, relocked, warned
 
@@ -24,10 +25,69 @@ def test_a_flagged_move_is_cut(net):
     assert apart_m(result, net.truth) < 20 * MM
 
 
-def test_a_file_that_is_flagged_as_moving_throughout_is_refused(net):
-    dataset = net["ROVR"].assign_coords(moving=("time", net.step(0, True)))
-    with pytest.raises(StrfError, match=r"ROVR.*every epoch as moving"):
-        net.solve(ROVR=dataset, mobile="ROVR")
+@pytest.mark.parametrize("first", [0, 5, 80])
+def test_a_static_station_that_is_flagged_as_moving_is_solved_whole(net, clean, first):
+    result = net.solve(ROVR=net["ROVR"].assign_coords(moving=("time", net.step(first, True))))
+    assert apart_m(result, clean["position"].values) < 0.01 * MM
+
+
+@pytest.mark.parametrize("step_m", [(0.1, 0, 0), (3, 0, 0), (300, 0, 0)])
+@pytest.mark.parametrize("gap", [0, 5])
+def test_the_unflagged_point_is_kept_though_the_other_stay_is_longer(pair, step_m, gap):
+    dataset = pair.moved("ROVR", pair.step(45, step_m))
+    dataset = dataset.assign_coords(moving=("time", pair.step(45, True)))
+    result = pair.solve(ROVR=[joined(cut(dataset, 0, 45), cut(dataset, 45 + gap))])
+    assert apart_m(result, pair.truth) < 20 * MM
+
+
+def with_new_site(path, dataset, epoch, name):
+    """A file whose header has no antenna height, which an event 3 gives with the point's name."""
+    cards = [(name, "MARKER NAME"), (f"{1.5:14.4f}{0:14.4f}{0:14.4f}", "ANTENNA: DELTA H/E/N")]
+    event = f">{3:31}{2:3}\n" + "".join(f"{text:60}{label}\n" for text, label in cards)
+    write_observations(dataset.assign_coords(antenna_height=dataset["antenna_height"] * 0), path)
+    parts = path.read_text().split("\n>")
+    parts[epoch] += "\n" + event.rstrip("\n")
+    path.write_text("\n>".join(parts))
+    return path
+
+
+@pytest.mark.parametrize("name", ["ROVR", "PT07"])
+@pytest.mark.parametrize("before_m", [0, 4])
+def test_a_point_that_is_named_after_a_few_epochs_has_that_name_and_height(
+    pair, tmp_path, name, before_m
+):
+    dataset = pair.moved("ROVR", pair.step(4, [-before_m, 0, 0]) + np.array([before_m, 0, 0]))
+    result = pair.solve(ROVR=with_new_site(tmp_path / "a.rnx", dataset, 4, name), mobile=name)
+    assert apart_m(result, pair.truth) < 10 * MM
+    assert (warned(result, "are cut") or warned(result, "moved")) == bool(before_m)
+
+
+def test_a_window_on_another_marker_is_not_solved_under_the_first_name(pair, tmp_path):
+    path = with_new_site(tmp_path / "a.rnx", pair["ROVR"], 60, "PT07")
+    with pytest.raises(StrfError, match="ROVR"):
+        pair.solve(ROVR=path, mobile="ROVR", start="2024-04-15T01:10")
+
+
+def detour_m(distance_m, first, last, turns=1.0):
+    share = np.clip((np.arange(120) - first) / (last - first), 0, 1)
+    return np.outer(distance_m * np.sin(np.pi * turns * share) ** 2, [0.6, 0.8, 0])
+
+
+@pytest.mark.parametrize("distance_m", [1, 5, 170])
+@pytest.mark.parametrize("turns", [0.5, 1, 3])
+@pytest.mark.parametrize("network", ["net", "pair"])
+def test_a_rover_that_roams_is_cut_to_its_stay_or_refused(request, network, distance_m, turns):
+    net = request.getfixturevalue(network)
+    assert_first_stay(net.solve(ROVR=net.moved("ROVR", detour_m(distance_m, 80, 119, turns))), net)
+    with pytest.raises(StrfError, match=r"ROVR cannot be solved.*move"):
+        net.solve(ROVR=net.moved("ROVR", detour_m(distance_m, 10, 119, turns)))
+
+
+def test_of_two_stations_the_one_that_moves_is_named(pair):
+    with pytest.raises(StrfError, match=r"BASE, fails as its antenna moves"):
+        pair.solve(BASE=pair.moved("BASE", detour_m(20, 0, 119, 3)))
+    result = pair.solve(ROVR=pair.moved("ROVR", pair.step(80, [3, 0, 0])))
+    assert not warned(result, "BASE: the antenna moved")
 
 
 @pytest.mark.parametrize("step_m", STEPS_M)

@@ -10,7 +10,7 @@ from strf_plugin.errors import FormatError
 from strf_plugin.formats.observation import epochs
 from strf_plugin.formats.observation.columns import BLANK, FIELD_WIDTH, Lines
 from strf_plugin.formats.observation.epochs import Damage, Records
-from strf_plugin.formats.observation.events import Setup
+from strf_plugin.formats.observation.events import Rest, Setup, home_setup
 from strf_plugin.formats.observation.header import ObservationHeader
 from strf_plugin.formats.observation.selection import Selection
 from strf_plugin.formats.observation.values import LOST_LOCK, Part, decode_part
@@ -34,8 +34,8 @@ class Body:
     parts: list[Part] = field(default_factory=list)
     runs: list[tuple[Setup, Integers]] = field(default_factory=list)
     """The times of the kept epochs, in the order of the file, with what held at them."""
-    home: Setup | None = None
-    """What held at the first epoch at rest, selected or not."""
+    rests: dict[tuple[int, int], Rest] = field(default_factory=dict)
+    """By occupation and arrival, whether their epochs are selected or not."""
     last_ns: int = 0
     """The time of the latest whole epoch, selected or not; 0 if there is none."""
     damage: Damage = field(default_factory=Damage)
@@ -47,6 +47,10 @@ class Body:
     _rest: bytes = b""
     _mark_count: int = 0
     _previous_ns: int = 0
+
+    @property
+    def home(self) -> Setup | None:
+        return home_setup(list(self.rests.values()))
 
     def feed(self, text: bytes) -> None:
         """Decode all but the last epoch so far, which may go on in the next piece."""
@@ -94,8 +98,10 @@ class Body:
         for index in used:
             run = slice(edges[index], edges[index + 1])
             self.runs.append((setups[index], marks["time"][run][is_kept[run]]))
-            if self.home is None and not setups[index].is_kinematic:
-                self.home = setups[index]
+            if not (setup := setups[index]).is_kinematic:
+                new = Rest(setup, int(marks["time"][run.start]))
+                rest = self.rests.setdefault((setup.occupation, setup.arrivals), new)
+                rest.epochs += int(run.stop - run.start)
         self.last_ns = int(marks["time"][is_whole].max(initial=self.last_ns))
         self.next_line += stop
 

@@ -40,12 +40,15 @@ def build_dataset(body: Body, notes: Notes) -> xr.Dataset:
     _carry_losses_of_lock(variables, body, time_ns, satellites)
     run = np.repeat(np.arange(len(body.runs)), [len(times) for _, times in body.runs])[first]
     setups = [setup for setup, _ in body.runs]
-    coords = {
+    coords: dict[str, Any] = {
         "time": time_ns.astype("datetime64[ns]"),
         "sv": np.array([satellite_name(code) for code in satellites.tolist()], "U3"),
         **setup_coordinates(setups, body.home, run),
     }
     attrs = header_attributes(header)
+    if body.home and coords["moving"][1].any():
+        # Tells a selection that misses the file's own point from a file that is flagged whole.
+        attrs["has_static_epochs"] = 1
     if "interval" not in attrs or body.selection.interval_ns:
         attrs["interval"] = np.median(np.diff(time_ns)) / 1e9 if len(time_ns) > 1 else np.nan
     return xr.Dataset({name: (("time", "sv"), v) for name, v in variables.items()}, coords, attrs)
@@ -53,8 +56,10 @@ def build_dataset(body: Body, notes: Notes) -> xr.Dataset:
 
 def setup_coordinates(setups: Sequence[Setup], home: Setup | None, run: Integers) -> dict[str, Any]:
     """The antenna and the state of motion at each epoch, which is under ``setups[run]``."""
-    types = np.array([setup.header.antenna_type for setup in setups], "U20")
-    deltas_m = np.array([setup.header.antenna_delta_m for setup in setups]).reshape(-1, 3)
+    # The antenna that is entered with the point's name was already there in the epochs before.
+    headers = [(home if home and s.arrivals < home.arrivals else s).header for s in setups]
+    types = np.array([header.antenna_type for header in headers], "U20")
+    deltas_m = np.array([header.antenna_delta_m for header in headers]).reshape(-1, 3)
     moving = [s.is_kinematic or home is None or s.occupation != home.occupation for s in setups]
     return {
         "antenna_type": ("time", types[run]),

@@ -138,8 +138,8 @@ def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes:
     name, time = header.filename, ds["time"].values
     if (moving := ds["moving"].values).any():
         notes.warn(
-            f"{name}: the antenna moves or is on another marker at {moving.sum()} of {len(time)} "
-            f"epochs, the first at {_iso(time[moving][0])}"
+            f"{name}: events flag {moving.sum()} of {len(time)} epochs as moving or on another "
+            f"marker, the first at {_iso(time[moving][0])}"
         )
     if body.home and body.home.header.station != header.station:
         notes.warn(f"{name}: an event renames {header.station} to {body.home.header.station}")

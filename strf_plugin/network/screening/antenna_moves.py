@@ -63,16 +63,21 @@ def find_moves(
 
 
 def fit_drift_m(rows: Misclosures, own_m: Floats, seconds: Floats) -> float:
-    """A velocity fitted to the steps, beside errors of the position and of the zenith delay."""
+    """A drift and a detour fitted to the steps, beside errors of position and zenith delay."""
     used = np.flatnonzero(np.isfinite(own_m))
     if not len(used):
         return 0.0
     time_s = seconds[rows.epoch]
     share = (time_s - time_s.min()) / np.ptp(time_s)
-    terms = np.column_stack([rows.sight * share[:, None], rows.sight, rows.wet_mapping])
+    shapes = (share, 4 * share * (1 - share), np.ones(len(share)))
+    terms = np.column_stack([*(rows.sight * shape[:, None] for shape in shapes), rows.wet_mapping])
     system = np.column_stack([terms[used] - terms[used - 1], own_m[used]]).T
     epoch, weight = rows.epoch[used], rows.sine[used] ** 2
     total = np.bincount(epoch, weight)[epoch]
     system -= [np.bincount(epoch, weight * column)[epoch] / total for column in system]
     normal = (system * weight) @ system.T
-    return float(np.linalg.norm(np.linalg.lstsq(normal[:-1, :-1], normal[:-1, -1])[0][:3]))
+    sizes_m = []
+    for unknowns in (np.r_[0:3, 6:10], np.r_[3:10]):
+        fit = np.linalg.lstsq(normal[np.ix_(unknowns, unknowns)], normal[unknowns, -1])[0]
+        sizes_m.append(float(np.linalg.norm(fit[:3])))
+    return max(sizes_m)

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
 from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.screening.antenna_moves import find_moves, fit_drift_m
+from strf_plugin.network.screening.roaming import find_roaming, is_quiet
 
 LONGEST_GAP_S = 180.0
 """Over a longer gap the ionosphere and the troposphere can hide a slip."""
@@ -48,7 +49,7 @@ class Breaks:
     doubtful: Integers
     """The few epochs that come nearest to being moves."""
     drift_m: float
-    """How far the antenna seems to creep from its first epoch to its last."""
+    """How far the antenna seems to creep from its first epoch, to its last or midway."""
     phase_clock_m: Floats
     """(epoch,) the sum of the common steps of the phase; with the code clock, a smooth clock."""
 
@@ -82,9 +83,14 @@ def find_breaks(
         begins = starts[r] | slipped | untested
         slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
         own_m[_skips_epochs(rows, size)] = np.nan
-        drift_m = fit_drift_m(rows, np.where(begins, np.nan, own_m), seconds)
-        moves = find_moves(rows, own_m, *_detrended(own_m), size)
-        found.append(Breaks(begins, int(slips), *moves, drift_m, clocks_m[r]))
+        unbroken_m = np.where(begins, np.nan, own_m)
+        drift_m = fit_drift_m(rows, unbroken_m, seconds)
+        moves, doubtful = find_moves(rows, own_m, *_detrended(own_m), size)
+        baseline_m = float(distance_m[r, partners[:PARTNERS].astype(int)].max())
+        moves = np.union1d(moves, find_roaming(rows, unbroken_m, seconds, baseline_m))
+        if len(moves) and is_quiet(rows, own_m, _steps(rows.phase_m, starts[r]), moves, seconds):
+            moves = moves[:0]
+        found.append(Breaks(begins, int(slips), moves, doubtful, drift_m, clocks_m[r]))
     return found
 
 

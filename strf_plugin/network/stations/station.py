@@ -24,6 +24,8 @@ from strf_plugin.network.stations.signals import OBSERVABLE
 WINDOW_SLACK = np.timedelta64(100, "ms")
 """A time tag this close to the edge of the window counts as lying on it."""
 
+_ELSEWHERE = "the file marks every epoch in the time window as moving or at another site"
+
 _CHANNEL = re.compile(r"(R\d\d):(-?\d|1[0-3])\b")
 
 
@@ -62,6 +64,16 @@ class Station:
         return Station(self.name, tuple(part for part in parts if part.sizes["time"]))
 
     @property
+    def flagged_times(self) -> Times:
+        """The epochs that its files mark as moving or at another site."""
+        return np.concatenate([part["time"].values[_flagged(part)] for part in self.parts])
+
+    def without_flagged(self) -> "Station":
+        """Without parts, if every epoch is flagged."""
+        parts = (part.isel(time=~_flagged(part)) for part in self.parts)
+        return Station(self.name, tuple(part for part in parts if part.sizes["time"]))
+
+    @property
     def has_steered_clock(self) -> bool:
         """Whether clock offsets were applied to its data, which then no longer show its clock."""
         return any(part.attrs.get("receiver_clock_offset_applied") for part in self.parts)
@@ -81,21 +93,25 @@ def group_stations(
     end: np.datetime64 | None,
     notes: Notes,
 ) -> dict[str, Station]:
-    """The stations that have static data in the window, in alphabetical order."""
+    """The stations that have data in the window, in alphabetical order."""
     parts: dict[str, list[xr.Dataset]] = defaultdict(list)
     moving = set()
     for dataset in datasets:
         name = station_name(dataset)
         _require_layout(dataset, name)
-        if "moving" in dataset.variables and dataset["moving"].size and dataset["moving"].all():
+        part = _cut(dataset, start, end)
+        if part and part.attrs.get("has_static_epochs") and _flagged(part).all():
+            # The data could show that it stands still, but not that it is on the named point.
             moving.add(name)
-        parts[name] += [part] if (part := _cut(dataset, name, start, end, notes)) else []
+            notes.warn(f"{name}: {file_label(part)} is skipped: {_ELSEWHERE}.")
+            part = None
+        parts[name] += [part] if part else []
     stations = {}
     for name, found in sorted(parts.items()):
         if not found:
             reason = "it has no observations of the chosen systems in the time window"
             if name in moving:
-                reason = "its file marks every epoch as moving, and only static stations are solved"
+                reason = _ELSEWHERE
             notes.warn(f"{name} is left out: {reason}.")
             continue
         found.sort(key=lambda part: (part["time"].values[0], -part.sizes["time"], file_label(part)))
@@ -138,12 +154,13 @@ def _require_layout(dataset: xr.Dataset, name: str) -> None:
         raise FormatError(f"The Dataset of {name} is not in georinex's layout: {faults[0]}.")
 
 
+def _flagged(part: xr.Dataset) -> Flags:
+    flags = part["moving"].values if "moving" in part.variables else np.zeros(1)
+    return np.broadcast_to(np.nan_to_num(flags.astype(float)) > 0, part.sizes["time"])
+
+
 def _cut(
-    dataset: xr.Dataset,
-    name: str,
-    start: np.datetime64 | None,
-    end: np.datetime64 | None,
-    notes: Notes,
+    dataset: xr.Dataset, start: np.datetime64 | None, end: np.datetime64 | None
 ) -> xr.Dataset | None:
     for dimension in ("time", "sv"):
         if dimension not in dataset.dims:
@@ -155,14 +172,6 @@ def _cut(
         keep &= time >= start - WINDOW_SLACK
     if end is not None:
         keep &= time < end - WINDOW_SLACK
-    if "moving" in dataset.variables:
-        moving = keep & (np.nan_to_num(dataset["moving"].values.astype(float)) > 0)
-        if moving.any():
-            notes.warn(
-                f"{name}: {file_label(dataset)} marks {moving.sum()} epochs as moving or at "
-                "another site; they are cut."
-            )
-        keep &= ~moving
     rows = np.flatnonzero(keep)
     rows = rows[np.unique(time[rows], return_index=True)[1]]
     if not len(rows):
