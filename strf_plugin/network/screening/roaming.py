@@ -1,5 +1,7 @@
 """Detection of an antenna that moves smoothly, from the path that the steps of its phase trace."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 from scipy.linalg import solveh_banded
 
@@ -89,7 +91,7 @@ def _trace(
     columns = (*rows.sight[used - 1].T, *-rows.sight[used].T, own_m[used])
     system = np.array([root * _centred(column, slot, root**2) for column in columns])
     sums = np.zeros((len(epochs), 7, 7))
-    for i, j in zip(*np.triu_indices(7), strict=True):
+    for i, j in combinations_with_replacement(range(7), 2):
         sums[:, i, j] = sums[:, j, i] = np.bincount(slot, system[i] * system[j])
     # A step starts where the last one ended only if no epoch between them is untested.
     before = np.zeros(len(epochs), int)
