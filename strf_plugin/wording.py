@@ -1,7 +1,9 @@
 """How station names, lists and times are spelled, in messages and in results."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,37 +16,62 @@ LONG_NAME = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
 
 def whole_name(text: str) -> str:
     """In capitals, with single spaces, and without a DOMES number after it."""
-    return re.sub(r"(?<=\S) \d{5}[MS]\d{3}$", "", " ".join(text.upper().split()))
+    return re.sub(r"(?<=\S) \d{5}[MS]\d{3}\w?$", "", " ".join(text.upper().split()))
 
 
-def name_key(name: str) -> str:
-    """Equal for ``CP 2``, ``cp-2`` and ``CP2``. Between digits a separator counts, as in 1-12."""
-    words = re.sub(r"[\W_]+", " ", whole_name(name))
-    return re.sub(r"(?<!\d) | (?!\d)", "", words) or name
+def standard_name(text: str) -> str:
+    """The whole name; but ``BRUX`` for ``BRUX00BEL``, the first monument and receiver of a site."""
+    name = whole_name(text)
+    return name[:4] if LONG_NAME.fullmatch(name) and name[4:6] == "00" else name
 
 
-def same_station(one: str, other: str) -> bool:
-    """Whether two names can be of one mark. Only an IGS name is also known by four characters."""
-    short, long = sorted((name_key(one), name_key(other)), key=len)
-    if not LONG_NAME.fullmatch(long):
-        return short == long
-    return short == long[:4] or short[:5] + short[6:] == long[:5] + long[6:]
+@lru_cache(maxsize=1 << 14)
+def site_key(name: str) -> str:
+    """Equal for the names of one mark: ``CP 2`` and ``cp-2``, ``BRUX`` and ``BRUX01BEL``.
+
+    Between digits a separator counts, as 1-12 is not 11-2.
+    """
+    if LONG_NAME.fullmatch(name := whole_name(name)):
+        return name[:4] if name[4] == "0" else f"{name[:5]}0{name[6:]}"
+    return re.sub(r"(?<!\d) | (?!\d)", "", re.sub(r"[\W_]+", " ", name)) or name
 
 
 def find_station(asked: str, names: Iterable[str]) -> str | None:
     """Which of ``names`` is meant; None if none is, or several could be.
 
-    The same spelling wins, then one with other separators, then another form of an IGS name.
-    Last, four characters stand for the one name that begins with them, but never the reverse.
+    The same spelling wins, then another name of the same mark. Last, four characters stand for
+    the one name that begins with them, but never the reverse.
     """
-    names, whole, key = list(dict.fromkeys(names)), whole_name(asked), name_key(asked)
+    names, whole = list(dict.fromkeys(names)), whole_name(asked)
     found = (
         [name for name in names if whole_name(name) == whole]
-        or [name for name in names if name_key(name) == key]
-        or [name for name in names if same_station(name, asked)]
+        or [name for name in names if standard_name(name) == standard_name(asked)]
+        or [name for name in names if site_key(name) == site_key(asked)]
         or [name for name in names if whole in (station_label(name), marker_label(name))]
     )
-    return found[0] if len(found) == 1 else None
+    return _only(found)
+
+
+def match_stations(listed: Iterable[str], names: Iterable[str]) -> dict[str, str]:
+    """For the names in a file of clocks, which of ``names`` each one is.
+
+    Such files may cut ``ROVER`` to ``ROVE``. A numbered name is never taken for its first four
+    characters, as ``BRUX`` is not ``BRUX2``, and no station gets the records of two.
+    """
+    names, claims = list(names), defaultdict(list)
+    for text in listed:
+        name = find_station(text, names)
+        if name and (site_key(name) == site_key(text) or not re.search(r"\d", name)):
+            claims[name].append(text)
+    return {
+        chosen: name
+        for name, texts in claims.items()
+        if (chosen := name if name in texts else find_station(name, texts) or _only(texts))
+    }
+
+
+def _only(names: list[str]) -> str | None:
+    return names[0] if len(names) == 1 else None
 
 
 def marker_label(name: str) -> str:
@@ -53,7 +80,7 @@ def marker_label(name: str) -> str:
 
 
 def station_label(name: str) -> str:
-    """The label of a station: ``BRUX`` for ``brux00bel`` and for ``BRUX 13101M010``."""
+    """The first four characters, by which results know a station of a table."""
     return name.strip()[:4].strip().upper()
 
 

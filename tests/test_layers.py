@@ -11,7 +11,7 @@ import strf_plugin
 
 PACKAGE = Path(strf_plugin.__file__).parent
 LAYERS = [
-    {"errors", "arrays", "threads", "wording"},
+    {"errors", "arrays", "threads", "wording", "labels"},
     {"formats"},
     {"models"},
     {"orbits"},

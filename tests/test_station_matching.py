@@ -20,7 +20,7 @@ from strf_plugin.wording import find_station
         ("brux00bel", ["BRUX", "BRUX2"], "BRUX"),
         ("BRUX 13101M010", ["BRUX"], "BRUX"),
         ("BRUX10BEL", ["BRUX00BEL"], None),
-        ("BRUX", ["BRUX00BEL", "BRUX10BEL"], None),
+        ("BRUX", ["BRUX00BEL", "BRUX10BEL"], "BRUX00BEL"),
     ],
 )
 def test_a_spelling_means_one_station_or_none(asked, names, meant):

@@ -12,13 +12,15 @@ from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import StationPosition
-from strf_plugin.frame.clock_links import Link, collect_links
+from strf_plugin.frame.clock_links import Link, collect_links, linked_names, respelled
 from strf_plugin.frame.link_adjustment import link_clocks, report_gaps
 from strf_plugin.inputs.options import Options, check_link_delays, given_delay_s
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
+from strf_plugin.inputs.station_options import with_known_names
+from strf_plugin.labels import choose_labels
 from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.orbits.ephemerides import Ephemerides
-from strf_plugin.wording import describe_span, listing, station_label
+from strf_plugin.wording import describe_span, find_station, listing, standard_name, station_label
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class DelayCampaign:
     known: Mapping[str, StationPosition]
     links: Sequence[Link]
     ephemerides: Ephemerides
+    options: Options
+    """With the names that the data have for the stations."""
+    labels: Mapping[str, str]
 
 
 def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> DelayCampaign:
@@ -38,15 +43,20 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
             "--antenna, --antenna-height and --position are for RINEX observations. Delays are "
             "between the markers, and take the fiducials' coordinates from a catalogue."
         )
-    table = _chosen(gather_delays(inputs.of(Kind.DELAY_TABLE), notes), options)
     catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
-    mobile = options.mobile or _mobile(inputs, table, catalogue)
+    tables = [respelled(one, catalogue.stations) for one in inputs.of(Kind.DELAY_TABLE)]
+    table = _chosen(gather_delays(tables, notes), options)
+    mobile = _mobile(inputs, table, catalogue, options.mobile)
     if mobile in table.stations:
         raise SolutionError(
             f"{mobile} is a fiducial of the delay table, whose `station` is the other end of each "
             "delay. Check --mobile."
         )
-    links = _links(inputs, [mobile, *table.stations], options, notes)
+    names = [mobile, *table.stations]
+    links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), names, notes)
+    options = with_known_names(options, names, links)
+    links = _calibrated(links, options, notes)
+    labels = choose_labels(names, catalogue.stations, station_label)
     span = describe_span(table.time[0], table.time[-1])
     ephemerides = inputs.ephemerides(table.time[0], table.time[-1], notes)
     known = catalogue.locate(table.stations, table.middle, notes)
@@ -69,7 +79,7 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
         left = "Fewer than the four fiducials of --orbits free are" if too_few else "No delay is"
         raise SolutionError(f"{left} left. {' '.join(losses.warnings)}")
     notes.extend(losses)
-    return DelayCampaign(mobile, table, known, links, ephemerides)
+    return DelayCampaign(mobile, table, known, links, ephemerides, options, labels)
 
 
 def _chosen(table: DelayTable, options: Options) -> DelayTable:
@@ -92,16 +102,15 @@ def _chosen(table: DelayTable, options: Options) -> DelayTable:
     return table.where(kept[:, None])
 
 
-def _mobile(inputs: Inputs, table: DelayTable, catalogue: Catalogue) -> str:
-    """The one that the table names, else the one linked station that is no fiducial."""
-    names = {station_label(str(t.attrs.get("mobile", ""))) for t in inputs.of(Kind.DELAY_TABLE)} - {
-        ""
-    }
-    if not names:
-        for links in inputs.of(Kind.LINK_TABLE, Kind.CLOCK):
-            names |= {*links["station"].values.tolist()}
-            names |= {*links["reference"].values.tolist()} if "reference" in links else set()
-        names -= {*table.stations}
+def _mobile(inputs: Inputs, table: DelayTable, catalogue: Catalogue, asked: str | None) -> str:
+    """The one asked for, or named by the table, or linked without being a fiducial."""
+    stated = (str(one.attrs.get("mobile", "")) for one in inputs.of(Kind.DELAY_TABLE))
+    names = set(map(standard_name, stated)) - {""}
+    records = inputs.of(Kind.LINK_TABLE, Kind.CLOCK)
+    linked = linked_names([respelled(one, [*table.stations, *names]) for one in records])
+    if asked:
+        return find_station(asked, {*names, *linked, *table.stations}) or asked
+    names = names or linked - {*table.stations}
     if len(names) > 1:
         names = {name for name in names if name not in catalogue} or names
     if not names:
@@ -114,8 +123,7 @@ def _mobile(inputs: Inputs, table: DelayTable, catalogue: Catalogue) -> str:
     return names.pop()
 
 
-def _links(inputs: Inputs, stations: list[str], options: Options, notes: Notes) -> list[Link]:
-    links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), stations, notes)
+def _calibrated(links: list[Link], options: Options, notes: Notes) -> list[Link]:
     check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
     delays_s = (given_delay_s(options.link_delay, k.station, k.reference) for k in links)
     return [

@@ -13,6 +13,7 @@ from strf_plugin.frame.link_adjustment import best_linked, link_clocks, report_m
 from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.inputs.provenance import record
 from strf_plugin.inputs.reading import Inputs
+from strf_plugin.labels import labelled
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.wording import iso, listing
 
@@ -23,6 +24,7 @@ NOISY_RESIDUAL_M = 1.0
 
 def solve_delay_tables(inputs: Inputs, options: Options, notes: Notes) -> xr.Dataset:
     campaign = gather_delay_campaign(inputs, options, notes)
+    options = campaign.options
     fit, table = fit_delays(campaign, options, notes), campaign.table
     reference = options.reference or best_linked(campaign.links, table.stations)
     names = sorted([campaign.mobile, *table.stations])
@@ -37,7 +39,7 @@ def solve_delay_tables(inputs: Inputs, options: Options, notes: Notes) -> xr.Dat
     )
     _judge(campaign, result, options, notes)
     steps_s = seconds_between(table.time[1:], table.time[:-1])
-    return result.assign_attrs(
+    result = result.assign_attrs(
         mobile=campaign.mobile,
         reference=reference,
         frame=" + ".join(sorted({campaign.known[name].frame for name in table.stations})),
@@ -49,6 +51,7 @@ def solve_delay_tables(inputs: Inputs, options: Options, notes: Notes) -> xr.Dat
         interval_s=float(np.median(steps_s)) if len(steps_s) else 0.0,
         **record(options, inputs.provenance, notes),
     )
+    return labelled(result, campaign.labels)
 
 
 def _stations(campaign: DelayCampaign, fit: DelayFit, names: list[str]) -> dict[str, xr.Variable]:

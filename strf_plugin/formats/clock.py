@@ -19,7 +19,8 @@ from strf_plugin.formats.atomic import write_text
 from strf_plugin.formats.fields import damage_message
 from strf_plugin.formats.orbit_text import calendar_times
 from strf_plugin.formats.source import Source
-from strf_plugin.wording import listing, station_label
+from strf_plugin.labels import four_character_codes, legend_lines, read_legend
+from strf_plugin.wording import listing, standard_name
 
 LARGEST_OFFSET_S = 1.0
 """Clocks stay within milliseconds; some producers write 999999.999999 for one that is unknown."""
@@ -52,7 +53,8 @@ def read_clock(source: Source, notes: Notes) -> xr.Dataset:
         raise FormatError(f"{source.name}: the time system {system!r} is not known; use GPS")
     names, epochs, offsets, sigmas = _columns(_STATION.findall(body), 4)
     time, offset_s, sigma_s = _times(epochs), _numbers(offsets), _numbers(sigmas)
-    station = _stations(names, source.name, notes)
+    legend = read_legend(header.decode("latin-1"))
+    station = _stations(names, legend, source.name, notes)
     good = ~np.isnat(time) & (np.abs(offset_s) < LARGEST_OFFSET_S)
     if damaged := body.count(b"\nAR ") - int(good.sum()):
         notes.warn(damage_message(source.name, count=damaged))
@@ -74,7 +76,10 @@ def read_clock(source: Source, notes: Notes) -> xr.Dataset:
             "filename": source.name,
             "version": float(version[1]),
             "time_system": TIME_SYSTEMS[system],
-            "reference": " ".join(map(station_label, _header_words(header, b"ANALYSIS CLK REF"))),
+            "reference": " ".join(
+                standard_name(legend.get(word, word))
+                for word in _header_words(header, b"ANALYSIS CLK REF")
+            ),
         },
     )
 
@@ -100,10 +105,13 @@ def _numbers(texts: list[bytes]) -> Floats:
     return np.array([float(text.upper().replace(b"D", b"E") or b"nan") for text in texts], float)
 
 
-def _stations(names: list[bytes], filename: str, notes: Notes) -> np.ndarray:
-    """Four-character labels; empty for receivers that these would confuse."""
+def _stations(
+    names: list[bytes], legend: Mapping[str, str], filename: str, notes: Notes
+) -> np.ndarray:
+    """Standard names; empty for receivers that these would confuse."""
     distinct, which = np.unique(np.char.upper(np.array(names, bytes)), return_inverse=True)
-    labels = np.array([station_label(name.decode()) for name in distinct.tolist()], "U4")
+    words = [name.decode() for name in distinct.tolist()]
+    labels = np.array([standard_name(legend.get(word, word)) for word in words], str)
     shared, count = np.unique(labels, return_counts=True)
     if len(shared := shared[count > 1]):
         notes.warn(f"{filename}: several clocks are named {listing(shared)}; they are not used")
@@ -118,11 +126,15 @@ def write_clock(
     *,
     frame: str = "",
     comments: Iterable[str] = (),
+    whole_names: Mapping[str, str] | None = None,
 ) -> None:
     """Write version 3.00, whose columns every reader knows, in GPS time.
 
     ``records`` has ``kind`` (AR or AS), ``name``, ``time``, ``offset`` and ``sigma`` in seconds.
+    Names get codes of four characters, which comments explain, with any ``whole_names``.
     """
+    codes = four_character_codes([*records["name"].values.tolist(), reference, *positions_m])
+    legend = legend_lines({code: (whole_names or {}).get(n, n) for n, code in codes.items()})
     kinds = sorted(set(records["kind"].values.tolist()))
     satellites = sorted(set(records["name"].values[records["kind"].values == "AS"].tolist()))
     now = datetime.now(UTC).strftime("%Y%m%d %H%M%S UTC")
@@ -130,36 +142,31 @@ def write_clock(
         (f"{3:9.2f}{'':11}{'CLOCK DATA':20}{'G' * bool(satellites)}", "RINEX VERSION / TYPE"),
         (f"{'strf-plugin':40}{now}", "PGM / RUN BY / DATE"),
         *((line, "COMMENT") for text in comments for line in textwrap.wrap(text, 60)),
+        *((line, "COMMENT") for line in legend),
         ("   GPS", "TIME SYSTEM ID"),
         (f"{len(kinds):6}" + "".join(f"{kind:>6}" for kind in kinds), "# / TYPES OF DATA"),
         ("STR  strf-plugin", "ANALYSIS CENTER"),
         (f"{1:6}", "# OF CLK REF"),
-        (_word(reference), "ANALYSIS CLK REF"),
+        (codes[reference], "ANALYSIS CLK REF"),
         (f"{len(positions_m):6}    {frame}", "# OF SOLN STA / TRF"),
     ]
     for name, position_m in positions_m.items():
         millimetres = " ".join(f"{round(1000 * value):11}" for value in position_m.tolist())
-        header.append((f"{_word(name):25}{millimetres}", "SOLN STA NAME / NUM"))
+        header.append((f"{codes[name]:25}{millimetres}", "SOLN STA NAME / NUM"))
     if satellites:
         header.append((f"{len(satellites):6}", "# OF SOLN SATS"))
         header += [(line, "PRN LIST") for line in textwrap.wrap(" ".join(satellites), 60)]
     header.append(("", "END OF HEADER"))
     lines = [f"{re.sub('[^ -~]', '?', text):60.60}{label}" for text, label in header]
-    write_text(path, "\n".join([*lines, *_record_lines(records), ""]))
+    write_text(path, "\n".join([*lines, *_record_lines(records, codes), ""]))
 
 
-def _record_lines(records: xr.Dataset) -> list[str]:
+def _record_lines(records: xr.Dataset, codes: Mapping[str, str]) -> list[str]:
     records = records.sortby(["time", "kind", "name"])
     times, which = np.unique(records["time"].values.astype("M8[us]"), return_inverse=True)
     epochs = [f"{t:%Y %m %d %H %M}{t.second + t.microsecond / 1e6:10.6f}" for t in times.tolist()]
-    names = {name: _word(name) for name in set(records["name"].values.tolist())}
     columns = (records[name].values.tolist() for name in ("kind", "name", "offset", "sigma"))
     return [
-        f"{kind} {names[name]:4} {epochs[epoch]}  2   {offset:19.12E} {sigma:19.12E}"
+        f"{kind} {codes[name]:4} {epochs[epoch]}  2   {offset:19.12E} {sigma:19.12E}"
         for epoch, kind, name, offset, sigma in zip(which.tolist(), *columns, strict=True)
     ]
-
-
-def _word(name: str) -> str:
-    """Readers split at blanks."""
-    return re.sub("[^!-~]", "_", name)[:4]

@@ -9,8 +9,9 @@ import xarray as xr
 
 from strf_plugin.arrays import MEDIAN_TO_SIGMA, Floats, Times, run_starts
 from strf_plugin.errors import Notes
+from strf_plugin.labels import renamed
 from strf_plugin.models.timescales import seconds_between, to_gps
-from strf_plugin.wording import listing
+from strf_plugin.wording import listing, match_stations
 
 DEFAULT_SIGMA_S = 1e-10
 """The paper's figure for a duplex link, for samples that state none."""
@@ -87,6 +88,9 @@ def collect_links(
     notes: Notes,
 ) -> list[Link]:
     """One link for each pair. Clock files link only ``stations``."""
+    tables, clock_files = (
+        [respelled(one, stations) for one in given] for given in (tables, clock_files)
+    )
     duplex = [table for table in tables if not table.attrs.get("from_gnss")]
     derived = [table for table in tables if table.attrs.get("from_gnss")]
     derived += [table for file in clock_files if (table := _differences(file, stations, notes))]
@@ -95,6 +99,16 @@ def collect_links(
         if links.setdefault(pair, link) is not link:
             notes.remark(f"The link {link.name} is taken from {links[pair].source} alone.")
     return sorted(links.values(), key=lambda link: link.name)
+
+
+def respelled(records: xr.Dataset, stations: Collection[str]) -> xr.Dataset:
+    """A link table or a clock file, with the names that ``stations`` have for its own."""
+    return renamed(records, match_stations(sorted(linked_names([records])), stations))
+
+
+def linked_names(datasets: Sequence[xr.Dataset]) -> set[str]:
+    columns = (ds[key].values for ds in datasets for key in ("station", "reference") if key in ds)
+    return {name for column in columns for name in np.unique(column).tolist()}
 
 
 def _differences(file: xr.Dataset, stations: Collection[str], notes: Notes) -> xr.Dataset | None:

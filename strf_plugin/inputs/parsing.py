@@ -9,11 +9,12 @@ import numpy as np
 
 from strf_plugin.errors import UsageError
 from strf_plugin.network.stations.signals import BAND_PAIRS
-from strf_plugin.wording import station_label
+from strf_plugin.wording import standard_name
 
 Moment: TypeAlias = str | date | np.datetime64
 LinkDelays: TypeAlias = tuple[tuple[str, str, float], ...]
-"""Station, reference and seconds. Empty names stand for every other link."""
+"""Station, reference and seconds. Empty names stand for every other link. Where the names hold
+hyphens, `with_known_names` finds the one that parts them."""
 GivenDelays: TypeAlias = float | str | Mapping[str, float] | Iterable[str]
 
 LONGEST_LINK_DELAY_S = 1e-3
@@ -70,14 +71,14 @@ def parse_link_delays(name: str, value: GivenDelays) -> LinkDelays:
                 f"--link-delay {text!r} must read STATION-REFERENCE=SECONDS, as MOST-IRKU=12.5e-9, "
                 "or be seconds alone for every link."
             )
-        delays.append((station_label(station), station_label(reference), float(seconds)))
+        delays.append((standard_name(station), standard_name(reference), float(seconds)))
     return tuple(delays)
 
 
 def parse_station(name: str, value: str) -> str:
     if not isinstance(value, str) or not value.strip():
         raise UsageError(f"--{name} takes the name of one station, not {value!r}.")
-    return station_label(value)
+    return standard_name(value)
 
 
 def parse_choice(name: str, value: str, choices: Mapping[str, tuple[str, ...]] = CHOICES) -> str:

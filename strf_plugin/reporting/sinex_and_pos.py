@@ -11,6 +11,7 @@ from strf_plugin.formats import pos
 from strf_plugin.formats.antex import split_antenna_type
 from strf_plugin.formats.catalogues import sinex_writer
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
+from strf_plugin.labels import whole_names
 
 COMMENT_WIDTH = 100
 
@@ -18,7 +19,8 @@ COMMENT_WIDTH = 100
 def write_sinex(result: xr.Dataset, path: Path) -> None:
     """The mobile alone, as a result holds no covariance of the fiducials."""
     site = sinex_writer.Site(
-        name=str(result.attrs.get("mobile", "MOST")),
+        name=(label := str(result.attrs.get("mobile", "MOST"))),
+        whole_name=whole_names(result).get(label, ""),
         position_m=result["position"].values,
         apriori_m=result["apriori"].values,
         covariance_m2=result["covariance"].values,

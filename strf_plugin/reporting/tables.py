@@ -8,6 +8,7 @@ import xarray as xr
 from strf_plugin.errors import StrfError
 from strf_plugin.formats.clock import write_clock
 from strf_plugin.formats.tables.writer import write_csv
+from strf_plugin.labels import unlabelled, whole_names
 
 CLOCKS, COORDINATES = ".clocks.csv", ".coordinates.csv"
 
@@ -19,7 +20,8 @@ _CLOCK_HEADING = "time,station,reference,offset,sigma,signals,includes"
 
 def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
     """The table that the name asks for; for a plain ``.csv`` both. Returns files written beside."""
-    name = path.name.lower()
+    # With whole names, as a label would not find its station when the table is read again.
+    result, name = unlabelled(result), path.name.lower()
     if f".{name}".endswith(CLOCKS):
         _write_clock_table(result, path)
         return []
@@ -56,6 +58,7 @@ def write_rinex_clock(result: xr.Dataset, path: Path) -> None:
         ),
         frame=str(result.attrs.get("frame", "")),
         comments=comments,
+        whole_names=whole_names(result),
     )
 
 

@@ -49,8 +49,11 @@ class Site:
     """Allan deviation at 1 s of white frequency noise; the default is a rubidium clock's."""
 
     def __post_init__(self) -> None:
-        if not re.fullmatch("[A-Z0-9]{4}", self.name):
-            raise UsageError(f"station name {self.name!r} must be four capital letters or digits")
+        if not re.fullmatch("[A-Z0-9][A-Z0-9 _-]{0,18}[A-Z0-9]", self.name):
+            raise UsageError(
+                f"station name {self.name!r} must be 2 to 20 capital letters or digits, "
+                "with any spaces or hyphens between them"
+            )
         lowest_m, highest_m = HEIGHT_LIMITS_M
         on_ground = lowest_m <= self.height_m <= highest_m
         if not (abs(self.latitude_deg) <= 90 and abs(self.longitude_deg) <= 360 and on_ground):

@@ -1,7 +1,7 @@
 """A campaign: the stations of one solution with their products, read and reduced once."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -17,6 +17,8 @@ from strf_plugin.frame.clock_links import Link, collect_links
 from strf_plugin.inputs.options import Options, check_link_delays
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
+from strf_plugin.inputs.station_options import with_known_names
+from strf_plugin.labels import choose_labels
 from strf_plugin.network.assembly import Request, reduce_network
 from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.reduced_network import Network
@@ -50,6 +52,8 @@ class Campaign:
     """The middle of the data, to which the coordinates refer."""
     products: Products
     links: Sequence[Link] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What results call the stations."""
 
     def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
         """Observed minus computed. A mobile starts from its code, never from its a priori."""
@@ -99,6 +103,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     stations = named_stations(inputs, options, catalogue, notes)
     matched = replacements.match_names(options, stations)
     unplaced = [name for name in stations if name not in dict(matched.position)]
+    labels = choose_labels(stations, catalogue.stations)
     mobiles: Collection[str] = ()
     if has_mobile:
         mobiles = (mobile := _mobile(options.mobile, stations, unplaced, catalogue),)
@@ -118,8 +123,19 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     )
     used = {name: one for name, one in stations.items() if name in known or name in mobiles}
     links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), used, notes)
+    options = with_known_names(options, used, links)
     check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
-    return Campaign(options, inputs.provenance, used, tuple(mobiles), known, epoch, products, links)
+    return Campaign(
+        options,
+        inputs.provenance,
+        used,
+        tuple(mobiles),
+        known,
+        epoch,
+        products,
+        links,
+        {n: labels[n] for n in used},
+    )
 
 
 def _mobile(

@@ -10,6 +10,7 @@ from strf_plugin.estimation.result_variables import coordinate_result, labels, v
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.provenance import record
+from strf_plugin.labels import labelled
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.solution import diagnostics, roles
@@ -77,7 +78,7 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
     meaning = "share of the mobile's epochs that lie in the hours used"
     result["used_time_fraction"] = variable((), share, "1", meaning)
     judge(adjustment, result, notes)
-    return result.assign_attrs(
+    result = result.assign_attrs(
         reference=network.names[reference],
         start=iso(network.time[0]),
         end=iso(network.time[-1]),
@@ -87,6 +88,7 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
         interval_s=adjustment.sample.interval_s if len(adjustment.sample.epochs) > 1 else 0.0,
         **record(campaign.options, campaign.provenance, notes),
     )
+    return labelled(result, campaign.labels)
 
 
 def _satellite_clocks(

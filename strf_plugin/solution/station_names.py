@@ -1,17 +1,30 @@
 """The names under which the stations are solved, and which of them is the mobile."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import combinations
 
+import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.observation.marker import is_place_name, station_of_file
+from strf_plugin.formats.observation.names import name_after_file
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
-from strf_plugin.network.stations.identity import file_label, station_name
+from strf_plugin.network.stations.identity import (
+    SAME_SITE_M,
+    are_two_receivers,
+    file_label,
+    header_position,
+    station_name,
+    text_attribute,
+)
 from strf_plugin.network.stations.station import Station, group_stations
+from strf_plugin.wording import LONG_NAME, find_station, listing, marker_label, site_key, whole_name
 
 
 def named_stations(
@@ -19,9 +32,16 @@ def named_stations(
 ) -> dict[str, Station]:
     if not (datasets := inputs.of(Kind.OBSERVATION)):
         raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
+    datasets = _part_receivers(_spelled_alike(datasets), notes)
     datasets = name_by_files(datasets, options.mobile, catalogue, notes)
+    datasets = _name_by_catalogue(datasets, catalogue, notes)
+    mobile = options.mobile and _find(options.mobile, _by_name(datasets))
+    if options.mobile:
+        for name in _by_name(datasets):
+            if name != mobile and name not in catalogue:
+                catalogue.warn_of_namesakes(name, notes)
     stations = group_stations(datasets, options.start, options.end, notes)
-    lost = [line for line in notes.warnings if line.startswith(f"{options.mobile} is left out")]
+    lost = [line for line in notes.warnings if line.startswith(f"{mobile} is left out")]
     if lost or not stations:
         raise SolutionError(
             f"{(lost or notes.warnings)[-1]} Check --start, --end and --systems against what "
@@ -30,11 +50,47 @@ def named_stations(
     return stations
 
 
+def _by_name(datasets: Sequence[xr.Dataset]) -> dict[str, list[xr.Dataset]]:
+    groups = defaultdict(list)
+    for dataset in datasets:
+        groups[station_name(dataset)].append(dataset)
+    return groups
+
+
+def _spelled_alike(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """``CP 2`` and ``CP-2`` are one station. Two receivers on one IGS monument are two."""
+    first: dict[str, str] = {}
+    spelling = {
+        name: name if LONG_NAME.fullmatch(name) else first.setdefault(site_key(name), name)
+        for name in sorted(_by_name(datasets))
+    }
+    return [one.assign_attrs(station=spelling[station_name(one)]) for one in datasets]
+
+
+def _part_receivers(datasets: Sequence[xr.Dataset], notes: Notes) -> list[xr.Dataset]:
+    """A name that two receivers carry at once is their maker's, so their files name them."""
+    named = []
+    for marker, parts in _by_name(datasets).items():
+        files = [text_attribute(part, "filename") for part in parts]
+        names = [name_after_file(file) if file else marker for file in files]
+        pairs = combinations(zip(names, parts, strict=True), 2)
+        if any(a != b and are_two_receivers(one, other) for (a, one), (b, other) in pairs):
+            notes.warn(
+                f"{listing(files)} are from different receivers, but have the marker name "
+                f"{marker}. They are called {listing(dict.fromkeys(names))}, after the files."
+            )
+            named += [p.assign_attrs(station=n) for n, p in zip(names, parts, strict=True)]
+        else:
+            named += parts
+    return named
+
+
 def name_by_files(
     datasets: Sequence[xr.Dataset], mobile: str | None, catalogue: Catalogue, notes: Notes
 ) -> list[xr.Dataset]:
     """A station takes its file's name where its marker's would give it no role, or another's."""
     markers = [station_name(dataset) for dataset in datasets]
+    mobile = mobile and (find_station(mobile, markers) or mobile)
     unknown = {name for name in markers if name not in catalogue}
     # Without --mobile, the one station that no catalogue holds is the mobile.
     idle = unknown - {mobile} if mobile or len(unknown) > 1 else set()
@@ -42,23 +98,77 @@ def name_by_files(
     for marker, dataset in zip(markers, datasets, strict=True):
         name = station_of_file(file_label(dataset))
         is_place = marker != mobile and is_place_name(str(dataset.attrs.get("marker_name", "")))
-        is_vague = marker in idle or (is_place and marker in catalogue)
-        if name and name not in markers and (name == mobile or (is_vague and name in catalogue)):
+        is_vague = marker in idle or (is_place and marker[:4] in catalogue and marker in unknown)
+        # A file's name has no room for the 2 of BRUX2 or the B of BASEB, and so says nothing.
+        is_cut = name == marker_label(marker) and re.search(r"\d|^\W*\w$", marker[4:])
+        is_free = name not in markers or (is_place and name == marker[:4])
+        is_wanted = name == mobile or (is_vague and name and name in catalogue)
+        if name and name != marker and is_free and is_wanted and not is_cut:
             notes.warn(f"The marker {marker} is taken to be {name}, after the name of its file.")
             dataset = dataset.assign_attrs(station=name)
         named.append(dataset)
     return named
 
 
+def _name_by_catalogue(
+    datasets: Sequence[xr.Dataset], catalogue: Catalogue, notes: Notes
+) -> list[xr.Dataset]:
+    """``Zimmerwald`` is ZIMM if its header has the DOMES number of ZIMM, or else its position."""
+    groups, named = _by_name(datasets), []
+    for marker, parts in groups.items():
+        code, is_place = marker[:4], is_place_name(marker)
+        is_alone = sum(name[:4] == code for name in groups) == 1
+        if is_alone and marker not in catalogue and (is_place or LONG_NAME.fullmatch(marker)):
+            domes, header_m = text_attribute(parts[0], "marker_number"), header_position(parts[0])
+            entries = [entry for entry in catalogue.entries(code) if entry.domes]
+            is_near = (
+                is_place
+                and header_m is not None
+                and any(
+                    np.linalg.norm(entry.position - header_m) < SAME_SITE_M for entry in entries
+                )
+            )
+            if is_near or any(entry.domes == domes for entry in entries):
+                notes.warn(f"The marker {marker} is taken to be {code} of the catalogue.")
+                named += [part.assign_attrs(station=code) for part in parts]
+                continue
+        named += parts
+    return named
+
+
+def _find(asked: str, groups: Mapping[str, Sequence[xr.Dataset]]) -> str | None:
+    """By its name, else by the name of one of its files, else by the marker name in them."""
+    if found := find_station(asked, groups):
+        return found
+    file = re.split(r"[/\\]", asked)[-1]
+
+    def owners(attribute: str, text: str, tidy: Callable[[str], str]) -> list[str]:
+        return [
+            name
+            for name, parts in groups.items()
+            if any(tidy(text_attribute(part, attribute)) == text for part in parts)
+        ]
+
+    names = (
+        owners("filename", whole_name(file), whole_name)
+        or owners("filename", site_key(file), lambda text: site_key(text.split(".")[0]))
+        or owners("filename", site_key(file), lambda text: site_key(name_after_file(text)))
+        or owners("marker_name", site_key(asked), site_key)
+    )
+    return names[0] if len(names) == 1 else None
+
+
 def choose_mobile(asked: str | None, names: Collection[str], catalogue: Catalogue) -> str:
+    """If ``names`` maps to the stations, ``asked`` may also be the name of a file."""
     listed = ", ".join(names)
     if asked is not None:
-        if asked not in names:
+        groups = {n: names[n].parts if isinstance(names, Mapping) else () for n in names}
+        if not (found := _find(asked, groups)):
             raise SolutionError(
                 f"The mobile {asked} is not among the stations with observations ({listed}). "
                 "Check --mobile, the marker name in its file, and the time window."
             )
-        return asked
+        return found
     unknown = [name for name in names if name not in catalogue]
     if len(unknown) != 1:
         cause = f"{', '.join(unknown)} are in no catalogue" if unknown else "all are catalogued"

@@ -14,6 +14,7 @@ from strf_plugin.inputs.keywords import NetworkKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import record
 from strf_plugin.inputs.reading import InputList, read_inputs
+from strf_plugin.labels import labelled
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import LINEAR_M, Campaign, Progress, gather
@@ -77,7 +78,9 @@ def check(
     turns, suspects = _search(campaign, notes, show)
     result = _dataset(campaign, turns, _verdicts(campaign, turns, suspects, notes))
     notes.emit()
-    return result.assign_attrs(record(checked, campaign.provenance, notes))
+    return labelled(result, campaign.labels).assign_attrs(
+        record(checked, campaign.provenance, notes)
+    )
 
 
 def _search(campaign: Campaign, notes: Notes, show: Progress) -> tuple[dict[str, Turn], list[str]]:

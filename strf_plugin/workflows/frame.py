@@ -10,7 +10,7 @@ from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.result_variables import axis_labels, labels, variable
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
-from strf_plugin.frame.clock_links import collect_links
+from strf_plugin.frame.clock_links import collect_links, linked_names
 from strf_plugin.frame.link_adjustment import (
     best_linked,
     link_clocks,
@@ -20,8 +20,9 @@ from strf_plugin.frame.link_adjustment import (
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.parsing import Moment, parse_moment
 from strf_plugin.inputs.reading import CATALOGUES, InputList, read_inputs
+from strf_plugin.labels import choose_labels
 from strf_plugin.threads import one_blas_thread
-from strf_plugin.wording import listing, station_label
+from strf_plugin.wording import find_station, listing, match_stations, standard_name, station_label
 
 LARGEST_OWN_CATALOGUE = 50
 """A catalogue up to this size lists a user's own fiducials; a longer one is a global solution."""
@@ -52,25 +53,34 @@ class Frame:
         given = read_inputs(inputs, Options(), notes, (*CATALOGUES, Kind.LINK_TABLE, Kind.CLOCK))
         self._catalogue = Catalogue.build(given.of(*CATALOGUES), notes)
         tables, files = given.of(Kind.LINK_TABLE), given.of(Kind.CLOCK)
+        listed = self._catalogue.stations
         if stations is None:
-            stations = _named(tables, "station", "reference")
-            if not stations or len(self._catalogue.stations) <= LARGEST_OWN_CATALOGUE:
-                stations |= set(self._catalogue.stations)
-            stations = stations or _named(files, "station")
-        names = [stations] if isinstance(stations, str) else stations
-        self.stations = tuple(sorted(set(map(station_label, names))))
-        if not self.stations:
+            stations = sorted(linked_names(tables))
+            if not stations or len(listed) <= LARGEST_OWN_CATALOGUE:
+                same = match_stations(stations, listed)
+                stations = [*listed, *(name for name in stations if name not in same)]
+            stations = stations or sorted(linked_names(files))
+        known = [*listed, *sorted(linked_names([*tables, *files]) - {*listed})]
+        asked = [stations] if isinstance(stations, str) else stations
+        self._names = sorted({find_station(name, known) or standard_name(name) for name in asked})
+        if not self._names:
             raise SolutionError("A frame needs a catalogue or clock links, and none was given.")
-        self._links = collect_links(tables, files, self.stations, notes)
-        self.reference = station_label(reference or best_linked(self._links, self.stations))
-        if self.reference not in self.stations:
+        self._labels = choose_labels(self._names, listed, station_label)
+        self.stations = tuple(self._labels.values())
+        self._links = collect_links(tables, files, self._names, notes)
+        found = find_station(reference or best_linked(self._links, self._names), self._names)
+        if found is None:
             raise UsageError(f"The reference {reference} is none of {listing(self.stations)}.")
+        self._reference, self.reference = found, self._labels[found]
         notes.emit()
 
     @property
     def links(self) -> tuple[str, ...]:
         """As ``STATION-REFERENCE``."""
-        return tuple(link.name for link in self._links)
+        return tuple(
+            "-".join(self._labels.get(end, end) for end in (link.station, link.reference))
+            for link in self._links
+        )
 
     def __repr__(self) -> str:
         counts = f"{len(self.stations)} stations, {len(self._links)} links"
@@ -83,7 +93,7 @@ class Frame:
         The covariance is zero where the catalogue states none.
         """
         notes, time = Notes(), parse_moment("epoch", epoch)
-        known = self._catalogue.locate(self.stations, time, notes)
+        known = self._catalogue.locate(self._names, time, notes)
         if not known:
             raise SolutionError(f"No catalogue holds any of {listing(self.stations)}.")
         notes.emit()
@@ -102,7 +112,7 @@ class Frame:
                 "frame": labels("station", [p.frame for p in places], "terrestrial frame"),
             },
             coords={
-                "station": labels("station", list(known), "fiducial"),
+                "station": labels("station", [self._labels[name] for name in known], "fiducial"),
                 **axis_labels("xyz", "xyz2"),
             },
             attrs={"epoch": str(time.astype("M8[s]")), "warnings": "\n".join(notes.warnings)},
@@ -118,8 +128,8 @@ class Frame:
         if given.dtype.kind != "M":
             given = np.array([parse_moment("time", moment) for moment in given.tolist()])
         times = given.astype("M8[ns]")
-        found = link_clocks(self._links, times, self.stations, self.reference)
-        report_gaps(self._links, np.isnan(found.offset_s), self.stations, self.reference, notes)
+        found = link_clocks(self._links, times, self._names, self._reference)
+        report_gaps(self._links, np.isnan(found.offset_s), self._names, self._reference, notes)
         report_misclosures(self._links, found, notes)
         notes.emit()
         grid, of_links = ("time", "station"), ("time", "link")
@@ -150,7 +160,3 @@ class Frame:
             },
             attrs={"reference": self.reference, "warnings": "\n".join(notes.warnings)},
         )
-
-
-def _named(datasets: Iterable[xr.Dataset], *columns: str) -> set[str]:
-    return {name for ds in datasets for c in columns for name in np.unique(ds[c].values).tolist()}

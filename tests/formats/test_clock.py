@@ -77,7 +77,8 @@ def test_a_file_cut_anywhere_in_its_last_record_gives_no_wrong_number():
 
 def test_two_clocks_that_share_four_characters_are_not_confused():
     notes = Notes()
-    assert not read(NEW.replace("BBBB00FRA", "AAAA01DEU"), notes).sizes["row"]
+    assert {*read(NEW.replace("BBBB00FRA", "AAAA10DEU"))["station"].values} == {"AAAA", "AAAA10DEU"}
+    assert not read(NEW.replace("BBBB00FRA", "AAAA00XYZ"), notes).sizes["row"]
     assert "several clocks are named AAAA" in notes.warnings[0]
 
 

@@ -27,6 +27,7 @@ from strf_plugin.formats.catalogues.solutions import (
 from strf_plugin.formats.fields import NO_TIME, day_of_year_time, number, report_damage
 from strf_plugin.formats.memory_cache import keepable
 from strf_plugin.formats.source import Source
+from strf_plugin.labels import read_legend
 from strf_plugin.wording import listing
 
 _ELEMENTS = {"STAX": 0, "STAY": 1, "STAZ": 2, "VELX": 3, "VELY": 4, "VELZ": 5}
@@ -65,8 +66,13 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     domes = dict(blocks.records("SITE/ID", _site))
     solutions = _solutions(blocks, estimates, domes, source, notes)
     frame = _frame(blocks, estimates, source, notes)
+    legend = read_legend(blocks.text("FILE/COMMENT"))
+    for solution in solutions:
+        solution.name = legend.get(solution.name, solution.name)
     dataset = solutions_dataset(solutions, source, "SINEX", frame).assign(
-        _equipment(blocks) | _post_seismic(estimates, domes, source, notes) | _pole(estimates)
+        _equipment(blocks, legend)
+        | _post_seismic(estimates, domes, source, notes)
+        | _pole(estimates)
     )
     report_damage(source, blocks.damaged, notes)
     if text.rfind("\n+") > text.rfind("\n-"):
@@ -210,13 +216,17 @@ def _table(dimension: str, columns: dict[str, type | str], rows: list[tuple]) ->
     }
 
 
-def _equipment(blocks: Blocks) -> dict:
+def _equipment(blocks: Blocks, legend: dict[str, str]) -> dict:
+    def mark(line: str) -> tuple[str, str]:
+        code, point, _ = _key(line)
+        return legend.get(code, code), point
+
     def antenna(line: str) -> tuple:
-        return (*_key(line)[:2], *_span(line), line[42:62].ljust(20))
+        return (*mark(line), *_span(line), line[42:62].ljust(20))
 
     def eccentricity(line: str) -> tuple:
         first, second, third = (number(line[start : start + 9]) for start in (45, 54, 63))
-        return (*_key(line)[:2], *_span(line), line[42:45], first, second, third)
+        return (*mark(line), *_span(line), line[42:45], first, second, third)
 
     shared: dict[str, type | str] = {"station": str, "point": str}
     shared |= {"start": "M8[ns]", "end": "M8[ns]"}

@@ -13,6 +13,7 @@ import pymap3d
 from strf_plugin.arrays import Floats
 from strf_plugin.formats.atomic import write_text
 from strf_plugin.formats.catalogues.solutions import DOMES
+from strf_plugin.labels import four_character_codes, legend_lines
 
 AGENCY = "STR"
 LINE_WIDTH = 80
@@ -39,12 +40,15 @@ class Site:
     """In the 20 columns of the IGS."""
     antenna_delta_m: tuple[float, ...] | None = None
     """Height, east and north."""
+    whole_name: str = ""
+    """If ``name`` is a label that shortens it."""
 
 
 def write_sinex(
     path: str | PathLike[str], site: Site, *, frame: str, software: str, comments: Iterable[str]
 ) -> None:
-    code = re.sub("[^!-~]", "_", site.name)[:4].ljust(4, "_")
+    code = four_character_codes([site.name])[site.name].ljust(4, "_")
+    legend = legend_lines({code: site.whole_name or site.name})
     start, end, epoch = map(_time, (site.start, site.end, site.epoch))
     span = f" {code}  A    1 P {start} {end}"
     now = _time(np.datetime64(datetime.now(UTC).replace(tzinfo=None)))
@@ -65,7 +69,9 @@ def write_sinex(
         "FILE/REFERENCE": [f"*{'INFO_TYPE':_<18} {'INFO':_<60}"]
         + [f" {key:18} {text}" for key, text in reference.items()],
         "FILE/COMMENT": [
-            f" {line}" for text in comments for line in textwrap.wrap(_ascii(text), LINE_WIDTH - 1)
+            f" {line}"
+            for text in [*legend, *comments]
+            for line in textwrap.wrap(_ascii(text), LINE_WIDTH - 1)
         ],
         "SITE/ID": _identity(code, site),
         **_equipment(span, site),
@@ -92,7 +98,7 @@ def _identity(code: str, site: Site) -> list[str]:
     place = f"{_sexagesimal(longitude_deg % 360)} {_sexagesimal(latitude_deg)} {height_m:7.1f}"
     return [
         "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_",
-        f" {code}  A {domes} P {code:22} {place}",
+        f" {code}  A {domes} P {site.whole_name or site.name:22.22} {place}",
     ]
 
 

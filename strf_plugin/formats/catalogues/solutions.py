@@ -1,7 +1,7 @@
 """The Dataset that every coordinate catalogue is read into, and the names of its frames.
 
-Along ``solution`` it has the fields of :class:`Solution`, and ``station``, the upper-case
-four-character name. Attributes are ``filename``, ``format`` and ``frame``.
+Along ``solution`` it has the fields of :class:`Solution`, ``station`` (its `standard_name`) and
+``site`` (its `site_key`). Attributes are ``filename``, ``format`` and ``frame``.
 """
 
 import re
@@ -14,7 +14,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.formats.fields import MAX_LABEL_CHARACTERS, NO_TIME
 from strf_plugin.formats.source import Source
-from strf_plugin.wording import station_label
+from strf_plugin.wording import site_key, standard_name
 
 UNKNOWN_FRAME = "unknown"
 DOMES = re.compile(r"\d{5}[MS]\d{3}")
@@ -65,10 +65,11 @@ def solutions_dataset(
     def labels(name: str) -> np.ndarray:
         return np.array([getattr(one, name)[:MAX_LABEL_CHARACTERS] for one in solutions], dtype=str)
 
-    stations = np.array([station_label(solution.name) for solution in solutions], dtype=str)
+    stations = np.array([standard_name(name) for name in labels("name").tolist()], dtype=str)
     return xr.Dataset(
         {
             "station": ("solution", stations),
+            "site": ("solution", np.array([site_key(name) for name in stations.tolist()], str)),
             **{key: ("solution", labels(key)) for key in ("name", "domes", "point", "number")},
             **{key: ("solution", column(key, "M8[ns]")) for key in ("epoch", "start", "end")},
             "estimated": ("solution", column("estimated", bool)),

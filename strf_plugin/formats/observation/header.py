@@ -63,7 +63,7 @@ class ObservationHeader:
 
     @property
     def station(self) -> str:
-        """Four characters of the marker name, or of the file name if the marker has none."""
+        """The name of the marker, or of the file if the marker has none."""
         return station_name(self.marker_name, self.filename)
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError
+from strf_plugin.wording import whole_name
 
 _STANDARD_NAME = re.compile(r"(\w{4})(\d{3}[a-x0](\d\d)?\.\d\d[od]|\d\d[a-z]{3}_[rsu]_)", re.I)
 
@@ -18,14 +19,14 @@ def station_of_file(filename: str) -> str | None:
 def is_place_name(marker_name: str) -> bool:
     """Such as ``Zimmerwald``, whose first four letters may be the code of another station."""
     word = (marker_name.split() or [""])[0]
-    return len(word) > 4 and word.isalpha()
+    return len(word) > 4 and word.isalpha() and not re.search(r"\d", whole_name(marker_name))
 
 
 def with_marker(dataset: xr.Dataset) -> xr.Dataset:
     """Add the coordinate ``marker`` along time."""
     if "time" not in dataset.dims or not (name := dataset.attrs.get("station")):
         return dataset
-    return dataset.assign_coords(marker=("time", np.full(dataset.sizes["time"], name, "U4")))
+    return dataset.assign_coords(marker=("time", np.full(dataset.sizes["time"], name)))
 
 
 def require_one_marker(dataset: xr.Dataset) -> None:

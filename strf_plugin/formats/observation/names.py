@@ -2,15 +2,35 @@
 
 import re
 
+from strf_plugin.formats.observation.marker import station_of_file
+from strf_plugin.wording import standard_name
+
 PLACEHOLDER = re.compile(
     r"\W*(|UNKNOWN\b.*|UNKN?|NONE|N/?A|DEFAULT\b.*|MARKER ?NAME|ANTENNA TYPE)\W*", re.IGNORECASE
 )
 
+_SUFFIXES = re.compile(r"(\.(\d\d[a-z]|[a-z][a-z0-9]*))+$", re.IGNORECASE)
+_TAIL = re.compile(
+    r"(?<=.)([_ -]+(obs|raw|rinex|log|static|(19|20)\d\d[-_]?\d\d[-_]?\d.*))+$", re.IGNORECASE
+)
+"""What follows the station in a file's name: the kind of the file, or its date."""
+
 
 def station_name(marker_name: str, filename: str) -> str:
-    names = [filename] if PLACEHOLDER.fullmatch(marker_name) else [marker_name, filename]
-    letters = (re.sub("[^A-Z0-9]", "", name.split(".")[0].upper()) for name in names)
-    return next(filter(None, letters), "NONE")[:4]
+    """The marker's whole name, or the file's if the marker has none."""
+    if PLACEHOLDER.fullmatch(marker_name):
+        return name_after_file(filename)
+    # Converters put the name of the raw log here.
+    is_file = re.search(r"\.(\d\d[a-z_]|[a-z][a-z0-9]{2})$", marker_name, re.IGNORECASE)
+    return name_after_file(marker_name) if is_file else standard_name(marker_name)
+
+
+def name_after_file(filename: str) -> str:
+    """``BASE`` for ``base.obs``, ``base_20240414.obs.gz`` and ``base1050.24o``."""
+    filename = re.split(r"[/\\]", filename)[-1]
+    stem = _TAIL.sub("", _SUFFIXES.sub("", filename))
+    code = station_of_file(filename)
+    return standard_name(filename[:9] if code and filename[9:10] == "_" else code or stem) or "NONE"
 
 
 def igs_antenna_type(text: str) -> str:

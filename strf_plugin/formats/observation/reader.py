@@ -109,7 +109,7 @@ def report_header(header: ObservationHeader, notes: Notes) -> None:
         notes.remark(f"{name}: the receiver's own clock offsets are applied to the data")
     if not header.is_named:
         notes.remark(f"{name}: the marker has no name; it is called {header.station}")
-    elif station_of_file(name) not in (None, header.station):
+    elif station_of_file(name) not in (None, header.station[:4]):
         notes.remark(f"{name}: its marker is {header.station}, unlike the name of the file")
 
 

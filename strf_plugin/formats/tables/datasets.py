@@ -12,7 +12,7 @@ from strf_plugin.formats.tables.cells import satellite_label
 from strf_plugin.formats.tables.columns import SECONDS
 from strf_plugin.formats.tables.measurements import MAX_TIME_DIFFERENCE_S
 from strf_plugin.formats.tables.spreadsheet import MAX_ROWS
-from strf_plugin.wording import station_label
+from strf_plugin.wording import standard_name
 
 COLUMNS = {
     Kind.DELAY_TABLE: ("time", "sv", "station", "delay"),
@@ -56,7 +56,7 @@ def as_rows(dataset: xr.Dataset, kind: Kind, name: str, notes: Notes) -> xr.Data
     columns["time"] = columns["time"].astype("M8[ns]")
     for key in keys[1:]:
         texts, which = np.unique(columns[key].astype(str), return_inverse=True)
-        tidy = satellite_label if key == "sv" else station_label
+        tidy = satellite_label if key == "sv" else standard_name
         columns[key] = np.array([tidy(text) for text in texts.tolist()], str)[which]
     _check(columns, role, name)
     kept = {key: dataset.attrs[key] for key in ("mobile", "from_gnss") if key in dataset.attrs}

@@ -17,7 +17,7 @@ from strf_plugin.formats.tables.cells import (
 )
 from strf_plugin.formats.tables.headings import open_sheet
 from strf_plugin.formats.tables.spreadsheet import Sheet
-from strf_plugin.wording import station_label
+from strf_plugin.wording import standard_name
 
 MAX_TIME_DIFFERENCE_S = 1.0
 """Receiver clocks and delays stay within tens of milliseconds; more is another unit."""
@@ -26,9 +26,9 @@ MAX_TIME_DIFFERENCE_S = 1.0
 def read_link_table(source: Source, notes: Notes) -> xr.Dataset:
     """``time`` (GPS), ``station``, ``reference``, ``offset`` and any ``sigma``, along ``row``."""
     sheet = open_sheet(source, "links", notes)
-    labels = {role: read_labels(sheet, role, station_label) for role in ("station", "reference")}
+    labels = {role: read_labels(sheet, role, standard_name) for role in ("station", "reference")}
     same = (labels["station"] == labels["reference"]) & (labels["station"] != "")
-    refuse(sheet, same, "reference", "is the station itself in its first four characters")
+    refuse(sheet, same, "reference", "is the station itself")
     # A result's own table of clocks says which signals define them.
     from_gnss = "signals" in sheet.heading.titles
     return _measurements(sheet, labels, "offset", notes).assign_attrs(from_gnss=int(from_gnss))
@@ -39,7 +39,7 @@ def read_delay_table(source: Source, notes: Notes) -> xr.Dataset:
     sheet = open_sheet(source, "delays", notes)
     labels = {
         "sv": read_labels(sheet, "sv", satellite_label),
-        "station": read_labels(sheet, "station", station_label),
+        "station": read_labels(sheet, "station", standard_name),
     }
     refuse(sheet, labels["sv"] == "?", "sv", "is not a satellite; write it as G05")
     return _measurements(sheet, labels, "delay", notes)

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
+from strf_plugin.formats.catalogues.solutions import Solution
 from strf_plugin.frame.catalogue.matching import choose, report
 from strf_plugin.frame.catalogue.position import StationPosition, station_position
 from strf_plugin.frame.catalogue.propagation import Candidate, frames_agree, move, solutions_of
-from strf_plugin.wording import station_label
+from strf_plugin.wording import listing, marker_label, site_key
 
 __all__ = ["Catalogue", "StationPosition"]
 
@@ -41,7 +43,23 @@ class Catalogue:
         return cls(ordered, tuple(sorted(names)))
 
     def __contains__(self, name: str) -> bool:
-        return station_label(name) in self.stations
+        return site_key(name) in self._sites
+
+    @cached_property
+    def _sites(self) -> set[str]:
+        return set(map(site_key, self.stations))
+
+    def entries(self, name: str) -> list[Solution]:
+        """As the files have them, at their own epochs."""
+        return [one for ds in _with_positions(self._datasets) for one in solutions_of(ds, name)]
+
+    def warn_of_namesakes(self, name: str, notes: Notes) -> None:
+        """For a station without an entry, name those that a user may have meant for it."""
+        if alike := [n for n in self.stations if marker_label(n) == marker_label(name)]:
+            notes.warn(
+                f"{name} is in no catalogue, and does not get the coordinates of {listing(alike)}. "
+                "If it is the same mark, give it the same name."
+            )
 
     def locate(
         self,
@@ -59,7 +77,7 @@ class Catalogue:
         """
         chosen = {}
         for name in sorted(name for name in set(names) if name in self):
-            candidates = self._candidates(station_label(name), time)
+            candidates = self._candidates(name, time)
             number, header_m = (domes or {}).get(name) or "", (near_m or {}).get(name)
             if best := choose(name, candidates, number, header_m, notes):
                 chosen[name] = best

@@ -12,6 +12,7 @@ from strf_plugin.formats.catalogues.solutions import DOMES, UNKNOWN_FRAME, frame
 from strf_plugin.frame.catalogue.propagation import (
     Candidate,
 )
+from strf_plugin.wording import LONG_NAME
 
 STALE_YR = 0.25
 """In this time a typical station moves by 7 mm, about the accuracy of a day's solution."""
@@ -47,7 +48,7 @@ def _identified(
     name: str, candidates: list[Candidate], domes: str, notes: Notes
 ) -> list[Candidate]:
     """Those that the long name and the DOMES number do not rule out."""
-    if len(name) == 9:
+    if LONG_NAME.fullmatch(name.upper()):
         other = candidates[0]
         candidates = [c for c in candidates if not _other_long_name(c.solution.name, name.upper())]
         if not candidates:
@@ -71,9 +72,7 @@ def _identified(
 
 def _other_long_name(listed: str, asked: str) -> bool:
     """Of nine characters, the sixth counts the receivers on one mark."""
-    return (
-        len(listed) == 9 and " " not in listed and listed[:5] + listed[6:] != asked[:5] + asked[6:]
-    )
+    return bool(LONG_NAME.fullmatch(listed)) and listed[:5] + listed[6:] != asked[:5] + asked[6:]
 
 
 def _nearby(candidates: list[Candidate], near_m: Floats | None) -> list[Candidate]:

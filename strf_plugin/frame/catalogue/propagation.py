@@ -10,6 +10,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, Solution, frame_family
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import YEAR
+from strf_plugin.wording import site_key, standard_name
 
 PLATE_SPEED_M_YR = 0.03
 """Typical of a station in the ITRF: the error of leaving out its velocity."""
@@ -71,7 +72,10 @@ def years_outside(time: np.datetime64, start: np.datetime64, end: np.datetime64)
 
 
 def solutions_of(catalogue: xr.Dataset, station: str) -> list[Solution]:
-    rows = np.flatnonzero(catalogue.variables["station"].values == station)
+    """Those spelled as ``station``, else those under another name of its mark."""
+    rows = np.flatnonzero(catalogue.variables["station"].values == standard_name(station))
+    if not rows.size:
+        rows = np.flatnonzero(catalogue.variables["site"].values == site_key(station))
     columns = {name: catalogue.variables[name].values for name in Solution.__dataclass_fields__}
     return [Solution(**{name: values[row] for name, values in columns.items()}) for row in rows]
 
@@ -109,7 +113,7 @@ def _with_velocity(solution: Solution, crd: xr.Dataset, others: Sequence[xr.Data
     for vel in files:
         rows = [
             row
-            for row in solutions_of(vel, solution.name[:4].strip())
+            for row in solutions_of(vel, solution.name)
             if row.name == solution.name or len(min(row.name, solution.name, key=len)) == 4
         ]
         if rows:
@@ -136,7 +140,7 @@ def _post_seismic(
             continue
         domes = dataset["term_domes"].values
         same_mark = (domes == solution.domes) | (domes == "") | (not solution.domes)
-        same_name = dataset["term_station"].values == solution.name[:4]
+        same_name = dataset["term_station"].values == site_key(solution.name)
         chosen = same_name & same_mark & (dataset["term_time"].values < time)
         if chosen.any() and frames_agree(dataset, catalogue):
             local_m = _deformation_m(dataset.isel(term=chosen), time)

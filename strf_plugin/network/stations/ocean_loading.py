@@ -1,5 +1,6 @@
 """Find a station's ocean loading coefficients among BLQ files."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import geodetic
-from strf_plugin.wording import station_label
+from strf_plugin.wording import site_key
 
 SAME_LOADING_M = 10e3
 """Loading changes by well under a millimetre over this distance, so one set serves a site."""
@@ -22,10 +23,10 @@ def loading_coefficients(
     An entry of the station's name is used unless the file places it elsewhere. Failing that, an
     entry of any name at the same site is used.
     """
-    name = station_label(station)
+    name, key = station, site_key(station)
     usable, namesakes = [], []
     for blq in blq_datasets:
-        named = np.array([station_label(text) == name for text in blq["name"].values])
+        named = np.array([_is_named(text, key) for text in blq["name"].values])
         distance_m = _distances_m(blq, position_m)
         elsewhere, here = distance_m > SAME_LOADING_M, distance_m <= SAME_LOADING_M
         namesakes += [(far_m, blq.attrs["filename"]) for far_m in distance_m[named & elsewhere]]
@@ -34,7 +35,7 @@ def loading_coefficients(
             usable.append(((*rank, blq.attrs["filename"], site), blq.isel(site=site)))
     if usable:
         entry = min(usable, key=lambda item: item[0])[1]
-        if station_label(entry["name"].item()) != name:
+        if not _is_named(entry["name"].item(), key):
             notes.remark(f"{name}: ocean loading is that of its neighbour {entry['name'].item()}")
         return entry["amplitude"].values, entry["phase"].values
     if namesakes:
@@ -46,6 +47,11 @@ def loading_coefficients(
     elif blq_datasets:
         notes.warn(f"{name}: is in no BLQ file, so ocean loading is not applied to it")
     return None
+
+
+def _is_named(text: str, key: str) -> bool:
+    """A code may be followed by the name of its place."""
+    return key in (site_key(text), site_key(re.sub(r"^(\w{4}) +[^\d\s]{2}.*", r"\1", text)))
 
 
 def _distances_m(blq: xr.Dataset, position_m: Floats) -> Floats:

@@ -8,7 +8,9 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import StrfError, UsageError
+from strf_plugin.labels import whole_names
 from strf_plugin.reporting.figures import ACCENT, COLOURS, plain
+from strf_plugin.wording import find_station
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,9 +41,9 @@ def station_names(result: xr.Dataset) -> list[str]:
 
 def choose(result: xr.Dataset, station: str) -> str:
     names = station_names(result)
-    for name in (station, station[:4].upper()):
-        if name in names:
-            return name
+    labels = {whole_names(result).get(name, name): name for name in names}
+    if found := find_station(station, labels):
+        return labels[found]
     raise UsageError(f"The result has no station {station}; it has {', '.join(names)}.")
 
 

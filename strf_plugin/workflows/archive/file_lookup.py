@@ -3,17 +3,20 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
+from strf_plugin.formats.observation.names import name_after_file
 from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import POLE_REACH, Catalogue
 from strf_plugin.frame.catalogue.matching import STALE_YR
 from strf_plugin.frame.catalogue.position import StationPosition
 from strf_plugin.inputs.reading import CATALOGUE_READERS
+from strf_plugin.wording import LONG_NAME, site_key
 from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S, moment
 from strf_plugin.workflows.archive.index import Entry
 
@@ -68,6 +71,7 @@ def covered_s(entries: Iterable[Entry], start_s: int, end_s: int, reach_s: int =
 
 class Holdings:
     def __init__(self, entries: Sequence[Entry]) -> None:
+        entries = _with_station_names(entries)
         sound = (entry for entry in entries if not entry.error)
         distinct = {entry.checksum or entry.path: entry for entry in sound}.values()
         kinds, stations = defaultdict(list), defaultdict(list)
@@ -92,25 +96,55 @@ class Holdings:
         self._moving = Timeline(e for e in dated if e.has_velocities)
         self._static = Timeline(e for e in dated if not e.has_velocities)
         self._models = kinds[Kind.ANTEX] + kinds[Kind.BLQ]
-        self.catalogued = _names(catalogues)
-        self._lasting = _names([*self._timeless, *self._moving.entries])
+        self.listed = _listed(catalogues)
+        self._spellings = defaultdict(list)
+        for name in self.stations:
+            self._spellings[site_key(name)].append(name)
+        self._held = cache(self._held_by)
+        self.catalogued = self._names(catalogues)
+        self._lasting = self._names([*self._timeless, *self._moving.entries])
         self._in_static, self._in_moving = (
-            _names(self._static.entries),
-            _names(self._moving.entries),
+            self._names(self._static.entries),
+            self._names(self._moving.entries),
         )
         self.place_m = cache(self._place_m)
+
+    def _held_by(self, listed: str) -> set[str]:
+        """The stations with files, of those that a catalogue's entry lists."""
+        return {name for one in listed.split() for name in self._spellings.get(site_key(one), ())}
+
+    def _names(self, catalogues: Iterable[Entry]) -> set[str]:
+        return set().union(*map(self._held, {entry.stations for entry in catalogues}))
+
+    def _nearest(
+        self, catalogues: Timeline, names: set[str], time_s: int, count: int
+    ) -> list[Entry]:
+        """For each name the ``count`` nearest files that hold it, and any that are as near."""
+        found, wanted, previous_s = [], dict.fromkeys(names, count), -1
+        for apart_s, entry in catalogues.nearest_first(time_s):
+            if apart_s > previous_s:
+                wanted = {name: left for name, left in wanted.items() if left > 0}
+                previous_s = apart_s
+            if not wanted:
+                break
+            if held := wanted.keys() & self._held(entry.stations):
+                found.append(entry)
+                wanted |= {name: wanted[name] - 1 for name in held}
+        return found
 
     def current(self, time_s: int) -> set[str]:
         """The stations whose catalogue position holds at that date."""
         near = self._static.during(time_s, time_s + 1, round(STALE_YR * 365.25 * DAY_S))
-        return self._lasting | _names(near)
+        return self._lasting | self._names(near)
 
     def catalogues(self, names: Collection[str], time_s: int) -> list[Entry]:
         """Those without a date, and for each station the nearest in time that hold it."""
         return [
             *self._timeless,
-            *_nearest(self._static, self._in_static & {*names}, time_s, 1),
-            *_nearest(self._moving, self._in_moving & {*names}, time_s, MOST_VELOCITY_CATALOGUES),
+            *self._nearest(self._static, self._in_static & {*names}, time_s, 1),
+            *self._nearest(
+                self._moving, self._in_moving & {*names}, time_s, MOST_VELOCITY_CATALOGUES
+            ),
         ]
 
     def locate(self, name: str, time_s: int, near_m: Floats | None) -> StationPosition | None:
@@ -162,19 +196,28 @@ def _maker(entry: Entry) -> str:
     return entry.name[:4].upper()
 
 
-def _names(catalogues: Iterable[Entry]) -> set[str]:
+def _listed(catalogues: Iterable[Entry]) -> set[str]:
     return set(" ".join({entry.stations for entry in catalogues}).split())
 
 
-def _nearest(catalogues: Timeline, names: set[str], time_s: int, count: int) -> list[Entry]:
-    """For each name the ``count`` nearest files that hold it, and any that are as near."""
-    found, wanted, previous_s = [], dict.fromkeys(names, count), -1
-    for apart_s, entry in catalogues.nearest_first(time_s):
-        if apart_s > previous_s:
-            wanted, previous_s = {name: left for name, left in wanted.items() if left > 0}, apart_s
-        if not wanted:
-            break
-        if held := wanted.keys() & entry.stations.split():
-            found.append(entry)
-            wanted |= {name: wanted[name] - 1 for name in held}
-    return found
+def _with_station_names(entries: Sequence[Entry]) -> list[Entry]:
+    """One spelling for each station, and the files' names where receivers share a name."""
+    groups, named = defaultdict(list), []
+    for entry in entries:
+        if entry.kind == Kind.OBSERVATION and (name := entry.stations):
+            groups[name if LONG_NAME.fullmatch(name) else site_key(name)].append(entry)
+        else:
+            named.append(entry)
+    for files in groups.values():
+        files.sort(key=lambda entry: entry.first_s or 0)
+        is_shared = any(
+            (later.first_s or 0) < (one.last_s or 0)
+            and one.position_m != later.position_m
+            and name_after_file(one.name) != name_after_file(later.name)
+            for one, later in pairwise(files)
+        )
+        spelling = min(entry.stations for entry in files)
+        for entry in files:
+            name = name_after_file(entry.name) if is_shared else spelling
+            named.append(entry if entry.stations == name else entry._replace(stations=name))
+    return named

@@ -244,7 +244,7 @@ def _catalogue(catalogue: xr.Dataset) -> dict[str, Any]:
     if not catalogue.sizes.get("solution") or catalogue.attrs["format"] == "VEL":
         return {}  # Velocities and post-seismic terms complete other files, at any date.
     facts: dict[str, Any] = {
-        "stations": " ".join(np.unique(catalogue["station"].values)),
+        "stations": " ".join(n.replace(" ", "_") for n in np.unique(catalogue["station"].values)),
         "has_velocities": bool(catalogue["velocity"].notnull().any()),
     }
     if catalogue["epoch"].notnull().all():

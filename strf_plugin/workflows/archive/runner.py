@@ -7,19 +7,23 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import timedelta
 from numbers import Integral
+from pathlib import PurePath
 from typing import Any, Unpack
 
 import numpy as np
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.formats.kinds import LISTED_FILES, Kind, PathName
+from strf_plugin.formats.observation.names import name_after_file
 from strf_plugin.inputs.keywords import ArchiveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import as_list
+from strf_plugin.labels import choose_labels
 from strf_plugin.solution import replacements
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.wording import find_station
 from strf_plugin.workflows.archive import worker_pools
 from strf_plugin.workflows.archive.file_lookup import Holdings
 from strf_plugin.workflows.archive.index import Entry, build_index
@@ -92,6 +96,8 @@ def archive(
         entries = build_index(paths, store.index_path, notes, progress, save=not dry_run)
         _report_files(entries, notes)
         holdings = Holdings(entries)
+        if checked.reference is not None:
+            checked = replace(checked, reference=_station(checked.reference, holdings))
         checked = replacements.match_names(checked, holdings.stations)
         planner = Planner(holdings, checked, window_s, max_fiducials, software())
         mobiles = _mobiles(mobile, planner)
@@ -146,21 +152,36 @@ def _report_files(entries: list[Entry], notes: Notes) -> None:
 
 def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
     stations, catalogued = planner.holdings.stations, planner.catalogued
-    listed = ", ".join(list(stations)[:LISTED_STATIONS]) + ", ..." * (
-        len(stations) > LISTED_STATIONS
-    )
     if not stations:
         raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
     given = [asked] if isinstance(asked, str) else list(asked or ())
-    names = [str(Options.of(mobile=name).mobile) for name in given]
+    names = [_station(str(Options.of(mobile=name).mobile), planner.holdings) for name in given]
     if not names and len(names := [name for name in stations if name not in catalogued]) != 1:
-        raise SolutionError(f"Which of {listed} is the mobile? Name it with --mobile.")
-    for name in (*names, planner.options.reference):
-        if name is not None and name not in stations:
-            raise SolutionError(
-                f"{name} is not among the stations with files ({listed}); check it."
-            )
+        raise SolutionError(f"Which of {_listing(stations)} is the mobile? Name it with --mobile.")
     return list(dict.fromkeys(names))
+
+
+def _station(asked: str, holdings: Holdings) -> str:
+    """By its name, or by that of one of its files."""
+    if found := find_station(asked, holdings.stations):
+        return found
+    file = PurePath(asked).name
+    owners = {
+        entry.stations
+        for entry in holdings.observations.entries
+        if file in (entry.name.upper(), name_after_file(entry.name))
+    }
+    if len(owners) != 1:
+        raise SolutionError(
+            f"{asked} is not among the stations with files ({_listing(holdings.stations)}); "
+            "check it."
+        )
+    return owners.pop()
+
+
+def _listing(stations: Iterable[str]) -> str:
+    names = list(stations)
+    return ", ".join(names[:LISTED_STATIONS]) + ", ..." * (len(names) > LISTED_STATIONS)
 
 
 class _Job:
@@ -170,13 +191,18 @@ class _Job:
         self.store, self.planner, self.run = store, planner, run
         self.notes, self.progress = notes, progress
         self._starts_s: dict[str, list[int]] = {}
+        self._names: dict[str, str] = {}
+        """Of the mobiles, by their labels."""
         self._former: dict[tuple[str, int], str] = {}
 
     def schedule(self, mobiles: list[str]) -> None:
+        holdings = self.planner.holdings
+        proposed = choose_labels(holdings.stations, holdings.listed)
         for name in mobiles:
-            self._starts_s[name] = self.planner.starts_s(name, self.notes)
-            self.run.counts[name] = Counter()
-        if idle := ", ".join(name for name in mobiles if not self._starts_s[name]):
+            self._names[label := self.store.label_of(name, proposed[name])] = name
+            self._starts_s[label] = self.planner.starts_s(name, self.notes)
+            self.run.counts[label] = Counter()
+        if idle := ", ".join(label for label, starts_s in self._starts_s.items() if not starts_s):
             message = f"No window holds data of {idle}; check --start and --end."
             if not any(self._starts_s.values()):
                 raise SolutionError(message)
@@ -218,10 +244,13 @@ class _Job:
     def _stale(self) -> Iterator[Window]:
         is_dry = self.run.dry_run
         for mobile, starts_s in self._starts_s.items():
-            if starts_s and not is_dry and mobile not in self.store.manifest()["mobiles"]:
-                self.store.set_apriori(mobile, self._apriori(mobile, starts_s[0]))
+            name = self._names[mobile]
+            if starts_s and not is_dry:
+                self.store.set_name(mobile, name)
+                if mobile not in self.store.manifest()["mobiles"]:
+                    self.store.set_apriori(mobile, self._apriori(name, starts_s[0]))
             records = self.store.records(mobile)
-            for window in self.planner.windows(mobile, starts_s):
+            for window in self.planner.windows(name, starts_s, mobile):
                 former = records.get(stamp(window), "")
                 if former == record_name(window, "solved"):
                     self._count(window, Outcome("kept"))

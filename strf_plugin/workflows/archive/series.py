@@ -15,7 +15,7 @@ from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.threads import one_blas_thread
-from strf_plugin.wording import station_label
+from strf_plugin.wording import find_station, marker_label
 from strf_plugin.workflows.archive.clocks import clock_variables
 from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
 from strf_plugin.workflows.archive.window_solution import LONGEST_MESSAGE
@@ -63,7 +63,15 @@ def open_archive(store: PathName, mobile: str | Iterable[str] | None = None) -> 
     manifest = opened.manifest()
     held = list(manifest["mobiles"])
     asked = held if mobile is None else [mobile] if isinstance(mobile, str) else mobile
-    names = list(dict.fromkeys(map(station_label, asked)))
+    by_name = {opened.names().get(label, label): label for label in held}
+
+    def find(name: str) -> str:
+        if found := find_station(name, by_name):
+            return by_name[found]
+        # A store of 0.1.0 knows four characters alone.
+        return name if name in held or marker_label(name) in opened.names() else marker_label(name)
+
+    names = list(dict.fromkeys(held if mobile is None else map(find, asked)))
     if not names or not set(names) <= set(held):
         raise UsageError(f"{opened.path} holds {', '.join(held) or 'no mobile'}; name one of them.")
     parts = [collect(opened, name) for name in names]

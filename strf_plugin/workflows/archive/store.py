@@ -17,6 +17,8 @@ from typing import IO, Any
 from strf_plugin.errors import FormatError, StrfError, UsageError
 from strf_plugin.formats.atomic import atomic_path, write_text
 from strf_plugin.formats.kinds import PathName
+from strf_plugin.labels import file_safe
+from strf_plugin.wording import LONG_NAME, site_key
 from strf_plugin.workflows.archive.window_solution import Outcome
 from strf_plugin.workflows.archive.windows import Window
 
@@ -111,6 +113,27 @@ class Store:
         """``position`` and ``source``."""
         return self.manifest()["mobiles"].get(mobile)
 
+    def names(self) -> dict[str, str]:
+        """The whole name of each mobile by its label. Stores of 0.1.0 record none."""
+        return self.manifest().get("names", {}) if self.exists else {}
+
+    def label_of(self, name: str, proposed: str) -> str:
+        """A series keeps its label when more stations come, and never takes in another mark."""
+        names = self.names()
+        own = (label for label, held in names.items() if site_key(held) == site_key(name))
+        exact = (label for label, held in names.items() if held == name)
+        if found := next(exact if LONG_NAME.fullmatch(name) else own, None):
+            return found
+        if name in names:
+            raise UsageError(
+                f"{name} is the label of {names[name]} in {self.path}; choose another store."
+            )
+        return name if proposed in names else proposed
+
+    def set_name(self, mobile: str, name: str) -> None:
+        if mobile not in (names := self.names()):
+            self._write(self.manifest() | {"names": names | {mobile: name}})
+
     def set_apriori(self, mobile: str, apriori: dict[str, Any] | None) -> None:
         manifest = self.manifest()
         manifest["mobiles"] = dict(sorted({**manifest["mobiles"], mobile: apriori}.items()))
@@ -120,10 +143,10 @@ class Store:
         write_text(self._manifest_path, json.dumps(manifest, indent=1) + "\n")
 
     def series_path(self, mobile: str) -> Path:
-        return self.path / f"{mobile}.nc"
+        return self.path / f"{file_safe(mobile)}.nc"
 
     def folder(self, mobile: str) -> Path:
-        return self.path / "windows" / mobile
+        return self.path / "windows" / file_safe(mobile)
 
     def records(self, mobile: str, *, tidy: bool = False) -> dict[str, str]:
         """The file name of each window by its `stamp`, in order. Of several, the newest counts.

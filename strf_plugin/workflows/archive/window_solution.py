@@ -60,7 +60,8 @@ def solve_window(window: Window) -> Outcome:
 
 def _solve(window: Window) -> xr.Dataset | None:
     """As `solve`, and if that fails once more without the files that cannot be read."""
-    own = [e for e in window.files if e.kind == Kind.OBSERVATION and e.stations == window.mobile]
+    name = window.options.mobile
+    own = [e for e in window.files if e.kind == Kind.OBSERVATION and e.stations == name]
     try:
         return _attempt(window, list(window.files), [])
     except StrfError as failure:
@@ -123,7 +124,7 @@ def _about_files(window: Window, lines: list[str]) -> list[str]:
 def _pack(window: Window, result: xr.Dataset) -> Outcome:
     warnings = result.attrs["warnings"].splitlines()
     message = " ".join(f"{line.rstrip('.')}." for line in _about_files(window, warnings))
-    row = _row(result, window.mobile) | {
+    row = _row(result, result.attrs["mobile"]) | {
         "message": message[:LONGEST_MESSAGE],
         "warning_count": len(warnings),
         "recipe": window.recipe,

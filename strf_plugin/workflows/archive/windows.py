@@ -113,14 +113,17 @@ class Planner:
             )
         return whole
 
-    def windows(self, mobile: str, starts_s: list[int]) -> Iterator[Window]:
+    def windows(self, mobile: str, starts_s: list[int], label: str = "") -> Iterator[Window]:
+        """``label`` is the mobile's in the store, if that is not its name."""
         for start_s in starts_s:
             end_s = start_s + self.window_s
             options = replace(self.options, mobile=mobile, start=moment(start_s), end=moment(end_s))
-            yield self._equip(Window(mobile, start_s, end_s, options, self.software))
+            yield self._equip(
+                Window(label or mobile, start_s, end_s, options, self.software), mobile
+            )
 
-    def _equip(self, window: Window) -> Window:
-        holdings, mobile = self.holdings, window.mobile
+    def _equip(self, window: Window, mobile: str) -> Window:
+        holdings = self.holdings
         own = holdings.stations[mobile].during(window.start_s, window.end_s)
         if all(entry.error for entry in own):
             return replace(window, files=tuple(own), missing=own[0].error)

@@ -11,6 +11,7 @@ from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.result_variables import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.frame.catalogue.matching import SAME_SITE_M
 from strf_plugin.inputs.reading import InputList, as_list
+from strf_plugin.labels import labelled, unlabelled, whole_names
 from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.threads import one_blas_thread
@@ -62,6 +63,8 @@ def compare(
             else "Give other solutions to compare with, or --standard and the result's inputs."
         )
     result, notes = require_solution(open_result(result), label(result)), Notes()
+    labels_by_name = {name: short for short, name in whole_names(result).items()}
+    result = unlabelled(result)
     ours = from_result(result, str(result.attrs.get("mobile", "MOST")))
     found, clocks = (
         ([], []) if others is None else read_others(result, ours, as_list(others), notes)
@@ -77,13 +80,14 @@ def compare(
     for line in Notes.of(result.attrs).warnings:
         notes.remark(f"The result warns: {line}")
     notes.emit()
-    return comparison.assign_attrs(
+    comparison = comparison.assign_attrs(
         format_version=FORMAT_VERSION,
         mobile=ours.name,
         frame=ours.frame,
         epoch=_date(ours.epoch),
         **notes.attributes(),
     )
+    return labelled(comparison, labels_by_name)
 
 
 def _distinct(found: Sequence[Estimate]) -> list[Estimate]:

@@ -12,6 +12,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.result_variables import labels, variable
+from strf_plugin.frame.clock_links import respelled
 from strf_plugin.models.timescales import to_gps
 from strf_plugin.wording import listing
 
@@ -46,6 +47,7 @@ def against_records(
     if "clock_offset" not in result:
         notes.warn(f"{source}: the result holds no clocks to compare with it.")
         return []
+    rows = respelled(rows, result["station"].values.tolist())
     found = [one for scale in _time_scales(result, rows) for one in _pairs(result, scale, source)]
     if not found:
         notes.warn(

@@ -8,7 +8,8 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats import clock, pos, tables
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
-from strf_plugin.wording import listing
+from strf_plugin.labels import unlabelled
+from strf_plugin.wording import listing, match_stations
 from strf_plugin.workflows.compare import clocks, positions
 from strf_plugin.workflows.open_result import label, open_result, require_solution
 
@@ -29,7 +30,8 @@ def read_others(
     for kind, name, content in entries:
         if kind is Kind.NETCDF:
             found.append(positions.from_result(content, name))
-            if (mobile := content.attrs.get("mobile", ours.name)) != ours.name:
+            mobile = content.attrs.get("mobile", ours.name)
+            if not (match_stations([mobile], [ours.name]) or match_stations([ours.name], [mobile])):
                 notes.warn(f"{name} is a solution of {mobile}, and the result one of {ours.name}.")
             if "clock_offset" in content and "clock_offset" in result:
                 # Results of different days share no clocks, and that is no cause for a warning.
@@ -49,7 +51,11 @@ def read_others(
 
 def _read(given: Sequence[Input], notes: Notes) -> list[tuple[Kind, str, xr.Dataset]]:
     def solution(item: Input) -> tuple[Kind, str, xr.Dataset]:
-        return Kind.NETCDF, label(item), require_solution(open_result(item), label(item))
+        return (
+            Kind.NETCDF,
+            label(item),
+            unlabelled(require_solution(open_result(item), label(item))),
+        )
 
     entries, useless = [], []
     for item in given:

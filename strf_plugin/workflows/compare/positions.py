@@ -14,6 +14,7 @@ from strf_plugin.frame import transformations
 from strf_plugin.frame.catalogue import matching as station_choice
 from strf_plugin.frame.catalogue.propagation import PLATE_SPEED_M_YR, move, solutions_of
 from strf_plugin.models.timescales import YEAR
+from strf_plugin.wording import match_stations
 
 NEGLIGIBLE_YR = 0.001 / PLATE_SPEED_M_YR
 """In this time, twelve days, a typical station moves by a millimetre."""
@@ -69,9 +70,15 @@ def from_catalogue(
 ) -> Estimate | None:
     """``others`` may hold its velocities and post-seismic terms."""
     source = catalogue.attrs["filename"]
-    candidates = [
-        move(s, catalogue, others, ours.epoch) for s in solutions_of(catalogue, ours.name)
-    ]
+    solutions = solutions_of(catalogue, ours.name)
+    if not solutions:
+        # Other programs, and results of 0.1.0, have only four characters of a name.
+        listed = np.unique(catalogue["station"].values).tolist()
+        longer = [name for name in listed if match_stations([ours.name], [name])]
+        if len(alike := [*match_stations(listed, [ours.name]), *longer]) == 1:
+            notes.warn(f"{alike[0]} in {source} is taken to be {ours.name}.")
+            solutions = solutions_of(catalogue, alike[0])
+    candidates = [move(one, catalogue, others, ours.epoch) for one in solutions]
     if not candidates:
         notes.warn(f"{source} does not hold {ours.name}.")
         return None

@@ -17,7 +17,7 @@ from strf_plugin.formats.source import Source
 from strf_plugin.inputs.options import STATION_OPTIONS, Options
 from strf_plugin.inputs.reading import Input, Inputs, read_inputs
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.network.stations.identity import station_name
+from strf_plugin.network.stations.identity import file_label
 from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import Campaign, Progress, better_start_m, gather
 from strf_plugin.solution.result import position_result
@@ -162,12 +162,15 @@ def _rtklib(
         return [source for source, kind in files if kind is wanted]
 
     def of_station(name: str) -> list[Source]:
+        files = {file_label(part) for part in campaign.stations[name].parts}
+        markers = {part.attrs.get("marker_name") for part in campaign.stations[name].parts}
         items = [
             item
             for item in inputs.items
             if item.checksum in observations
             and item.content.sizes["time"]
-            and station_name(item.content) == name
+            and file_label(item.content) in files
+            and item.content.attrs["marker_name"] in markers
         ]
         items.sort(key=lambda item: item.content["time"].values[0])
         return [observations[item.checksum] for item in items]

@@ -11,8 +11,9 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.site_text import parse_site
+from strf_plugin.labels import choose_labels
 from strf_plugin.models.spherical import geodetic
-from strf_plugin.wording import station_label
+from strf_plugin.wording import find_station, standard_name, station_label
 
 Fiducial: TypeAlias = str | Sequence[str | float]
 Axis: TypeAlias = str | ArrayLike
@@ -39,7 +40,8 @@ def choose_fiducials(
     entries = [] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     texts = [",".join(map(str, np.array(item, object, ndmin=1))) for item in entries]
     placed = [_new_fiducial(text) for text in texts if "," in text]
-    names = [station_label(text.strip()) for text in texts if "," not in text]
+    asked = [standard_name(text) for text in texts if "," not in text]
+    names = [find_station(name, catalogue.stations) or name for name in asked]
     everyone = [*names, *(name for name, _ in placed)]
     if twice := sorted({name for name in everyone if everyone.count(name) > 1}):
         raise UsageError(f"The fiducial {', '.join(twice)} is given twice.")
@@ -53,7 +55,8 @@ def choose_fiducials(
     located = catalogue.locate(listed, time, Notes())
     if doubtful := [name for name in listed if name not in located]:
         notes.warn(f"Left out {', '.join(doubtful)}: the catalogues give no single position.")
-    fiducials = {name: located[name].position_m for name in listed if name in located}
+    labels = choose_labels(listed, [*catalogue.stations, *everyone], station_label)
+    fiducials = {labels[name]: located[name].position_m for name in listed if name in located}
     if not fiducials and not placed:
         raise UsageError(
             "A plan needs fiducials: give a catalogue, --fiducial NAME,LATITUDE,LONGITUDE, or "

@@ -44,7 +44,7 @@ def test_antenna_type_is_put_in_igs_form(written, meant):
 
 @pytest.mark.parametrize(
     ("marker", "station", "remark"),
-    [("", "ABCD", "has no name"), ("Unknown", "ABCD", "has no name"), ("OTHER", "OTHE", "marker")],
+    [("", "ABCD", "has no name"), ("Unknown", "ABCD", "has no name"), ("OTHER", "OTHER", "marker")],
 )
 def test_station_is_named_after_the_marker_or_else_the_file(marker, station, remark):
     ds, notes = read(rinex(marker=marker), "abcd0610.20o")
