@@ -19,9 +19,9 @@ WEATHER_M_S, ORBIT_SHARE_S = 0.02 / 3600, 3e-11
 """Drift of the phase that few satellites cannot tell from motion: of the wet delay, and for each
 metre of baseline, of broadcast orbits (0.6 mm/s at 20,000 km)."""
 
-QUIET_SHARE, QUIET_SPAN_S = 0.4, 60.0
-"""A station stood still if its undifferenced phase, over such spans, changes by less than this
-share of what its differences show. Under a half, so that two stations cannot both be cleared."""
+QUIET_SHARE, QUIET_SPANS_S = 0.4, (1.0, 60.0, 900.0)
+"""A station stood still if its undifferenced phase, over one such span, changes by under this
+share of what its differences show. Long spans average the noise; short ones see a quick return."""
 
 
 def find_roaming(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: float) -> Integers:
@@ -65,13 +65,15 @@ def is_quiet(
     """Whether ``moves`` are another station's: in the differences, but not in its phase alone."""
     used = np.isin(rows.epoch, moves) & np.isfinite(own_m) & np.isfinite(alone_m)
     slot = np.unique(rows.epoch[used], return_inverse=True)[1]
-    span = (seconds[rows.epoch[used]] // QUIET_SPAN_S).astype(np.int64)
-    group = np.unique(span + 1j * rows.satellite[used], return_inverse=True)[1]
-    own, alone = (
-        np.linalg.norm(np.bincount(group, _centred(steps_m[used], slot, np.ones(len(slot)))))
-        for steps_m in (own_m, alone_m)
-    )
-    return bool(alone < QUIET_SHARE * own)
+    both_m = [_centred(steps_m[used], slot, np.ones(len(slot))) for steps_m in (own_m, alone_m)]
+    for span_s in QUIET_SPANS_S:
+        span = seconds[rows.epoch[used]] // span_s
+        group = np.unique(span + 1j * rows.satellite[used], return_inverse=True)[1]
+        own, alone = (np.linalg.norm(np.bincount(group, steps_m)) for steps_m in both_m)
+        # After a return the differences hold only noise, which clears nobody.
+        if alone < QUIET_SHARE * own and own > ROAMED_M:
+            return True
+    return False
 
 
 def _centred(values: Floats, slot: Integers, weight: Floats) -> Floats:
