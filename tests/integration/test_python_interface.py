@@ -219,4 +219,4 @@ def test_a_marker_with_a_place_name_is_known_by_its_file(
     result = solve([path, namesake, *others], mobile=mobile)
     assert apart_m(result, sample_result["position"]) < 0.01 * MM
     (warning,) = result.strf.warnings
-    assert f"{marker.replace(' ', '')[:4].upper()} is taken to be {station}" in warning
+    assert f"{marker.upper()} is taken to be {station}" in warning

@@ -236,7 +236,7 @@ def test_files_left_from_an_earlier_simulation_are_named(tmp_path):
     ("options", "cause"),
     [
         ({"stations": ["ABCD,10"]}, "NAME,LATITUDE"),
-        ({"stations": ["../A,10,10"]}, "four capital"),
+        ({"stations": ["../A,10,10"]}, "capital letters"),
         ({"mobile": "ABCD,100,10"}, "latitude"),
         ({"mobile": Site("ASHK", 0, 0)}, "name of its own"),
         ({"start": "15/04/2024"}, "ISO 8601"),
