@@ -69,14 +69,15 @@ def check(
     checked = Options.of(**options)
     notes, show = Notes(), progress or (lambda _: None)
     show("Reading")
-    campaign = gather(read_inputs(inputs, checked, notes), checked, notes, has_mobile=False)
-    if len(campaign.known) < 2:
-        raise SolutionError(
-            f"Only {', '.join(campaign.known)} has both observations and coordinates. A check "
-            "needs two such stations, and three to tell which one is wrong."
-        )
-    turns, suspects = _search(campaign, notes, show)
-    result = _dataset(campaign, turns, _verdicts(campaign, turns, suspects, notes))
+    with notes.explaining():
+        campaign = gather(read_inputs(inputs, checked, notes), checked, notes, has_mobile=False)
+        if len(campaign.known) < 2:
+            raise SolutionError(
+                f"Only {', '.join(campaign.known)} has both observations and coordinates. A check "
+                "needs two such stations, and three to tell which one is wrong."
+            )
+        turns, suspects = _search(campaign, notes, show)
+        result = _dataset(campaign, turns, _verdicts(campaign, turns, suspects, notes))
     notes.emit()
     return labelled(result, campaign.labels).assign_attrs(
         record(checked, campaign.provenance, notes)

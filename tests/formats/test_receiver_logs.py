@@ -39,7 +39,7 @@ def test_a_log_is_routine_only_beside_its_rinex(tmp_path):
     assert [line.split(":")[0] for line in notes.warnings] == ["skipped rover.ubx"]
 
 
-@pytest.mark.parametrize("workflow", ["solve", "form_delays"])
+@pytest.mark.parametrize("workflow", ["solve", "check", "form_delays"])
 def test_a_failure_names_each_skipped_file_once(workflow, tmp_path):
     (tmp_path / "brdc.rnx.gz").write_text("<!DOCTYPE html><html>Log in</html>")
     (tmp_path / "notes.txt").write_text("Rain.")

@@ -66,15 +66,16 @@ def compare(
     labels_by_name = {name: short for short, name in whole_names(result).items()}
     result = unlabelled(result)
     ours = from_result(result, str(result.attrs.get("mobile", "MOST")))
-    found, clocks = (
-        ([], []) if others is None else read_others(result, ours, as_list(others), notes)
-    )
-    if not isinstance(standard, bool):
-        show = progress or (lambda _: None)
-        found += standard_solutions(result, as_list(standard), rtklib, notes, show)
-    if not found and not clocks:
-        raise SolutionError(f"Nothing can be compared. {' '.join(notes.warnings[-3:])}")
-    comparison = _differences(ours, _distinct(align(found, ours, notes)), notes)
+    with notes.explaining():
+        found, clocks = (
+            ([], []) if others is None else read_others(result, ours, as_list(others), notes)
+        )
+        if not isinstance(standard, bool):
+            show = progress or (lambda _: None)
+            found += standard_solutions(result, as_list(standard), rtklib, notes, show)
+        if not found and not clocks:
+            raise SolutionError("Nothing can be compared.")
+        comparison = _differences(ours, _distinct(align(found, ours, notes)), notes)
     if clocks:
         comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
     for line in Notes.of(result.attrs).warnings:
