@@ -9,6 +9,7 @@ from strf_plugin.estimation import ambiguity_validation, faults, weights
 from strf_plugin.estimation.ambiguities import Fixes, Resolver
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
+from strf_plugin.estimation.time_tags import free_worst_tags, report_tags
 from strf_plugin.estimation.weights import Weights
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Network
@@ -18,6 +19,9 @@ MOST_REWEIGHTINGS, MOST_FAULTS = 6, 40
 
 SETTLED_SIGMAS = 0.25
 """Reweighting ends when it moves the mobile by less than this share of its sigmas."""
+
+GROSS_SHARE = 0.7
+"""An error that explains this share of the residuals' RMS, half of their squares, is gross."""
 
 SECOND_PASS_S = 6 * 3600.0
 """A pass of fixing goes back in time, so a second one lets early fixes help the late ambiguities.
@@ -48,6 +52,7 @@ def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
     _solve_float(adjustment, notes)
     if settings.fix_ambiguities:
         _fix_ambiguities(adjustment, notes)
+    report_tags(adjustment, notes)
     return adjustment
 
 
@@ -61,15 +66,7 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
         misfits = faults.fiducial_misfits(
             adjustment.network.names, solved.positions_m, solved.covariance_m2, adjustment.fiducials
         )
-        # Outliers can look like a wrong fiducial, so that test waits for the first reweighting.
-        if found < MOST_FAULTS and (
-            (
-                _one_fiducial_explains_all(adjustment, misfits)
-                and _free_wrong_fiducial(adjustment, misfits, notes)
-            )
-            or _free_wrong_orbits(adjustment)
-            or (reweightings and _free_wrong_fiducial(adjustment, misfits, notes))
-        ):
+        if found < MOST_FAULTS and _free_one_fault(adjustment, misfits, reweightings > 0, notes):
             adjustment.weights, before_m, reweightings, found = start, None, 0, found + 1
             continue
         if before_m is not None:
@@ -88,10 +85,21 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
     adjustment.float_coordinates = adjustment.coordinates
 
 
-def _one_fiducial_explains_all(adjustment: Adjustment, misfits: dict[str, faults.Misfit]) -> bool:
-    """A gross error of coordinates bends every orbit, so it is tested before them."""
-    squares = np.nansum(adjustment.standardised**2) / adjustment.weights.persistence
-    return any(misfit.sigmas**2 > squares for misfit in misfits.values())
+def _free_one_fault(
+    adjustment: Adjustment, misfits: dict[str, faults.Misfit], reweighted: bool, notes: Notes
+) -> bool:
+    """Let go of the prior that the data contradict most, if there is one."""
+    misfit_sigmas = max((misfit.sigmas for misfit in misfits.values()), default=0.0)
+    all_sigmas = np.sqrt(np.nansum(adjustment.standardised**2) / adjustment.weights.persistence)
+    # A gross error of one station bends every orbit, so it is tested before them. Outliers can
+    # look like a smaller one, so that test waits for the first reweighting.
+    return (
+        free_worst_tags(adjustment, max(misfit_sigmas, GROSS_SHARE * all_sigmas))
+        or (misfit_sigmas > all_sigmas and _free_wrong_fiducial(adjustment, misfits, notes))
+        or _free_wrong_orbits(adjustment)
+        or (reweighted and free_worst_tags(adjustment, misfit_sigmas))
+        or (reweighted and _free_wrong_fiducial(adjustment, misfits, notes))
+    )
 
 
 def _free_wrong_orbits(adjustment: Adjustment) -> bool:

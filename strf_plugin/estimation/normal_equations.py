@@ -138,6 +138,7 @@ class System:
         for index in (
             parameters.position,
             parameters.link_delay,
+            parameters.time_tag,
             parameters.loading,
             parameters.orbit_frame,
         ):

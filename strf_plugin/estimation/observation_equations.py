@@ -125,6 +125,7 @@ def _phase_terms(
         (parameters.position[station], wet[:, None] * lapse[station] - cells.sight),
         (parameters.ambiguity[cells.arc, kind, None], np.ones((len(cells), 1))),
         _between_nodes(parameters.zenith, seconds, own_epoch, station, wet),
+        (parameters.time_tag[station, None], 1e-3 * cells.rate_m_s[:, None].astype(float)),
     ]
     sine = cells.sine.astype(float)
     tilt = gradient_mapping(sine) / np.sqrt(np.maximum(1 - sine**2, 1e-9))

@@ -44,7 +44,7 @@ class Nodes:
 @dataclass(frozen=True)
 class Parameters:
     """Indices into the vector of unknowns; -1 where a thing has no parameter. All are in metres,
-    but for the orbit parameters, whose prior sigma is 1."""
+    but for the time tags and the orbit parameters, whose prior sigma is 1."""
 
     count: int
     position: Integers
@@ -70,6 +70,8 @@ class Parameters:
     channel_bias: Integers
     """(station,) change of the GLONASS code bias from one frequency channel to the next."""
     link_delay: Integers
+    time_tag: Integers
+    """(station,) how much later it measured than its time tags say, in milliseconds."""
     clock_signals: Integers
     """(station,) the set of signals that defines its clock, or -1."""
 
@@ -121,6 +123,7 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
         add((used > 0) & (np.arange(used.shape[1]) != clock_signals[:, None])),
         add(occurs(cells.station[glonass], stations)),
         add(np.ones(link_delays, bool)),
+        add(everyone),
     )
     return Parameters(count, *indices, clock_signals)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from strf_plugin.arrays import Floats, Integers, distances_m
+from strf_plugin.arrays import Flags, Floats, Integers, distances_m
 from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.network.reduced_network import Network
@@ -48,6 +48,10 @@ SECONDARY_AMBIGUITY_SIGMA_M = 10.0
 LINK_DELAY_SIGMA_M = 100.0
 UNKNOWN_POSITION_SIGMA_M = 1000.0
 """Loose priors that only keep the equations regular."""
+
+TIME_TAG_SIGMA_MS, LOOSE_TIME_TAG_SIGMA_MS = 1e-4, 10.0
+"""The code dates a sound receiver's measurements to within the first, which is 0.1 mm of range.
+The second is for one whose tags were rounded or shifted."""
 
 CODE_FLOOR_M = {"G": 0.3, "E": 0.3, "J": 0.3, "C": 0.7, "R": 1.5}
 """The part of the ionosphere-free code error that is constant over an arc: receivers filter each
@@ -165,6 +169,11 @@ def datum(network: Network, parameters: Parameters, fiducials: Mapping[str, Fidu
             right[r] = roots[r] @ (fiducial.position_m - member.position_m)
     columns = np.repeat(parameters.position, 3, axis=0)
     return Priors.of(columns, roots.reshape(-1, 3), right.ravel(), parameters.count)
+
+
+def time_tags(parameters: Parameters, loose: Flags) -> Priors:
+    sigma_ms = np.where(loose, LOOSE_TIME_TAG_SIGMA_MS, TIME_TAG_SIGMA_MS)
+    return Priors.of(parameters.time_tag[:, None], 1 / sigma_ms[:, None], 0.0, parameters.count)
 
 
 def _loading(network: Network, parameters: Parameters) -> list[Priors]:

@@ -59,12 +59,15 @@ class Adjustment:
     fixes: Fixes = field(default_factory=Fixes.none)
     independent_ambiguities: int = 0
     misfits: dict[str, faults.Misfit] = field(default_factory=dict)
+    loose_tags: Flags = field(init=False)
+    """For each station, whether its time tags were found off and their offset is estimated."""
     solution: Solution = field(init=False)
     coordinates: Coordinates = field(init=False)
     float_coordinates: Coordinates = field(init=False)
 
     def __post_init__(self) -> None:
         parameters = self.sample.parameters
+        self.loose_tags = np.zeros(len(self.network.members), bool)
         self._standing = priors.standing_priors(parameters)
         self._conditions = priors.usual_conditions(self.network, parameters)
         self._condition_weights: Floats = np.ones(len(self._conditions.right))
@@ -104,6 +107,7 @@ class Adjustment:
             self._standing,
             self._conditions.scaled(np.sqrt(self._condition_weights)),
             self._levels.scaled(np.sqrt(self._level_weights)),
+            priors.time_tags(parameters, self.loose_tags),
             priors.datum(network, parameters, self.fiducials),
         ]
         vars(self).pop("solution", None)  # In a large network its factors take a gigabyte.

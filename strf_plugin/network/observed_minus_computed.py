@@ -62,6 +62,8 @@ class Misclosures(Table):
     sine: Floats
     """Of the elevation."""
     wet_mapping: Floats
+    rate_m_s: Floats
+    """Of the range."""
 
 
 def reduce_station(
@@ -125,7 +127,7 @@ def reduce_station(
     misclosures = Misclosures(
         *(epoch, rows.satellite, rows.lock, rows.signals, rows.half_cycle, places.record),
         *(phase_m - late_m, secondary_m, code_m - late_m, geometry_free_m, wide_lane),
-        *(sight, sine, wet_mapping),
+        *(sight, sine, wet_mapping, rate_m_s.astype(np.float32)),
     )
     return (misclosures if usable.all() else misclosures.take(usable)), clock_m
 

@@ -34,6 +34,8 @@ class Cells(Table):
     sight: Floats
     sine: Floats
     wet_mapping: Floats
+    rate_m_s: Floats
+    """Of the range."""
     yaw_sigma_m: Floats
 
 

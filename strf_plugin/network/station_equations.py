@@ -119,6 +119,7 @@ def _cells(
         rows.sight,
         rows.sine.astype(np.float32),
         rows.wet_mapping.astype(np.float32),
+        rows.rate_m_s,
         satellites.places.yaw_sigma_m.astype(np.float32)[
             satellites.row[rows.satellite, rows.epoch]
         ],

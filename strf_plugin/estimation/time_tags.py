@@ -1,0 +1,69 @@
+"""Time tags that are off the measurements, as after a converter rounded them.
+
+An offset of 0.1 ms changes each range by up to 8 cm, in proportion to its rate. In an hour or less
+that looks much like a shift of the station to the east or west, and wrong integers then fit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strf_plugin.arrays import Floats
+from strf_plugin.errors import Notes
+from strf_plugin.estimation.priors import TIME_TAG_SIGMA_MS
+from strf_plugin.estimation.state import Adjustment
+
+MOBILE_SIGMAS, FIDUCIAL_SIGMAS = 3.0, 4.5
+"""The mobile's offset goes into the result in full, so it is estimated on less evidence."""
+
+SMALLEST_OFFSET_MS = 0.02
+"""This moves a station by a centimetre. Errors of the other models feign less."""
+
+LEAST_REDUNDANCY = 1e-10
+"""Where the data lower the prior's variance by a smaller share, they say nothing of an offset."""
+
+
+@dataclass(frozen=True)
+class TagOffsets:
+    """For each station, the offset that the data give if its prior is let go, in milliseconds."""
+
+    offset_ms: Floats
+    sigma_ms: Floats
+
+    @classmethod
+    def of(cls, adjustment: Adjustment) -> "TagOffsets":
+        index, solution = adjustment.sample.parameters.time_tag, adjustment.solution
+        variance = np.diag(solution.factorisation.covariance(index))
+        redundancy = np.maximum(1 - variance / TIME_TAG_SIGMA_MS**2, LEAST_REDUNDANCY)
+        redundancy[adjustment.loose_tags] = 1
+        return cls(solution.estimate[index] / redundancy, np.sqrt(variance / redundancy))
+
+    def evidence(self, mobile: int) -> Floats:
+        """Each offset in its sigmas; zero where it is too small or too unsure to count."""
+        sigmas = np.abs(self.offset_ms) / self.sigma_ms
+        limit = np.where(np.arange(len(sigmas)) == mobile, MOBILE_SIGMAS, FIDUCIAL_SIGMAS)
+        return sigmas * ((sigmas > limit) & (np.abs(self.offset_ms) > SMALLEST_OFFSET_MS))
+
+
+def free_worst_tags(adjustment: Adjustment, least_sigmas: float) -> bool:
+    """Estimate the clearest offset from now on, if it explains more than ``least_sigmas``."""
+    mobile = adjustment.settings.mobile
+    sigmas = TagOffsets.of(adjustment).evidence(mobile) * ~adjustment.loose_tags
+    if not sigmas.max() > least_sigmas:
+        return False
+    # Two stations show only the difference of their offsets.
+    adjustment.loose_tags[mobile if len(sigmas) == 2 and sigmas[mobile] else sigmas.argmax()] = True
+    return True
+
+
+def report_tags(adjustment: Adjustment, notes: Notes) -> None:
+    if not adjustment.loose_tags.any():
+        return
+    names, found = adjustment.network.names, TagOffsets.of(adjustment)
+    for r in np.flatnonzero(adjustment.loose_tags):
+        other = f", or those of {names[1 - r]} the other way" if len(names) == 2 else ""
+        notes.warn(
+            f"The time tags of {names[r]} seem {found.offset_ms[r]:+.3f} ± {found.sigma_ms[r]:.3f} "
+            f"ms off its measurements{other}, as after rounding. The offset is estimated, which "
+            "widens the sigmas; if you can, convert the receiver's log again without rounding."
+        )
