@@ -15,6 +15,7 @@ from strf_plugin.estimation.adjustment import adjust
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.estimation.sampling import adjustment_epochs
 from strf_plugin.estimation.state import Coordinates, Settings
+from strf_plugin.estimation.time_tags import TagOffsets
 from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.screening.code_checks import MOVES
@@ -88,7 +89,8 @@ class StayTest:
             return
         epochs = network.cells.epoch[network.cells.station == self.mobile]
         starts = np.unique(epochs[[int(len(epochs) * s) for s in CREEP_EDGES]])
-        solved = self._solve_stays({self.mobile: starts[starts > epochs[0]]}, fix=False)
+        later = {self.mobile: starts[starts > epochs[0]]}
+        solved = self._with_repaired_tags()._solve_stays(later, fix=False)
         for found, stays in solved.values():
             pairs = list(combinations(stays, 2))
             is_sure = any(_move_m(found, one, other, SURE_CREEP_SIGMAS) for one, other in pairs)
@@ -102,6 +104,22 @@ class StayTest:
                     f"{member.name} seems {size_m:.2f} m further on at the end than at the start. "
                     "Rough weather can do that; if the antenna moved, the position is an average."
                 )
+
+    def _with_repaired_tags(self) -> "StayTest":
+        """Time tags that are off look like a drift, and the stays share their offset."""
+        network, cells = self.network, self.network.cells
+        epochs = adjustment_epochs(network, self.mobile, 2 * default_interval_s(network.time))
+        try:
+            settings = Settings(self.mobile, self.fiducials, epochs, self.free_orbits, False)
+            whole = adjust(network, settings, Notes())
+        except SolutionError:
+            return self
+        offset_s = 1e-3 * TagOffsets.of(whole).offset_ms * whole.loose_tags
+        late_m = offset_s[cells.station] * cells.rate_m_s
+        cells = replace(
+            cells, phase_m=cells.phase_m - late_m, secondary_m=cells.secondary_m - late_m
+        )
+        return replace(self, network=replace(network, cells=cells))
 
     def _solve_stays(
         self, starts: Mapping[int, Integers], *, fix: bool
