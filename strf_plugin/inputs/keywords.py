@@ -127,6 +127,14 @@ class NetworkKeywords(TypedDict, total=False):
             list[str],
         ),
     ]
+    frame: Annotated[
+        str | None,
+        Option(
+            parsing.parse_name,
+            "NAME",
+            "The frame of fiducial coordinates that state none, as ITRF2020 or ETRF2000.",
+        ),
+    ]
 
 
 class ArchiveKeywords(NetworkKeywords, total=False):

@@ -39,6 +39,7 @@ class Options:
     antenna: ByStation[str] = ()
     antenna_height: ByStation[float] = ()
     position: ByStation[Triple] = ()
+    frame: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -60,6 +61,8 @@ class Options:
         for name in STATION_OPTIONS:
             if by_station := dict(values.pop(name)):
                 values[name] = by_station
+        if self.frame is None:  # as for `STATION_OPTIONS`
+            del values["frame"]
         return json.dumps(values, default=lambda time: str(time.astype("datetime64[ms]")))
 
 

@@ -110,3 +110,9 @@ def parse_mask(name: str, value: float) -> float:
     if not 0 <= _number(value) < 90:
         raise UsageError(f"--{name} must be from 0 to below 90 degrees, not {value!r}.")
     return float(value)
+
+
+def parse_name(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise UsageError(f"--{name} takes a name, not {value!r}.")
+    return value.strip()
