@@ -175,6 +175,10 @@ def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
             f"so the difference holds that of the frames: {reason}."
         )
         return replace(one, aligned=False).noting(f"NOT transformed to {ours.frame}")
+    if new.realisation:
+        one = one.noting(new.realisation)
+    if not new.operation:
+        return one
     shift_mm = 1e3 * np.linalg.norm(new.position_m - one.position_m)
     step = f"transformed by {shift_mm:.1f} mm with EPSG's {new.operation}"
     return replace(one, position_m=new.position_m).noting(step)

@@ -120,7 +120,16 @@ def test_an_igs_realisation_counts_as_its_itrf(tmp_path):
     assert "both count as ITRF2020" in found["treatment"].item()
 
 
-@pytest.mark.parametrize("frame", ["WGS84", "ETRS89", "GDA2020", "my own"])
+def test_a_family_is_taken_as_the_realisation_that_national_frames_follow(tmp_path):
+    family, own = (
+        table(tmp_path / f"{f}.csv", POSITION_M, frame=f) for f in ("ETRS89", "ETRF2000")
+    )
+    found = compare(family, own)
+    assert found["distance"][0] == found["distance"][1] > 0.8
+    assert "ETRS89 is taken as ETRF2000" in found["treatment"].values[0]
+
+
+@pytest.mark.parametrize("frame", ["SIRGAS2000", "GDA2020", "my own"])
 def test_no_rough_or_foreign_transformation_is_passed_off_as_real(tmp_path, frame):
     found = compare(table(tmp_path / "a.csv", POSITION_M, frame=frame))
     assert found["distance"].item() < 1e-6
