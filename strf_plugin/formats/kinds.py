@@ -23,6 +23,11 @@ SHORT_HEAD_BYTES = 2048
 LISTED_FILES = 10
 """A message names this many files, and counts the rest."""
 
+STATION_LIST = (
+    "is an IGS station list, whose positions are approximate and cannot serve as fiducial "
+    "coordinates; give the SINEX or SSC file of a solution instead"
+)
+
 
 class Kind(StrEnum):
     OBSERVATION = "RINEX observations"
@@ -33,6 +38,8 @@ class Kind(StrEnum):
     SSC = "SSC coordinates"
     CRD = "Bernese coordinates"
     VEL = "Bernese velocities"
+    NGS_SHEET = "NGS coordinate sheet"
+    STATION_LIST = "IGS station list"
     ANTEX = "ANTEX"
     BLQ = "BLQ ocean loading"
     ERP = "Earth rotation parameters"
@@ -63,6 +70,10 @@ _FURTHER_ON = _patterns(
     (Kind.VEL, rb"^ ?(?:NUM|Nr\.) +STATION NAME +VX"),
     (Kind.CRD, rb"^ ?(?:NUM|Nr\.) +STATION NAME +X"),
     (Kind.SSC, rb"^ ?DOMES NB\.? +SITE NAME"),
+    (Kind.SINEX, rb"^\+SOLUTION/DISCONTINUITY"),
+    (Kind.NGS_SHEET, rb"^\| +Antenna Reference Point ?\(ARP\):"),
+    (Kind.STATION_LIST, rb"\A.{0,5}StationName\W+X\W+Y\W+Z\W.*ReceiverName"),
+    (Kind.STATION_LIST, rb'\A\s*\{\s*"\w{4}\d\d[A-Z]{3}":\s*\{(?s:.{0,2000}?)"Receiver":'),
     (Kind.BLQ, rb"^\$\$.{0,40}(?i:ocean loading)|(?:^(?: +-?\d*\.\d+){11} *\n){6}"),
     (Kind.ERP, rb"(?i)^ *MJD +X-?p(?:ole)? +Y-?p(?:ole)? "),
     (Kind.ALMANAC, rb"(?i)^\*+ *Week +\d+ +almanac|\A *\d\d? +\S.*\n *\d+ +\d+ *\n *\n *\d+ *\n"),

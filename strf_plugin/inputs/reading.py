@@ -11,9 +11,9 @@ import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes, SolutionError, UsageError
 from strf_plugin.formats import antex, blq, navigation, sp3, tables
-from strf_plugin.formats.catalogues import bernese, erp, sinex, ssc
+from strf_plugin.formats.catalogues import bernese, erp, ngs, sinex, ssc
 from strf_plugin.formats.clock import read_clock
-from strf_plugin.formats.kinds import Kind, PathName, find_inputs
+from strf_plugin.formats.kinds import STATION_LIST, Kind, PathName, find_inputs
 from strf_plugin.formats.observation import load_with_georinex, read_observations
 from strf_plugin.formats.observation.from_georinex import repair_cut_tags
 from strf_plugin.formats.source import Source
@@ -34,6 +34,7 @@ TIME_SCALE_MARGIN = np.timedelta64(60, "s")
 CATALOGUE_READERS: dict[Kind, Callable[[Source, Notes], xr.Dataset]] = {
     Kind.SINEX: sinex.read_sinex,
     Kind.SSC: ssc.read_ssc,
+    Kind.NGS_SHEET: ngs.read_ngs_sheet,
     Kind.CRD: bernese.read_crd,
     Kind.VEL: bernese.read_vel,
     Kind.COORDINATE_TABLE: tables.read_coordinate_table,
@@ -114,6 +115,9 @@ def read_inputs(
         # The netCDF library is not safe in threads.
         if kind is Kind.NETCDF and (table := read_netcdf_table(source, notes)) is not None:
             items.append(Item(_dataset_kind(table), source.path.name, source.checksum(), table))
+        elif kind is Kind.STATION_LIST:
+            has_others = any(other in CATALOGUE_READERS for _, other in files)
+            (notes.skip if has_others else notes.warn)(f"skipped {source.name}: {STATION_LIST}")
         elif kind is not Kind.OBSERVATION and kind not in _READERS:
             notes.skip(f"{source.name} ({kind}) is of no use to a solution, and is skipped.")
     files = [

@@ -15,6 +15,7 @@ from strf_plugin.formats.bundles import members
 from strf_plugin.formats.catalogues import erp
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import (
+    STATION_LIST,
     Kind,
     PathName,
     advice,
@@ -77,6 +78,8 @@ def _describe(source: Source, is_named: bool) -> FileInfo:
             raise unknown_kind_error(source)
         if kind is None and (what := advice(source)):
             notes.warn(f"{source.name}: {what}")
+        if kind is Kind.STATION_LIST:
+            notes.warn(f"{source.name}: {STATION_LIST}")
         if kind in _DESCRIBERS:
             facts = _DESCRIBERS[kind](source, notes)
     except StrfError as error:
@@ -191,6 +194,8 @@ def _catalogue(read: Callable[[Source, Notes], xr.Dataset], source: Source, note
         "frame": ds.attrs["frame"],
         "velocities": bool(ds["velocity"].notnull().any()),
     }
+    if ds.sizes.get("segment"):
+        facts["discontinuities"] = int(ds["segment_end"].count())
     return facts | ({"post_seismic_terms": ds.sizes["term"]} if ds.sizes.get("term") else {})
 
 

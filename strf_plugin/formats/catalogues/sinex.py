@@ -1,4 +1,4 @@
-"""SINEX 1.00 to 2.02: coordinates, velocities, equipment, post-seismic terms and the pole.
+"""SINEX 1.00 to 2.02: coordinates, velocities, equipment, breaks, post-seismic terms, the pole.
 
 Only SOLUTION/ESTIMATE gives values; SOLUTION/APRIORI is never read. Of the covariance matrix,
 the block of each station is kept and the correlations between stations are not.
@@ -18,17 +18,21 @@ from strf_plugin.formats.catalogues.solutions import (
     DOMES,
     UNKNOWN_FRAME,
     Solution,
+    end_open_spans,
+    equipment_variables,
     frame_family,
     named_frame,
     on_earth,
     plausible_velocity,
     solutions_dataset,
+    table_variables,
 )
 from strf_plugin.formats.fields import NO_TIME, day_of_year_time, number, report_damage
+from strf_plugin.formats.kinds import STATION_LIST
 from strf_plugin.formats.memory_cache import keepable
 from strf_plugin.formats.source import Source
 from strf_plugin.labels import read_legend
-from strf_plugin.wording import listing
+from strf_plugin.wording import listing, site_key
 
 _ELEMENTS = {"STAX": 0, "STAY": 1, "STAZ": 2, "VELX": 3, "VELY": 4, "VELZ": 5}
 _AMPLITUDE = re.compile(r"A(EXP|LOG)_([ENUH])")
@@ -51,10 +55,11 @@ class _Estimate(NamedTuple):
 def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     """Read a SINEX file into the layout of :mod:`strf_plugin.formats.catalogues.solutions`.
 
-    Further variables lie along ``antenna``, ``eccentricity``, ``term`` (post-seismic) and ``pole``.
+    Further variables lie along ``antenna``, ``eccentricity``, ``term`` (post-seismic), ``pole``
+    and ``segment`` (the time between two discontinuities).
     """
     text = source.text()
-    if not text.lstrip().startswith("%=SNX"):
+    if not text.lstrip().startswith("%=SNX") and "+SOLUTION/DISCONTINUITY" not in text:
         raise FormatError(f"{source.name}: not SINEX, which starts with %=SNX; check the file")
     blocks = Blocks(text)
     estimates = list(blocks.records("SOLUTION/ESTIMATE", _estimate))
@@ -65,6 +70,8 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
         )
     domes = dict(blocks.records("SITE/ID", _site))
     solutions = _solutions(blocks, estimates, domes, source, notes)
+    data_end = _data_end(text)
+    end_open_spans(solutions, data_end)
     frame = _frame(blocks, estimates, source, notes)
     legend = read_legend(blocks.text("FILE/COMMENT"))
     for solution in solutions:
@@ -73,13 +80,39 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
         _equipment(blocks, legend)
         | _post_seismic(estimates, domes, source, notes)
         | _pole(estimates)
+        | _segments(blocks)
     )
+    dataset.attrs["data_end"] = data_end
     report_damage(source, blocks.damaged, notes)
     if text.rfind("\n+") > text.rfind("\n-"):
         notes.warn(f"{source.name}: is cut off inside a block, so stations may be missing")
-    if not any(dataset.sizes[dimension] for dimension in ("solution", "term", "pole")):
-        notes.warn(f"{source.name}: this SINEX file holds no station coordinates; not used")
+    if not any(dataset.sizes[dimension] for dimension in ("solution", "term", "pole", "segment")):
+        is_list = domes and not estimates
+        what = STATION_LIST if is_list else "this SINEX file holds no station coordinates; not used"
+        notes.warn(f"{source.name}: {what}")
     return dataset
+
+
+def _data_end(text: str) -> np.datetime64:
+    """The last of the first line's three times, which are of its writing and its data."""
+    try:
+        return day_of_year_time(re.findall(r"\d+:\d{3}:\d{5}", text.lstrip()[:80])[2])
+    except (ValueError, IndexError):
+        return NO_TIME
+
+
+def _segments(blocks: Blocks) -> dict:
+    """Of the position; a break in the velocity is one in the position too."""
+
+    def segment(line: str) -> tuple:
+        code, point, solution, _, start, end, kind, *cause = line.split()
+        span = day_of_year_time(start), day_of_year_time(end)
+        return kind, site_key(code), point, solution, *span, " ".join(cause).strip("- ")[:80]
+
+    rows = [row[1:] for row in blocks.records("SOLUTION/DISCONTINUITY", segment) if row[0] == "P"]
+    columns: dict[str, type | str] = {"site": str, "point": str, "number": str}
+    columns |= {"start": "M8[ns]", "end": "M8[ns]", "cause": str}
+    return table_variables("segment", columns, rows)
 
 
 def _estimate(line: str) -> _Estimate:
@@ -199,7 +232,8 @@ def _frame(blocks: Blocks, estimates: list[_Estimate], source: Source, notes: No
         # Our comments quote warnings, which may name other frames.
         return stated[0].removeprefix("REFERENCE FRAME").strip() or UNKNOWN_FRAME
     # In a name that starts with igs, the digits are the year of the data.
-    name = source.name if source.name.upper().startswith(("ITRF", "ETRF", "IGB")) else ""
+    is_telling = source.name.upper().startswith(("ITRF", "ETRF", "IGB", "IGC", "PSD", "SOLN"))
+    name = source.name if is_telling else ""
     frame = named_frame(stated[0] if stated else "", name, reference, blocks.text("FILE/COMMENT"))
     model = re.search(r"igs\d\d", blocks.text("SITE/GPS_PHASE_CENTER"), re.IGNORECASE)
     if frame == UNKNOWN_FRAME and model and any(item.kind == "XPO" for item in estimates):
@@ -207,13 +241,6 @@ def _frame(blocks: Blocks, estimates: list[_Estimate], source: Source, notes: No
         frame = frame_family(model[0])
         notes.remark(f"{source.name}: names no frame; its antenna model implies {frame}")
     return frame
-
-
-def _table(dimension: str, columns: dict[str, type | str], rows: list[tuple]) -> dict:
-    return {
-        f"{dimension}_{name}": (dimension, np.array([row[index] for row in rows], dtype=dtype))
-        for index, (name, dtype) in enumerate(columns.items())
-    }
 
 
 def _equipment(blocks: Blocks, legend: dict[str, str]) -> dict:
@@ -228,13 +255,8 @@ def _equipment(blocks: Blocks, legend: dict[str, str]) -> dict:
         first, second, third = (number(line[start : start + 9]) for start in (45, 54, 63))
         return (*mark(line), *_span(line), line[42:45], first, second, third)
 
-    shared: dict[str, type | str] = {"station": str, "point": str}
-    shared |= {"start": "M8[ns]", "end": "M8[ns]"}
-    return _table(
-        "antenna", shared | {"type": str}, list(blocks.records("SITE/ANTENNA", antenna))
-    ) | _table(
-        "eccentricity",
-        shared | {"axes": str, "first": float, "second": float, "third": float},
+    return equipment_variables(
+        list(blocks.records("SITE/ANTENNA", antenna)),
         list(blocks.records("SITE/ECCENTRICITY", eccentricity)),
     )
 
@@ -265,7 +287,7 @@ def _post_seismic(
         )
     columns: dict[str, type | str] = {"station": str, "domes": str, "time": "M8[ns]"}
     columns |= {"logarithmic": bool, "axis": int, "amplitude": float, "relaxation": float}
-    return _table("term", columns, rows)
+    return table_variables("term", columns, rows)
 
 
 def _pole(estimates: list[_Estimate]) -> dict:

@@ -17,6 +17,8 @@ class Blocks:
         self.qualifiers: dict[str, str] = {}
         self.damaged: list[int] = []
         openings = list(re.finditer(r"\n\+([A-Z_/]+)(.*)", text))
+        if first := re.match(r"\+([A-Z_/]+)(.*)", text):
+            openings.insert(0, first)
         # A last line without its line end may be cut inside a number.
         ends = [opening.start() for opening in openings[1:]] + [text.rfind("\n")]
         for opening, end in zip(openings, ends, strict=False):

@@ -1,7 +1,8 @@
 """The Dataset that every coordinate catalogue is read into, and the names of its frames.
 
 Along ``solution`` it has the fields of :class:`Solution`, ``station`` (its `standard_name`) and
-``site`` (its `site_key`). Attributes are ``filename``, ``format`` and ``frame``.
+``site`` (its `site_key`). Attributes are ``filename``, ``format`` and ``frame``; where the file
+tells, also ``data_end``, and ``is_linear`` if it is meant for use without post-seismic terms.
 """
 
 import re
@@ -79,6 +80,30 @@ def solutions_dataset(
         },
         attrs={"filename": source.name, "format": file_format, "frame": frame},
     )
+
+
+def table_variables(dimension: str, columns: dict[str, type | str], rows: list[tuple]) -> dict:
+    return {
+        f"{dimension}_{name}": (dimension, np.array([row[index] for row in rows], dtype=dtype))
+        for index, (name, dtype) in enumerate(columns.items())
+    }
+
+
+def equipment_variables(antennas: list[tuple], eccentricities: list[tuple]) -> dict:
+    shared: dict[str, type | str] = {"station": str, "point": str}
+    shared |= {"start": "M8[ns]", "end": "M8[ns]"}
+    return table_variables("antenna", shared | {"type": str}, antennas) | table_variables(
+        "eccentricity",
+        shared | {"axes": str, "first": float, "second": float, "third": float},
+        eccentricities,
+    )
+
+
+def end_open_spans(solutions: Sequence[Solution], data_end: np.datetime64) -> None:
+    """A velocity is known only as far as the catalogue's data reach."""
+    for solution in solutions:
+        if np.isnat(solution.end) and np.isfinite(solution.velocity).all():
+            solution.end = np.fmax(solution.start, data_end) if not np.isnat(data_end) else NO_TIME
 
 
 def on_earth(position_m: Floats) -> bool:

@@ -9,6 +9,7 @@ from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.catalogues.solutions import (
     DOMES,
     Solution,
+    end_open_spans,
     named_frame,
     on_earth,
     plausible_velocity,
@@ -58,7 +59,19 @@ def read_ssc(source: Source, notes: Notes) -> xr.Dataset:
             "such as 'ITRF2014 STATION POSITIONS AT EPOCH 2010.0 AND VELOCITIES'"
         )
     report_damage(source, damaged, notes)
-    return solutions_dataset(solutions, source, "SSC", named_frame(title))
+    data_end = _data_end(solutions, title)
+    end_open_spans(solutions, data_end)
+    return solutions_dataset(solutions, source, "SSC", named_frame(title)).assign_attrs(
+        data_end=data_end, is_linear="without post-seismic" in title.lower()
+    )
+
+
+def _data_end(solutions: list[Solution], title: str) -> np.datetime64:
+    """The table's latest date. An ITRF has data at least to the end of the year that names it."""
+    times = [time for one in solutions for time in (one.start, one.end, one.epoch)]
+    if own := re.search(r"ITRF(20\d\d)\S* STATION POSITIONS", title):
+        times.append(np.datetime64(str(int(own[1]) + 1), "ns"))
+    return np.fmax.reduce(times)
 
 
 def _solution(first: list[str], second: list[str], epoch: np.datetime64) -> Solution:

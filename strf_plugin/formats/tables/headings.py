@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.kinds import STATION_LIST
 from strf_plugin.formats.source import Source, decode_text
 from strf_plugin.formats.tables import columns as known
 from strf_plugin.formats.tables.spreadsheet import Column, Heading, Sheet, find_heading
@@ -97,10 +98,7 @@ def _missing(roles: Collection[str]) -> list[tuple[TableKind, set[str]]]:
 def _heading(source: Source, text: str) -> Heading | None:
     heading = find_heading(text, known.ROLES, known.UNITS, _kind)
     if heading and {title.strip() for title in heading.titles} >= _IGS_LIST_TITLES:
-        raise FormatError(
-            f"{source.name}: is an IGS station list, whose positions are approximate and cannot "
-            "serve as fiducial coordinates; give an IGS SINEX or SSC file instead"
-        )
+        raise FormatError(f"{source.name}: {STATION_LIST}")
     if not heading and (nearly := find_heading(text, known.ROLES, known.UNITS, _shortcoming)):
         raise FormatError(f"{source.name}: {_shortcoming(nearly.columns)}")
     return heading

@@ -9,9 +9,9 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.catalogues.solutions import DOMES, UNKNOWN_FRAME, frame_family
-from strf_plugin.frame.catalogue.propagation import (
-    Candidate,
-)
+from strf_plugin.formats.fields import NO_TIME
+from strf_plugin.frame.catalogue.post_seismic import lacks_terms
+from strf_plugin.frame.catalogue.propagation import Candidate, years_outside
 from strf_plugin.wording import LONG_NAME
 
 STALE_YR = 0.25
@@ -20,14 +20,14 @@ STALE_YR = 0.25
 SPAN_MARGIN_YR = 1 / 365.25
 """Spans are often given in whole days."""
 
+EXTRAPOLATION_YR = 2.0
+"""Every catalogue is used after its data end. By this time a quarter of its stations has jumped."""
+
 AGREEMENT_M = 0.02
 """Two sound catalogues agree within this, beyond what their ages explain."""
 
 SAME_SITE_M = 100.0
 """Entries further apart are different stations. Header positions are better than this."""
-
-FRAMES_WITH_POST_SEISMIC_TERMS = ("ITRF2014", "ITRF2020")
-"""Earlier frames follow an earthquake with a chain of straight pieces instead."""
 
 
 def choose(
@@ -35,7 +35,15 @@ def choose(
 ) -> Candidate | None:
     """The best entry for the station; None, with a warning, if no entry is surely its own."""
     candidates = _nearby(_identified(name, candidates, domes, notes), near_m)
-    return _best(name, candidates, notes) if candidates else None
+    if unbroken := [c for c in candidates if not c.continuity.parted_by]:
+        return _best(name, unbroken, notes)
+    if candidates:
+        nearest = min(candidates, key=lambda c: c.gap_yr)
+        notes.warn(
+            f"{name}: {nearest.continuity.parted_by}, and {nearest.source} has no solution on the "
+            "data's side of it, so its coordinates are not used; give a catalogue of that date"
+        )
+    return None
 
 
 def report(chosen: Mapping[str, Candidate], datasets: Sequence[xr.Dataset], notes: Notes) -> None:
@@ -137,13 +145,13 @@ def _report_doubts(chosen: Mapping[str, Candidate], notes: Notes) -> None:
     """One line for each doubt, with all the stations that it concerns."""
     stations = defaultdict(list)
     for name, candidate in chosen.items():
-        for doubt in _doubts(candidate):
+        for doubt in doubts(candidate):
             stations[doubt].append(name)
     for doubt, names in stations.items():
         notes.warn(f"{', '.join(names)}: {doubt}")
 
 
-def _doubts(c: Candidate) -> Iterable[str]:
+def doubts(c: Candidate) -> Iterable[str]:
     date = np.datetime_as_string(c.time, "D")
     if not c.solution.estimated:
         yield f"the coordinates in {c.source} have no flag, so they are a priori, not estimated"
@@ -153,26 +161,41 @@ def _doubts(c: Candidate) -> Iterable[str]:
             "result is at that epoch at best, as plates move by centimetres a year; give a "
             "catalogue with velocities or of that date"
         )
-    elif c.gap_yr > (SPAN_MARGIN_YR if c.moves else STALE_YR):
+    elif c.moves and _outlasts_catalogue(c):
+        if c.unwatched_yr > EXTRAPOLATION_YR:
+            yield (
+                f"no solution's span in {c.source} covers {date}, which is "
+                f"{_beyond_catalogue_yr(c):.0f} years after its data end; the sigmas are widened, "
+                "but a large jump since would be missed; give a newer catalogue or its current "
+                "list of discontinuities"
+            )
+    elif c.unwatched_yr > (SPAN_MARGIN_YR if c.moves else STALE_YR):
         yield (
             f"no solution's span in {c.source} covers {date}; the nearest is used, and a jump "
             "since or before it would be missed"
         )
-    if c.foreign_terms:
-        yield (
-            f"the post-seismic terms in {c.foreign_terms} belong to another frame than "
-            f"{c.source} ({c.frame}) and are not applied; give that frame's own terms"
-        )
+    if c.post_seismic_doubt:
+        yield c.post_seismic_doubt
+
+
+def _beyond_catalogue_yr(c: Candidate) -> float:
+    return years_outside(c.time, NO_TIME, np.fmax.reduce(c.catalogue.variables["end"].values))
+
+
+def _outlasts_catalogue(c: Candidate) -> bool:
+    """Whether the span ends before the date only because the catalogue or its list does."""
+    is_listed = not np.isnat(c.continuity.unbroken_until)
+    is_last = _beyond_catalogue_yr(c) > max(0, c.gap_yr - STALE_YR)
+    return bool(c.time > c.solution.end) and (is_listed or is_last)
 
 
 def _report_assumptions(
     chosen: Iterable[Candidate], datasets: Sequence[xr.Dataset], notes: Notes
 ) -> None:
-    has_terms = any(dataset.sizes.get("term") for dataset in datasets)
     for c in chosen:
         if np.isnat(c.solution.epoch):
             notes.remark(f"{c.source}: coordinates without an epoch are taken as those of the date")
-        elif c.moves and not has_terms and frame_family(c.frame) in FRAMES_WITH_POST_SEISMIC_TERMS:
+        elif c.moves and lacks_terms(c.catalogue, datasets):
             notes.remark(
                 f"{c.source}: stations near great earthquakes also need the post-seismic terms "
                 f"of {c.frame}, which were not given"

@@ -1,7 +1,7 @@
 """A station's catalogue position and equipment at one epoch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,17 @@ class StationPosition:
     antenna_type: str | None = None
     antenna_delta_m: tuple[float, float, float] | None = None
     """Height, east and north."""
+    is_of_antenna: bool = False
+    """Whether the catalogue vouches for the antenna's reference point rather than the marker."""
+
+    def under_antenna(self, antenna_delta_m: Sequence[float]) -> "StationPosition":
+        """The marker that, with a header's eccentricity, puts the antenna where it is known."""
+        if not self.is_of_antenna or self.antenna_delta_m is None:
+            return self
+        up, east, north = antenna_delta_m
+        shift_m = np.roll(np.subtract(self.antenna_delta_m, antenna_delta_m), -1)
+        position_m = self.position_m + shift_m @ enu_axes(self.position_m)
+        return replace(self, position_m=position_m, antenna_delta_m=(up, east, north))
 
     def compare_antenna(
         self, station: str, antenna_type: str, antenna_delta_m: Sequence[float], notes: Notes
@@ -69,6 +80,7 @@ def station_position(c: Candidate) -> StationPosition:
         c.source,
         antenna_type if antenna_type.strip("- ") else None,
         _height_east_north_m(eccentricity, c.position_m) if eccentricity else None,
+        is_of_antenna=c.catalogue.attrs["format"] == "NGS",
     )
 
 

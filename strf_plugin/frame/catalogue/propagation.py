@@ -8,6 +8,9 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, Solution, frame_family
+from strf_plugin.formats.fields import NO_TIME
+from strf_plugin.frame.catalogue.discontinuities import Continuity, continuity
+from strf_plugin.frame.catalogue.post_seismic import deformation
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import YEAR
 from strf_plugin.wording import site_key, standard_name
@@ -17,6 +20,15 @@ PLATE_SPEED_M_YR = 0.03
 
 EXTRAPOLATION_M_YR = 0.003
 """Typical growth of the error outside a solution's span, from its velocity and unknown jumps."""
+
+JUMPS_PER_YR = 0.15
+"""Antenna changes and earthquakes break a permanent station's series about every seven years."""
+
+JUMP_M = np.array([0.005, 0.005, 0.010])
+"""East, north and up: the usual size of such a jump."""
+
+VELOCITY_ERROR_M_YR = np.array([0.0005, 0.0005, 0.001])
+"""What formal errors leave out of a velocity: coloured noise, and the drift of the frame."""
 
 LINEAR_MODEL_M = 0.003
 """The seasonal motion that a position with a velocity leaves out."""
@@ -34,8 +46,8 @@ class Candidate:
     time: np.datetime64
     position_m: Floats
     covariance_m2: Floats
-    foreign_terms: str
-    """A file whose post-seismic terms for this station belong to another frame."""
+    continuity: Continuity
+    post_seismic_doubt: str = ""
 
     @property
     def source(self) -> str:
@@ -57,6 +69,14 @@ class Candidate:
     @property
     def gap_yr(self) -> float:
         return years_outside(self.time, self.solution.start, self.solution.end)
+
+    @property
+    def unwatched_yr(self) -> float:
+        """The part of the gap in which a jump would be in no list."""
+        until = self.continuity.unbroken_until
+        if np.isnat(until):
+            return self.gap_yr
+        return years_outside(self.time, NO_TIME, np.fmax(until, self.solution.end))
 
     @property
     def expected_error_m(self) -> float:
@@ -86,18 +106,30 @@ def move(
     """Apply the velocity and the post-seismic terms, which may stand in other files."""
     if catalogue.attrs["format"] == "CRD":
         solution = _with_velocity(solution, catalogue, others)
-    still = Candidate(solution, catalogue, time, solution.position, solution.covariance[:3, :3], "")
+    breaks = continuity(solution, others, time)
+    still = Candidate(
+        solution, catalogue, time, solution.position, solution.covariance[:3, :3], breaks
+    )
     if not still.moves:
         # The coordinates of a day or a week already hold the deformation up to then.
         return still
     step = np.hstack([np.eye(3), np.eye(3) * ((time - solution.epoch) / YEAR)])
-    deformation_m, foreign = _post_seismic(solution, catalogue, others, time)
+    deformation_m, doubt = deformation(solution, catalogue, others, time)
     return replace(
         still,
         position_m=step @ np.concatenate([solution.position, solution.velocity]) + deformation_m,
-        covariance_m2=step @ solution.covariance @ step.T,
-        foreign_terms=foreign,
+        covariance_m2=step @ solution.covariance @ step.T + _extrapolation_m2(still),
+        post_seismic_doubt=doubt,
     )
+
+
+def _extrapolation_m2(c: Candidate) -> Floats:
+    """Outside the span, unknown jumps add up as a random walk, and the velocity's error grows."""
+    if not c.gap_yr:
+        return np.zeros((3, 3))
+    local_m2 = JUMPS_PER_YR * c.unwatched_yr * JUMP_M**2 + (VELOCITY_ERROR_M_YR * c.gap_yr) ** 2
+    axes = enu_axes(c.solution.position)
+    return axes.T @ np.diag(local_m2) @ axes
 
 
 def frames_agree(first: xr.Dataset, second: xr.Dataset) -> bool:
@@ -123,36 +155,3 @@ def _with_velocity(solution: Solution, crd: xr.Dataset, others: Sequence[xr.Data
             covariance = solution.covariance + row.covariance
             return replace(solution, velocity=row.velocity, covariance=covariance)
     return solution
-
-
-def _post_seismic(
-    solution: Solution, catalogue: xr.Dataset, others: Sequence[xr.Dataset], time: np.datetime64
-) -> tuple[Floats, str]:
-    """The ECEF deformation, and the name of a file whose terms could not be used.
-
-    The terms are fitted together with the positions and velocities of one ITRF, and mean nothing
-    beside those of another. They are taken from one file only, the catalogue's own if it has any.
-    """
-    foreign = ""
-    separate = [dataset for dataset in others if not dataset.sizes.get("solution")]
-    for dataset in [catalogue] if catalogue.sizes.get("term") else separate:
-        if not dataset.sizes.get("term"):
-            continue
-        domes = dataset["term_domes"].values
-        same_mark = (domes == solution.domes) | (domes == "") | (not solution.domes)
-        same_name = dataset["term_station"].values == site_key(solution.name)
-        chosen = same_name & same_mark & (dataset["term_time"].values < time)
-        if chosen.any() and frames_agree(dataset, catalogue):
-            local_m = _deformation_m(dataset.isel(term=chosen), time)
-            return local_m @ enu_axes(solution.position), ""
-        if chosen.any():
-            foreign = dataset.attrs["filename"]
-    return np.zeros(3), foreign
-
-
-def _deformation_m(terms: xr.Dataset, time: np.datetime64) -> Floats:
-    """East, north and up: the sum of A log(1 + Δt/τ) and A (1 − exp(−Δt/τ)), as in ITRF2014."""
-    elapsed = (time - terms["term_time"].values) / YEAR / terms["term_relaxation"].values
-    shape = np.where(terms["term_logarithmic"].values, np.log1p(elapsed), -np.expm1(-elapsed))
-    sizes_m = terms["term_amplitude"].values * shape
-    return np.bincount(terms["term_axis"].values, sizes_m, minlength=3).astype(float)

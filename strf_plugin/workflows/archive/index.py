@@ -32,7 +32,7 @@ from strf_plugin.models.timescales import to_gps
 from strf_plugin.network.stations.identity import ON_EARTH_M
 from strf_plugin.workflows.archive import file_spans
 
-INDEX_VERSION = 2
+INDEX_VERSION = 3
 """An index of another version is made afresh."""
 
 SAVE_EVERY_S = 120.0
@@ -242,7 +242,7 @@ def _measure(entry: Entry) -> Entry:
 
 def _catalogue(catalogue: xr.Dataset) -> dict[str, Any]:
     if not catalogue.sizes.get("solution") or catalogue.attrs["format"] == "VEL":
-        return {}  # Velocities and post-seismic terms complete other files, at any date.
+        return {}  # Velocities, breaks and post-seismic terms complete other files, at any date.
     facts: dict[str, Any] = {
         "stations": " ".join(n.replace(" ", "_") for n in np.unique(catalogue["station"].values)),
         "has_velocities": bool(catalogue["velocity"].notnull().any()),
