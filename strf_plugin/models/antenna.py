@@ -1,6 +1,6 @@
 """The phase centre of an antenna at one frequency, or for a combination of frequencies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,17 @@ class Pattern:
     """(zeniths,) the variation without regard to azimuth."""
     by_azimuth_m: Floats | None = None
     """(azimuths, zeniths) in equal steps from 0 to 2π, both included."""
+    zero_azimuth_rad: float = 0.0
+    """Where the first row of ``by_azimuth_m`` points."""
+
+    def turned(self, azimuth_rad: float) -> "Pattern":
+        """That of a receiver's antenna turned clockwise, as seen from above, by this angle."""
+        east, north, up = self.offset_m
+        sine, cosine = np.sin(azimuth_rad), np.cos(azimuth_rad)
+        offset_m = np.array([east * cosine + north * sine, north * cosine - east * sine, up])
+        return replace(
+            self, offset_m=offset_m, zero_azimuth_rad=self.zero_azimuth_rad + azimuth_rad
+        )
 
     def variation_m(self, zenith_rad: Floats, azimuth_rad: Floats | None = None) -> Floats:
         """Interpolate linearly; beyond the last zenith angle of the grid its value holds.
@@ -36,7 +47,7 @@ class Pattern:
         if azimuth_rad is None or self.by_azimuth_m is None:
             return _between(self.mean_m, column, across)
         azimuths = len(self.by_azimuth_m)
-        turns = np.asarray(azimuth_rad) / (2 * np.pi)
+        turns = (np.asarray(azimuth_rad) - self.zero_azimuth_rad) / (2 * np.pi)
         row, down = _cell((turns - np.floor(turns)) * (azimuths - 1), azimuths)
         grid, corner = self.by_azimuth_m.ravel(), row * zeniths + column
         before, after = _between(grid, corner, across), _between(grid, corner + zeniths, across)

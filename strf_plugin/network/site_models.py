@@ -79,7 +79,16 @@ def _report_stand_ins(
 
 
 def _calibrations(track: Track, antennas: Antennas, notes: Notes) -> list[Calibration | None]:
-    found = [antennas.receiver(setup.antenna_type, track.station, notes) for setup in track.setups]
+    found = []
+    for setup in track.setups:
+        one = antennas.receiver(setup.antenna_type, track.station, notes, setup.serial)
+        if one and setup.azimuth_deg:
+            one = Calibration(one.entry, setup.azimuth_deg)
+            notes.remark(
+                f"{track.station}: the antenna's north mark points to azimuth "
+                f"{setup.azimuth_deg:g}°, and its calibration is turned with it."
+            )
+        found.append(one)
     for epoch in np.flatnonzero(np.diff(track.setup)) + 1:
         setup = track.setups[track.setup[epoch]]
         notes.remark(

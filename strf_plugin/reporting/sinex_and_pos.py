@@ -23,15 +23,21 @@ def write_sinex(result: xr.Dataset, path: Path) -> None:
         whole_name=whole_names(result).get(label, ""),
         position_m=result["position"].values,
         apriori_m=result["apriori"].values,
-        covariance_m2=result["covariance"].values,
         start=_time(result, "start"),
         end=_time(result, "end"),
         epoch=_time(result, "epoch"),
         **_equipment(result),
     )
     comments = ["Times are GPS time.", *_comments(result)]
+    if site.phase_center is None:
+        comments.append("No phase centre is given: the antenna changed, or it was not recorded.")
     sinex_writer.write_sinex(
-        path, site, frame=_frame(result), software=_software(result), comments=comments
+        path,
+        [site],
+        result["covariance"].values,
+        frame=_frame(result),
+        software=_software(result),
+        comments=comments,
     )
 
 
@@ -90,6 +96,30 @@ def _equipment(result: xr.Dataset) -> dict:
         "receiver": str(own["receiver"].item()),
         "antenna": f"{model:16}{radome or 'NONE'}" if model else "",
         "antenna_delta_m": tuple(float(own[f"antenna_{n}"]) for n in ("height", "east", "north")),
+        **(_calibration(own) if "antenna_phase_center" in own else {}),
+    }
+
+
+def _calibration(own: xr.Dataset) -> dict:
+    antenna, applied, serial = (
+        str(own[name].item()) for name in ("antenna", "antenna_calibration", "antenna_serial")
+    )
+    if ", then " in antenna + applied:
+        return {}
+    systems = {"G", *(str(sv)[0] for sv in own["sv"].values)} if "sv" in own.coords else {"G"}
+    offsets_m = own["antenna_phase_center"].sel(component=["up", "north", "east"])
+    return {
+        "antenna_serial": "" if ", then " in serial else serial,
+        "antenna_azimuth_deg": float(own["antenna_azimuth"]),
+        "phase_center": sinex_writer.PhaseCenter(
+            {
+                code: offsets_m.sel(antenna_frequency=code).values.tolist()
+                for code in own["antenna_frequency"].values.tolist()
+                if code[0] in systems
+            },
+            str(own["antenna_model"].item()) if applied else "NONE",
+            is_individual=" serial " in applied,
+        ),
     }
 
 

@@ -137,3 +137,10 @@ def test_a_result_without_times_says_what_the_format_needs(result, tmp_path):
     del result.attrs["epoch"]
     with pytest.raises(strf.StrfError, match="`epoch`"):
         result.strf.save(tmp_path / "a.pos")
+
+
+def test_a_result_that_recorded_no_phase_centre_says_so_in_sinex(result, tmp_path):
+    result.strf.save(tmp_path / "a.snx")
+    text = (tmp_path / "a.snx").read_text()
+    assert "No phase centre is given" in text
+    assert re.search(r"\+SITE/GPS_PHASE_CENTER\n\*.*\n-SITE", text)

@@ -1,8 +1,8 @@
-"""SINEX 2.02 for one station, with its full covariance."""
+"""SINEX 2.02 for stations, with their full covariance."""
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from os import PathLike
@@ -25,12 +25,33 @@ _SPAN = "*SITE PT SOLN T DATA_START__ DATA_END____"
 _VALUES = "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S {} _STD_DEV___"
 
 
+_PHASE_CENTER_LINES = {
+    "GPS": [("G01", "G02")],
+    "GAL": [("E01", "E05"), ("E06", "E07"), ("E08",)],
+}
+"""The frequencies on each line that an antenna has in these blocks."""
+
+PHASE_CENTER_FREQUENCIES = [
+    code for lines in _PHASE_CENTER_LINES.values() for line in lines for code in line
+]
+
+
+@dataclass(frozen=True)
+class PhaseCenter:
+    """The calibration that was applied."""
+
+    offsets_m: Mapping[str, Sequence[float]]
+    """Up, north and east in the antenna's own axes, by ANTEX frequency such as ``G01``."""
+    model: str
+    """The SINEX code of the ANTEX entry."""
+    is_individual: bool = False
+
+
 @dataclass(frozen=True)
 class Site:
     name: str
     position_m: Floats
     apriori_m: Floats
-    covariance_m2: Floats
     start: np.datetime64
     end: np.datetime64
     epoch: np.datetime64
@@ -42,27 +63,47 @@ class Site:
     """Height, east and north."""
     whole_name: str = ""
     """If ``name`` is a label that shortens it."""
+    antenna_serial: str = ""
+    antenna_azimuth_deg: float = 0.0
+    phase_center: PhaseCenter | None = None
 
 
 def write_sinex(
-    path: str | PathLike[str], site: Site, *, frame: str, software: str, comments: Iterable[str]
+    path: str | PathLike[str],
+    sites: Sequence[Site],
+    covariance_m2: Floats,
+    *,
+    frame: str,
+    software: str,
+    comments: Iterable[str],
 ) -> None:
-    code = four_character_codes([site.name])[site.name].ljust(4, "_")
-    legend = legend_lines({code: site.whole_name or site.name})
-    start, end, epoch = map(_time, (site.start, site.end, site.epoch))
-    span = f" {code}  A    1 P {start} {end}"
+    """``covariance_m2`` is (3n, 3n): X, Y and Z of each site in turn."""
+    count = 3 * len(sites)
+    if covariance_m2.shape != (count, count):
+        raise ValueError(f"a covariance of shape {covariance_m2.shape} for {len(sites)} sites")
+    short = four_character_codes([site.name for site in sites])
+    coded = {short[site.name].ljust(4, "_"): site for site in sites}
+    legend = legend_lines({code: site.whole_name or site.name for code, site in coded.items()})
+    start, end = _time(min(s.start for s in sites)), _time(max(s.end for s in sites))
+    spans = {f" {c}  A    1 P {_time(s.start)} {_time(s.end)}": s for c, s in coded.items()}
     now = _time(np.datetime64(datetime.now(UTC).replace(tzinfo=None)))
     reference = {
         "DESCRIPTION": "Position in the frame of fiducial stations",
-        "OUTPUT": f"Coordinates of {code}",
+        "OUTPUT": textwrap.shorten(f"Coordinates of {' '.join(coded)}", 60),
         "SOFTWARE": software,
         "REFERENCE FRAME": frame,
     }
+    parameters = [
+        f"STA{axis}   {code}  A    1 {_time(site.epoch)} m    {FREE}"
+        for code, site in coded.items()
+        for axis in "XYZ"
+    ]
 
-    def values(position_m: Floats, sigma_m: Floats) -> list[str]:
+    def values(positions_m: list[Floats], sigma_m: Floats) -> list[str]:
+        rows = zip(parameters, np.concatenate(positions_m), sigma_m, strict=True)
         return [
-            f" {i:5} STA{axis}   {code}  A    1 {epoch} m    {FREE} {value:21.14E} {sigma:11.5E}"
-            for i, axis, value, sigma in zip((1, 2, 3), "XYZ", position_m, sigma_m, strict=True)
+            f" {i:5} {parameter} {value:21.14E} {sigma:11.5E}"
+            for i, (parameter, value, sigma) in enumerate(rows, 1)
         ]
 
     blocks = {
@@ -73,61 +114,97 @@ def write_sinex(
             for text in [*legend, *comments]
             for line in textwrap.wrap(_ascii(text), LINE_WIDTH - 1)
         ],
-        "SITE/ID": _identity(code, site),
-        **_equipment(span, site),
-        "SOLUTION/EPOCHS": [f"{_SPAN} MEAN_EPOCH__", f"{span} {epoch}"],
+        "SITE/ID": [
+            "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_",
+            *(_identity(code, site) for code, site in coded.items()),
+        ],
+        **_equipment(spans),
+        "SOLUTION/EPOCHS": [f"{_SPAN} MEAN_EPOCH__"]
+        + [f"{span} {_time(site.epoch)}" for span, site in spans.items()],
         "SOLUTION/ESTIMATE": [
             _VALUES.format("__ESTIMATED VALUE____"),
-            *values(site.position_m, np.sqrt(np.diag(site.covariance_m2))),
+            *values([site.position_m for site in sites], np.sqrt(np.diag(covariance_m2))),
         ],
         "SOLUTION/APRIORI": [
             _VALUES.format("__APRIORI VALUE______"),
-            *values(site.apriori_m, np.zeros(3)),
+            *values([site.apriori_m for site in sites], np.zeros(count)),
         ],
-        "SOLUTION/MATRIX_ESTIMATE L COVA": _lower_triangle(site.covariance_m2),
+        "SOLUTION/MATRIX_ESTIMATE L COVA": _lower_triangle(covariance_m2),
     }
-    lines = [f"%=SNX 2.02 {AGENCY} {now} {AGENCY} {start} {end} P 00003 {TIED} S"]
+    lines = [f"%=SNX 2.02 {AGENCY} {now} {AGENCY} {start} {end} P {count:05} {TIED} S"]
     for title, body in blocks.items():
         lines += [f"+{title}", *body, f"-{title}"]
     write_text(path, "".join(f"{_ascii(line)[:LINE_WIDTH]}\n" for line in [*lines, "%ENDSNX"]))
 
 
-def _identity(code: str, site: Site) -> list[str]:
+def _identity(code: str, site: Site) -> str:
     latitude_deg, longitude_deg, height_m = pymap3d.ecef2geodetic(*site.position_m)
     domes = site.domes if DOMES.fullmatch(site.domes) else "-" * 9
     place = f"{_sexagesimal(longitude_deg % 360)} {_sexagesimal(latitude_deg)} {height_m:7.1f}"
-    return [
-        "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_",
-        f" {code}  A {domes} P {site.whole_name or site.name:22.22} {place}",
-    ]
+    return f" {code}  A {domes} P {site.whole_name or site.name:22.22} {place}"
 
 
-def _equipment(span: str, site: Site) -> dict[str, list[str]]:
-    if site.antenna_delta_m is None:
-        return {}
-    up, east, north = site.antenna_delta_m
-    unknown = "-" * 20
-    return {
-        "SITE/RECEIVER": [
-            f"{_SPAN} DESCRIPTION_________ S/N__ FIRMWARE___",
-            f"{span} {site.receiver or unknown:20.20} ----- -----------",
-        ],
-        "SITE/ANTENNA": [
-            f"{_SPAN} DESCRIPTION_________ S/N__",
-            f"{span} {site.antenna or unknown:20.20} -----",
-        ],
-        "SITE/ECCENTRICITY": [
-            f"{_SPAN} AXE UP______ NORTH___ EAST____",
-            f"{span} UNE {up:8.4f} {north:8.4f} {east:8.4f}",
-        ],
-    }
+def _equipment(spans: Mapping[str, Site]) -> dict[str, list[str]]:
+    """These blocks are mandatory, so they are written even if nothing is known."""
+    receivers = [f"{_SPAN} DESCRIPTION_________ S/N__ FIRMWARE___"]
+    antennas = [f"{_SPAN} DESCRIPTION_________ S/N__"]
+    eccentricities = [f"{_SPAN} AXE UP______ NORTH___ EAST____"]
+    # The IGS has added this column to those of version 2.02.
+    is_turned = any(site.antenna_azimuth_deg for site in spans.values())
+    antennas[0] += " _DAZ" * is_turned
+    for span, site in spans.items():
+        receivers.append(f"{span} {_field(site.receiver, 20)} ----- -----------")
+        antennas.append(f"{span} {_field(site.antenna, 20)} {_field(site.antenna_serial, 5)}")
+        antennas[-1] += f" {site.antenna_azimuth_deg:4.0f}" * is_turned
+        if site.antenna_delta_m is not None:
+            up, east, north = (_decimal(value, 8) for value in site.antenna_delta_m)
+            eccentricities.append(f"{span} UNE {up} {north} {east}")
+    blocks = {"SITE/RECEIVER": receivers, "SITE/ANTENNA": antennas}
+    for system, layout in _PHASE_CENTER_LINES.items():
+        rows = _phase_centers(spans.values(), layout)
+        if rows or system == "GPS":
+            titles = [
+                f"*{'DESCRIPTION':_<20} S/N__"
+                + "".join(f" L{code[2]}_{axis}__" for code in line for axis in "UNE").ljust(42)
+                + " MODEL_____"
+                for line in layout
+            ]
+            blocks[f"SITE/{system}_PHASE_CENTER"] = titles + rows
+    return blocks | {"SITE/ECCENTRICITY": eccentricities}
+
+
+def _phase_centers(sites: Iterable[Site], layout: Sequence[Sequence[str]]) -> list[str]:
+    """Each calibration once. Dashes for the serial number mean every antenna of the type."""
+    entries = []
+    for site in sites:
+        if (center := site.phase_center) is None or layout[0][0] not in center.offsets_m:
+            continue
+        serial = site.antenna_serial if center.is_individual else ""
+        lead, model = f" {_field(site.antenna, 20)} {_field(serial, 5)}", _field(center.model, 10)
+        offsets = (
+            " ".join(_decimal(value, 6) for code in line for value in center.offsets_m[code])
+            for line in layout
+        )
+        entries.append(tuple(f"{lead} {text:41} {model}" for text in offsets))
+    return [line for entry in dict.fromkeys(entries) for line in entry]
 
 
 def _lower_triangle(matrix: Floats) -> list[str]:
     return ["*PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________"] + [
-        f" {count:5} {1:5}" + "".join(f" {value:21.14E}" for value in row[:count])
+        f" {count:5} {first + 1:5}" + "".join(f" {x:21.14E}" for x in row[:count][first:][:3])
         for count, row in enumerate(matrix, 1)
+        for first in range(0, count, 3)
     ]
+
+
+def _field(text: str, width: int) -> str:
+    return (text or "-" * width)[:width].ljust(width)
+
+
+def _decimal(value: float, width: int) -> str:
+    """Four decimals. As in Fortran, the zero before the point gives way to a sign."""
+    text = f"{value:z{width}.4f}"
+    return text if len(text) == width else text.replace("-0.", "-.")[:width]
 
 
 def _sexagesimal(angle_deg: float) -> str:

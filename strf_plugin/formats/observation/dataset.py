@@ -59,10 +59,14 @@ def setup_coordinates(setups: Sequence[Setup], home: Setup | None, run: Integers
     # The antenna that is entered with the point's name was already there in the epochs before.
     headers = [(home if home and s.arrivals < home.arrivals else s).header for s in setups]
     types = np.array([header.antenna_type for header in headers], "U20")
+    serials = np.array([header.antenna_serial for header in headers], "U20")
+    azimuths_deg = np.array([header.antenna_azimuth_deg for header in headers], float)
     deltas_m = np.array([header.antenna_delta_m for header in headers]).reshape(-1, 3)
     moving = [s.is_kinematic or home is None or s.occupation != home.occupation for s in setups]
     return {
         "antenna_type": ("time", types[run]),
+        "antenna_serial": ("time", serials[run]),
+        "antenna_azimuth": ("time", azimuths_deg[run], {"units": "degree"}),
         **{name: ("time", deltas_m[run, k], {"units": "m"}) for k, name in enumerate(_DELTAS)},
         "moving": ("time", np.array(moving, bool)[run]),
     }

@@ -59,9 +59,9 @@ def load_with_georinex(
             "use the fast reader"
         ) from error
     epochs = read_observations(source, Notes(), signals=[], start=start, end=end)
-    ds = _with_header(_with_whole_tags(ds, epochs), header)
+    ds = _with_header(_with_whole_tags(ds, epochs), header, epochs)
     report_header(header, own)
-    _report_misreadings(ds, epochs, source, header, own)
+    _report_misreadings(ds, epochs, source, text, own)
     ds.attrs["warnings"] = "\n".join(own.warnings)
     notes.extend(own)
     return ds
@@ -106,7 +106,7 @@ def _with_whole_tags(ds: xr.Dataset, epochs: xr.Dataset) -> xr.Dataset:
 
 
 def _report_misreadings(
-    ds: xr.Dataset, epochs: xr.Dataset, source: Source, header: ObservationHeader, notes: Notes
+    ds: xr.Dataset, epochs: xr.Dataset, source: Source, text: str, notes: Notes
 ) -> None:
     missed = []
     if not np.array_equal(ds["time"], epochs["time"]):
@@ -114,8 +114,8 @@ def _report_misreadings(
     antenna = [name for name in map(str, epochs.coords) if name.startswith("antenna")]
     if epochs["moving"].any() or any(len(np.unique(epochs[name])) > 1 for name in antenna):
         missed.append("the events that change or move the antenna")
-    if set(header.scale_factors.values()) - {1}:
-        missed.append("the scale factors")
+    if text.find("SCALE FACTOR", text.find("END OF HEADER")) > 0:
+        missed.append("the scale factors among the data")
     if missed:
         notes.warn(f"{source.name}: georinex misreads {' and '.join(missed)}; use the fast reader")
 
@@ -134,19 +134,23 @@ def attach_header(
 
     They come from the header of the file at ``path``, from the keywords (offsets in metres), or
     from both; a keyword wins. What neither gives is left as it is in ``ds``. The file also
-    restores the time tags of RINEX 2, from which georinex cuts up to a millisecond.
+    restores the time tags of RINEX 2, from which georinex cuts up to a millisecond, and
+    gives the scale factors. A new type drops the antenna's serial number.
     """
     if "time" not in ds.dims:
         raise UsageError("the Dataset has no time dimension; give one of RINEX observations")
-    if path is not None and _RINEX_2_MARK in ds.attrs:
-        ds = _with_whole_tags(ds, read_observations(Source(path), Notes(), signals=[]))
-    ds = ds.copy() if path is None else _with_header(ds, read_observation_header(Source(path)))
+    ds = ds.copy()
+    if path is not None:
+        header = read_observation_header(Source(path))
+        epochs = read_observations(Source(path), Notes(), signals=[])
+        ds = _with_header(_with_whole_tags(ds, epochs), header, epochs)
     if marker_name is not None:
         station = station_name(marker_name, str(ds.attrs.get("filename", "")))
         ds = ds.assign_attrs(marker_name=marker_name, station=station)
     size = ds.sizes["time"]
     if antenna_type is not None:
         ds.coords["antenna_type"] = ("time", np.full(size, igs_antenna_type(antenna_type), "U20"))
+        ds.coords["antenna_serial"] = ("time", np.full(size, "", "U20"))
     offsets_m = {"height": antenna_height, "east": antenna_east, "north": antenna_north}
     for axis, offset_m in offsets_m.items():
         name = f"antenna_{axis}"
@@ -159,9 +163,27 @@ def attach_header(
     return ds
 
 
-def _with_header(ds: xr.Dataset, header: ObservationHeader) -> xr.Dataset:
+def _unscaled(ds: xr.Dataset, header: ObservationHeader) -> xr.Dataset:
+    if not header.scale_factors:
+        return ds
+    systems = np.asarray(ds["sv"].values, "U1")
+    for code in {code for codes in header.signals.values() for code in codes} & {*ds.data_vars}:
+        factors = [header.scale_factor(system, str(code)) for system in systems.flat]
+        divisor = xr.Variable(ds["sv"].dims, np.reshape(factors, systems.shape))
+        ds = ds.assign({code: ds[code] / divisor})
+    return ds
+
+
+def _with_header(ds: xr.Dataset, header: ObservationHeader, epochs: xr.Dataset) -> xr.Dataset:
+    """``epochs`` are those of the file, with the antenna that its events give each."""
+    # Only values that we read or completed before have these, and they are divided already.
+    if "antenna_azimuth" not in ds.coords and "receiver_clock_offset_applied" not in ds.attrs:
+        ds = _unscaled(ds, header)
     setup = Setup(header)
     coords = setup_coordinates([setup], setup, np.zeros(ds.sizes["time"], int))
+    if epochs.sizes["time"]:
+        row = np.searchsorted(epochs["time"].values[1:], ds["time"].values, side="right")
+        coords |= {name: epochs[name].variable[row] for name in coords if name != "moving"}
     if "moving" in ds.coords:
         del coords["moving"]
     return ds.assign_coords(coords).assign_attrs(

@@ -1,4 +1,4 @@
-"""The header of a RINEX 2, 3 or 4 observation file, and the header lines that arepair it later.
+"""The header of a RINEX 2, 3 or 4 observation file, and the header lines that amend it later.
 
 ``georinex.rinexheader`` is not used: it refuses RINEX 4, trimmed or shifted labels and non-ASCII
 bytes, and cannot apply the lines of an event. The tests hold the two equal where it works.
@@ -24,6 +24,7 @@ MAX_HEADER_BYTES = 1 << 20
 ANY_SYSTEM = "*"
 """The key of the one list of signals that RINEX 2 has for all systems."""
 
+_SYSTEMS = "GRESCJI"
 _END = re.compile(rb"END OF HEADER *(?:\n|\Z)")
 _OWN_TIME_SYSTEM = {"G": "GPS", "R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
 
@@ -41,6 +42,11 @@ class ObservationHeader:
     receiver: str = ""
     antenna_type: str = ""
     """Model and radome in the 20 columns of the IGS; empty if unknown."""
+    antenna_serial: str = ""
+    antenna_azimuth_deg: float = 0.0
+    """Of the antenna's north mark, from north through east."""
+    antenna_tilt_deg: float = 0.0
+    """Of that mark's direction, above the horizon."""
     antenna_delta_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """Height, east and north of the antenna from the marker."""
     position_m: tuple[float, float, float] | None = None
@@ -65,6 +71,9 @@ class ObservationHeader:
     def station(self) -> str:
         """The name of the marker, or of the file if the marker has none."""
         return station_name(self.marker_name, self.filename)
+
+    def scale_factor(self, system: str, code: str) -> int:
+        return self.scale_factors.get(system + code, self.scale_factors.get(system, 1))
 
     @property
     def is_named(self) -> bool:
@@ -182,6 +191,8 @@ def _version(header: ObservationHeader, cards: list[str]) -> Changes:
         "version": version,
         "system": system,
         "time_system": _OWN_TIME_SYSTEM.get(system, "GPS"),
+        "antenna_azimuth_deg": 0.0,
+        "antenna_tilt_deg": 0.0,
         "scale_factors": {},
         "wavelength_factors": {},
     }
@@ -202,7 +213,7 @@ def _signals(header: ObservationHeader, cards: list[str]) -> Changes:
             raise ValueError(f"{declared} signals are announced and {len(codes)} listed")
         if not all(re.fullmatch("[A-Z][0-9A-Z]{1,2}", code) for code in codes):
             raise ValueError("a signal code is not valid")
-        signals |= dict.fromkeys("GRESCJI" if system == ANY_SYSTEM else system, codes)
+        signals |= dict.fromkeys(_SYSTEMS if system == ANY_SYSTEM else system, codes)
     return {"signals": signals}
 
 
@@ -210,7 +221,7 @@ def _scale_factors(header: ObservationHeader, cards: list[str]) -> Changes:
     factors = dict(header.scale_factors)
     system, factor = "", 0
     for card in cards:
-        codes = re.findall(r"[A-Z]\d[A-Z]?", card[6:])
+        codes = re.findall(r"[A-Z][0-9A-Z]{1,2}", card[6:].upper())
         if card[0] != " ":
             system, factor = card[0], int(card[1:].split()[0])
             if not codes:
@@ -221,6 +232,42 @@ def _scale_factors(header: ObservationHeader, cards: list[str]) -> Changes:
             raise ValueError("the factor is not positive")
         factors |= {system + code: factor for code in codes or [""]}
     return {"scale_factors": factors}
+
+
+def _rinex_2_scale_factors(header: ObservationHeader, cards: list[str]) -> Changes:
+    """RINEX 2.20 gives a factor, a count and the signals, which hold for every system."""
+    as_rinex_3 = [
+        f"{system if card[:6].strip() else ' '} {card[:6].strip():>4} {card[6:]}"
+        for system in _SYSTEMS
+        for card in cards
+    ]
+    return _scale_factors(header, as_rinex_3)
+
+
+def _antenna(_: ObservationHeader, cards: list[str]) -> Changes:
+    serial = _text(cards[-1], 0, 20)
+    return {
+        "antenna_type": igs_antenna_type(_text(cards[-1], 20, 44)),
+        "antenna_serial": "" if PLACEHOLDER.fullmatch(serial) else serial,
+    }
+
+
+def _zero_azimuth(_: ObservationHeader, cards: list[str]) -> Changes:
+    azimuth_deg = float(_text(cards[-1]).upper().replace("D", "E").replace(",", ".") or 0)
+    if not math.isfinite(azimuth_deg):
+        raise ValueError("not a number")
+    return {"antenna_azimuth_deg": azimuth_deg % 360}
+
+
+def _zero_direction(_: ObservationHeader, cards: list[str]) -> Changes:
+    """At a fixed station the vector is north, east and up. Zeros say nothing."""
+    north, east, up = _triple(cards[-1])
+    if not (north or east or up):
+        return {}
+    return {
+        "antenna_azimuth_deg": math.degrees(math.atan2(east, north)) % 360,
+        "antenna_tilt_deg": math.degrees(math.atan2(up, math.hypot(north, east))),
+    }
 
 
 def _wavelength_factors(header: ObservationHeader, cards: list[str]) -> Changes:
@@ -265,11 +312,11 @@ _PARSERS: dict[str, tuple[Callable[[ObservationHeader, list[str]], Changes], boo
     "# / TYPES OF OBSERV": (_signals, True),
     "SYS / # / OBS TYPES": (_signals, True),
     "SYS / SCALE FACTOR": (_scale_factors, True),
+    "OBS SCALE FACTOR": (_rinex_2_scale_factors, True),
     "ANTENNA: DELTA H/E/N": (lambda _, cards: {"antenna_delta_m": _triple(cards[-1])}, True),
-    "ANT # / TYPE": (
-        lambda _, cards: {"antenna_type": igs_antenna_type(_text(cards[-1], 20, 44))},
-        False,
-    ),
+    "ANTENNA: ZERODIR AZI": (_zero_azimuth, True),
+    "ANTENNA: ZERODIR XYZ": (_zero_direction, True),
+    "ANT # / TYPE": (_antenna, False),
     "MARKER NAME": (lambda _, cards: {"marker_name": _text(cards[0])}, False),
     "MARKER NUMBER": (lambda _, cards: {"marker_number": _text(cards[0], 0, 20)}, False),
     "MARKER TYPE": (lambda _, cards: {"marker_type": _text(cards[0], 0, 20).upper()}, False),

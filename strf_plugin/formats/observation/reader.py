@@ -17,6 +17,9 @@ from strf_plugin.formats.observation.marker import station_of_file
 from strf_plugin.formats.observation.selection import Patterns, Selection
 from strf_plugin.formats.source import Source
 
+MAX_TILT_DEG = 0.5
+"""This moves a phase centre 0.1 m above the reference point by a millimetre."""
+
 EARLY_END_S = 60.0
 """Headers often round TIME OF LAST OBS up, to 23:59:59 for instance."""
 
@@ -103,6 +106,11 @@ def report_header(header: ObservationHeader, notes: Notes) -> None:
             f"{name}: antenna corrections are already applied to the data (SYS / PCVS APPLIED), "
             "and an ANTEX file would apply them twice"
         )
+    if abs(header.antenna_tilt_deg) > MAX_TILT_DEG:
+        notes.warn(
+            f"{name}: the antenna is tilted by {abs(header.antenna_tilt_deg):.0f}° or more "
+            "(ANTENNA: ZERODIR XYZ), but is modelled as level"
+        )
     if header.marker_type in _VEHICLES:
         notes.warn(f"{name}: the marker type is {header.marker_type}, so the receiver may move")
     if header.clock_offset_applied:
@@ -143,7 +151,7 @@ def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes:
         )
     if body.home and body.home.header.station != header.station:
         notes.warn(f"{name}: an event renames {header.station} to {body.home.header.station}")
-    antenna = [ds[f"antenna_{part}"].values for part in ("type", "height", "east", "north")]
+    antenna = [ds[key].values for key in map(str, ds.coords) if key.startswith("antenna_")]
     changes = np.any([values[1:] != values[:-1] for values in antenna], axis=0)
     if changes.any():
         notes.remark(f"{name}: the antenna or its offset changes at {_iso(time[1:][changes][0])}")

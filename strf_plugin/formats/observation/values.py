@@ -48,7 +48,7 @@ def decode_part(
     columns, has_half_cycles = {}, False
     for row, code in enumerate(codes[place] for place in places):
         values, lli = fields.values[row], fields.lli[row]
-        factor = header.scale_factors.get(system + code, header.scale_factors.get(system, 1))
+        factor = header.scale_factor(system, code)
         columns[code] = values if factor == 1 else values / factor
         if header.version < 3 and system == "G" and code in ("L1", "L2"):
             # In RINEX 2, bit 1 reverses the header's factor. This gives it its later meaning.

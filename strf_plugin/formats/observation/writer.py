@@ -18,7 +18,10 @@ from strf_plugin.formats.observation.epochs import HEADER_LINES, NEW_SITE, START
 EPOCHS_AT_ONCE = 1000
 """Keeps the text in memory to some megabytes."""
 
-_ANTENNA = {"antenna_type": "", "antenna_height": 0.0, "antenna_east": 0.0, "antenna_north": 0.0}
+_ANTENNA = {
+    **dict.fromkeys(("antenna_type", "antenna_serial"), ""),
+    **dict.fromkeys(("antenna_azimuth", "antenna_height", "antenna_east", "antenna_north"), 0.0),
+}
 _SPACE = np.uint8(ord(" "))
 
 
@@ -112,18 +115,24 @@ def _along_time(ds: xr.Dataset, name: str, default: object) -> np.ndarray:
 
 
 def _antenna_cards(ds: xr.Dataset, epoch: int) -> list[str]:
-    model, *delta_m = (_along_time(ds, *item)[epoch] for item in _ANTENNA.items())
-    return [
-        _card(f"{'':20}{model}", "ANT # / TYPE"),
+    model, serial, azimuth_deg, *delta_m = (
+        _along_time(ds, *item)[epoch] for item in _ANTENNA.items()
+    )
+    cards = [
+        _card(f"{serial!s:20.20}{model}", "ANT # / TYPE"),
         _card(_triple(delta_m), "ANTENNA: DELTA H/E/N"),
     ]
+    if _along_time(ds, "antenna_azimuth", 0.0).any():
+        cards.append(_card(f"{azimuth_deg:14.4f}", "ANTENNA: ZERODIR AZI"))
+    return cards
 
 
 def _events(ds: xr.Dataset) -> dict[int, bytes]:
     """The event records that go before each epoch that has any."""
     antenna = [_along_time(ds, *item) for item in _ANTENNA.items()]
     changes = np.flatnonzero(np.any([values[1:] != values[:-1] for values in antenna], axis=0)) + 1
-    events = {k: [f">{HEADER_LINES:31}{2:3}", *_antenna_cards(ds, k)] for k in changes.tolist()}
+    changed = {k: _antenna_cards(ds, k) for k in changes.tolist()}
+    events = {k: [f">{HEADER_LINES:31}{len(cards):3}", *cards] for k, cards in changed.items()}
     moving = _along_time(ds, "moving", False).astype(bool)
     for k in np.flatnonzero(np.diff(moving, prepend=False)):
         arrival = [f">{NEW_SITE:31}{1:3}", _card(ds.attrs.get("marker_name", ""), "MARKER NAME")]

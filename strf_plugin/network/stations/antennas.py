@@ -23,11 +23,19 @@ class Calibration:
     """The entry of an ANTEX file that was matched."""
 
     entry: AntexEntry
+    azimuth_deg: float = 0.0
+    """Of the north mark of a receiver's antenna."""
     _patterns: dict[tuple, Pattern] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def name(self) -> str:
-        return self.entry.antenna_type.strip()
+        name = self.entry.antenna_type.strip()
+        return f"{name} serial {self.unit}" if self.unit else name
+
+    @property
+    def unit(self) -> str:
+        """The serial number, if this is an individual calibration of a receiver's antenna."""
+        return "" if self.entry.is_satellite else self.entry.serial
 
     @property
     def block(self) -> str | None:
@@ -47,7 +55,8 @@ class Calibration:
         """The phase centre of a linear combination, given as a weight for each RINEX band."""
         key: tuple = system, *((band, round(float(weight), 12)) for band, weight in weights.items())
         if key not in self._patterns:
-            self._patterns[key] = self._combine(system, dict(key[1:]))
+            pattern = self._combine(system, dict(key[1:]))
+            self._patterns[key] = pattern.turned(np.radians(self.azimuth_deg))
         return self._patterns[key]
 
     def _combine(self, system: str, weights: Mapping[int, float]) -> Pattern:
@@ -105,8 +114,10 @@ class Antennas:
                     receivers[split_antenna_type(entry.antenna_type)[0]].append(entry)
         return cls(dict(receivers), dict(satellites), tuple(sorted(a.filename for a in used)))
 
-    def receiver(self, antenna_type: str, station: str, notes: Notes) -> Calibration | None:
-        """The mean calibration of its type, else that without its radome."""
+    def receiver(
+        self, antenna_type: str, station: str, notes: Notes, serial: str = ""
+    ) -> Calibration | None:
+        """The calibration of this unit, else the mean of its type, else those without radome."""
         model, radome = split_antenna_type(antenna_type)
         if model in _NO_ANTENNA:
             notes.warn(f"{station}: the antenna type is unknown; {_UNCALIBRATED}; give --antenna")
@@ -118,7 +129,8 @@ class Antennas:
             where = f"is not in {', '.join(self.files)}" if self.files else "has no calibration"
             notes.warn(f"{label} {where}; {_UNCALIBRATED}; give an ANTEX file that has it")
             return None
-        fitting = [entry for entry in entries if not entry.serial]
+        own = [entry for entry in entries if _is_same_unit(entry.serial, serial)]
+        fitting = own or [entry for entry in entries if not entry.serial]
         entry = max(fitting or entries, key=_recency)
         if not radome:
             notes.warn(f"{label} has no radome code; taken as {_NO_RADOME}")
@@ -127,8 +139,21 @@ class Antennas:
                 f"{label} has no calibration with its radome; that of {model} {_NO_RADOME} is "
                 "used, which may shift the height by a centimetre or two"
             )
-        if not fitting:
-            notes.warn(f"{label} has no type mean; that of serial number {entry.serial} is used")
+        header = f"serial number {serial}" if serial else "no serial number"
+        if own:
+            notes.remark(f"{label} has {header}, whose individual calibration is used")
+        elif not fitting:
+            notes.warn(
+                f"{label} has {header} and no type mean; the calibration of serial number "
+                f"{entry.serial} is used, and units differ by some millimetres"
+            )
+        elif units := [e.serial for e in self._receivers[model] if e.serial]:
+            # Some files keep only five characters of a serial number, which prove no identity.
+            alike = [u for u in units if serial.startswith(u) or serial.endswith(u)]
+            (notes.warn if alike else notes.remark)(
+                f"{label} has {header}; the type mean is used, as no individual calibration has "
+                f"that number and radome (there is one of {(alike or units)[0]})"
+            )
         if len({other.filename for other in fitting}) > 1:
             notes.remark(f"{label} is in several ANTEX files; {entry.filename} is used")
         return Calibration(entry)
@@ -151,6 +176,10 @@ class Antennas:
             for entry in self._receivers.get(model, ())
             if (split_antenna_type(entry.antenna_type)[1] or _NO_RADOME) == radome
         ]
+
+
+def _is_same_unit(first: str, second: str) -> bool:
+    return bool(first and second) and first.upper().lstrip("0") == second.upper().lstrip("0")
 
 
 def _recency(entry: AntexEntry) -> tuple[int, int, str]:

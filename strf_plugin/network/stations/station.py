@@ -35,6 +35,9 @@ class Setup:
 
     antenna_type: str
     delta_m: tuple[float, float, float]
+    serial: str = ""
+    azimuth_deg: float = 0.0
+    """Of the antenna's north mark, from north through east."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ def group_stations(
             continue
         found.sort(key=lambda part: (part["time"].values[0], -part.sizes["time"], file_label(part)))
         require_one_site(name, found)
-        stations[name] = Station(name, tuple(found))
+        stations[name] = Station(name, _with_earlier_serials(found))
     return stations
 
 
@@ -128,16 +131,40 @@ def setups(part: xr.Dataset, station: str, notes: Notes) -> list[tuple[int, Setu
             f"{station}: the Dataset holds no antenna height, so the result is for the antenna and "
             "may be metres above the marker. Attach it with dataset.strf.attach_header(path)."
         )
-    size = part.sizes["time"]
-    kind, *deltas = (
-        np.broadcast_to(part[n].values if n in part.variables else part.attrs.get(n, none), size)
-        for n, none in zip(names, ("", 0.0, 0.0, 0.0), strict=True)
-    )
-    delta = np.nan_to_num(np.column_stack(deltas).astype(float))
-    changed = np.r_[True, (kind[1:] != kind[:-1]) | (delta[1:] != delta[:-1]).any(axis=1)]
+    kind, serial = _along_time(part, "antenna_type", ""), _serials(part)
+    numbers = [_along_time(part, name, 0.0) for name in (*names[1:], "antenna_azimuth")]
+    pose = np.nan_to_num(np.column_stack(numbers).astype(float))
+    differs = (kind[1:] != kind[:-1]) | (serial[1:] != serial[:-1])
+    changed = np.r_[True, differs | (pose[1:] != pose[:-1]).any(axis=1)]
     return [
-        (int(i), Setup(str(kind[i]), tuple(delta[i].tolist()))) for i in np.flatnonzero(changed)
+        (int(i), Setup(str(kind[i]), tuple(pose[i, :3].tolist()), str(serial[i]), pose[i, 3]))
+        for i in np.flatnonzero(changed)
     ]
+
+
+def _along_time(part: xr.Dataset, name: str, default: str | float) -> np.ndarray:
+    values = part[name].values if name in part.variables else part.attrs.get(name, default)
+    return np.broadcast_to(values, part.sizes["time"])
+
+
+def _serials(part: xr.Dataset) -> np.ndarray:
+    serials = _along_time(part, "antenna_serial", "").astype("U20")
+    return np.where(serials == "nan", "", serials)  # xarray fills with NaN what it joins
+
+
+def _with_earlier_serials(parts: Sequence[xr.Dataset]) -> tuple[xr.Dataset, ...]:
+    """Where files overlap the earlier one's serial number counts, as converters often drop it."""
+    done: list[xr.Dataset] = []
+    for part in parts:
+        time, serials = part["time"].values, _serials(part)
+        for earlier in done:
+            known = earlier["time"].values
+            if known[-1] > time[0]:
+                shared = time <= known[-1]
+                serials[shared] = _serials(earlier)[np.searchsorted(known, time[shared])]
+        is_same = np.array_equal(serials, _serials(part))
+        done.append(part if is_same else part.assign_coords(antenna_serial=("time", serials)))
+    return tuple(done)
 
 
 def _require_layout(dataset: xr.Dataset, name: str) -> None:

@@ -34,7 +34,7 @@ def test_both_readers_agree_where_georinex_is_right(data, name, selection):
     ("text", "message"),
     [
         (rinex(3, 1) + event(3, 4, antenna_cards(height=2)) + epoch(3, 30), "events"),
-        (rinex(3, 1, extra=card("G   10", "SYS / SCALE FACTOR")), "scale factors"),
+        (rinex(3, 1) + event(3, 4, card("G   10", "SYS / SCALE FACTOR")), "scale factors"),
     ],
     ids=["event", "scale"],
 )

@@ -7,7 +7,7 @@ from scipy.interpolate import RegularGridInterpolator
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.antex import read_antex
 from strf_plugin.formats.source import Source
-from strf_plugin.network.stations.antennas import Antennas
+from strf_plugin.network.stations.antennas import Antennas, Calibration
 from tests.formats.catalogues.texts import antenna, antex, read
 
 MM = 1e-3
@@ -145,3 +145,32 @@ def test_damage_matters_only_to_the_antenna_that_has_it():
     assert up_mm(antennas.receiver(BARE, "AAAA", notes)) == 90
     with pytest.raises(FormatError, match=r"MADEUP\.1 DOME at line 5"):
         up_mm(antennas.receiver(COVERED, "AAAA", notes))
+
+
+@pytest.mark.parametrize(
+    ("serial", "height_mm", "said", "warns"),
+    [
+        ("01234", 95, "individual calibration is used", False),
+        ("77", 90, "type mean is used", False),
+        ("", 90, "type mean is used", False),
+        ("9991234", 90, "there is one of 1234", True),
+    ],
+)
+def test_only_the_headers_unit_gets_its_individual_calibration(serial, height_mm, said, warns):
+    antennas = build(antex(antenna(BARE, "1234", {"G01": 95}), antenna(BARE)))
+    assert up_mm(antennas.receiver(BARE, "AAAA", notes := Notes(), serial)) == height_mm
+    assert said in (notes.warnings if warns else notes.remarks)[0]
+
+
+def test_another_units_calibration_is_a_warning():
+    build(antex(antenna(BARE, "1234"))).receiver(BARE, "AAAA", notes := Notes(), "77")
+    assert "calibration of serial number 1234 is used" in notes.warnings[0]
+
+
+def test_a_north_mark_that_points_east_takes_offset_and_pattern_with_it():
+    found = build(antex(antenna(BARE, azimuth_step_deg=90))).receiver(BARE, "AAAA", Notes())
+    pattern = Calibration(found.entry, 90.0).pattern("G", {1: 1})
+    # The antenna's 1 mm north is now east, and its 2 mm east, with the crest, is south.
+    assert pattern.offset_m / MM == pytest.approx([1, -2, 90])
+    around = pattern.variation_m(np.zeros(4), np.radians([0, 90, 180, 270]))
+    assert around / MM == pytest.approx([-1, 0, 1, 0], abs=1e-9)
