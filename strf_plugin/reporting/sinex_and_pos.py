@@ -107,7 +107,7 @@ def _calibration(own: xr.Dataset) -> dict:
     if ", then " in antenna + applied:
         return {}
     systems = {"G", *(str(sv)[0] for sv in own["sv"].values)} if "sv" in own.coords else {"G"}
-    offsets_m = own["antenna_phase_center"].sel(component=["up", "north", "east"])
+    offsets_m = own["antenna_phase_center"].sel(antenna_axis=["up", "north", "east"])
     return {
         "antenna_serial": "" if ", then " in serial else serial,
         "antenna_azimuth_deg": float(own["antenna_azimuth"]),

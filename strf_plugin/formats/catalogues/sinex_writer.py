@@ -25,7 +25,7 @@ _SPAN = "*SITE PT SOLN T DATA_START__ DATA_END____"
 _VALUES = "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S {} _STD_DEV___"
 
 
-_PHASE_CENTER_LINES = {
+_PHASE_CENTER_LINES: dict[str, list[tuple[str, ...]]] = {
     "GPS": [("G01", "G02")],
     "GAL": [("E01", "E05"), ("E06", "E07"), ("E08",)],
 }

@@ -14,7 +14,7 @@ from strf_plugin.formats.catalogues.sinex_writer import (
 )
 from strf_plugin.formats.source import Source
 
-TIME, PLACE_M = np.datetime64("2024-04-15T00:00", "ns"), np.array([4e6, -3e5, 4.9e6])
+TIME, PLACE_M = np.datetime64("2024-04-15T00:00", "ns"), np.array([4e6, -3e5, 4.942e6])
 OFFSETS_M = dict.fromkeys(PHASE_CENTER_FREQUENCIES, (0.09, -0.0012, 0.002))
 FIRST = Site(
     *("AAAA", PLACE_M, PLACE_M, TIME, TIME + np.timedelta64(1, "h"), TIME),
@@ -45,7 +45,7 @@ def rows(text, title):
 
 
 def fits(line, title):
-    return re.fullmatch("".join(f" .{{{width}}}" for width in WIDTHS[title]) + " *", line.ljust(80))
+    return re.fullmatch("".join(f" .{{{width}}}" for width in WIDTHS[title]), line)
 
 
 def written(folder, **changes):
@@ -56,7 +56,10 @@ def written(folder, **changes):
 
 @pytest.mark.parametrize("title", WIDTHS)
 def test_our_columns_and_those_of_an_igs_centre_are_the_specifications(title, tmp_path, data):
-    theirs = (data / "formats/sinex/ESA0OPSFIN_20241850000_01D_01D_SOL.SNX").read_text("latin-1")
+    name = "world-2020/igs20P2131_wocov.snx"
+    if "GAL" in title:
+        name = "formats/sinex/ESA0OPSFIN_20241850000_01D_01D_SOL.SNX"
+    theirs = (data / name).read_text("latin-1")
     end = sum(WIDTHS[title]) + len(WIDTHS[title])
     assert fits(rows(theirs, title)[0][:end], title)
     ours = rows(written(tmp_path), title)

@@ -38,7 +38,7 @@ def test_a_tilt_is_a_warning_and_a_corrupt_azimuth_an_error():
 def test_a_new_unit_holds_from_its_event_also_when_attached_or_written(tmp_path):
     path = tmp_path / "a.rnx"
     path.write_text(rinex(3, 1) + event(3, 4, SWAP) + epoch(3, 30))
-    ds = xr.load_dataset(path, engine="rinex")
+    ds = xr.load_dataset(path, engine="strf")
     write_observations(ds, tmp_path / "b.rnx")
     attached = attach_header(ds.reset_coords(drop=True), path)
     for one in (ds, attached, read((tmp_path / "b.rnx").read_text())[0]):
