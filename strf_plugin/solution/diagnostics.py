@@ -12,6 +12,7 @@ from strf_plugin.estimation.state import Adjustment
 from strf_plugin.estimation.weights import REJECTED_WEIGHT
 from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.network.reduced_network import Network
+from strf_plugin.solution.antenna_variables import antenna_variables
 from strf_plugin.solution.campaign import Campaign
 
 
@@ -95,6 +96,7 @@ def _equipment(campaign: Campaign, network: Network) -> dict[str, xr.Variable]:
             )
             for i, name in enumerate(("height", "east", "north"))
         },
+        **antenna_variables(members, campaign.products.antennas),
         "ocean_loading": variable(
             "station",
             [m.has_ocean_loading for m in members],

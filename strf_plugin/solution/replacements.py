@@ -99,6 +99,8 @@ def replace_antennas(
                 part.assign_coords({coordinate: ("time", np.full(part.sizes["time"], value))})
                 for part in parts
             )
+            if coordinate == "antenna_type":
+                parts = tuple(part.assign_coords(antenna_serial="") for part in parts)
             replaced[name] = replace(replaced[name], parts=parts)
     return replaced
 
