@@ -13,6 +13,7 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import StationPosition
 from strf_plugin.frame.clock_links import Link, collect_links, linked_names, respelled
+from strf_plugin.frame.datum import Datum, to_orbit_frame, with_frame
 from strf_plugin.frame.link_adjustment import link_clocks, report_gaps
 from strf_plugin.inputs.options import Options, check_link_delays, given_delay_s
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
@@ -35,6 +36,8 @@ class DelayCampaign:
     options: Options
     """With the names that the data have for the stations."""
     labels: Mapping[str, str]
+    datum: Datum
+    """Leads from the frame of the orbits, in which ``known`` is, to that of the result."""
 
 
 def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> DelayCampaign:
@@ -43,7 +46,7 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
             "--antenna, --antenna-height and --position are for RINEX observations. Delays are "
             "between the markers, and take the fiducials' coordinates from a catalogue."
         )
-    catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
+    catalogue = Catalogue.build(with_frame(inputs.of(*CATALOGUES), options.frame), notes)
     tables = [respelled(one, catalogue.stations) for one in inputs.of(Kind.DELAY_TABLE)]
     table = _chosen(gather_delays(tables, notes), options)
     mobile = _mobile(inputs, table, catalogue, options.mobile)
@@ -61,6 +64,7 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
     ephemerides = inputs.ephemerides(table.time[0], table.time[-1], notes)
     known = catalogue.locate(table.stations, table.middle, notes)
     known |= catalogue.locate([mobile], table.middle, Notes())
+    known, datum = to_orbit_frame(known, [mobile], table.middle, notes)
 
     losses = Notes()
     if unknown := [name for name in table.stations if name not in known]:
@@ -79,7 +83,7 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
         left = "Fewer than the four fiducials of --orbits free are" if too_few else "No delay is"
         raise SolutionError(f"{left} left. {' '.join(losses.warnings)}")
     notes.extend(losses)
-    return DelayCampaign(mobile, table, known, links, ephemerides, options, labels)
+    return DelayCampaign(mobile, table, known, links, ephemerides, options, labels, datum)
 
 
 def _chosen(table: DelayTable, options: Options) -> DelayTable:

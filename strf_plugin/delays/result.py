@@ -8,7 +8,7 @@ from strf_plugin.delays.adjustment import DelayFit, fit_delays
 from strf_plugin.delays.campaign import DelayCampaign, gather_delay_campaign
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
-from strf_plugin.estimation.result_variables import labels, variable
+from strf_plugin.estimation.result_variables import coordinate_result, labels, variable
 from strf_plugin.frame.link_adjustment import best_linked, link_clocks, report_misclosures
 from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.inputs.provenance import record
@@ -29,7 +29,11 @@ def solve_delay_tables(inputs: Inputs, options: Options, notes: Notes) -> xr.Dat
     reference = options.reference or best_linked(campaign.links, table.stations)
     names = sorted([campaign.mobile, *table.stations])
     require_reference(reference, names)
-    result = fit.coordinates.assign(_stations(campaign, fit, names))
+    found, to_result = fit.coordinates, campaign.datum.to_result.apply
+    position_m, apriori_m = (to_result(found[name].values) for name in ("position", "apriori"))
+    result = found.assign(coordinate_result(position_m, apriori_m, found["covariance"].values))
+    result = result.assign(_stations(campaign, fit, names))
+    campaign.datum.warn_if_assumed(result["station_position"].values, notes)
     result = result.assign(_clocks(campaign, names, reference, notes)).assign_coords(
         station=labels("station", names, "station"),
         sv=labels("sv", table.sv, "satellite"),
@@ -42,7 +46,7 @@ def solve_delay_tables(inputs: Inputs, options: Options, notes: Notes) -> xr.Dat
     result = result.assign_attrs(
         mobile=campaign.mobile,
         reference=reference,
-        frame=" + ".join(sorted({campaign.known[name].frame for name in table.stations})),
+        frame=campaign.datum.name(table.stations),
         epoch=iso(table.middle),
         apriori_source=fit.apriori_source,
         start=iso(table.time[0]),
@@ -64,6 +68,7 @@ def _stations(campaign: DelayCampaign, fit: DelayFit, names: list[str]) -> dict[
     dense_m[table.epoch, table.satellite] = residual_m
     roles = ["mobile" if name == mobile else "fiducial" for name in names]
     distance_m, meaning = np.linalg.norm(positions_m - position_m, axis=1), "RMS of the residuals"
+    positions_m = campaign.datum.to_result.apply(positions_m)
     return {
         "role": labels("station", roles, "part that the station plays"),
         "station_position": variable(("station", "xyz"), positions_m, "m", "ECEF position"),

@@ -94,6 +94,13 @@ def epsg_name(frame: str) -> str | None:
     return _geocentric_names().get(_key(family(frame)))
 
 
+def is_plate_fixed(frame: str) -> bool:
+    """Whether it is a regional or national frame, in which a sound station nearly stands still."""
+    if (name := family(frame)) == UNKNOWN_FRAME or is_global(name):
+        return False
+    return (known := epsg_name(name)) is not None and not is_global(known)
+
+
 def transform(position_m: Floats, source: str, target: str, epoch: np.datetime64) -> Transformed:
     """ECEF (3,) or (n, 3) between two frames, by Helmert transformations that cover the first."""
     points_m = np.atleast_2d(position_m)

@@ -14,6 +14,7 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import StationPosition
 from strf_plugin.frame.clock_links import Link, collect_links
+from strf_plugin.frame.datum import Datum, to_orbit_frame, with_frame
 from strf_plugin.inputs.options import Options, check_link_delays
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
@@ -48,12 +49,14 @@ class Campaign:
     mobiles: tuple[str, ...]
     """Empty if each station is to be the mobile in turn."""
     known: Mapping[str, StationPosition]
+    """Transformed to the frame of the orbits; ``datum`` leads to that of the result."""
     epoch: np.datetime64
     """The middle of the data, to which the coordinates refer."""
     products: Products
     links: Sequence[Link] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
     """What results call the stations."""
+    datum: Datum = field(default_factory=Datum)
 
     def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
         """Observed minus computed. A mobile starts from its code, never from its a priori."""
@@ -99,7 +102,7 @@ class Campaign:
 
 def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool = True) -> Campaign:
     """Sort the inputs into stations, their coordinates and the products."""
-    catalogue = Catalogue.build(inputs.of(*CATALOGUES), notes)
+    catalogue = Catalogue.build(with_frame(inputs.of(*CATALOGUES), options.frame), notes)
     stations = named_stations(inputs, options, catalogue, notes)
     matched = replacements.match_names(options, stations)
     unplaced = [name for name in stations if name not in dict(matched.position)]
@@ -115,6 +118,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     firsts, lasts = zip(*(stations[name].span for name in mobiles or stations), strict=True)
     epoch = min(firsts) + (max(lasts) - min(firsts)) // 2
     known = roles.locate(stations, mobiles, catalogue, epoch, matched, notes)
+    known, datum = to_orbit_frame(known, mobiles, epoch, notes)
     products = Products(
         inputs.ephemerides(min(firsts), max(lasts), notes),
         Antennas.build(inputs.of(Kind.ANTEX)),
@@ -135,6 +139,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
         products,
         links,
         {n: labels[n] for n in used},
+        datum,
     )
 
 

@@ -41,7 +41,8 @@ def describe(campaign: Campaign, adjustment: Adjustment) -> xr.Dataset:
 
 def _stations(campaign: Campaign, adjustment: Adjustment) -> dict[str, xr.Variable]:
     network, mobile = adjustment.network, adjustment.settings.mobile
-    names, positions_m = network.names, adjustment.coordinates.positions_m
+    names = network.names
+    positions_m = campaign.datum.to_result.apply(adjustment.coordinates.positions_m)
     roles = ["fiducial" if name in adjustment.fiducials else "left out of datum" for name in names]
     roles[mobile] = "mobile"
     misfit_m = np.full((len(names), 3), np.nan)

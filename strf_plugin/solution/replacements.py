@@ -106,8 +106,9 @@ def replace_antennas(
 
 
 def given_positions(options: Options) -> dict[str, StationPosition]:
+    frame = options.frame or UNKNOWN_FRAME
     return {
-        name: StationPosition(ecef_m(position), np.zeros((3, 3)), UNKNOWN_FRAME, POSITION_OPTION)
+        name: StationPosition(ecef_m(position), np.zeros((3, 3)), frame, POSITION_OPTION)
         for name, position in options.position
     }
 

@@ -30,12 +30,13 @@ def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) ->
     network, mobile = adjustment.network, adjustment.settings.mobile
     member = network.members[mobile]
     station, given = campaign.stations[member.name], campaign.known.get(member.name)
-    apriori = roles.apriori_of(member, station, given, notes)
+    apriori = roles.apriori_of(member, station, given, campaign.datum, notes)
     site_m2 = roles.local_covariance_m2(member, SITE_SIGMA_M)
     site_m2 += roles.antenna_covariance_m2(network, member)
     site_m2 += adjustment.ignored_orbit_sigma_m(member.name) ** 2 * np.eye(3)
 
     def result(position_m: Floats, covariance_m2: Floats) -> xr.Dataset:
+        position_m = campaign.datum.to_result.apply(position_m)
         return coordinate_result(position_m, apriori.position_m, covariance_m2 + site_m2)
 
     floating = result(*adjustment.float_coordinates.of(mobile))
@@ -47,13 +48,13 @@ def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) ->
     }
     fixed, possible = int(adjustment.fixes.is_primary.sum()), adjustment.independent_ambiguities
     share = variable((), min(fixed / max(possible, 1), 1.0), "1", "share of the ambiguities fixed")
-    frames = sorted({campaign.known[name].frame for name in adjustment.fiducials})
+    campaign.datum.warn_if_assumed(network.positions_m, notes)
     return (
         result(*adjustment.coordinates.of(mobile))
         .assign({**kept, "fixed_fraction": share})
         .assign_attrs(
             mobile=member.name,
-            frame=" + ".join(frames),
+            frame=campaign.datum.name(adjustment.fiducials),
             epoch=iso(campaign.epoch),
             apriori_source=apriori.source,
             ambiguities_fixed=fixed,

@@ -10,6 +10,7 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import HEADER, StationPosition
+from strf_plugin.frame.datum import Datum
 from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.assembly import FAR_OFF_M
@@ -88,7 +89,8 @@ def locate(
     missing = [name for name in others if name not in known]
     from_header = {n: p for n in missing if header_positions and (p := header_m[n]) is not None}
     for name, position_m in from_header.items():
-        known[name] = StationPosition(position_m, HEADER_SIGMA_M**2 * np.eye(3), HEADER, HEADER)
+        covariance_m2 = HEADER_SIGMA_M**2 * np.eye(3)
+        known[name] = StationPosition(position_m, covariance_m2, options.frame or HEADER, HEADER)
     if from_header:
         notes.warn(
             f"The header positions of {', '.join(from_header)} are used, as if good to "
@@ -147,16 +149,17 @@ def fiducials_of(
 
 
 def apriori_of(
-    member: Member, station: Station, given: StationPosition | None, notes: Notes
+    member: Member, station: Station, given: StationPosition | None, datum: Datum, notes: Notes
 ) -> Apriori:
+    """In the frame of the result, in which a header position is taken to be."""
     header_m = station.header_position_m
     if given is not None:
-        apriori = Apriori(given.position_m, given.source)
+        apriori = Apriori(datum.to_result.apply(given.position_m), given.source)
     elif header_m is not None:
         apriori = Apriori(header_m, HEADER)
     else:
         notes.remark(f"{member.name} has no usable header position; its code gives the a priori.")
-        return Apriori(member.code_position_m, "code solution")
+        return Apriori(datum.to_result.apply(member.code_position_m), "code solution")
     if (apart_m := np.linalg.norm(apriori.position_m - member.code_position_m)) > FAR_OFF_M:
         notes.warn(
             f"The a priori position of {member.name} ({apriori.source}) is {apart_m:.0f} m off. "

@@ -99,7 +99,8 @@ def _search(campaign: Campaign, notes: Notes, show: Progress) -> tuple[dict[str,
             break
         suspects.append(max(off, key=lambda name: turns[name].sigmas))
         if turns[suspects[-1]].distance_m > LINEAR_M:
-            start_m = {n: turns[n].result["position"].values for n in suspects if n in turns}
+            undo = campaign.datum.to_result.undo
+            start_m = {n: undo(turns[n].result["position"].values) for n in suspects if n in turns}
             network = campaign.reduce(reduction := Notes(), start_m)
     notes.extend(reduction)
     notes.extend(attempt)
@@ -129,7 +130,7 @@ def _turn(campaign: Campaign, network: Network, name: str, notes: Notes) -> Turn
     adjustment = campaign.adjust(network, name, notes)
     result = position_result(campaign, adjustment, notes)
     index, given = network.names.index(name), campaign.known[name]
-    misfit_m = result["position"].values - given.position_m
+    misfit_m = result["position"].values - result["apriori"].values
     covariance_m2 = result["covariance"].values + given.covariance_m2
     covariance_m2 += roles.local_covariance_m2(network.members[index], roles.CATALOGUE_SIGMA_M)
     own = adjustment.noise.is_phase & (adjustment.sample.equations.station == index)
@@ -191,13 +192,12 @@ def _dataset(
     sound_m = correction.values[(verdict == GOOD) | (verdict == UNDECIDED)]
     rms_m = np.sqrt((sound_m**2).mean(axis=0)) if len(sound_m) else np.full(3, np.nan)
     known = [campaign.known[name] for name in verdicts]
+    apriori_m = campaign.datum.to_result.apply(np.array([k.position_m for k in known]))
     return xr.Dataset(
         {
             "verdict": labels("station", verdict, "good, suspect, undecided or not solved"),
             "position": stacked("position", "ECEF position, solved from the other stations"),
-            "apriori": variable(
-                ("station", "xyz"), [k.position_m for k in known], "m", "catalogue position"
-            ),
+            "apriori": variable(("station", "xyz"), apriori_m, "m", "catalogue position"),
             "coordinate_source": labels("station", [k.source for k in known], "catalogue"),
             "correction": correction,
             "sigma": stacked("sigma", "standard deviation of the solved position"),
@@ -218,7 +218,7 @@ def _dataset(
         },
         attrs={
             "format_version": FORMAT_VERSION,
-            "frame": " + ".join(sorted({k.frame for k in known})),
+            "frame": campaign.datum.name(verdicts),
             "epoch": iso(campaign.epoch),
         },
     )

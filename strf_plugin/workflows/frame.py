@@ -11,6 +11,7 @@ from strf_plugin.estimation.result_variables import axis_labels, labels, variabl
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.clock_links import collect_links, linked_names
+from strf_plugin.frame.datum import to_orbit_frame, with_frame
 from strf_plugin.frame.link_adjustment import (
     best_linked,
     link_clocks,
@@ -40,6 +41,8 @@ class Frame:
         Beside link tables, a catalogue of over 50 stations adds none.
     reference
         The station whose clock is the time scale. By default the one with most links.
+    frame
+        That of the catalogues that state none.
     """
 
     def __init__(
@@ -48,10 +51,11 @@ class Frame:
         *,
         stations: Iterable[str] | None = None,
         reference: str | None = None,
+        frame: str | None = None,
     ) -> None:
         notes = Notes()
         given = read_inputs(inputs, Options(), notes, (*CATALOGUES, Kind.LINK_TABLE, Kind.CLOCK))
-        self._catalogue = Catalogue.build(given.of(*CATALOGUES), notes)
+        self._catalogue = Catalogue.build(with_frame(given.of(*CATALOGUES), frame), notes)
         tables, files = given.of(Kind.LINK_TABLE), given.of(Kind.CLOCK)
         listed = self._catalogue.stations
         if stations is None:
@@ -90,26 +94,27 @@ class Frame:
     def coordinates(self, epoch: Moment) -> xr.Dataset:
         """``position`` and ``covariance`` (ECEF, m) of the stations that a catalogue holds.
 
+        Catalogues in different frames are brought to that of most stations.
         The covariance is zero where the catalogue states none.
         """
         notes, time = Notes(), parse_moment("epoch", epoch)
         known = self._catalogue.locate(self._names, time, notes)
         if not known:
             raise SolutionError(f"No catalogue holds any of {listing(self.stations)}.")
+        known, datum = to_orbit_frame(known, (), time, notes)
         notes.emit()
         places = list(known.values())
+        positions_m = datum.to_result.apply(np.array([p.position_m for p in places]))
         return xr.Dataset(
             {
-                "position": variable(
-                    ("station", "xyz"), [p.position_m for p in places], "m", "ECEF position"
-                ),
+                "position": variable(("station", "xyz"), positions_m, "m", "ECEF position"),
                 "covariance": variable(
                     ("station", "xyz", "xyz2"),
                     [p.covariance_m2 for p in places],
                     "m2",
                     "covariance of the ECEF position",
                 ),
-                "frame": labels("station", [p.frame for p in places], "terrestrial frame"),
+                "frame": labels("station", [datum.frames[n] for n in known], "terrestrial frame"),
             },
             coords={
                 "station": labels("station", [self._labels[name] for name in known], "fiducial"),

@@ -22,6 +22,7 @@ CASES = (
     "fiducial-ends-at-midnight",
     "rounded-time-tags",
     "roaming-rover",
+    "etrs89-fiducials",
 )
 
 

@@ -143,6 +143,8 @@ def _to_epoch(one: Estimate, found: Sequence[Estimate], ours: Estimate, notes: N
                 covariance_m2=one.covariance_m2 + (years * LENT_SIGMA_M_YR) ** 2 * np.eye(3),
             )
             return moved.noting(f"moved by the velocity in {lender.name} over {years:+.2f} years")
+    if transformations.is_plate_fixed(one.frame):
+        return one.noting(f"taken to stand still in {one.frame} over {years:+.2f} years")
     notes.warn(
         f"{one.name} is {abs(years):.2f} years from the result's epoch and has no velocity, so the "
         "difference holds the station's motion, in the ITRF some centimetres a year. Add a "
@@ -156,6 +158,8 @@ def _move_alike(lender: str, borrower: str, fallback: str) -> bool:
     first, second = transformations.family(lender), transformations.family(borrower)
     second = transformations.family(fallback) if second == UNKNOWN_FRAME else second
     recent = first.startswith("ITRF2") and second.startswith("ITRF2")
+    if transformations.is_plate_fixed(first) or transformations.is_plate_fixed(second):
+        return first == second
     return recent or first == second or UNKNOWN_FRAME in (first, second)
 
 

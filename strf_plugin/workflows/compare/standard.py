@@ -126,7 +126,8 @@ def _nearest_base(result: xr.Dataset, campaign: Campaign, network: Network) -> s
 def _code(campaign: Campaign, network: Network) -> Estimate:
     position_m, covariance_m2 = point_position(network, network.names.index(campaign.mobiles[0]))
     signal = "ionosphere-free code" if network.constellation.is_dual else "code, ionosphere left in"
-    steps = (f"{signal}, in the frame of the orbits",)
+    steps = (f"{signal}, from the frame of the orbits",)
+    position_m = campaign.datum.to_result.apply(position_m)
     return Estimate("", position_m, covariance_m2, UNKNOWN_FRAME, campaign.epoch, steps)
 
 
@@ -212,5 +213,10 @@ def _rtklib(
         f"systems {systems}, ionosphere {settings['ionosphere']}, troposphere "
         f"{settings['troposphere']}, ambiguities {'fixed' if solution.fixed else 'float'}"
     )
-    position_m, covariance_m2 = solution.position_m, solution.covariance_m2
-    return Estimate("", position_m, covariance_m2, known.frame, campaign.epoch, (step,))
+    position_m, covariance_m2 = (
+        campaign.datum.to_result.apply(solution.position_m),
+        solution.covariance_m2,
+    )
+    return Estimate(
+        "", position_m, covariance_m2, campaign.datum.name([base]), campaign.epoch, (step,)
+    )
