@@ -149,11 +149,11 @@ def _station_truth(scenario: Scenario, sky: TrueSky, recording: Recording) -> di
 
 
 def _catalogue(scenario: Scenario) -> str:
-    lines = [f"# {MARK}", "station,x,y,z,sigma,epoch,vx,vy,vz"]
+    lines = [f"# {MARK}", "station,x,y,z,sigma,epoch,vx,vy,vz,frame"]
     for site in scenario.fiducials:
         position = [f"{value:.4f}" for value in site.position_m(scenario.middle)]
         epoch = f"{decimal_year(scenario.middle):.4f}"
-        cells = [site.name, *position, CATALOGUE_SIGMA_M, epoch, *site.velocity_m_yr]
+        cells = [site.name, *position, CATALOGUE_SIGMA_M, epoch, *site.velocity_m_yr, "ITRF2020"]
         lines.append(",".join(map(str, cells)))
     return "\n".join([*lines, ""])
 

@@ -68,12 +68,12 @@ class Net:
 
     def catalogue(self, **errors_m):
         """Errors are east, north and up; None leaves the station out."""
-        lines = ["station,x,y,z,sigma,epoch,vx,vy,vz"]
+        lines = ["station,x,y,z,sigma,epoch,vx,vy,vz,frame"]
         for site in self.scenario.fiducials:
             if (error_m := errors_m.get(site.name, (0, 0, 0))) is not None:
                 true_m = self.true_m[site.name]
                 x, y, z = true_m + np.array(error_m) @ enu_axes(true_m)
-                lines.append(f"{site.name},{x:.4f},{y:.4f},{z:.4f},0.001,2024.0,0,0,0")
+                lines.append(f"{site.name},{x:.4f},{y:.4f},{z:.4f},0.001,2024.0,0,0,0,ITRF2020")
         path = self.folder / "fiducials.csv"
         path.write_text("\n".join(lines) + "\n")
         return path

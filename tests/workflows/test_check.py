@@ -23,7 +23,7 @@ def check(net, errors_m=None, **stations):
     inputs = net.inputs(errors_m, **stations)
     if stations.get("ROVR") != []:
         with inputs[2].open("a") as file:
-            file.write("ROVR,{:.4f},{:.4f},{:.4f},0.001,2024.0,0,0,0\n".format(*net.truth))
+            file.write("ROVR,{:.4f},{:.4f},{:.4f},0.001,2024.0,0,0,0,ITRF2020\n".format(*net.truth))
     return quietly(strf.check, inputs)
 
 

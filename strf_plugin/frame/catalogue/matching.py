@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.catalogues.solutions import DOMES, UNKNOWN_FRAME, frame_family
 from strf_plugin.formats.fields import NO_TIME
+from strf_plugin.frame import transformations
 from strf_plugin.frame.catalogue.post_seismic import lacks_terms
 from strf_plugin.frame.catalogue.propagation import Candidate, years_outside
 from strf_plugin.wording import LONG_NAME
@@ -96,7 +98,7 @@ def _best(name: str, candidates: list[Candidate], notes: Notes) -> Candidate | N
     candidates = [c for c in candidates if c.solution.estimated] or candidates
     best, *rivals = sorted(_current(candidates), key=_rank)
     for rival in rivals:
-        distance_m = float(np.linalg.norm(rival.position_m - best.position_m))
+        distance_m = float(np.linalg.norm(_in_frame_of(best, rival) - best.position_m))
         if distance_m <= AGREEMENT_M + 2 * (rival.expected_error_m + best.expected_error_m):
             continue
         both = f"{_label(best)} and {_label(rival)}"
@@ -109,6 +111,14 @@ def _best(name: str, candidates: list[Candidate], notes: Notes) -> Candidate | N
             return None
         notes.warn(f"{name}: {both} disagree by {distance_m:.3f} m; the first is used")
     return best
+
+
+def _in_frame_of(best: Candidate, rival: Candidate) -> Floats:
+    if frame_family(best.frame) != frame_family(rival.frame):
+        with suppress(transformations.NoTransformation):
+            given = rival.position_m, rival.frame, best.frame, best.time
+            return transformations.transform(*given).position_m
+    return rival.position_m
 
 
 def _rank(c: Candidate) -> tuple:
@@ -155,6 +165,8 @@ def doubts(c: Candidate) -> Iterable[str]:
     date = np.datetime_as_string(c.time, "D")
     if not c.solution.estimated:
         yield f"the coordinates in {c.source} have no flag, so they are a priori, not estimated"
+    if not c.moves and transformations.is_plate_fixed(c.frame):
+        return  # The transformation moves it with its plate.
     if not c.moves and c.age_yr > STALE_YR:
         yield (
             f"{c.source} has no velocities and its epoch is {c.age_yr:.1f} years from {date}; the "
@@ -195,6 +207,8 @@ def _report_assumptions(
     for c in chosen:
         if np.isnat(c.solution.epoch):
             notes.remark(f"{c.source}: coordinates without an epoch are taken as those of the date")
+        elif not c.moves and c.age_yr > STALE_YR and transformations.is_plate_fixed(c.frame):
+            notes.remark(f"{c.source}: without velocities, stations stand still in {c.frame}")
         elif c.moves and lacks_terms(c.catalogue, datasets):
             notes.remark(
                 f"{c.source}: stations near great earthquakes also need the post-seismic terms "
@@ -206,13 +220,7 @@ def _report_frames(chosen: Mapping[str, Candidate], notes: Notes) -> None:
     families = defaultdict(list)
     for name, candidate in chosen.items():
         families[frame_family(candidate.frame)].append(name)
-    if len(families) < 2:
+    if len(families) < 2 or UNKNOWN_FRAME not in families:
         return
     parts = "; ".join(f"{family}: {', '.join(names)}" for family, names in sorted(families.items()))
-    if len(families.keys() - {UNKNOWN_FRAME}) > 1:
-        notes.warn(
-            f"the coordinates are in different frames ({parts}) and are not transformed; "
-            "give catalogues of one frame"
-        )
-    else:
-        notes.remark(f"not every catalogue names its frame ({parts}); they are taken as one")
+    notes.remark(f"not every catalogue names its frame ({parts}); they are taken as one")

@@ -15,6 +15,7 @@ from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import POLE_REACH, Catalogue
 from strf_plugin.frame.catalogue.matching import STALE_YR
 from strf_plugin.frame.catalogue.position import StationPosition
+from strf_plugin.frame.datum import with_frame
 from strf_plugin.inputs.reading import CATALOGUE_READERS
 from strf_plugin.wording import LONG_NAME, site_key
 from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S, moment
@@ -148,11 +149,18 @@ class Holdings:
         ]
 
     def locate(self, name: str, time_s: int, near_m: Floats | None) -> StationPosition | None:
+        return self.locate_all({name: near_m}, time_s).get(name)
+
+    def locate_all(
+        self, near_m: dict[str, Floats | None], time_s: int, frame: str | None = None
+    ) -> dict[str, StationPosition]:
+        """The stations that ``near_m`` names, each in the frame of its catalogue."""
         notes = Notes()  # Each window reports on its catalogues.
-        files = self.catalogues([name], time_s) if name in self.catalogued else []
+        names = [name for name in near_m if name in self.catalogued]
+        files = self.catalogues(names, time_s) if names else []
         datasets = [CATALOGUE_READERS[Kind(e.kind)](Source(e.path), notes) for e in files]
-        catalogue = Catalogue.build(datasets, notes)
-        return catalogue.locate([name], moment(time_s), notes, near_m={name: near_m}).get(name)
+        catalogue = Catalogue.build(with_frame(datasets, frame), notes)
+        return catalogue.locate(names, moment(time_s), notes, near_m=near_m)
 
     def header_position_m(self, name: str) -> Floats | None:
         given = (entry.position_m for entry in self.stations[name].entries if entry.position_m)

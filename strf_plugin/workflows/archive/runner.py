@@ -274,8 +274,7 @@ class _Job:
     def _apriori(self, mobile: str, start_s: int) -> dict[str, Any] | None:
         """As in `solve`: the catalogue's at the first window, else the first header's."""
         header_m = self.planner.holdings.header_position_m(mobile)
-        time_s = start_s + self.planner.window_s // 2
-        if found := self.planner.holdings.locate(mobile, time_s, header_m):
+        if found := self.planner.apriori(mobile, start_s):
             return {"position": found.position_m.tolist(), "source": found.source}
         return None if header_m is None else {"position": header_m.tolist(), "source": "header"}
 

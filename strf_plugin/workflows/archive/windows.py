@@ -10,8 +10,11 @@ from datetime import timedelta
 import numpy as np
 
 from strf_plugin.errors import Notes, UsageError
+from strf_plugin.frame.catalogue import StationPosition
+from strf_plugin.frame.datum import to_orbit_frame
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.station_values import ecef_m
+from strf_plugin.solution import replacements
 from strf_plugin.workflows.archive.fiducials import choose_fiducials
 from strf_plugin.workflows.archive.file_lookup import Holdings, covered_s
 from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S, moment, seconds
@@ -121,6 +124,22 @@ class Planner:
             yield self._equip(
                 Window(label or mobile, start_s, end_s, options, self.software), mobile
             )
+
+    def apriori(self, mobile: str, start_s: int) -> StationPosition | None:
+        """The mobile's catalogue position in one window, in the frame of that window's result."""
+        if mobile not in self.holdings.catalogued:
+            return None
+        names = [mobile, *next(self.windows(mobile, [start_s])).fiducials]
+        near_m = {name: self.holdings.header_position_m(name) for name in names}
+        time_s = start_s + self.window_s // 2
+        known = self.holdings.locate_all(near_m, time_s, self.options.frame)
+        if mobile not in known:
+            return None
+        known |= {
+            n: p for n, p in replacements.given_positions(self.options).items() if n in names[1:]
+        }
+        known, datum = to_orbit_frame(known, [mobile], moment(time_s), Notes())
+        return replace(known[mobile], position_m=datum.to_result.apply(known[mobile].position_m))
 
     def _equip(self, window: Window, mobile: str) -> Window:
         holdings = self.holdings

@@ -27,7 +27,7 @@ from strf_plugin.workflows.compare.positions import Estimate, from_result
 
 KEPT_OPTIONS = (
     *("systems", "start", "end", "interval", "mask"),
-    *("ambiguities", "header_positions", "reader"),
+    *("ambiguities", "header_positions", "frame", "reader"),
     *STATION_OPTIONS,
 )
 

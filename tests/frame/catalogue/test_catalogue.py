@@ -157,13 +157,13 @@ def test_bernese_velocities_join_their_coordinates():
     assert "need a CRD file in their frame" in warnings[0]
 
 
-def test_stations_in_different_frames_are_reported_but_realisations_of_one_are_not():
+def test_stations_in_different_frames_are_left_to_the_transformation():
     def warnings(frame):
         first = table("AAAA,6378137,0,0,IGS14", columns=",frame")
         second = table(f"BBBB,6378137,900,0,{frame}", columns=",frame", name="b.csv")
         return locate([first, second], names=["AAAA", "BBBB"])[1]
 
-    assert "different frames (ETRF2000: BBBB; ITRF2014: AAAA)" in warnings("ETRF2000")[0]
+    assert not warnings("ETRF2000")
     assert not warnings("ITRF2014")
 
 
