@@ -15,6 +15,7 @@ import numpy as np
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.formats.kinds import LISTED_FILES, Kind, PathName
 from strf_plugin.formats.observation.names import name_after_file
+from strf_plugin.frame.datum import with_frame
 from strf_plugin.inputs.keywords import ArchiveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
@@ -85,6 +86,7 @@ def archive(
     store.
     """
     checked, window_s = Options.of(**options), parse_window(window)
+    with_frame([], checked.frame)  # A misspelt name is refused before any window fails by it.
     paths = _check(inputs, max_fiducials, workers, scheduler)
     store, notes, progress = Store(output), Notes(), progress or (lambda _: None)
     store.check(window_s)
