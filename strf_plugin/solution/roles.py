@@ -15,7 +15,7 @@ from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.reduced_network import Member, Network
-from strf_plugin.network.stations.station import Station, group_stations
+from strf_plugin.network.stations.station import Station, group_stations, setups
 from strf_plugin.solution.replacements import POSITION_OPTION, given_positions, record_position
 from strf_plugin.wording import describe_span
 
@@ -114,7 +114,10 @@ def locate(
     known |= catalogue.locate(mobiles, time, own, domes=domes, near_m=header_m) | typed
     for message in own.warnings:
         notes.remark(f"A priori only: {message}")
-    return known
+    return {
+        name: given.under_antenna(setups(stations[name].parts[0], name, Notes())[0][1].delta_m)
+        for name, given in known.items()
+    }
 
 
 def fiducials_of(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.catalogues.ngs import read_ngs_sheet
@@ -12,6 +13,8 @@ from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import CATALOGUES, read_inputs
+from strf_plugin.network.stations.station import Station
+from strf_plugin.solution import roles
 from strf_plugin.workflows.info import info
 from tests.formats.catalogues import texts as made
 from tests.formats.catalogues.texts import PLACE_M, read
@@ -87,7 +90,12 @@ def test_an_ngs_sheet_places_the_antenna_whatever_the_headers_height(data, has_m
         (1130773.52, -4831253.571, 3994200.456),
     )
     for height_m, expected_m in [(0, arp_m), (0.0614, monument_m)]:
-        marker_m = gode.under_antenna((height_m, 0, 0)).position_m
+        time = np.datetime64("2020-01-01", "ns")
+        part = xr.Dataset(coords={"time": [time]}, attrs={"antenna_height": height_m})
+        stations, catalogue = {"GODE": Station("GODE", (part,))}, Catalogue.build([sheet], Notes())
+        marker_m = roles.locate(stations, (), catalogue, time, Options(), Notes())[
+            "GODE"
+        ].position_m
         np.testing.assert_allclose(marker_m, expected_m, atol=1e-3, rtol=0)
     with pytest.raises(FormatError, match="whole NGS"):
         read(read_ngs_sheet, text.partition("VZ")[0])
