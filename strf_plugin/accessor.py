@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from strf_plugin.inputs.reading import InputList
     from strf_plugin.reporting.plots import Plots
     from strf_plugin.workflows.archive.velocity import Steps
+    from strf_plugin.workflows.user_datum import CrsLike
 
 
 @xr.register_dataset_accessor("strf")
@@ -25,7 +26,14 @@ class StrfAccessor:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    def solve(self, inputs: "InputList", **options: "Unpack[SolveKeywords]") -> xr.Dataset:
+    def solve(
+        self,
+        inputs: "InputList",
+        *,
+        crs: "CrsLike" = None,
+        geoid: str | os.PathLike[str] | None = None,
+        **options: "Unpack[SolveKeywords]",
+    ) -> xr.Dataset:
         """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
         from strf_plugin.inputs.reading import as_list
         from strf_plugin.network.stations.identity import station_name
@@ -33,7 +41,7 @@ class StrfAccessor:
 
         if options.get("mobile") is None:
             options["mobile"] = station_name(self._dataset)
-        return solve([self._dataset, *as_list(inputs)], **options)
+        return solve([self._dataset, *as_list(inputs)], crs=crs, geoid=geoid, **options)
 
     def attach_header(self, path: str | os.PathLike[str] | None = None, **given: Any) -> xr.Dataset:
         """A copy with the marker name and the antenna, which ``georinex.load`` leaves out.
@@ -68,6 +76,14 @@ class StrfAccessor:
         if is_series(self._dataset):
             return partial(plot_series, self._dataset)
         return Plots(self._dataset)
+
+    def to_crs(
+        self, crs: "CrsLike" = None, *, geoid: str | os.PathLike[str] | None = None
+    ) -> xr.Dataset:
+        """A copy of a result or series, with what ``crs`` and ``geoid`` add in `solve`."""
+        from strf_plugin.workflows.user_datum import UserDatum
+
+        return UserDatum.of(crs, geoid).converted(self._dataset)
 
     def summary(self) -> dict[str, Any]:
         """What ``strf solve --json`` prints."""

@@ -78,3 +78,12 @@ def gnssanalysis():
 def sample():
     """The folder of the simulated sample network."""
     return ROOT / "sample_rinex"
+
+
+@pytest.fixture(scope="session")
+def egm96():
+    """The geoid grid of Debian's proj-data."""
+    path = Path(os.environ.get("STRF_TEST_GEOID", "/usr/share/proj/egm96_15.gtx"))
+    if not path.is_file():
+        _absent(f"no {path}; install proj-data, or set STRF_TEST_GEOID")
+    return path

@@ -8,6 +8,7 @@ from typer import Option
 
 from strf_plugin.cli import parameters as p
 from strf_plugin.cli.console import progress
+from strf_plugin.errors import UsageError
 from strf_plugin.inputs.keywords import ArchiveKeywords
 
 
@@ -38,13 +39,19 @@ def archive(
         list[Path] | None,
         Option(metavar="FILE", help="Also write the series as .csv, .html or .nc. Repeatable."),
     ] = None,
+    crs: p.Crs = None,
+    geoid: p.Geoid = None,
     json: p.Json = False,
     **options: Any,
 ) -> None:
     """Solve an archive of files window by window, into a series that later runs extend."""
     from strf_plugin.reporting.series import outputs as series_outputs
     from strf_plugin.workflows import archive as workflow
+    from strf_plugin.workflows.user_datum import UserDatum
 
+    datum = UserDatum.of(crs, geoid)
+    if datum and not report:
+        raise UsageError("--crs and --geoid are for the series that --report writes; add that.")
     for path in report or ():
         series_outputs.check_output(path)
     with progress() as show:
@@ -64,6 +71,6 @@ def archive(
     for path in () if dry_run else report or ():
         names = [name for name, counts in run.counts.items() if counts]
         series = workflow.open_archive(output, names if len(names) > 1 else names[0])
-        series_outputs.save(series, path)
+        series_outputs.save(datum.converted(series), path)
     if run.failed and not dry_run:
         raise typer.Exit(1)

@@ -32,6 +32,18 @@ Outputs = Annotated[
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, alone on standard output.")]
+Crs = Annotated[
+    str | None,
+    Option(
+        "--crs",
+        metavar="CRS",
+        help="Also give the position in this system: anything that pyproj accepts, as EPSG:25831.",
+    ),
+]
+Geoid = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Also give the height above this GTX or GeoTIFF geoid grid."),
+]
 
 
 def with_options(shared: type) -> Callable[[Command], Command]:

@@ -7,12 +7,20 @@ from strf_plugin.cli.console import show_warning, tell
 from strf_plugin.errors import Notes
 
 
-def report(result: p.Result, output: p.Outputs = None, json: p.Json = False) -> None:
+def report(
+    result: p.Result,
+    crs: p.Crs = None,
+    geoid: p.Geoid = None,
+    output: p.Outputs = None,
+    json: p.Json = False,
+) -> None:
     """Write a saved result in any output format; without -o, print its summary."""
     from strf_plugin.reporting import conversion
     from strf_plugin.workflows.open_result import label, open_result
+    from strf_plugin.workflows.user_datum import UserDatum
 
     dataset = conversion.require_known(open_result(result), label(result))
+    dataset = UserDatum.of(crs, geoid).add_to(dataset, Notes())
     for line in Notes.of(dataset.attrs).warnings:
         show_warning(line)
     for path in conversion.report(dataset, output or ()):

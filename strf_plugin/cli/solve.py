@@ -12,6 +12,8 @@ from strf_plugin.inputs.keywords import SolveKeywords
 @p.with_options(SolveKeywords)
 def solve(
     inputs: p.Inputs,
+    crs: p.Crs = None,
+    geoid: p.Geoid = None,
     output: p.Outputs = None,
     json: p.Json = False,
     **options: Any,
@@ -23,7 +25,7 @@ def solve(
     for path in output or ():
         outputs.check_output(path)
     with progress() as show:
-        result = workflow(inputs, progress=show, **options)
+        result = workflow(inputs, crs=crs, geoid=geoid, progress=show, **options)
     for path in output or ():
         for beside in outputs.save(result, path):
             tell(f"The clocks are in {beside}, and the coordinates in {path}.")

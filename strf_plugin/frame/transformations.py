@@ -21,6 +21,8 @@ from strf_plugin.models.timescales import decimal_year
 if TYPE_CHECKING:
     from pyproj import CRS
 
+Epochs = np.datetime64 | np.ndarray
+
 WORST_ACCURACY_M = 0.15
 """Operations between realisations state 0 to 3 cm, and those to national frames of ETRS89 a
 decimetre. Worse ones only declare two frames to be alike, or belong to a triangulation."""
@@ -63,6 +65,8 @@ class Transformed:
     """As EPSG states it, summed over the steps."""
     realisation: str = ""
     """Such as ``ETRS89 is taken as ETRF2000``; empty if no family was named."""
+    height_frame: str = ""
+    """The regional frame whose heights a datum without any has kept."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,8 @@ class InDatum:
     """These three as in `Transformed`."""
     advice: str = ""
     """Names a missing grid that would give a better result, and the way to get it."""
+    height_frame: str = ""
+    """The frame of the heights: the datum itself, or that regional one."""
 
 
 def family(frame: str) -> str:
@@ -114,8 +120,8 @@ def transform(position_m: Floats, source: str, target: str, epoch: np.datetime64
     return replace(found, position_m=found.position_m.reshape(np.shape(position_m)))
 
 
-def to_datum(positions_m: Floats, frame: str, epoch: np.datetime64, crs: "CRS") -> InDatum:
-    """ECEF (n, 3) in ``frame`` at ``epoch``, in the datum of any system.
+def to_datum(positions_m: Floats, frame: str, epoch: Epochs, crs: "CRS") -> InDatum:
+    """ECEF (n, 3) in ``frame`` at one ``epoch`` or n, in the datum of any system.
 
     The operation is chosen for the first position. Raises `NoTransformation`, which says what
     would serve.
@@ -136,18 +142,19 @@ def to_datum(positions_m: Floats, frame: str, epoch: np.datetime64, crs: "CRS") 
         found.accuracy_m,
         found.realisation,
         advice,
+        found.height_frame or name,
     )
 
 
 class _Route:
     """Finds and applies the operations for some points."""
 
-    def __init__(self, points_m: Floats, epoch: np.datetime64, *, grids: bool) -> None:
-        if np.isnat(epoch):
+    def __init__(self, points_m: Floats, epoch: Epochs, *, grids: bool) -> None:
+        if np.isnat(epoch).any():
             raise NoTransformation("the result has no epoch")
         latitude, longitude, _ = map(float, geodetic(points_m[0]))
         self.search, self.grids = Search(longitude, latitude), grids
-        self.start, self.year = Transformed(points_m, ""), float(decimal_year(epoch))
+        self.start, self.year = Transformed(points_m, ""), decimal_year(epoch)
 
     def into(self, source: str, name: str, datum: "CRS") -> Transformed:
         """Into the coordinates of ``datum``."""
@@ -172,10 +179,11 @@ class _Route:
         for region, one in reached:
             for step in self._usable(_like(region, datum), datum):
                 if not any(map(is_global, step.frames)):
-                    return self._tied(one, step, region, datum)
+                    return self._tied(replace(one, height_frame=region), step, region, datum)
         # What EPSG gives "to WGS 84" for a triangulation was mostly fitted to the regional frame.
         nearest = reached[0][1] if reached else self._direct(start, source, "WGS 84")
         if nearest and self.grids:
+            nearest = replace(nearest, height_frame=reached[0][0] if reached else "WGS 84")
             for step in self._usable(_like("WGS 84", datum), datum):
                 if not step.is_null:
                     return self._tied(nearest, step, "WGS 84", datum)
@@ -210,11 +218,12 @@ class _Route:
         found = self._applied(start, step, given)
         if not datum.is_geocentric and len(datum.axis_info) == 2:
             found.position_m[:, 2] = given[:, 2]
+            return replace(found, height_frame=start.height_frame)
         return found
 
     def _applied(self, start: Transformed, step: Operation, given: Floats) -> Transformed:
         x, y, z = given.T.tolist()
-        moved = step.transformer.transform(x, y, z, [self.year] * len(x))
+        moved = step.transformer.transform(x, y, z, np.full(len(x), self.year).tolist())
         name = _joined(" + ", start.operation, step.name)
         accuracy_m = round(start.accuracy_m + step.accuracy_m, 4)
         return Transformed(np.array(moved[:3]).T, name, accuracy_m, start.realisation)

@@ -13,17 +13,26 @@ from strf_plugin.reporting.plan import outputs as plan_outputs
 from strf_plugin.reporting.plan import table as plan_table
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
+from strf_plugin.workflows.user_datum import CrsLike, UserDatum
 
 
 @one_blas_thread()
-def report(result: Saved, output: PathName | Iterable[PathName]) -> list[Path]:
+def report(
+    result: Saved,
+    output: PathName | Iterable[PathName],
+    *,
+    crs: CrsLike = None,
+    geoid: PathName | None = None,
+) -> list[Path]:
     """Write a result, or the netCDF file of one, in the formats that the suffixes name.
 
     ``output`` is one path or several; all are checked before any is written. A plan, a check and
     a comparison are written in their own formats. Returns the files that were written.
+    ``crs`` and ``geoid`` are those of `solve`.
     """
     paths = [Path(p) for p in ([output] if isinstance(output, str | os.PathLike) else output)]
     dataset = require_known(open_result(result), label(result))
+    dataset = UserDatum.of(crs, geoid).converted(dataset)
     writer = writer_of(dataset)
     for path in paths:
         writer.check_output(path)

@@ -5,9 +5,11 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
+from strf_plugin.reporting import grids
 
 _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems", "format_version")
 _VALUES = (
@@ -27,6 +29,7 @@ def summarise(result: xr.Dataset) -> dict[str, Any]:
     require_result(result)
     summary = {name: _plain(result.attrs[name]) for name in _ATTRIBUTES if name in result.attrs}
     summary |= {name: json_values(result[name]) for name in _VALUES if name in result}
+    summary |= _plain(grids.summary(result))
     if "station" in result.dims:
         summary["stations"] = {
             str(name): _station(result.sel(station=name)) for name in result["station"].values
@@ -68,6 +71,9 @@ def json_values(array: xr.DataArray) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     if isinstance(value, list):
         return [_plain(item) for item in value]
     value = value.item() if hasattr(value, "item") else value

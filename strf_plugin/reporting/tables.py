@@ -9,6 +9,7 @@ from strf_plugin.errors import StrfError
 from strf_plugin.formats.clock import write_clock
 from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.labels import unlabelled, whole_names
+from strf_plugin.reporting import grids
 
 CLOCKS, COORDINATES = ".clocks.csv", ".coordinates.csv"
 
@@ -88,7 +89,7 @@ def _write_coordinate_table(result: xr.Dataset, path: Path) -> None:
         **metres("correction_", "r phi lambda", result["correction"].values),
         **metres("sigma_", "r phi lambda", result["sigma"].values),
     }
-    write_csv(path, {name: [value] for name, value in row.items()})
+    write_csv(path, {name: [value] for name, value in row.items()} | grids.columns(result))
 
 
 def _clock_rows(result: xr.Dataset) -> dict[str, np.ndarray]:

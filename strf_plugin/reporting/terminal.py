@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from strf_plugin.reporting import grids
 from strf_plugin.reporting.summary import summarise
 from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
 
@@ -14,7 +15,11 @@ Summary = Mapping[str, Any]
 def render(result: xr.Dataset) -> str:
     """Everything but the warnings, which go first and to standard error."""
     summary = summarise(result)
-    lines = _position(summary) + _correction(summary, result.attrs.get("apriori_source"))
+    lines = _position(summary)
+    for listing in grids.listings(result):
+        values = [(name, value, sigma and f"± {sigma}") for name, value, sigma in listing.rows]
+        lines += section(listing.title, table(values, "<>>") + bullets(listing.notes))
+    lines += _correction(summary, result.attrs.get("apriori_source"))
     stations = summary.get("stations", {})
     if any("antenna" in station for station in stations.values()):
         lines += _stations(stations) + _antennas(stations)
@@ -41,8 +46,7 @@ def _position(summary: Summary) -> list[str]:
     ]
     title = f"Position of {summary.get('mobile', 'the mobile')}"
     if "frame" in summary:
-        frames = {"unknown": "the fiducials' frame", "header": "the frame of the header positions"}
-        title += f" in {frames.get(summary['frame'], summary['frame'])} at {summary['epoch']}"
+        title += f" in {grids.frame_words(summary['frame'])} at {summary['epoch']}"
     return section(title, table(rows, "<><>"))
 
 

@@ -8,19 +8,25 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.state import Adjustment
-from strf_plugin.formats.kinds import Kind
+from strf_plugin.formats.kinds import Kind, PathName
 from strf_plugin.inputs.keywords import SolveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
 from strf_plugin.solution.campaign import Progress, better_start_m, gather
 from strf_plugin.solution.result import build_result
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.workflows.user_datum import CrsLike, UserDatum
 
 
 @takes(SolveKeywords)
 @one_blas_thread()
 def solve(
-    inputs: InputList, *, progress: Progress | None = None, **options: Unpack[SolveKeywords]
+    inputs: InputList,
+    *,
+    crs: CrsLike = None,
+    geoid: PathName | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[SolveKeywords],
 ) -> xr.Dataset:
     """The mobile's coordinates and every station's clock, in the frame of the fiducials.
 
@@ -31,14 +37,20 @@ def solve(
         catalogues, ANTEX, BLQ and clock links. A delay table may stand in for the observations.
         Their kinds are found from their content.
     **options
+    crs
+        Also give the position in this system: anything that pyproj accepts, as "EPSG:25831".
+    geoid
+        Also give the height above this GTX or GeoTIFF grid.
     progress
         Is called with a few words before each step.
 
     Warnings are issued as `StrfWarning`, and kept in the result's ``warnings`` attribute. Expected
     failures raise `StrfError`, whose message ends with the warnings so far.
     """
+    datum = UserDatum.of(crs, geoid)
     with Notes().explaining() as notes:
         result = solve_with(inputs, Options.of(**options), notes, progress or (lambda _: None))
+        result = datum.add_to(result, notes)
     notes.emit()
     return result
 

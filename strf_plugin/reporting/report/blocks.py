@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from strf_plugin.reporting import grids
 from strf_plugin.reporting.figures import Picture, picture
-from strf_plugin.reporting.page import Cell, Table, decimal
+from strf_plugin.reporting.page import Cell, Pair, Table, decimal
 from strf_plugin.reporting.plots.parts import NothingToDrawError
 
 if TYPE_CHECKING:
@@ -50,6 +51,15 @@ def columns(*given: Column, title: str = "", note: str = "") -> Table | None:
         return None
     headings, align, cells = zip(*kept, strict=True)
     return Table(headings, list(zip(*cells, strict=True)), "".join(align), title, note)
+
+
+def grid_tables(result: xr.Dataset) -> list[Pair]:
+    """UTM, and the CRS and geoid if any; of a result, or of one window of a series."""
+    tables = [
+        Table(["Axis", "Value", "σ"], one.rows, "<>>", one.title, " ".join(one.notes))
+        for one in grids.listings(result)
+    ]
+    return [Pair(tables[first : first + 2]) for first in range(0, len(tables), 2)]
 
 
 def options(result: xr.Dataset) -> Mapping[str, Any]:

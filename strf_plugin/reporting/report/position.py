@@ -7,7 +7,15 @@ from strf_plugin.models.timescales import decimal_year
 from strf_plugin.reporting.page import Facts, Flagged, Headline, Pair, Section, decimal
 from strf_plugin.reporting.plots import ellipse, network
 from strf_plugin.reporting.plots.parts import length_unit
-from strf_plugin.reporting.report.blocks import columns, drawn, moment, numbers, sexagesimal, words
+from strf_plugin.reporting.report.blocks import (
+    columns,
+    drawn,
+    grid_tables,
+    moment,
+    numbers,
+    sexagesimal,
+    words,
+)
 from strf_plugin.reporting.text import COMPONENT_TITLES
 from strf_plugin.reporting.uncertainty import ELLIPSE_95, INTERVAL_95, ellipse_of, local
 
@@ -49,6 +57,7 @@ def coordinates(result: xr.Dataset) -> Section:
             Headline(headline),
             Pair([_datum(result), _mark(result)]),
             Pair([cartesian, geodetic]),
+            *grid_tables(result),
             Pair(pictures),
         ],
     )
@@ -110,7 +119,7 @@ def _datum(result: xr.Dataset) -> Facts:
     if epoch := result.attrs.get("epoch"):
         year = float(decimal_year(np.datetime64(epoch, "ns")))
         pairs.append(("Epoch", f"{moment(epoch)} ({year:.4f})"))
-    return Facts([*pairs, ("Height", "above the ellipsoid; no geoid is applied")])
+    return Facts([*pairs, ("Height", "ellipsoidal, unless named")])
 
 
 def _mark(result: xr.Dataset) -> Facts | None:

@@ -10,7 +10,7 @@ import xarray as xr
 from strf_plugin.formats.atomic import write_netcdf, write_text
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.formats.tables.writer import write_csv
-from strf_plugin.reporting import text
+from strf_plugin.reporting import grids, text
 from strf_plugin.reporting.series import page as series_page
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.workflows.archive import ArchiveRun
@@ -37,11 +37,13 @@ def _columns(one: xr.Dataset) -> dict[str, np.ndarray]:
         vector = one[name].transpose(..., "time")
         labels = [f"{prefix}{label}" for label in vector[vector.dims[0]].values]
         columns |= dict(zip(labels, vector.values.round(5), strict=True))
-    return columns | {
+    in_datum = grids.columns(one)
+    own = {
         str(name): values.values
         for name, values in one.data_vars.items()
-        if values.dims == ("time",) and name not in _PRIVATE
+        if values.dims == ("time",) and name not in (*_PRIVATE, *in_datum)
     }
+    return columns | own | in_datum
 
 
 def _write_netcdf(series: xr.Dataset, path: Path) -> None:

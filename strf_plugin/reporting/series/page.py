@@ -18,6 +18,7 @@ from strf_plugin.reporting.page import (
     decimal,
     render_page,
 )
+from strf_plugin.reporting.report.blocks import grid_tables
 from strf_plugin.reporting.series import plots
 from strf_plugin.reporting.text import COMPONENT_TITLES
 from strf_plugin.workflows.archive import velocity as motions
@@ -30,7 +31,7 @@ MOST_PICTURED = 12
 
 
 def render(series: xr.Dataset) -> str:
-    notes, sections, overview = Notes(), [], []
+    notes, sections, overview = Notes.of(series.attrs), [], []
     mobiles = [one for one in motions.mobiles_of(series) if one.sizes["time"]]
     for one in mobiles:
         name, motion = one["mobile"].item(), plots.motion_of(one, notes)
@@ -103,6 +104,7 @@ def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[S
     quality = picture(lambda f: plots.draw_quality(f, one), "Each window", height_in=3.8, wide=True)
     return [
         Section(f"{prefix}Position", positions),
+        Section(f"{prefix}Last solved window", grid_tables(motions.solved(one).isel(time=-1))),
         Section(f"{prefix}Changes", [_events(one, motion)]),
         Section(f"{prefix}Clock", [clock]),
         Section(f"{prefix}Quality", [quality]),

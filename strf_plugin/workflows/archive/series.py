@@ -19,6 +19,7 @@ from strf_plugin.wording import find_station, marker_label
 from strf_plugin.workflows.archive.clocks import clock_variables
 from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
 from strf_plugin.workflows.archive.window_solution import LONGEST_MESSAGE
+from strf_plugin.workflows.user_datum import CrsLike, UserDatum
 
 Row = dict[str, Any]
 
@@ -51,14 +52,22 @@ _TEXTS = {
 
 
 @one_blas_thread()
-def open_archive(store: PathName, mobile: str | Iterable[str] | None = None) -> xr.Dataset:
+def open_archive(
+    store: PathName,
+    mobile: str | Iterable[str] | None = None,
+    *,
+    crs: CrsLike = None,
+    geoid: PathName | None = None,
+) -> xr.Dataset:
     """The series in a store of `archive`, along ``time``, the middle of each window.
 
     One name, or a store of one mobile, gives a scalar ``mobile`` coordinate; a list, or a store of
     several, gives a ``mobile`` dimension. Failed windows hold NaN, and their cause in ``message``.
     The clocks at the rate of the data lie over ``time`` and ``sample``, and are read only for the
-    windows that are used. The store may be in the middle of a run.
+    windows that are used. The store may be in the middle of a run. ``crs`` and ``geoid`` are those
+    of `solve`; they leave the store as it is.
     """
+    datum = UserDatum.of(crs, geoid)
     opened = Store(store)
     manifest = opened.manifest()
     held = list(manifest["mobiles"])
@@ -86,7 +95,7 @@ def open_archive(store: PathName, mobile: str | Iterable[str] | None = None) -> 
     ).transpose("time", "mobile", ...)
     series = series.assign(clock_variables(series, [opened.folder(name) for name in names]))
     is_one = isinstance(mobile, str) or (mobile is None and len(names) == 1)
-    return series.isel(mobile=0) if is_one else series
+    return datum.converted(series.isel(mobile=0) if is_one else series)
 
 
 def collect(store: Store, mobile: str) -> xr.Dataset:
