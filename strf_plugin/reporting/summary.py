@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -84,4 +83,5 @@ def json_record(dataset: xr.Dataset) -> dict[str, Any]:
     """The warnings, remarks, options and inputs."""
     attrs = dataset.attrs
     given = {name: json.loads(attrs[name]) for name in ("options", "inputs") if name in attrs}
-    return asdict(Notes.of(attrs)) | given
+    notes = Notes.of(attrs)
+    return {"warnings": notes.warnings, "remarks": notes.remarks} | given
