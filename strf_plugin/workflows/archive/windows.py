@@ -12,10 +12,10 @@ import numpy as np
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.frame.catalogue import StationPosition
 from strf_plugin.frame.datum import to_orbit_frame
+from strf_plugin.frame.fiducial_choice import choose_fiducials
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.station_values import ecef_m
 from strf_plugin.solution import replacements
-from strf_plugin.workflows.archive.fiducials import choose_fiducials
 from strf_plugin.workflows.archive.file_lookup import Holdings, covered_s
 from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S, moment, seconds
 from strf_plugin.workflows.archive.index import Entry
@@ -196,11 +196,15 @@ class Planner:
             mobile_m = positions_m[
                 np.linalg.norm(positions_m - positions_m.mean(0), axis=1).argmin()
             ]
-        first = names.index(reference) if reference in names else None
-        rows = choose_fiducials(
-            mobile_m, positions_m, shares / shares.max(), self.max_fiducials, first
+        first = [name for name in names if name == reference]
+        more = choose_fiducials(
+            mobile_m,
+            dict(zip(names, positions_m, strict=True)),
+            self.max_fiducials,
+            shares=dict(zip(names, shares / shares.max(), strict=True)),
+            chosen=first,
         )
-        return tuple(sorted(names[row] for row in rows))
+        return tuple(sorted([*first, *more]))
 
 
 def _digest(*parts: str) -> str:

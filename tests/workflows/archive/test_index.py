@@ -3,7 +3,6 @@
 import gzip
 
 import numpy as np
-import pymap3d
 import pytest
 
 from strf_plugin.errors import Notes
@@ -13,7 +12,6 @@ from strf_plugin.formats.observation import read_observations
 from strf_plugin.formats.source import Source
 from strf_plugin.inputs.options import Options
 from strf_plugin.workflows.archive import file_spans, index
-from strf_plugin.workflows.archive.fiducials import choose_fiducials
 from strf_plugin.workflows.archive.file_lookup import Holdings
 from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S
 from strf_plugin.workflows.archive.index import Entry
@@ -145,17 +143,6 @@ def test_what_is_missing_is_said():
     missing = files_of_day(on_day("brdc", Kind.NAVIGATION, 5))[1].missing
     assert "No orbits" in missing
     assert "no catalogue holds" in missing
-
-
-def test_fiducials_are_near_on_all_sides_and_whole():
-    def places_m(*degrees):
-        return np.array([pymap3d.geodetic2ecef(*place, 0) for place in degrees])
-
-    (mobile_m,) = places_m((45, 10))
-    around_m = places_m((45, 14), (45, 14.1), (45.1, 14), (45, 3), (45, -40))
-    assert choose_fiducials(mobile_m, around_m, np.ones(5), 2) == [2, 3]
-    assert 2 not in choose_fiducials(mobile_m, around_m, np.array([1, 1, 0.3, 1, 1]), 2)
-    assert choose_fiducials(mobile_m, around_m, np.ones(5), 2, first=4)[0] == 4
 
 
 def test_a_marker_with_a_place_name_is_indexed_by_its_file(tmp_path):
