@@ -27,6 +27,10 @@ LOWEST_SINE = np.sin(np.radians(10))
 LEAST_COMMON_VIEW = 0.1
 """A station that sees less of the mobile's satellites than this is no candidate."""
 
+SHARED_ERRORS, REPEAT_VARIANCE = 0.3, 4.0
+"""Stations closer together than this share of their distance from the mobile have much the same
+errors, so a second one there counts as this many times noisier."""
+
 LEAST_SHARE = 0.01
 """Keeps the variance of a fiducial with next to no data finite."""
 
@@ -88,6 +92,8 @@ def choose_fiducials(
             best = next((r for r in nearest if is_open[r]), int(cost.argmin()))
             reasons[names[best]] = _reason(mobile_m, places_m[best], best in nearest)
         is_open[best] = False
+        apart_m = np.linalg.norm(places_m - places_m[best], axis=1)
+        variance_m2[apart_m < SHARED_ERRORS * distance_m] *= REPEAT_VARIANCE
         gain = spread[best] / np.sqrt(innovation_m2[best])[:, None]
         covariance_m2 -= gain[:, :, None] * gain[:, None, :]
     return reasons

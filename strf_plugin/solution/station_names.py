@@ -116,7 +116,8 @@ def _name_by_catalogue(
     """``Zimmerwald`` is ZIMM if its header has the DOMES number of ZIMM, or else its position."""
     groups, named = _by_name(datasets), []
     for marker, parts in groups.items():
-        code, is_place = marker[:4], is_place_name(marker)
+        code = marker[:4]
+        is_place = is_place_name(marker) or bool(re.match(r"\w{4} [A-Z]{3}", marker))
         is_alone = sum(name[:4] == code for name in groups) == 1
         if is_alone and marker not in catalogue and (is_place or LONG_NAME.fullmatch(marker)):
             domes, header_m = text_attribute(parts[0], "marker_number"), header_position(parts[0])

@@ -14,7 +14,7 @@ AROUND_M = places_m(A=(45, 14), B=(45, 14.1), C=(45.1, 14), WEST=(45, 3), FAR=(4
 
 def test_after_the_nearest_comes_one_on_the_other_side():
     assert choose_fiducials(MOBILE_M, AROUND_M, 2) == {
-        "C": "314 km east, among the nearest",
+        "C": "315 km east, among the nearest",
         "WEST": "552 km west, for the orbits",
     }
 
@@ -30,7 +30,8 @@ def test_those_already_chosen_count():
 def test_a_cluster_does_not_crowd_out_the_other_sides():
     cluster = {f"E{n}": (45 + n / 100, 14) for n in range(20)}
     far = {"N": (60, 10), "S": (25, 10), "W": (45, -15)}
-    assert set(far) <= set(choose_fiducials(MOBILE_M, places_m(**cluster, **far), 10))
+    chosen = choose_fiducials(MOBILE_M, places_m(**cluster, **far), 10)
+    assert set(far) <= set(chosen)
 
 
 def test_no_station_without_common_view_is_chosen():

@@ -20,6 +20,10 @@ def station_name(marker_name: str, filename: str) -> str:
     """The marker's whole name, or the file's if the marker has none."""
     if PLACEHOLDER.fullmatch(marker_name):
         return name_after_file(filename)
+    words = marker_name.upper().split()
+    # Some operators describe the site after its code: ALGO CACS-GSD 883160 ALGONQUIN PARK.
+    if len(words) > 2 and words[0] == station_of_file(re.split(r"[/\\]", filename)[-1]):
+        return name_after_file(filename)
     # Converters put the name of the raw log here.
     is_file = re.search(r"\.(\d\d[a-z_]|[a-z][a-z0-9]{2})$", marker_name, re.IGNORECASE)
     return name_after_file(marker_name) if is_file else standard_name(marker_name)

@@ -3,6 +3,7 @@ import pytest
 
 from strf_plugin.errors import FormatError
 from strf_plugin.formats.observation import read_observation_header
+from strf_plugin.formats.observation.names import station_name
 from strf_plugin.formats.source import Source
 from tests.formats.observation.builders import START, antenna_cards, card, header, read, rinex
 
@@ -137,3 +138,10 @@ def test_header_agrees_with_georinex(data, name):
     assert list(ours.position_m) == theirs["position"]
     assert ours.first_time == np.datetime64(theirs["t0"])
     assert ours.marker_name == theirs["MARKER NAME"].strip()
+
+
+def test_a_description_after_the_code_is_no_part_of_the_name():
+    marker = "ALGO CACS-GSD 883160 ALGONQUIN PARK ON CANADA"
+    assert station_name(marker, "ALGO00CAN_R_20203030000_01D_30S_MO.crx.gz") == "ALGO"
+    assert station_name(marker, "algo3030.20o") == "ALGO"
+    assert station_name("BASE 2", "base3030.20o") == "BASE 2"
