@@ -1,9 +1,15 @@
-"""Fixtures for the real data and the peer programs. In CI their absence is a failure."""
+"""Fixtures for the real data and the peer programs. In CI their absence is a failure.
 
+No test leaves this machine: each has its own cache and mirror, and other connections fail it.
+"""
+
+import ipaddress
 import json
 import os
 import shutil
+import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,6 +37,60 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.removeprefix("tests/").startswith(SLOW):
             item.add_marker(pytest.mark.slow)
+
+
+_OUTSIDE = []
+
+
+def _is_loopback(host):
+    host = host.decode() if isinstance(host, bytes) else host
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host in (None, "", "localhost")
+
+
+def _refuse_outside(event, arguments):
+    if event in ("socket.connect", "socket.sendto", "socket.sendmsg"):
+        is_internet = arguments[0].family in (socket.AF_INET, socket.AF_INET6)
+        host = arguments[1][0] if is_internet and arguments[1] else None
+    elif event in ("socket.getaddrinfo", "socket.gethostbyname", "socket.gethostbyaddr"):
+        host = arguments[0]
+    elif event == "socket.getnameinfo":
+        host = arguments[0][0]
+    else:
+        return
+    if not _is_loopback(host):
+        _OUTSIDE.append(host)
+        raise OSError(f"tests may reach loopback only, not {host}")
+
+
+sys.addaudithook(_refuse_outside)
+
+
+def _isolate(patch, folder):
+    patch.setenv("STRF_CACHE", str(folder / "cache"))
+    patch.setenv("STRF_MIRROR", str(folder / "mirror"))
+    patch.setenv("NETRC", str(folder / "netrc"))
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        patch.delenv(name)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _isolated_session(tmp_path_factory):
+    """For fixtures that outlive a test. Subprocesses are held by the mirror that they inherit."""
+    with pytest.MonkeyPatch.context() as patch:
+        _isolate(patch, tmp_path_factory.mktemp("downloads"))
+        yield tmp_path_factory.mktemp("isolated")
+
+
+@pytest.fixture(autouse=True)
+def outside_hosts(_isolated_session, monkeypatch):
+    """The hosts that were refused. They fail the test even if the code caught the error."""
+    _isolate(monkeypatch, _isolated_session / os.urandom(8).hex())
+    yield _OUTSIDE
+    hosts, _OUTSIDE[:] = list(_OUTSIDE), []
+    assert not hosts, f"the test tried to reach {hosts}"
 
 
 def _absent(reason):

@@ -1,6 +1,7 @@
 """Data flows one way: a layer imports only from those before it."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,7 @@ LAYERS = [
     {"inputs"},
     {"delays"},
     {"solution"},
+    {"sources"},
     {"simulation"},
     {"workflows"},
     {"reporting"},
@@ -62,6 +64,13 @@ def test_no_layer_imports_from_a_later_one():
 def test_models_and_estimators_know_no_file_format(layer):
     for path in (PACKAGE / layer).rglob("*.py"):
         assert "formats" not in set(imported_parts(path.read_text())), path
+
+
+def test_only_the_sources_can_reach_the_network():
+    clients = r"requests|urllib3|urllib\.request|http|ftplib|socket"
+    for path in PACKAGE.rglob("*.py"):
+        if path.relative_to(PACKAGE).parts[0] != "sources":
+            assert not re.search(rf"(?m)^ *(import|from) ({clients})\b", path.read_text()), path
 
 
 def test_the_help_imports_no_solver_and_leaves_the_interpreter_alone():

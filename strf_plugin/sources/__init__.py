@@ -1,0 +1,1 @@
+"""Public archives, their cache and downloads: the only code that uses the network."""
