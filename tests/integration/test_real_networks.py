@@ -140,3 +140,13 @@ def test_an_sp3_file_of_another_day_does_not_displace_broadcast_orbits(
     result = solve([*europe, *broadcast, data / "europe/sp3/gbm18781.sp3"], mobile="BRUX", **HOURS)
     assert warned(result, "No SP3 file covers")
     assert apart_m(result, brux) < 0.01 * MM
+
+
+def test_far_fiducials_with_few_common_satellites_keep_their_names_and_their_data(data):
+    names = ["CEBR", "BRST", "ACRG", "BSHM", "BELE", "AGGO", "ABMF", "ALGO"]
+    world = data / "world-2020"
+    inputs = [world / "obs" / f"{name}*" for name in names]
+    inputs += [world / "nav", world / "igs20P2131_wocov.snx"]
+    result = solve(inputs, mobile="CEBR", systems="G", end="2020-10-29T01:00")
+    assert sorted(result["station"].values) == sorted(names)
+    assert not warned(result, "moved")

@@ -34,7 +34,7 @@ def find_roaming(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: 
     if not len(used):
         return np.zeros(0, int)
     epochs, slot = np.unique(rows.epoch[used], return_inverse=True)
-    strides_m, normals, left_m = _trace(rows, own_m, used, epochs, slot)
+    strides_m, normals, seen_m, left_m = _trace(rows, own_m, used, epochs, slot)
     satellite, spare = rows.satellite[used].astype(np.int64), count[epochs] - 4
     steps_s = np.zeros(len(epochs))
     steps_s[slot] = seconds[rows.epoch[used]] - seconds[rows.epoch[used - 1]]
@@ -46,14 +46,17 @@ def find_roaming(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: 
         step_m = np.add.reduceat(strides_m * ~is_moving[:, None], firsts)
         if not (far := np.linalg.norm(step_m, axis=1) > ROAMED_M).any():
             continue
-        sums_m = np.bincount(satellite * len(firsts) + span[slot], left_m * ~is_moving[slot])
-        squares_m2 = np.bincount(np.arange(len(sums_m)) % len(firsts), sums_m**2, len(firsts))
+        seen_m2, squares_m2 = (
+            _squared_sums_m2(values_m * ~is_moving[slot], satellite, span[slot])
+            for values_m in (seen_m, left_m)
+        )
         noise_m2 = squares_m2 * np.bincount(span) / np.bincount(span, spare)
         # With few satellites to spare, one span's noise is often small by chance.
         noise_m2 = np.maximum(noise_m2, max(float(np.median(noise_m2)), STEP_M**2))
         noise_m2 += np.bincount(span, drifts_m * ~is_moving) ** 2
         normal = np.add.reduceat(normals, firsts) / np.bincount(span)[:, None, None]
-        explained_m2 = np.einsum("ni,nij,nj->n", step_m, normal, step_m) / 3
+        # In a short run of steps, a wrong position and a velocity can cancel to fit mere noise.
+        explained_m2 = np.minimum(np.einsum("ni,nij,nj->n", step_m, normal, step_m), seen_m2) / 3
         found = far & (explained_m2 > ROAMED_SIGMAS**2 * noise_m2)
         is_moving |= found[span]
     return epochs[_with_slow_ends(is_moving, strides_m)]
@@ -76,6 +79,13 @@ def is_quiet(
     return False
 
 
+def _squared_sums_m2(values_m: Floats, satellite: Integers, span: Integers) -> Floats:
+    """For each span, the squares of each satellite's sum over it."""
+    spans = span.max() + 1
+    sums_m = np.bincount(satellite * spans + span, values_m)
+    return np.bincount(np.arange(len(sums_m)) % spans, sums_m**2, spans)
+
+
 def _centred(values: Floats, slot: Integers, weight: Floats) -> Floats:
     """Less each epoch's mean, which the receiver's clock takes."""
     return values - (np.bincount(slot, weight * values) / np.bincount(slot, weight))[slot]
@@ -83,8 +93,8 @@ def _centred(values: Floats, slot: Integers, weight: Floats) -> Floats:
 
 def _trace(
     rows: Misclosures, own_m: Floats, used: Integers, epochs: Integers, slot: Integers
-) -> tuple[Floats, Floats, Floats]:
-    """The displacement (n, 3) into each epoch, its normal matrix, and the weighted residuals.
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The displacement (n, 3) into each epoch, its normal matrix, the weighted steps and residuals.
 
     The unknowns are the positions before and after each step, not only their difference: as the
     satellites move on, an error of the position would otherwise feign a velocity.
@@ -109,7 +119,7 @@ def _trace(
     path_m = solveh_banded(bands, right, lower=True).reshape(-1, 3)
     ends_m = np.column_stack([path_m[start], path_m[start + 1]])
     left_m = system[6] - np.einsum("in,ni->n", system[:6], ends_m[slot])
-    return path_m[start + 1] - path_m[start], sums[:, 3:6, 3:6], left_m
+    return path_m[start + 1] - path_m[start], sums[:, 3:6, 3:6], system[6], left_m
 
 
 def _with_slow_ends(is_moving: Flags, strides_m: Floats) -> Flags:
