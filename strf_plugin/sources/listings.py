@@ -84,7 +84,8 @@ class _Links(HTMLParser):
 
 
 def _page_links(page: bytes, folder_url: str) -> dict[str, str]:
-    if is_login_page(page):
+    # A listing of CDDIS is set in the pages of its site, which may offer a login too.
+    if is_login_page(page) and b"archiveItemText" not in page:
         raise Unavailable("a login page")
     text, parser = decode_text(page), _Links()
     if re.search("(?i)<html", text) and not re.search("(?i)</(?:html|body)>", text):

@@ -13,6 +13,7 @@ def test_html_gives_the_folders_own_files_and_no_path():
     page = b"""<html><a href="?C=N;O=D">Name</a><a href="/pub/">Parent Directory</a>
     <a href="../">../</a><a href="long_name.gz">long_na..&gt;</a><A HREF='/pub/001/b%2B.Z'>b</A>
     <a class="archiveItemText" id="c.gz" href="c.gz">c.gz</a><a href="/a.example/pub/001/d">d</a>
+    <input type="password">
     <a href="sub/">sub/</a><a href="..%2f..%2fx">x</a><a href="a%5Cb">a</a><a href=".record.json">
     <a href="https://c.example/e.gz">e.gz</a><a href="http://c.example/f.gz">f.gz</a>
     <a href="https://c.example/help">Help</a><a href="http://[">?</a></html>"""
