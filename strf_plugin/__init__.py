@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from strf_plugin.workflows.archive import archive, open_archive
     from strf_plugin.workflows.check import check
     from strf_plugin.workflows.compare import compare
+    from strf_plugin.workflows.fetch.folder import fetch
     from strf_plugin.workflows.form_delays import form_delays
     from strf_plugin.workflows.frame import Frame
     from strf_plugin.workflows.info import info
@@ -37,6 +38,7 @@ __all__ = [
     "archive",
     "check",
     "compare",
+    "fetch",
     "form_delays",
     "info",
     "open_archive",
@@ -54,6 +56,7 @@ _HOMES = {
     "archive": "workflows.archive",
     "check": "workflows.check",
     "compare": "workflows.compare",
+    "fetch": "workflows.fetch.folder",
     "form_delays": "workflows.form_delays",
     "info": "workflows.info",
     "open_archive": "workflows.archive",

@@ -28,10 +28,12 @@ class StrfAccessor:
 
     def solve(
         self,
-        inputs: "InputList",
+        inputs: "InputList" = (),
         *,
         crs: "CrsLike" = None,
         geoid: str | os.PathLike[str] | None = None,
+        fetch: bool = False,
+        precise_orbits: bool = True,
         **options: "Unpack[SolveKeywords]",
     ) -> xr.Dataset:
         """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
@@ -41,7 +43,15 @@ class StrfAccessor:
 
         if options.get("mobile") is None:
             options["mobile"] = station_name(self._dataset)
-        return solve([self._dataset, *as_list(inputs)], crs=crs, geoid=geoid, **options)
+        others = [] if isinstance(inputs, list | tuple) and not inputs else as_list(inputs)
+        return solve(
+            [self._dataset, *others],
+            crs=crs,
+            geoid=geoid,
+            fetch=fetch,
+            precise_orbits=precise_orbits,
+            **options,
+        )
 
     def attach_header(self, path: str | os.PathLike[str] | None = None, **given: Any) -> xr.Dataset:
         """A copy with the marker name and the antenna, which ``georinex.load`` leaves out.

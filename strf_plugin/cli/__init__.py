@@ -5,7 +5,18 @@ import warnings
 
 import typer
 
-from strf_plugin.cli import archive, check, compare, info, plan, report, simulate, solve
+from strf_plugin.cli import (
+    archive,
+    cache,
+    check,
+    compare,
+    fetch,
+    info,
+    plan,
+    report,
+    simulate,
+    solve,
+)
 from strf_plugin.cli.console import prepare_process, show_warning, tell
 from strf_plugin.errors import StrfError, StrfWarning, UsageError
 
@@ -20,12 +31,14 @@ app = typer.Typer(
 for command in (
     solve.solve,
     check.check,
+    fetch.fetch,
     compare.compare,
     report.report,
     info.info,
     simulate.simulate,
     plan.plan,
     archive.archive,
+    cache.cache,
 ):
     app.command()(command)
 

@@ -24,8 +24,12 @@ def archive(
     ] = None,
     window: Annotated[str, Option(metavar="LENGTH", help="Such as 30min, 4h or 1d.")] = "1d",
     max_fiducials: Annotated[
-        int, Option(metavar="COUNT", help="The best are chosen by geometry and coverage.")
-    ] = 6,
+        int | None,
+        Option(
+            metavar="COUNT",
+            help="The best are chosen by geometry and coverage. Default: 6, or 10 with --fetch.",
+        ),
+    ] = None,
     workers: Annotated[
         int | None, Option(metavar="COUNT", help="Processes here. Default: one for each core.")
     ] = None,
@@ -39,6 +43,8 @@ def archive(
         list[Path] | None,
         Option(metavar="FILE", help="Also write the series as .csv, .html or .nc. Repeatable."),
     ] = None,
+    fetch: p.Fetch = False,
+    no_precise_orbits: p.NoPreciseOrbits = False,
     crs: p.Crs = None,
     geoid: p.Geoid = None,
     json: p.Json = False,
@@ -54,7 +60,7 @@ def archive(
         raise UsageError("--crs and --geoid are for the series that --report writes; add that.")
     for path in report or ():
         series_outputs.check_output(path)
-    with progress() as show:
+    with progress(fetch=fetch) as show:
         run = workflow.archive(
             inputs,
             output,
@@ -64,6 +70,8 @@ def archive(
             workers=workers,
             scheduler=scheduler,
             dry_run=dry_run,
+            fetch=fetch,
+            precise_orbits=not no_precise_orbits,
             progress=show,
             **options,
         )

@@ -12,6 +12,8 @@ from strf_plugin.inputs.keywords import NetworkKeywords
 @p.with_options(NetworkKeywords)
 def check(
     inputs: p.Inputs,
+    fetch: p.Fetch = False,
+    no_precise_orbits: p.NoPreciseOrbits = False,
     output: p.Outputs = None,
     json: p.Json = False,
     **options: Any,
@@ -22,8 +24,10 @@ def check(
 
     for path in output or ():
         comparison_outputs.check_output(path)
-    with progress() as show:
-        found = workflow(inputs, progress=show, **options)
+    with progress(fetch=fetch) as show:
+        found = workflow(
+            inputs, fetch=fetch, precise_orbits=not no_precise_orbits, progress=show, **options
+        )
     for path in output or ():
         comparison_outputs.save(found, path)
     typer.echo(

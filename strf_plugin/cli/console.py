@@ -24,8 +24,15 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """A function that shows the current step, on a terminal only."""
+def progress(*, fetch: bool = False) -> Iterator[Callable[[str], None]]:
+    """A function that shows the current step, and any downloads, on a terminal only."""
+    if fetch:
+        from strf_plugin.cli.download_progress import download_progress
+        from strf_plugin.workflows.fetch import StepsAndTransfers
+
+        with download_progress() as hooks:
+            yield StepsAndTransfers(*hooks)
+        return
     if not sys.stderr.isatty():
         yield lambda _: None
         return

@@ -32,6 +32,13 @@ Outputs = Annotated[
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, alone on standard output.")]
+Fetch = Annotated[
+    bool,
+    Option("--fetch", help="Download what the inputs lack from public archives, through a cache."),
+]
+NoPreciseOrbits = Annotated[
+    bool, Option("--no-precise-orbits", help="Fetch broadcast orbits only.")
+]
 Crs = Annotated[
     str | None,
     Option(

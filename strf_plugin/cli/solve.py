@@ -12,6 +12,8 @@ from strf_plugin.inputs.keywords import SolveKeywords
 @p.with_options(SolveKeywords)
 def solve(
     inputs: p.Inputs,
+    fetch: p.Fetch = False,
+    no_precise_orbits: p.NoPreciseOrbits = False,
     crs: p.Crs = None,
     geoid: p.Geoid = None,
     output: p.Outputs = None,
@@ -24,8 +26,16 @@ def solve(
 
     for path in output or ():
         outputs.check_output(path)
-    with progress() as show:
-        result = workflow(inputs, crs=crs, geoid=geoid, progress=show, **options)
+    with progress(fetch=fetch) as show:
+        result = workflow(
+            inputs,
+            crs=crs,
+            geoid=geoid,
+            fetch=fetch,
+            precise_orbits=not no_precise_orbits,
+            progress=show,
+            **options,
+        )
     for path in output or ():
         for beside in outputs.save(result, path):
             tell(f"The clocks are in {beside}, and the coordinates in {path}.")

@@ -49,6 +49,7 @@ class Kind(StrEnum):
     COORDINATE_TABLE = "coordinate table"
     LINK_TABLE = "clock link table"
     DELAY_TABLE = "delay table"
+    ORIGINS = "list of origins"
 
 
 def _patterns(*pairs: tuple[Kind, bytes]) -> list[tuple[Kind, re.Pattern[bytes]]]:
@@ -64,6 +65,7 @@ _AT_THE_START = _patterns(
     (Kind.NAVIGATION, _RINEX % rb"(?:[NnGHE]|.{0,20}NAV)"),
     (Kind.SP3, rb"\A\s*#[ a-d][ PV][ \d]{4} .*\n##"),
     (Kind.SINEX, rb"\A\s*%=SNX"),
+    (Kind.ORIGINS, rb'\A\s*\{\s*"strf_origins"'),
     (Kind.ANTEX, rb"ANTEX VERSION / SYST"),
 )
 _FURTHER_ON = _patterns(

@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ from strf_plugin.formats.observation.from_georinex import repair_cut_tags
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
 from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.origins import Origin, read_origins
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.network.stations.signals import signal_patterns
 from strf_plugin.orbits.ephemerides import Ephemerides
@@ -63,6 +64,8 @@ class Item:
     content: Any
     bundle: str = ""
     """The name of the zip or tar file that it came in."""
+    origin: Origin | None = None
+    """Of a file that was fetched."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,16 @@ class Inputs:
 
     def of(self, *kinds: Kind) -> list[Any]:
         return [item.content for item in self.items if item.kind in kinds]
+
+    def plus(self, items: Iterable[Item]) -> "Inputs":
+        """In an order that does not depend on how they came."""
+        joined = [*self.items, *items]
+        return Inputs(tuple(sorted(joined, key=lambda item: (item.kind, item.name, item.checksum))))
+
+    def with_origins(self, by_checksum: Mapping[str, Origin]) -> "Inputs":
+        return Inputs(
+            tuple(replace(i, origin=by_checksum.get(i.checksum, i.origin)) for i in self.items)
+        )
 
     def ephemerides(self, first: np.datetime64, last: np.datetime64, notes: Notes) -> Ephemerides:
         """For that span. SP3 orbits displace broadcast ones, unless all are of another time."""
@@ -89,6 +102,7 @@ class Inputs:
         return [
             {"name": i.name, "kind": str(i.kind), "sha256": i.checksum}
             | ({"bundle": i.bundle} if i.bundle else {})
+            | (i.origin.to_dict() if i.origin else {})
             for i in self.items
         ]
 
@@ -110,11 +124,13 @@ def read_inputs(
     """Files of other kinds than ``kinds`` are not read."""
     given = as_list(inputs)
     files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], notes)
-    items = []
+    items, origins = [], dict[str, Origin]()
     for source, kind in files:
         # The netCDF library is not safe in threads.
         if kind is Kind.NETCDF and (table := read_netcdf_table(source, notes)) is not None:
             items.append(Item(_dataset_kind(table), source.path.name, source.checksum(), table))
+        elif kind is Kind.ORIGINS:
+            origins |= read_origins(source)
         elif kind is Kind.STATION_LIST:
             has_others = any(other in CATALOGUE_READERS for _, other in files)
             (notes.skip if has_others else notes.warn)(f"skipped {source.name}: {STATION_LIST}")
@@ -147,7 +163,7 @@ def read_inputs(
         items += filter(None, thread_map(read, files, notes))
     items += [_adopt(item, notes) for item in given if isinstance(item, xr.Dataset)]
     items += filter(None, [read(file, notes) for file in last])
-    return Inputs(tuple(sorted(items, key=lambda item: (item.kind, item.name, item.checksum))))
+    return Inputs(()).plus(items).with_origins(origins)
 
 
 def _read_file(source: Source, kind: Kind, options: Options, notes: Notes, read: list[Item]) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from strf_plugin.reporting import origins
 from strf_plugin.reporting.comparison_outputs import summarise
 from strf_plugin.reporting.text import bullets, number, section, table
 
@@ -17,6 +18,7 @@ Row = Sequence[str]
 def render(dataset: xr.Dataset) -> str:
     summary = summarise(dataset)
     lines = _check(summary) if "stations" in summary else _positions(summary) + _clocks(summary)
+    lines += origins.render(summary.get("inputs", []))
     if summary["remarks"]:
         lines += section("Remarks", bullets(summary["remarks"]))
     return "\n".join(lines).rstrip()

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from strf_plugin.reporting import grids
+from strf_plugin.reporting import grids, origins
 from strf_plugin.reporting.summary import summarise
 from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
 
@@ -29,6 +29,7 @@ def render(result: xr.Dataset) -> str:
         ]
         lines += section("Stations", table(rows, "<>"))
     lines += _clocks(summary) + _links(summary) + _fit(summary, result.attrs)
+    lines += origins.render(summary.get("inputs", []))
     if summary["remarks"]:
         lines += section("Remarks", bullets(summary["remarks"]))
     return "\n".join(lines).rstrip()

@@ -109,7 +109,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     labels = choose_labels(stations, catalogue.stations)
     mobiles: Collection[str] = ()
     if has_mobile:
-        mobiles = (mobile := _mobile(options.mobile, stations, unplaced, catalogue),)
+        mobiles = (mobile := find_mobile(matched, stations, catalogue, inputs),)
         stations = roles.overlap(stations, mobile, notes)
     # Given the inputs of a solution, `check` takes the station without coordinates for its mobile.
     unknown = [name for name in unplaced if name not in catalogue]
@@ -143,14 +143,20 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     )
 
 
-def _mobile(
-    asked: str | None, stations: Mapping[str, Station], unplaced: list[str], catalogue: Catalogue
+def find_mobile(
+    options: Options, stations: Mapping[str, Station], catalogue: Catalogue, inputs: Inputs
 ) -> str:
-    """Unless one is ``asked`` for, it is among the ``unplaced``, which have no --position."""
+    """Unless one is asked for, it has no --position, and was not fetched as a fiducial."""
+    asked = options.mobile
+    fetched = {item.origin.station for item in inputs.items if item.origin}
+    unplaced = [name for name in stations if name not in {*dict(options.position), *fetched}]
     if asked is not None or len(unplaced) == len(stations):
         return choose_mobile(asked, stations, catalogue)
     if not unplaced:
-        raise SolutionError("Every station has a --position; name the mobile with --mobile.")
+        raise SolutionError(
+            f"Every station {'was fetched or ' * bool(fetched)}has a --position; name the mobile "
+            "with --mobile."
+        )
     if len(unplaced) == 1:
         return unplaced[0]
     return choose_mobile(None, {name: stations[name] for name in unplaced}, catalogue)

@@ -21,6 +21,7 @@ from strf_plugin.solution.campaign import LINEAR_M, Campaign, Progress, gather
 from strf_plugin.solution.result import position_result
 from strf_plugin.threads import one_blas_thread, thread_map
 from strf_plugin.wording import iso
+from strf_plugin.workflows.fetch import completion
 
 SUSPECT_SIGMAS = 4.5
 """Length of a standardised misfit. Chance gives it to one sound station in 7,000."""
@@ -52,7 +53,12 @@ class Turn:
 @takes(NetworkKeywords)
 @one_blas_thread()
 def check(
-    inputs: InputList, *, progress: Progress | None = None, **options: Unpack[NetworkKeywords]
+    inputs: InputList,
+    *,
+    fetch: bool = False,
+    precise_orbits: bool = True,
+    progress: Progress | None = None,
+    **options: Unpack[NetworkKeywords],
 ) -> xr.Dataset:
     """Solve each catalogued station from the others, and compare it with its catalogue.
 
@@ -62,15 +68,20 @@ def check(
 
     Parameters
     ----------
-    inputs, progress
+    inputs, fetch, precise_orbits, progress
         As for `solve`.
     **options
     """
     checked = Options.of(**options)
     notes, show = Notes(), progress or (lambda _: None)
+    complete = completion(
+        checked, notes, show, fetch=fetch, precise_orbits=precise_orbits, has_mobile=False
+    )
     show("Reading")
     with notes.explaining():
-        campaign = gather(read_inputs(inputs, checked, notes), checked, notes, has_mobile=False)
+        campaign = gather(
+            complete(read_inputs(inputs, checked, notes)), checked, notes, has_mobile=False
+        )
         if len(campaign.known) < 2:
             raise SolutionError(
                 f"Only {', '.join(campaign.known)} has both observations and coordinates. A check "

@@ -15,6 +15,7 @@ from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
 from strf_plugin.solution.campaign import Progress, better_start_m, gather
 from strf_plugin.solution.result import build_result
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.workflows.fetch import Completion, as_given, completion
 from strf_plugin.workflows.user_datum import CrsLike, UserDatum
 
 
@@ -25,6 +26,8 @@ def solve(
     *,
     crs: CrsLike = None,
     geoid: PathName | None = None,
+    fetch: bool = False,
+    precise_orbits: bool = True,
     progress: Progress | None = None,
     **options: Unpack[SolveKeywords],
 ) -> xr.Dataset:
@@ -41,6 +44,11 @@ def solve(
         Also give the position in this system: anything that pyproj accepts, as "EPSG:25831".
     geoid
         Also give the height above this GTX or GeoTIFF grid.
+    fetch
+        Download what the inputs lack from public archives, through a cache: fiducials, their
+        coordinates, navigation and antenna calibrations. Without it no connection is made.
+    precise_orbits
+        Whether ``fetch`` adds the best precise orbits that exist by now.
     progress
         Is called with a few words before each step.
 
@@ -49,13 +57,21 @@ def solve(
     """
     datum = UserDatum.of(crs, geoid)
     with Notes().explaining() as notes:
-        result = solve_with(inputs, Options.of(**options), notes, progress or (lambda _: None))
+        checked, show = Options.of(**options), progress or (lambda _: None)
+        complete = completion(checked, notes, show, fetch=fetch, precise_orbits=precise_orbits)
+        result = solve_with(inputs, checked, notes, show, complete)
         result = datum.add_to(result, notes)
     notes.emit()
     return result
 
 
-def solve_with(given: InputList, options: Options, notes: Notes, progress: Progress) -> xr.Dataset:
+def solve_with(
+    given: InputList,
+    options: Options,
+    notes: Notes,
+    progress: Progress,
+    complete: Completion = as_given,
+) -> xr.Dataset:
     progress("Reading")
     inputs = read_inputs(given, options, notes)
     if _has_only_delays(inputs, notes):
@@ -64,6 +80,7 @@ def solve_with(given: InputList, options: Options, notes: Notes, progress: Progr
         progress("Adjusting the delays")
         return solve_delay_tables(inputs, options, notes)
 
+    inputs = complete(inputs)
     campaign = gather(inputs, options, notes)  # The frame: fiducials at the date, and clock links.
     del inputs  # The campaign holds what is still needed of them.
 

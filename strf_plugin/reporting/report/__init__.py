@@ -9,7 +9,7 @@ from strf_plugin.reporting.report import position, processing, stations
 SECTIONS = (
     *(position.coordinates, position.corrections, stations.fiducials, stations.antennas),
     *(processing.data, processing.adjustment, processing.troposphere_and_orbits, stations.clocks),
-    *(processing.remarks, processing.record),
+    *(processing.fetched, processing.remarks, processing.record),
 )
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from strf_plugin.arrays import rms
 from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
+from strf_plugin.reporting import origins
 from strf_plugin.reporting.page import Bullets, Cell, Facts, Flagged, Pair, Section, Table, decimal
 from strf_plugin.reporting.plots import residuals, series
 from strf_plugin.reporting.plots.parts import SYSTEMS, system_styles
@@ -98,6 +99,21 @@ def record(result: xr.Dataset) -> Section:
     return Section(
         "Options and inputs",
         [Pair([Facts(part) for part in (pairs[:half], pairs[half:]) if part]), table],
+    )
+
+
+def fetched(result: xr.Dataset) -> Section:
+    inputs = json.loads(result.attrs.get("inputs", "[]"))
+    chosen, credit = origins.choices(inputs), origins.providers(inputs)
+    addresses = [(item["kind"], item["url"]) for item in inputs if "url" in item]
+    return Section(
+        "Fetched data",
+        [
+            Table(["Fiducial", "Why it was chosen", "Archive"], chosen, "<<<") if chosen else None,
+            Table(["Kind", "Address"], addresses, "<#") if addresses else None,
+            "Data by courtesy of:" if credit else None,
+            Bullets(credit) if credit else None,
+        ],
     )
 
 

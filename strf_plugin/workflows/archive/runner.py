@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import timedelta
 from numbers import Integral
 from pathlib import PurePath
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.formats.kinds import LISTED_FILES, Kind, PathName
 from strf_plugin.formats.observation.names import name_after_file
 from strf_plugin.frame.datum import with_frame
+from strf_plugin.frame.fiducial_choice import USUAL_COUNT
 from strf_plugin.inputs.keywords import ArchiveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
@@ -33,6 +34,10 @@ from strf_plugin.workflows.archive.series import consolidate
 from strf_plugin.workflows.archive.store import SUFFIXES, Store, record_name, stamp
 from strf_plugin.workflows.archive.window_solution import Outcome
 from strf_plugin.workflows.archive.windows import Planner, Window, parse_window
+from strf_plugin.workflows.fetch import is_asked
+
+if TYPE_CHECKING:
+    from strf_plugin.workflows.archive.fetching import WindowFetcher
 
 DEFAULT_MAX_FIDUCIALS = 6
 """Enough to tell which one is wrong. Each further one costs as much and gains less."""
@@ -54,10 +59,12 @@ def archive(
     *,
     mobile: str | Iterable[str] | None = None,
     window: str | timedelta | np.timedelta64 = "1d",
-    max_fiducials: int = DEFAULT_MAX_FIDUCIALS,
+    max_fiducials: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     dry_run: bool = False,
+    fetch: bool = False,
+    precise_orbits: bool = True,
     progress: Progress | None = None,
     **options: Unpack[ArchiveKeywords],
 ) -> ArchiveRun:
@@ -72,13 +79,16 @@ def archive(
     window
         Such as ``4h`` or ``1d``. Windows are counted from the start of GPS time.
     max_fiducials
-        The best of a window's catalogued stations are chosen, by geometry and coverage.
+        The best of a window's catalogued stations are chosen, by geometry and coverage. By
+        default 6, or 10 with ``fetch``.
     workers
         Processes on this machine; by default one for each core.
     scheduler
         The address of a Dask scheduler, or a ``distributed.Client``, to use in their place.
     dry_run
         Say what would be solved and what is missing, and write nothing.
+    fetch, precise_orbits
+        As for `solve`, for each window that is not up to date. Workers read the cache.
     **options
 
     ``start`` and ``end`` choose the windows that they touch. A window that fails raises nothing:
@@ -87,6 +97,9 @@ def archive(
     """
     checked, window_s = Options.of(**options), parse_window(window)
     with_frame([], checked.frame)  # A misspelt name is refused before any window fails by it.
+    fetch = is_asked(fetch, precise_orbits)
+    if max_fiducials is None:
+        max_fiducials = USUAL_COUNT if fetch else DEFAULT_MAX_FIDUCIALS
     paths = _check(inputs, max_fiducials, workers, scheduler)
     store, notes, progress = Store(output), Notes(), progress or (lambda _: None)
     store.check(window_s)
@@ -98,13 +111,20 @@ def archive(
         entries = build_index(paths, store.index_path, notes, progress, save=not dry_run)
         _report_files(entries, notes)
         holdings = Holdings(entries)
-        if checked.reference is not None:
+        # A reference that has no files here may be among the fetched stations.
+        if checked.reference and (not fetch or find_station(checked.reference, holdings.stations)):
             checked = replace(checked, reference=_station(checked.reference, holdings))
         checked = replacements.match_names(checked, holdings.stations)
         planner = Planner(holdings, checked, window_s, max_fiducials, software())
         mobiles = _mobiles(mobile, planner)
         planner = replace(planner, options=replacements.name_the_mobile(checked, mobiles))
         job = _Job(store, planner, ArchiveRun(store.path, dry_run, len(entries)), notes, progress)
+        if fetch:
+            from strf_plugin.workflows.archive.fetching import WindowFetcher
+            from strf_plugin.workflows.fetch.supplier import supplying
+
+            supplier = stack.enter_context(supplying(progress))
+            job.fetcher = WindowFetcher(supplier, precise_orbits, max_fiducials)
         job.schedule(mobiles)
         if dry_run:
             job.rehearse()
@@ -158,7 +178,8 @@ def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
         raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
     given = [asked] if isinstance(asked, str) else list(asked or ())
     names = [_station(str(Options.of(mobile=name).mobile), planner.holdings) for name in given]
-    if not names and len(names := [name for name in stations if name not in catalogued]) != 1:
+    unknown = [name for name in stations if name not in catalogued or len(stations) == 1]
+    if not names and len(names := unknown) != 1:
         raise SolutionError(f"Which of {_listing(stations)} is the mobile? Name it with --mobile.")
     return list(dict.fromkeys(names))
 
@@ -192,6 +213,7 @@ class _Job:
     ) -> None:
         self.store, self.planner, self.run = store, planner, run
         self.notes, self.progress = notes, progress
+        self.fetcher: WindowFetcher | None = None
         self._starts_s: dict[str, list[int]] = {}
         self._names: dict[str, str] = {}
         """Of the mobiles, by their labels."""
@@ -252,7 +274,8 @@ class _Job:
                 if mobile not in self.store.manifest()["mobiles"]:
                     self.store.set_apriori(mobile, self._apriori(name, starts_s[0]))
             records = self.store.records(mobile)
-            for window in self.planner.windows(name, starts_s, mobile):
+            windows = self.planner.windows(name, starts_s, mobile)
+            for window in map(self.fetcher.plan, windows) if self.fetcher else windows:
                 former = records.get(stamp(window), "")
                 if former == record_name(window, "solved"):
                     self._count(window, Outcome("kept"))
@@ -267,7 +290,7 @@ class _Job:
                     yield window
 
     def _solvable(self) -> Iterator[Window]:
-        for window in self._stale():
+        for window in map(self.fetcher.complete, self._stale()) if self.fetcher else self._stale():
             if window.missing:
                 self._save(window, Outcome("failed", window.missing))
             else:

@@ -15,11 +15,13 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.memory_cache import keeping
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
-from strf_plugin.inputs.reading import read_inputs
+from strf_plugin.inputs.reading import CATALOGUES, read_inputs
 from strf_plugin.solution.replacements import only_for
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.workflows.archive.fetched_window import FetchedWindow
 from strf_plugin.workflows.archive.index import Entry
 from strf_plugin.workflows.archive.windows import Window
+from strf_plugin.workflows.fetch import CachedFile
 from strf_plugin.workflows.solve import solve_with
 
 LONGEST_MESSAGE = 600
@@ -47,7 +49,9 @@ def solve_window(window: Window) -> Outcome:
     try:
         if window.software != software():
             raise StrfError(f"The worker has {software()}; install {window.software} there.")
-        with keeping(frozenset(Path(entry.path) for entry in window.files if entry.checksum)):
+        shared = [entry.path for entry in window.files if entry.checksum]
+        shared += [f.path for f in _fetched(window) if f.kind in (Kind.ANTEX, *CATALOGUES)]
+        with keeping(frozenset(map(Path, shared))):
             result = _solve(window)
         return Outcome("empty") if result is None else _pack(window, result)
     except StrfError as error:
@@ -89,12 +93,21 @@ def _solve(window: Window) -> xr.Dataset | None:
 def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Dataset:
     notes, options = Notes(list(losses)), window.options
     observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
+    if isinstance(window, FetchedWindow):
+        notes.extend(window.notes)
+    origins = {file.checksum: file.origin for file in _fetched(window)}
+    observers |= {origin.station for origin in origins.values()}
     options = only_for(options, observers)
     if options.reference is not None and options.reference not in observers:
         notes.warn(f"{options.reference} has no usable data, so another clock is the reference.")
         options = replace(options, reference=None)
     with notes.explaining():
-        return solve_with([entry.path for entry in files], options, notes, lambda _: None)
+        paths = [entry.path for entry in files] + [file.path for file in _fetched(window)]
+        return solve_with(paths, options, notes, lambda _: None, lambda i: i.with_origins(origins))
+
+
+def _fetched(window: Window) -> tuple[CachedFile, ...]:
+    return window.fetched if isinstance(window, FetchedWindow) else ()
 
 
 def _probe(entry: Entry, options: Options) -> StrfError | bool:

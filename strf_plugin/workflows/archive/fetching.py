@@ -1,0 +1,53 @@
+"""Fetch for an archive's windows, in the main process, so that the archives see one client."""
+
+from dataclasses import dataclass, replace
+
+from strf_plugin.errors import Notes, StrfError
+from strf_plugin.formats.kinds import Kind
+from strf_plugin.inputs.reading import read_inputs
+from strf_plugin.solution.replacements import only_for
+from strf_plugin.workflows.archive.fetched_window import FetchedWindow
+from strf_plugin.workflows.archive.windows import Window
+from strf_plugin.workflows.fetch import CachedFile
+from strf_plugin.workflows.fetch.lacking import lacking
+from strf_plugin.workflows.fetch.needs import Needs
+from strf_plugin.workflows.fetch.supplier import Supplier
+
+
+@dataclass(frozen=True)
+class WindowFetcher:
+    supplier: Supplier
+    precise_orbits: bool
+    count: int
+
+    def plan(self, window: Window) -> FetchedWindow:
+        """Fiducials and orbits no longer count as missing. Nothing is downloaded yet."""
+        is_readable = any(not entry.error for entry in window.files)
+        return FetchedWindow(
+            **vars(replace(window, missing="") if is_readable else window),
+            policy=f"{self.count} fiducials, precise orbits {self.precise_orbits}",
+        )
+
+    def complete(self, window: Window) -> Window:
+        if window.missing or not isinstance(window, FetchedWindow):
+            return window
+        observers = {entry.stations for entry in window.files if entry.kind == Kind.OBSERVATION}
+        options, notes = only_for(window.options, observers), Notes()
+        try:
+            paths = [entry.path for entry in window.files]
+            needs = Needs.of(read_inputs(paths, options, Notes()), options)
+        except StrfError as error:
+            # The worker tells a gap from a fault, and solves without a corrupt file if it can.
+            return replace(window, notes=Notes([f"Nothing was fetched. {error.reason}"]))
+        try:
+            files = lacking(
+                needs, self.supplier, notes, precise_orbits=self.precise_orbits, count=self.count
+            )
+        except StrfError as error:
+            return replace(window, missing=" ".join(error.reason.split()))
+        fetched = [
+            CachedFile(str(file.path), file.item.kind, file.item.checksum, file.origin)
+            for file in files
+            if file.item
+        ]
+        return replace(window, fetched=tuple(fetched), notes=notes)

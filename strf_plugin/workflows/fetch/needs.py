@@ -1,0 +1,133 @@
+"""What the user's files hold: whose they are, when, which systems, and in which datum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from strf_plugin.arrays import Floats, Times
+from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.frame.catalogue import Catalogue, StationPosition
+from strf_plugin.frame.catalogue.position import HEADER
+from strf_plugin.frame.datum import with_frame
+from strf_plugin.frame.transformations import family
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.parsing import ALL_SYSTEMS
+from strf_plugin.inputs.reading import CATALOGUES, Inputs
+from strf_plugin.network.stations.signals import BAND_PAIRS, tracked_bands
+from strf_plugin.network.stations.station import Station
+from strf_plugin.solution import replacements
+from strf_plugin.solution.campaign import find_mobile
+from strf_plugin.solution.station_names import named_stations
+
+FEWEST_SATELLITES = 4
+"""An epoch counts if this many satellites have code and phase."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    inputs: Inputs
+    options: Options
+    stations: Mapping[str, Station]
+    mobiles: tuple[str, ...]
+    """All the stations, for a check, or until a catalogue tells which is the mobile."""
+    has_mobile: bool
+
+    @classmethod
+    def of(cls, inputs: Inputs, options: Options, *, has_mobile: bool = True) -> "Needs":
+        notes = Notes()  # The solution finds the same again, and reports it.
+        catalogue = Catalogue.build(with_frame(inputs.of(*CATALOGUES), options.frame), notes)
+        stations = named_stations(inputs, options, catalogue, notes)
+        options = replacements.match_names(options, stations)
+        return cls(inputs, options, stations, tuple(stations), has_mobile).with_mobile_of(catalogue)
+
+    def with_mobile_of(self, catalogue: Catalogue) -> "Needs":
+        """With the one mobile, if the options or this catalogue tell which it is."""
+        if not self.has_mobile or (len(self.mobiles) == 1 and not self.options.mobile):
+            return self
+        try:
+            mobile = find_mobile(self.options, self.stations, catalogue, self.inputs)
+        except SolutionError:
+            if self.options.mobile:
+                raise
+            return self
+        return self if self.mobiles == (mobile,) else replace(self, mobiles=(mobile,))
+
+    @cached_property
+    def span(self) -> tuple[np.datetime64, np.datetime64]:
+        firsts, lasts = zip(*(self.stations[name].span for name in self.mobiles), strict=True)
+        return min(firsts), max(lasts)
+
+    @property
+    def middle(self) -> np.datetime64:
+        return self.span[0] + (self.span[1] - self.span[0]) // 2
+
+    @cached_property
+    def epochs(self) -> Times:
+        parts = [part for name in self.mobiles for part in self.stations[name].parts]
+        return np.unique(np.concatenate([part["time"].values for part in parts]))
+
+    def share_within(self, times: Times, reach: np.timedelta64) -> float:
+        """The share of the mobile's epochs that have one of ``times`` within ``reach``."""
+        times = np.sort(times)
+        first = np.searchsorted(times, self.epochs - reach)
+        return float(np.mean(np.searchsorted(times, self.epochs + reach, "right") > first))
+
+    @cached_property
+    def systems(self) -> str:
+        parts = [part for name in self.mobiles for part in self.stations[name].parts]
+        seen = {str(sv)[0] for part in parts for sv in part["sv"].values}
+        return "".join(letter for letter in self.options.systems or ALL_SYSTEMS if letter in seen)
+
+    @cached_property
+    def bands(self) -> int:
+        """Two, or one if the mobile is a single-frequency receiver."""
+        is_dual = any(len(usable_epochs(self.stations[n], self.systems, 2)) for n in self.mobiles)
+        return 2 if is_dual else 1
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        """The user's own."""
+        return Catalogue.build(with_frame(self.inputs.of(*CATALOGUES), self.options.frame), Notes())
+
+    def bases(self, catalogue: Catalogue) -> dict[str, StationPosition]:
+        """The user's stations that serve as fiducials, given this catalogue."""
+        mobile = self.mobiles if self.has_mobile and len(self.mobiles) == 1 else ()
+        stations = {
+            name: station
+            for name, station in self.stations.items()
+            if station.observes_between(*self.span) and name not in mobile
+        }
+        near_m = {name: station.header_position_m for name, station in stations.items()}
+        domes = {name: station.attribute("marker_number") for name, station in stations.items()}
+        known = catalogue.locate(stations, self.middle, Notes(), domes=domes, near_m=near_m)
+        typed = replacements.given_positions(self.options)
+        known |= {name: given for name, given in typed.items() if name in stations}
+        for name in stations.keys() - known.keys() if self.options.header_positions else ():
+            if (header_m := near_m[name]) is not None:
+                frame = self.options.frame or HEADER
+                known[name] = StationPosition(header_m, np.zeros((3, 3)), frame, HEADER)
+        return known
+
+    @cached_property
+    def bases_in_own_datum(self) -> list[str]:
+        """Those whose coordinates are not stated to be in the ITRF, as public catalogues are."""
+        bases = self.bases(self.catalogue)
+        return sorted(n for n, one in bases.items() if not family(one.frame).startswith("ITRF"))
+
+    def header_places_m(self) -> list[Floats]:
+        places_m = (self.stations[name].header_position_m for name in self.mobiles)
+        return [place_m for place_m in places_m if place_m is not None]
+
+
+def usable_epochs(station: Station, systems: str, bands: int) -> Times:
+    """Those with enough satellites that have code and phase on one band, or on a pair."""
+    found = []
+    for part in station.parts:
+        count = np.zeros(part.sizes["time"], int)
+        for sv, tracked in tracked_bands(part, systems).items():
+            pairs = [pair[:bands] for pair in BAND_PAIRS[sv[0]] if {*pair[:bands]} <= {*tracked}]
+            count += np.any([np.all([tracked[b] for b in pair], axis=0) for pair in pairs], axis=0)
+        found.append(part["time"].values[count >= FEWEST_SATELLITES])
+    return np.unique(np.concatenate(found))

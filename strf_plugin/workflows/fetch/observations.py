@@ -1,0 +1,115 @@
+"""Fetch one fiducial's observations, and see that they are whole, its own, and calibrated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strf_plugin.errors import Notes, StrfError
+from strf_plugin.formats.kinds import Kind
+from strf_plugin.formats.observation import read_observation_header
+from strf_plugin.formats.source import Source
+from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.network.assembly import FAR_OFF_M
+from strf_plugin.network.stations.station import Station, group_stations
+from strf_plugin.wording import site_key
+from strf_plugin.workflows.fetch.calibrations import Calibrations, setups_of
+from strf_plugin.workflows.fetch.needs import Needs, usable_epochs
+from strf_plugin.workflows.fetch.supplier import File, Supplier, Unfit, contents
+
+WHOLE_SHARE = 0.9
+"""Of the mobile's time. A station with less is replaced, as another will have it all."""
+
+LEAST_SHARE = 0.3
+"""Where no station has it all, one with this much still serves."""
+
+EPOCH_REACH = np.timedelta64(60, "s")
+"""Archives sample every 30 s, so an epoch with none this near lies in a gap."""
+
+MOST_COPIES = 3
+"""Archives copy each other. A fault that this many of them share is the station's."""
+
+
+@dataclass(frozen=True)
+class Fiducial:
+    files: list[File]
+    station: Station
+    share: float
+    """Of the mobile's time."""
+
+
+@dataclass(frozen=True)
+class Inspector:
+    needs: Needs
+    catalogue: Catalogue
+    supplier: Supplier
+    calibrations: Calibrations
+
+    def fetch(self, name: str, reason: str) -> Fiducial:
+        """The first alternative that covers the time, else the fullest."""
+        best, faults, copies = None, [], 0
+        for offers in self.supplier.finder.observations(name, *self.needs.span):
+            try:
+                files = self.supplier.download(offers)
+            except Unfit:
+                continue  # The downloader has the answer.
+            try:
+                found = self._inspect(name, reason, files)
+                best = found if best is None or found.share > best.share else best
+            except Unfit as fault:
+                faults.append(str(fault))
+            except StrfError as error:
+                faults.append(error.reason)
+            copies += 1
+            if copies == MOST_COPIES or (best and best.share >= WHOLE_SHARE):
+                break
+        if best is None:
+            raise Unfit(faults[0] if faults else "no archive gave its files")
+        return best
+
+    def _inspect(self, name: str, reason: str, files: Sequence[File]) -> Fiducial:
+        needs, (first, last) = self.needs, self.needs.span
+        for file in files:  # Headers first, as decoding is what takes time.
+            header = read_observation_header(Source(file.path))
+            if site_key(header.station) != site_key(name):
+                raise Unfit(f"{file.path.name} is of another station, {header.station}")
+            self._require_calibration(header.antenna_type)
+        options = replace(needs.options, start=first - EPOCH_REACH, end=last + EPOCH_REACH)
+        files = [self.supplier.read(file, options, Kind.OBSERVATION) for file in files]
+        stations = group_stations(contents(files), options.start, options.end, Notes())
+        if len(stations) != 1:
+            raise Unfit("its files have no data of this time")
+        (station,) = stations.values()
+        self._require_identity(name, station)
+        share = needs.share_within(usable_epochs(station, needs.systems, needs.bands), EPOCH_REACH)
+        if share < LEAST_SHARE:
+            signals = "two frequencies" if needs.bands == 2 else "code and phase"
+            raise Unfit(f"it has {signals} for {share:.0%} of the time")
+        return Fiducial(
+            [
+                replace(f, origin=replace(f.origin, station=station.name, reason=reason))
+                for f in files
+            ],
+            station,
+            share,
+        )
+
+    def _require_calibration(self, antenna_type: str) -> None:
+        if not self.calibrations.hold(antenna_type):
+            raise Unfit(f"its antenna {' '.join(antenna_type.split())} is not calibrated")
+
+    def _require_identity(self, name: str, station: Station) -> None:
+        header_m, said = station.header_position_m, Notes()
+        domes = {name: station.attribute("marker_number")}
+        given = self.catalogue.locate([name], self.needs.middle, said, domes=domes).get(name)
+        for setup in setups_of(station):
+            self._require_calibration(setup.antenna_type)
+            if given and not given.is_of_antenna:
+                given.compare_antenna(name, setup.antenna_type, setup.delta_m, said)
+        if given is None or said.warnings:
+            raise Unfit(said.warnings[0].removeprefix(f"{name}: ").split(";")[0])
+        if (
+            header_m is not None
+            and (apart_m := np.linalg.norm(header_m - given.position_m)) > FAR_OFF_M
+        ):
+            raise Unfit(f"its header's position is {apart_m / 1e3:.1f} km from the catalogue's")
