@@ -141,7 +141,11 @@ def listed(cell, spell=str):
 
 
 def test_the_reference_has_exactly_the_commands_and_their_options():
-    table = {r[0].split()[1]: listed(r[2]) for r in rows("commands") if r[0].startswith("`strf ")}
+    table = {
+        r[0].strip("`").split()[1]: listed(r[2])
+        for r in rows("commands")
+        if r[0].startswith("`strf ")
+    }
     assert table == {
         name: {flag for p in command.params for flag in p.opts if flag.startswith("-")}
         for name, command in COMMANDS.items()
