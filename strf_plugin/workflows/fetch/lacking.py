@@ -87,8 +87,12 @@ def choices(
     own = with_frame(needs.inputs.of(*CATALOGUES), needs.options.frame)
 
     def choice_from(files: list[File]) -> tuple[list[File], Choice, str]:
-        listed = contents(files) or own
-        frames = [one.attrs["frame"] for one in listed if one.sizes.get("solution")]
+        # Beside a base in the user's datum, stations of another frame would outvote it.
+        datums = set(needs.bases_in_own_datum.values())
+        listed = contents(files) or [
+            one for one in own if not datums or family(one.attrs["frame"]) in datums
+        ]
+        frames = [one.attrs["frame"] for one in contents(files) or own if one.sizes.get("solution")]
         frames += [f for day, f in ORBIT_FRAMES.items() if needs.middle >= np.datetime64(day)]
         frame = next(one for one in frames if family(one).startswith("ITRF"))
         catalogue = Catalogue.build(own + contents(files), Notes())
@@ -142,6 +146,8 @@ def _best_network(needs: Needs, centre_m: Floats, supplier: Supplier, count: int
     """The first with enough fiducials, else the largest. Public catalogues are never mixed."""
     best = None
     for files, choice, frame in choices(needs, centre_m, supplier, count):
+        if files and not choice.candidates:
+            supplier.rejected.append(f"{files[0].path.name}: none of its stations is on offer")
         calibrations = Calibrations(needs, supplier, frame)
         if (choice.candidates or choice.bases) and calibrations.are_lacking():
             supplier.progress("Fetching antenna calibrations")
@@ -176,8 +182,8 @@ def _report(choice: Choice, notes: Notes) -> None:
         notes.remark(f"Not taken as a fiducial: {listing(names)}: {fault.rstrip('.')}.")
     if own := needs.bases_in_own_datum:
         notes.remark(
-            f"The coordinates of {listing(own)} are not stated to be in the ITRF, so no public "
-            "catalogue is fetched, and the result stays in their datum."
+            f"The coordinates of {listing(own)} are not stated to be in the ITRF, so no fiducials "
+            "of another frame are added, and the result stays in their datum."
         )
     elif choice.size < min(ENOUGH, choice.count):
         notes.warn(

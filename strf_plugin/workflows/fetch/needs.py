@@ -111,10 +111,10 @@ class Needs:
         return known
 
     @cached_property
-    def bases_in_own_datum(self) -> list[str]:
-        """Those whose coordinates are not stated to be in the ITRF, as public catalogues are."""
-        bases = self.bases(self.catalogue)
-        return sorted(n for n, one in bases.items() if not family(one.frame).startswith("ITRF"))
+    def bases_in_own_datum(self) -> dict[str, str]:
+        """The frame of each that is not stated to be in the ITRF, as public catalogues are."""
+        frames = {name: family(one.frame) for name, one in self.bases(self.catalogue).items()}
+        return {name: one for name, one in sorted(frames.items()) if not one.startswith("ITRF")}
 
     def header_places_m(self) -> list[Floats]:
         places_m = (self.stations[name].header_position_m for name in self.mobiles)

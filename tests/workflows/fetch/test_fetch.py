@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+import xarray as xr
 from typer.testing import CliRunner
 
 import strf_plugin as strf
@@ -21,7 +22,7 @@ from tests.sources import mirror
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]
 
 AROUND = {"NORD", "EAST", "SUED", "WEST"}
-NEAR_M = 0.05
+DAY, NEAR_M = "2024-04-15", 0.05
 
 
 def records(result):
@@ -152,6 +153,46 @@ def test_a_base_in_its_own_datum_keeps_the_result_there(archives):
     result = strf.solve([archives.own, archives.file("NORD")], fetch=True, position=position)
     assert {record["kind"] for record in records(result)} == {"RINEX navigation", "ANTEX"}
     assert np.linalg.norm(result["position"] - archives.truth_m["MOST"] - shift_m) < 0.15
+
+
+def test_an_itrf_catalogue_beside_such_a_base_adds_no_fiducials(archives, tmp_path):
+    inputs = [archives.own, archives.file("NORD"), archives.folder / "fiducials.csv"]
+    position = {"NORD": archives.truth_m["NORD"]}
+    assert not chosen(strf.fetch(inputs, tmp_path / "files", position=position))
+
+
+def test_hourly_files_serve_a_dataset_and_a_partial_station_is_the_last_resort(archives):
+    for name in archives.truth_m:
+        archives.put(name, b"").unlink()
+    for name, damage in (("NORD", str), ("EAST", FAULTS["two frequencies"])):
+        text = archives.file(name).read_text()
+        start, cut = text.index("> 2024 04 15 00"), text.index("> 2024 04 15 01")
+        for hour, part in (
+            (f"{DAY}T00", text[:cut]),
+            (f"{DAY}T01", text[:start] + damage(text[cut:])),
+        ):
+            mirror.put_observations(archives.root, name, part.encode(), hour, hourly=True)
+    result = xr.open_dataset(archives.own, engine="strf").strf.solve(fetch=True, systems="G")
+    assert chosen(records(result)) == {"NORD", "EAST"}
+    assert sum("_01H_" in record["name"] for record in records(result)) == 4
+    assert "Only 2 of the 10" in result.attrs["warnings"]
+
+
+def test_a_single_frequency_mobile_is_told_that_no_station_is_near(archives, tmp_path):
+    (tmp_path / "l1.obs").write_text(FAULTS["two frequencies"](archives.own.read_text()))
+    with pytest.raises(strf.SolutionError, match="within the 20 km"):
+        strf.solve(tmp_path / "l1.obs", fetch=True)
+
+
+def test_an_ngs_sheet_places_a_base_that_the_catalogue_lacks(archives, data, tmp_path):
+    sheet = data / "archive-samples" / "gode_20.coord.txt"
+    mirror.put(archives.root, "noaa", "sheets", sheet.name, sheet)
+    text = edited(archives.file("NORD").read_text(), "MARKER NAME", "GODE")
+    place = "".join(f"{x:14.4f}" for x in (1130773.0, -4831253.0, 3994200.0))
+    for folder, content in (("far", text), ("near", edited(text, "APPROX POS", place))):
+        (base := tmp_path / "base.obs").write_text(content)
+        found = strf.fetch([archives.own, base], tmp_path / folder, mobile="MOST")
+        assert (sheet.name in {record["name"] for record in found}) == (folder == "near")
 
 
 def test_precise_orbits_of_gps_keep_galileo_and_can_be_declined(archives, tmp_path):
