@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation import ambiguity_validation, faults, weights
-from strf_plugin.estimation.ambiguities import Fixes, Resolver
+from strf_plugin.estimation import faults, weights
+from strf_plugin.estimation.ambiguity_fixing import fix_ambiguities
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.estimation.time_tags import free_worst_tags, report_tags
@@ -22,10 +22,6 @@ SETTLED_SIGMAS = 0.25
 
 GROSS_SHARE = 0.7
 """An error that explains this share of the residuals' RMS, half of their squares, is gross."""
-
-SECOND_PASS_S = 6 * 3600.0
-"""A pass of fixing goes back in time, so a second one lets early fixes help the late ambiguities.
-With more data than this the float solution is so good that it finds next to nothing."""
 
 UNDETERMINED_M = 100.0
 """A sigma beyond this is worse than code alone gives, and shows only the loose prior."""
@@ -51,7 +47,7 @@ def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
     )
     _solve_float(adjustment, notes)
     if settings.fix_ambiguities:
-        _fix_ambiguities(adjustment, notes)
+        fix_ambiguities(adjustment, notes)
     report_tags(adjustment, notes)
     return adjustment
 
@@ -144,26 +140,3 @@ def _free_wrong_fiducial(
         wider_m2 = fiducial.covariance_m2 + np.outer(vector_m, vector_m) / 2
         fiducials[name] = replace(fiducial, covariance_m2=wider_m2)
     return True
-
-
-def _fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
-    resolver = Resolver(adjustment.network, adjustment.sample)
-    adjustment.independent_ambiguities = resolver.independent
-    floating = adjustment.solution
-    for _ in range(2 if adjustment.network.seconds[-1] < SECOND_PASS_S else 1):
-        found = Fixes.join([resolver.fix(f) for f in adjustment.solution.factorisation.fronts()])
-        if not len(found):
-            break
-        adjustment.constrain(found)
-    if not len(adjustment.fixes):
-        return
-    mobile = adjustment.settings.mobile
-    float_m, float_m2 = adjustment.float_coordinates.of(mobile)
-    axes = spherical_axes(float_m)
-    shift_m = axes @ (adjustment.coordinates.of(mobile)[0] - float_m)
-    if reason := ambiguity_validation.objection(
-        shift_m, axes @ float_m2 @ axes.T, adjustment.fixes.innovation
-    ):
-        notes.warn(f"The ambiguities stay float: {reason}.")
-        adjustment.fixes, adjustment.solution = Fixes.none(), floating
-        adjustment.coordinates = adjustment.float_coordinates
