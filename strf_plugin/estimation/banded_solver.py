@@ -68,8 +68,9 @@ class Factorisation:
                 root = cholesky(normal[:ending, :ending], lower=True, check_finite=False)
             except LinAlgError:
                 raise SolutionError(
-                    "The observations do not determine a position. Give a longer time window or "
-                    "more satellites."
+                    "The normal equations could not be factorised. This is a numerical failure "
+                    "and no lack of data; please report it. Another --interval or --mask, or "
+                    "leaving out a station with corrupt data, may avoid it."
                 ) from None
             coupling = _solve(root, normal[:ending, ending:])
             carried, carried_matrix = front[ending:], normal[ending:, ending:]

@@ -44,7 +44,7 @@ SHORTEST_MEMORY_S = 2 * HOUR_S
 """Even the difference between two close stations persists for this long."""
 
 CODE_BIAS_SIGMA_M, CHANNEL_BIAS_SIGMA_M = 100.0, 0.5
-SECONDARY_AMBIGUITY_SIGMA_M = 10.0
+AMBIGUITY_SIGMA_M, SECONDARY_AMBIGUITY_SIGMA_M = 3000.0, 10.0
 LINK_DELAY_SIGMA_M = 100.0
 UNKNOWN_POSITION_SIGMA_M = 1000.0
 """Loose priors that only keep the equations regular."""
@@ -131,6 +131,7 @@ def standing_priors(parameters: Parameters) -> Priors:
         (parameters.pattern, PATTERN_SIGMA_M),
         (parameters.code_bias, CODE_BIAS_SIGMA_M),
         (parameters.channel_bias, CHANNEL_BIAS_SIGMA_M),
+        (parameters.ambiguity[:, 0], AMBIGUITY_SIGMA_M),
         (parameters.ambiguity[:, 1], SECONDARY_AMBIGUITY_SIGMA_M),
         (parameters.link_delay, LINK_DELAY_SIGMA_M),
     ):

@@ -59,6 +59,9 @@ def describe_arcs(station: int, rows: Misclosures, starts: Flags, seconds: Float
         count = last - first + 1
         size = np.bincount(arc, np.minimum(np.abs(zenith), LARGEST_RATIO * usual), len(first))
         scatter = MEAN_TO_SIGMA * (size + USUAL_EPOCHS * usual) / (count + USUAL_EPOCHS)
+        # The limit on each epoch's share must not hide that most of an arc's code is wild.
+        if (wild := size > LARGEST_RATIO * usual * count / 2).any():
+            scatter[wild] = np.fmax(scatter, group_medians(arc, np.abs(zenith), len(first)))[wild]
         weight = rows.sine**2 * (np.abs(zenith) < CLIP_SIGMAS * scatter[arc]) + 1e-12
         total = np.bincount(arc, weight, len(first))
         shift = np.bincount(arc, weight * zenith / rows.sine, len(first)) / total

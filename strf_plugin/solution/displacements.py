@@ -209,4 +209,5 @@ def _move_m(coordinates: Coordinates, one: int, other: int, sigmas: float = MOVE
     covariance_m2 = difference @ coordinates.covariance_m2 @ difference.T
     sure = step_m @ np.linalg.solve(covariance_m2, step_m) > sigmas**2
     size_m = float(np.linalg.norm(step_m))
-    return size_m if sure and size_m > MOVED_M else 0.0
+    # A stay that sees one or two satellites is sharp in one direction only, which any fault feigns.
+    return size_m if sure and size_m > max(MOVED_M, np.sqrt(np.trace(covariance_m2))) else 0.0

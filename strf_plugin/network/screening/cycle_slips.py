@@ -23,6 +23,10 @@ GEOMETRY_FREE_SLIP_M = 0.04
 GEOMETRIC_SLIP_M = 0.06
 """A slip of one cycle on both bands is 0.054 m geometry-free and 0.107 m ionosphere-free."""
 
+LONE_SLIP_M, LEAP_M = 1.0, 10.0
+"""Where no nearby station sees a satellite, only a step beyond those of its clock shows, or at a
+new record one beyond the noise of the code. The slip (9, 7) is 1.7 m."""
+
 SLIP_SIGMAS = 6.0
 """Where the steps around it are noisy, a step must also stand out by this much."""
 
@@ -76,9 +80,12 @@ def find_breaks(
         own_m[starts[r]] = np.nan
         own_m -= group_medians(rows.epoch, own_m, size)[rows.epoch]
         new_record = run_starts(rows.record)
+        alone_m = _steps(level_m[cell, r], starts[r] | new_record)
+        leaps = np.isnan(own_m) & _stands_out(alone_m, LONE_SLIP_M)
+        leaps |= _stands_out(_steps(rows.phase_m - rows.code_m, starts[r]), LEAP_M) & new_record
         slipped = np.abs(own_m) > ORBIT_JUMP_M
         own_m[new_record] = np.nan
-        slipped = (slipped & new_record) | _stands_out(own_m, GEOMETRIC_SLIP_M)
+        slipped = (slipped & new_record) | _stands_out(own_m, GEOMETRIC_SLIP_M) | leaps
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
         begins = starts[r] | slipped | untested
         slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
