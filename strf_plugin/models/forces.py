@@ -1,6 +1,6 @@
 """The forces on a navigation satellite, and orbits that obey them.
 
-Included: the Earth's field to degree and order 4, Sun and Moon, the solid tide they raise, and
+Included: the Earth's field to degree and order 6, Sun and Moon, the solid tide they raise, and
 sunlight with the Earth's shadow. Neglected, each 1e-9 m/s² or less: higher degrees, ocean tides,
 planets, relativity, light from the Earth and the thrust of the antenna.
 """
@@ -27,7 +27,7 @@ MOON_GM_M3_S2 = 0.0123000371 * EARTH_GM_M3_S2
 LOVE_NUMBER_K2 = 0.30
 
 EARTH_RADIUS_M = 6_378_136.3
-DEGREE = 4
+DEGREE = 6
 GEOPOTENTIAL = {
     (2, 0): (-484.165144, 0.0),
     (2, 2): (2.439384, -1.400274),
@@ -40,6 +40,19 @@ GEOPOTENTIAL = {
     (4, 2): (0.350502, 0.662480),
     (4, 3): (0.990857, -0.200957),
     (4, 4): (-0.188520, 0.308804),
+    (5, 0): (0.068670, 0.0),
+    (5, 1): (-0.062921, -0.094370),
+    (5, 2): (0.652078, -0.323353),
+    (5, 3): (-0.451847, -0.214955),
+    (5, 4): (-0.295329, 0.049807),
+    (5, 5): (0.174812, -0.669380),
+    (6, 0): (-0.149954, 0.0),
+    (6, 1): (-0.075921, 0.026512),
+    (6, 2): (0.048649, -0.373789),
+    (6, 3): (0.057245, 0.008952),
+    (6, 4): (-0.086024, -0.471426),
+    (6, 5): (-0.267166, -0.536493),
+    (6, 6): (0.009471, -0.237382),
 }
 """EGM2008, tide-free: normalised C and S by degree and order, in millionths."""
 

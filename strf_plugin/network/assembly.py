@@ -14,7 +14,7 @@ from strf_plugin.network.phase_arcs import Arcs
 from strf_plugin.network.reduced_network import NEIGHBOUR_M, Member, Network
 from strf_plugin.network.satellite_antennas import (
     Satellites,
-    in_doubt,
+    expected_offsets,
     place_satellites,
     satellite_calibrations,
 )
@@ -138,9 +138,9 @@ def _orbits(
     calibrations = satellite_calibrations(
         constellation, time, needed, ephemerides, products.antennas, notes
     )
-    orbits = None
+    orbits, offsets = None, {}
     if request.model_orbits:
-        loose = [sv for sv, found in zip(names, calibrations, strict=True) if in_doubt(found, time)]
+        offsets = expected_offsets(constellation, time, calibrations)
         orbits = OrbitArcs.fit(
             ephemerides,
             time,
@@ -148,10 +148,10 @@ def _orbits(
             needed,
             notes,
             sigma_m=request.orbit_sigma_m,
-            loose_offsets=loose,
+            offsets=offsets,
         )
     states = (orbits or ephemerides).states(time, names, needed)
-    return orbits, place_satellites(constellation, time, states, ephemerides, calibrations)
+    return orbits, place_satellites(constellation, time, states, ephemerides, calibrations, offsets)
 
 
 def _code_positions(

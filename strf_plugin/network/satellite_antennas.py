@@ -1,6 +1,6 @@
 """Satellite antenna positions, attitudes and calibrations, computed once for all stations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +13,15 @@ from strf_plugin.models.sky import sun_moon_m
 from strf_plugin.network.stations.antennas import Antennas, Calibration
 from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.orbits.ephemerides import Ephemerides, SatelliteStates
+from strf_plugin.orbits.priors import (
+    CALIBRATED_DEPTH_M,
+    SIDE_OFFSET_M,
+    USUAL_OFFSETS,
+    AntennaOffset,
+)
 
-STALE_YR = 1.0
-"""In this time one satellite number in fifteen passes to a new vehicle."""
-
-USUAL_SIDE_OFFSET_M = 0.4
-"""Where no calibration says otherwise, an antenna may lie this far from the yaw axis."""
+STALE_YR, SERVICE_YR = 1.0, 15.0
+"""A satellite number passes to a new vehicle after the second, so one in fifteen in the first."""
 
 
 @dataclass(frozen=True)
@@ -80,30 +83,54 @@ def in_doubt(calibration: Calibration | None, time: Times) -> bool:
     return calibration is None or calibration.age_yr(time[0]) > STALE_YR
 
 
+def expected_offsets(
+    constellation: Constellation, time: Times, calibrations: Sequence[Calibration | None]
+) -> dict[str, AntennaOffset]:
+    """An outdated calibration is either still right, or another vehicle has the usual offset."""
+    offsets = {}
+    for s, (sv, calibration) in enumerate(zip(constellation.names, calibrations, strict=True)):
+        usual = offsets[sv] = USUAL_OFFSETS[sv[0]]
+        if calibration is None:
+            continue
+        depth_m, is_stale = _offset_m(constellation, s, calibration)[2], in_doubt(calibration, time)
+        replaced = is_stale * (1 - np.exp(-calibration.age_yr(time[0]) / SERVICE_YR))
+        apart_m = usual.depth - depth_m
+        variance_m2 = replaced * (usual.sigma**2 + (1 - replaced) * apart_m**2)
+        sigma_m = np.sqrt(variance_m2 + CALIBRATED_DEPTH_M**2)
+        offsets[sv] = AntennaOffset(depth_m + replaced * apart_m, sigma_m, not is_stale)
+    return offsets
+
+
+def _offset_m(constellation: Constellation, satellite: int, calibration: Calibration) -> Floats:
+    weights = zip(constellation.bands[satellite], constellation.primary[satellite], strict=True)
+    return calibration.pattern(constellation.names[satellite][0], dict(weights)).offset_m
+
+
 def place_satellites(
     constellation: Constellation,
     time: Times,
     states: SatelliteStates,
     ephemerides: Ephemerides,
     calibrations: Sequence[Calibration | None],
+    offsets: Mapping[str, AntennaOffset],
 ) -> Satellites:
+    """``offsets`` replace the depths of the calibrations."""
     present = states.record.T >= 0
     row = np.where(present, np.cumsum(present, dtype=np.int32).reshape(present.shape) - 1, -1)
     sun_m = sun_moon_m(time)[0]
-    primary = constellation.primary
     pieces = []
     for s, (sv, calibration) in enumerate(zip(constellation.names, calibrations, strict=True)):
         epochs = np.flatnonzero(present[s])
         position_m, velocity_m_s = states.position_m[epochs, s], states.velocity_m_s[epochs, s]
         block = calibration.block if calibration else None
         axes = body_axes(position_m, velocity_m_s, sun_m[epochs], sv, block)
-        side_m = USUAL_SIDE_OFFSET_M
+        offset_m, side_m = np.zeros(3), SIDE_OFFSET_M
         if calibration is not None:
-            weights = dict(zip(constellation.bands[s], primary[s], strict=True))
-            offset_m = calibration.pattern(sv[0], weights).offset_m
+            offset_m = _offset_m(constellation, s, calibration).copy()
             side_m = float(np.hypot(*offset_m[:2]))
-            if ephemerides.is_precise(sv):
-                position_m = position_m + offset_m @ axes
+        if ephemerides.is_precise(sv):
+            offset_m[2] = offsets[sv].depth if sv in offsets else offset_m[2]
+            position_m = position_m + offset_m @ axes
         unsure = uncertain_attitude(position_m, velocity_m_s, sun_m[epochs], sv[0], block)
         clock_m = SPEED_OF_LIGHT_M_S * states.clock_s[epochs, s]
         record = states.record[epochs, s]

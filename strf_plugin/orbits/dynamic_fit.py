@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Floats, Times
+from strf_plugin.models.coarse_grid import through_grid
+from strf_plugin.models.subdaily_rotation import MAS_RAD, subdaily_rotation_rad
 from strf_plugin.models.timescales import SECONDS_PER_DAY, seconds_between
 from strf_plugin.models.variations import KEPLER_MODES, Track, true_orbits
 from strf_plugin.orbits import priors
 
-MAS_RAD = np.radians(1 / 3.6e6)
 EARTH_SIGMAS_RAD = MAS_RAD * np.array([400, 400, 2, 2, 30])
 """The pole's x and y, their change in a day, and the turn gained in a day (2 ms of its length)."""
 
@@ -24,9 +25,8 @@ CORRELATION_S = 3600.0
 """The rough part of the broadcast error counts as one independent sample in this time."""
 FREE_M = 1e4
 """Sigma of what only the fit determines."""
-ANTENNA_DEPTH_M = 1.3
-ANTENNA_SIGMAS_M = (1.0, 0.4)
-"""Broadcast orbits lie 0 to 2.5 m below the centre of mass, and up to 0.6 m beside it."""
+ROTATION_STEP_S = 900
+"""Interpolated over this, a half-daily wave is right to 0.2%."""
 NANO = 1e-9
 ROUNDS = 3
 """Of fitting and reweighting."""
@@ -47,12 +47,19 @@ class Smoothed:
     pole_rad: tuple[float, float] | None
 
 
-def smooth_tracks(track: Track, weight: Floats, centre: Times, kinds: Sequence[str]) -> Smoothed:
-    """Fit the tracks of satellites of these ``kinds``, whose nodes have ``weight`` (A, N) <= 1."""
+def smooth_tracks(
+    track: Track, weight: Floats, centre: Times, kinds: Sequence[str], antennas: Floats
+) -> Smoothed:
+    """Fit the tracks of satellites of these ``kinds``, whose nodes have ``weight`` (A, N) <= 1.
+
+    ``antennas`` has a `priors.AntennaOffset` in each row. The fit shows how far below the centre of
+    mass the control centre takes an antenna to be, and so can put the true one in its place.
+    """
     errors = np.array([priors.BROADCAST[kind] for kind in kinds])
     sunlight = [priors.SUNLIGHT[kind] for kind in kinds]
-    offset, columns = _columns(track, centre, NANO * np.array([s.direct for s in sunlight]))
-    sigma, error_sigma, share = _priors(errors, sunlight)
+    direct_m_s2 = NANO * np.array([s.direct for s in sunlight])
+    offset, columns = _columns(track, centre, direct_m_s2, antennas[:, 0])
+    sigma, error_sigma, share = _priors(errors, sunlight, antennas[:, 1])
     count, size = sigma.shape
     earth = _earth_columns(track).reshape(count, columns.shape[1], -1)
     system = np.concatenate([columns * sigma[:, None], earth, offset[..., None]], axis=2)
@@ -83,7 +90,9 @@ def smooth_tracks(track: Track, weight: Floats, centre: Times, kinds: Sequence[s
     )
 
 
-def _columns(track: Track, centre: Times, direct_m_s2: Floats) -> tuple[Floats, Floats]:
+def _columns(
+    track: Track, centre: Times, direct_m_s2: Floats, depth_m: Floats
+) -> tuple[Floats, Floats]:
     """The way (A, 3N) from the track to the a priori orbit, and the columns (A, 3N, M) of Φ.
 
     The order is: Kepler modes, radial, body-x, sunlight.
@@ -91,7 +100,6 @@ def _columns(track: Track, centre: Times, direct_m_s2: Floats) -> tuple[Floats, 
     offset, modes = true_orbits(track, centre)
     count, kepler = len(offset), len(KEPLER_MODES)
     offset = offset + direct_m_s2[:, None, None] * modes[..., kepler]
-    offset -= ANTENNA_DEPTH_M * track.antenna_axes[..., 0]
     free = modes[..., :kepler].reshape(count, -1, kepler)
     forced = np.concatenate([modes[..., kepler:], offset[..., None]], axis=-1)
     forced = forced.reshape(count, free.shape[1], -1)
@@ -99,7 +107,17 @@ def _columns(track: Track, centre: Times, direct_m_s2: Floats) -> tuple[Floats, 
     across = free.swapaxes(1, 2)
     forced = forced - free @ np.linalg.solve(across @ free, across @ forced)
     antenna = track.antenna_axes.reshape(count, -1, 2)
-    return forced[..., -1], np.concatenate([free, antenna, forced[..., :-1]], axis=-1)
+    known_m = _subdaily_turn_m(track) - depth_m[:, None, None] * track.antenna_axes[..., 0]
+    return forced[..., -1] + known_m.reshape(count, -1), np.concatenate(
+        [free, antenna, forced[..., :-1]], axis=-1
+    )
+
+
+def _subdaily_turn_m(track: Track) -> Floats:
+    x, y, ahead = np.moveaxis(
+        through_grid(subdaily_rotation_rad, track.time, ROTATION_STEP_S), -1, 0
+    )
+    return np.cross(np.stack([y, x, -ahead], axis=-1), track.position_m)
 
 
 def _earth_columns(track: Track) -> Floats:
@@ -115,16 +133,16 @@ def _earth_columns(track: Track) -> Floats:
     return columns * EARTH_SIGMAS_RAD
 
 
-def _priors(errors: Floats, sunlight: Sequence[priors.Sunlight]) -> tuple[Floats, Floats, Floats]:
+def _priors(
+    errors: Floats, sunlight: Sequence[priors.Sunlight], depth_sigma_m: Floats
+) -> tuple[Floats, Floats, Floats]:
     """(A, M) each: the sigmas of z and of δ, and the share of z that is taken for x."""
-    true = NANO * np.array([s.sigmas for s in sunlight])
-    error = NANO * np.array([[s.broadcast_error] * len(s.sigmas) for s in sunlight])
-    geometry = np.tile([*[FREE_M] * len(KEPLER_MODES), *ANTENNA_SIGMAS_M], (len(errors), 1))
-    return (
-        np.hstack([geometry, np.hypot(true, error)]),
-        np.hstack([priors.geometric_sigmas_m(errors), error]),
-        np.hstack([np.ones_like(geometry), true**2 / (true**2 + error**2)]),
-    )
+    free = np.full((len(errors), len(KEPLER_MODES)), FREE_M)
+    antenna = np.column_stack([depth_sigma_m, np.full(len(errors), priors.SIDE_OFFSET_M)])
+    true = np.hstack([free, antenna, NANO * np.array([s.sigmas for s in sunlight])])
+    pressure = NANO * np.array([[s.broadcast_error] * len(s.sigmas) for s in sunlight])
+    error = np.hstack([priors.geometric_sigmas_m(errors), pressure])
+    return np.hypot(true, error), error, true**2 / (true**2 + error**2)
 
 
 def _solve(normal: Floats, trust: Floats) -> tuple[Floats, Floats, tuple[float, float] | None]:

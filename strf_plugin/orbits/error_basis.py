@@ -1,7 +1,8 @@
 """The reference orbit of each arc, and the basis functions in which its error is estimated."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,16 +17,20 @@ from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.orbits.passes import CONTEXT_S, JUMP_M, Seams, Span
 from strf_plugin.orbits.precise import EXTRAPOLATED, PREDICTED, REACH_S
 
-PARAMETERS = 11
+PARAMETERS = 13
 """Of each arc: the leading modes of its prior. Those left out amount to about a centimetre."""
 ARC_NODES = 97
-"""Of each arc, so ten minutes apart on the longest."""
+"""Of each arc, so under 20 minutes apart on the longest."""
 STALE_WEIGHT = 0.03
 """A record outside its best span is about six times rougher."""
 ASTRAY_WEIGHT = 1e-12
 """As good as none, yet an arc that has no other records can be solved, and found not to fit."""
 FITTING_SHARE = 0.5
 """If fewer arcs fit, the records are not of real orbits and those arcs fit only by being short."""
+
+
+Offsets: TypeAlias = Mapping[str, priors.AntennaOffset]
+"""By satellite; one that is not listed has the usual one of its system."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,12 @@ class Arc:
 
 
 def dynamic_arcs(
-    pieces: Pieces, seams: Seams, spans: Sequence[Span], sigma_m: float | None, notes: Notes
+    pieces: Pieces,
+    seams: Seams,
+    spans: Sequence[Span],
+    sigma_m: float | None,
+    offsets: Offsets,
+    notes: Notes,
 ) -> tuple[list[Arc], list[Span], tuple[float, float] | None]:
     """Arcs of the broadcast spans that an orbit fits, the other spans, and the pole."""
     if not spans:
@@ -49,7 +59,7 @@ def dynamic_arcs(
     track, index, inside, centre = _sample(pieces, spans, CONTEXT_S)
     weight = np.where(pieces.doubt[index] > 0, STALE_WEIGHT, 1.0)
     weight[seams.astray[index]] = ASTRAY_WEIGHT
-    smoothed = smooth_tracks(track, weight, centre, _kinds(spans, track))
+    smoothed = smooth_tracks(track, weight, centre, _kinds(spans, track), _antennas(spans, offsets))
     fits = smoothed.misfit_m < MISFIT_M
     if np.average(fits, weights=track.step_s) < FITTING_SHARE:
         notes.remark("the broadcast orbits obey no dynamics, so each record has its own correction")
@@ -76,7 +86,7 @@ def kinematic_arcs(
     ephemerides: Ephemerides,
     spans: Sequence[Span],
     sigma_m: float | None,
-    loose_offsets: Collection[str],
+    offsets: Offsets,
 ) -> list[Arc]:
     """Arcs that keep the source's orbit: errors like neighbouring orbits, and a rough part."""
     if not spans:
@@ -93,8 +103,9 @@ def kinematic_arcs(
     spread = np.concatenate([orbits, _rough_modes(track, errors[:, -1], doubt)], axis=-1)
     spread *= _rescaling(spread, inside, spans, sigma_m)
 
-    loose = precise & np.array([span.sv in loose_offsets for span in spans])
-    unknown = track.antenna_axes * priors.UNKNOWN_OFFSET_M * loose[:, None, None, None]
+    loose = precise & np.array([s.sv in offsets and not offsets[s.sv].is_calibrated for s in spans])
+    sigmas_m = _antennas(spans, offsets)[:, 1:2] * [1, 0] + [0, priors.SIDE_OFFSET_M]
+    unknown = track.antenna_axes * (sigmas_m * loose[:, None])[:, None, None]
     basis, sizes = _leading_modes(np.concatenate([spread, unknown], axis=-1), inside)
     return list(map(Arc, spans, track.time, [None] * len(spans), basis, sizes))
 
@@ -129,6 +140,10 @@ def _sample(
     inside = (time > (start - step)[:, None]) & (time < (end + step)[:, None])
     track = Track(time, np.ascontiguousarray(value), np.ascontiguousarray(rate))
     return track, index, inside, start + (end - start) // 2
+
+
+def _antennas(spans: Sequence[Span], offsets: Offsets) -> Floats:
+    return np.array([offsets.get(span.sv, priors.USUAL_OFFSETS[span.sv[0]]) for span in spans])
 
 
 def _kinds(spans: Sequence[Span], track: Track) -> list[str]:

@@ -2,11 +2,12 @@
 
     true position = states + basis @ p[arc],    p[arc] ~ N(0, I) a priori
 
-A broadcast orbit is replaced, pass by pass, with the dynamic orbit that fits it best. An SP3 orbit,
-and a broadcast one that obeys no dynamics, is kept as it is. See docs/method/orbits.md.
+A broadcast orbit is replaced, a day at a time, with the dynamic orbit that fits it best. An SP3
+orbit, and a broadcast one that obeys no dynamics, is kept as it is.
+See docs/method/orbits.md.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from strf_plugin.orbits.error_basis import (
     ARC_NODES,
     PARAMETERS,
     Arc,
+    Offsets,
     dynamic_arcs,
     kinematic_arcs,
 )
@@ -61,28 +63,29 @@ class OrbitArcs:
         notes: Notes,
         *,
         sigma_m: float | None = None,
-        loose_offsets: Collection[str] = (),
+        offsets: Offsets | None = None,
     ) -> "OrbitArcs":
         """Arcs for ``sv`` (S,) where they are ``needed`` (T, S) on the grid ``time`` (T,).
 
-        ``sigma_m`` replaces the size of every sound arc's prior. ``loose_offsets`` are the
-        satellites whose antennas the caller does not know; an SP3 orbit is then a metre off.
+        ``sigma_m`` replaces the size of every sound arc's prior. ``offsets`` say where the
+        antennas are; an SP3 orbit is taken to be moved there by the caller.
         """
+        offsets = offsets or {}
         pieces, seams = ephemerides.pieces, find_seams(ephemerides)
         spans = pass_spans(pieces, seams, np.asarray(time, "datetime64[ns]"), sv, needed)
         report_jumps(pieces, seams, time, np.array(sv)[needed.any(axis=0)].tolist(), notes)
         kept = [span for span in spans if ephemerides.is_precise(span.sv)]
         broadcast = [span for span in spans if not ephemerides.is_precise(span.sv)]
-        arcs, unfitted, pole_rad = dynamic_arcs(pieces, seams, broadcast, sigma_m, notes)
+        arcs, unfitted, pole_rad = dynamic_arcs(pieces, seams, broadcast, sigma_m, offsets, notes)
         kept += [part for span in unfitted for part in record_spans(span, pieces, seams)]
-        arcs += kinematic_arcs(ephemerides, kept, sigma_m, loose_offsets)
+        arcs += kinematic_arcs(ephemerides, kept, sigma_m, offsets)
         arcs.sort(key=lambda arc: (arc.span.sv, arc.span.start))
         return cls(
             np.array([arc.span.sv for arc in arcs], "U3"),
             np.array([arc.position_m is not None for arc in arcs], bool),
             np.array([arc.sigma_m for arc in arcs]),
             pole_rad,
-            frozenset(loose_offsets),
+            frozenset(name for name, offset in offsets.items() if not offset.is_calibrated),
             ephemerides,
             _orbit_pieces(arcs),
             np.array([arc.time[0] for arc in arcs], "datetime64[ns]"),

@@ -1,4 +1,4 @@
-"""Orbit arcs: one for each satellite pass, split at gaps and jumps of the ephemerides."""
+"""Orbit arcs: one for each satellite and day, split at gaps and jumps of the ephemerides."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +11,10 @@ from strf_plugin.models.piecewise import Pieces, value_and_slope
 from strf_plugin.models.timescales import SECOND, duration
 from strf_plugin.orbits.ephemerides import Ephemerides
 
-LONGEST_ARC_S = 12 * 3600.0
+LONGEST_ARC_S = 26 * 3600.0
 """Over longer arcs the model of sunlight errs by more than a few centimetres."""
-PASS_GAP_S = 2 * 3600.0
-"""A satellite that is out of sight for longer begins a new pass."""
+PASS_GAP_S = 20 * 3600.0
+"""Passes that are closer together than this share one orbit."""
 MARGIN_S = 900.0
 """An arc reaches this far beyond the epochs at which it is needed, or one step of their grid."""
 CONTEXT_S = 2 * 3600.0

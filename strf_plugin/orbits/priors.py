@@ -63,8 +63,27 @@ BROADCAST_COMMON = {
 PRECISE_COMMON = CommonError(0.005, 0.01, 0.1)
 """Final orbits are in the catalogue's frame, but antenna offsets differ between ANTEX models."""
 
-UNKNOWN_OFFSET_M = (1.0, 0.3)
-"""Radial and body-x sigmas of an antenna that no calibration places."""
+
+class AntennaOffset(NamedTuple):
+    """How far a satellite's antenna lies below its centre of mass, in metres."""
+
+    depth: float
+    sigma: float
+    is_calibrated: bool = False
+
+
+USUAL_OFFSETS = {
+    "G": AntennaOffset(1.25, 0.5),
+    "R": AntennaOffset(2.3, 0.3),
+    "E": AntennaOffset(0.8, 0.2),
+    "C": AntennaOffset(1.8, 1.0),
+    "J": AntennaOffset(3.3, 1.0),
+}
+"""Mean and spread over a system's vehicles, for a satellite that no calibration places."""
+CALIBRATED_DEPTH_M = 0.08
+"""By how much the depths of successive IGS antenna models differ."""
+SIDE_OFFSET_M = 0.4
+"""An antenna lies up to 0.6 m beside the yaw axis."""
 PREDICTED_FACTOR = 3.0
 """The predicted half of an ultra-rapid orbit against the observed one."""
 EXTRAPOLATION_M = 0.02

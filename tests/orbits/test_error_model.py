@@ -9,6 +9,7 @@ from strf_plugin.formats.source import Source
 from strf_plugin.models.variations import Track
 from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.orbits.error_model import OrbitArcs
+from strf_plugin.orbits.priors import AntennaOffset
 from tests.orbits.truth import (
     DAYS,
     broadcast_and_final,
@@ -179,7 +180,7 @@ def test_sp3_orbits_are_kept_and_their_prior_covers_another_centres(data):
 
 def test_an_unknown_antenna_offset_is_in_the_prior(data):
     precise = read_folder(data / "netherlands/sp3")
-    arcs, _ = fit([], precise, loose_offsets={"G01"})
+    arcs, _ = fit([], precise, offsets={"G01": AntennaOffset(0.0, 1.0)})
     states = arcs.states(WINDOW, ["G01"])
     track = Track(
         WINDOW[None], states.position_m.swapaxes(0, 1), states.velocity_m_s.swapaxes(0, 1)

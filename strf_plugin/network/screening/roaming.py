@@ -83,7 +83,7 @@ def _squared_sums_m2(values_m: Floats, satellite: Integers, span: Integers) -> F
     """For each span, the squares of each satellite's sum over it."""
     spans = span.max() + 1
     sums_m = np.bincount(satellite * spans + span, values_m)
-    return np.bincount(np.arange(len(sums_m)) % spans, sums_m**2, spans)
+    return np.bincount(np.arange(len(sums_m)) % spans, sums_m**2, spans).astype(float)
 
 
 def _centred(values: Floats, slot: Integers, weight: Floats) -> Floats:
