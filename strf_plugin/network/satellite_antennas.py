@@ -124,7 +124,8 @@ def place_satellites(
         position_m, velocity_m_s = states.position_m[epochs, s], states.velocity_m_s[epochs, s]
         block = calibration.block if calibration else None
         axes = body_axes(position_m, velocity_m_s, sun_m[epochs], sv, block)
-        offset_m, side_m = np.zeros(3), SIDE_OFFSET_M
+        offset_m: Floats = np.zeros(3)
+        side_m = SIDE_OFFSET_M
         if calibration is not None:
             offset_m = _offset_m(constellation, s, calibration).copy()
             side_m = float(np.hypot(*offset_m[:2]))

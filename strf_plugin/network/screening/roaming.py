@@ -12,6 +12,9 @@ from strf_plugin.network.screening.antenna_moves import FEWEST_FOR_MOVE
 ROAMED_M, ROAMED_SIGMAS = 0.3, 10.0
 """A displacement must exceed both. Weather feigns less, and poor orbits show in the residuals."""
 
+LONE_SHARE = 0.6
+"""Where one satellite has more of the squared steps than this, it slipped and nothing moved."""
+
 STEP_M, STRIDE_M = 0.005, 100.0
 """Sigmas of a step of the phase and of the antenna. The second only bridges losses of lock."""
 
@@ -46,10 +49,12 @@ def find_roaming(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: 
         step_m = np.add.reduceat(strides_m * ~is_moving[:, None], firsts)
         if not (far := np.linalg.norm(step_m, axis=1) > ROAMED_M).any():
             continue
-        seen_m2, squares_m2 = (
+        seen_m2, left_m2 = (
             _squared_sums_m2(values_m * ~is_moving[slot], satellite, span[slot])
             for values_m in (seen_m, left_m)
         )
+        seen_m2 = seen_m2.sum(axis=0) * (seen_m2.max(axis=0) < LONE_SHARE * seen_m2.sum(axis=0))
+        squares_m2 = left_m2.sum(axis=0)
         noise_m2 = squares_m2 * np.bincount(span) / np.bincount(span, spare)
         # With few satellites to spare, one span's noise is often small by chance.
         noise_m2 = np.maximum(noise_m2, max(float(np.median(noise_m2)), STEP_M**2))
@@ -80,10 +85,10 @@ def is_quiet(
 
 
 def _squared_sums_m2(values_m: Floats, satellite: Integers, span: Integers) -> Floats:
-    """For each span, the squares of each satellite's sum over it."""
-    spans = span.max() + 1
-    sums_m = np.bincount(satellite * spans + span, values_m)
-    return np.bincount(np.arange(len(sums_m)) % spans, sums_m**2, spans).astype(float)
+    """(satellite, span) the square of each satellite's sum over each span."""
+    shape = satellite.max() + 1, span.max() + 1
+    sums_m = np.bincount(satellite * shape[1] + span, values_m, shape[0] * shape[1])
+    return sums_m.astype(float).reshape(shape) ** 2
 
 
 def _centred(values: Floats, slot: Integers, weight: Floats) -> Floats:
