@@ -11,8 +11,9 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.piecewise import Pieces
 from strf_plugin.orbits.broadcast import broadcast_pieces
-from strf_plugin.orbits.navigation_records import collect_records
-from strf_plugin.orbits.precise import precise_pieces
+from strf_plugin.orbits.navigation_records import beidou_3, collect_records
+from strf_plugin.orbits.precise import EXTRAPOLATED, holds_broadcast, precise_pieces
+from strf_plugin.wording import listing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,6 +41,10 @@ class Ephemerides:
     """x, y, z and the clock without its relativistic term, from the source that is used."""
     precise_systems: frozenset[str]
     glonass_channels: dict[str, int]
+    beidou_3: frozenset[str]
+    """The BeiDou satellites of the third generation, which has other signals and orbit errors."""
+    accuracy_m: Floats
+    """By label of the pieces of ``precise_systems``: what their SP3 file states, or zero."""
     _broadcast: Pieces
     _unhealthy: Pieces
 
@@ -52,16 +57,18 @@ class Ephemerides:
         broadcast, unhealthy = (
             broadcast_pieces(records, notes) if records else (Pieces.empty(4), Pieces.empty(4))
         )
-        sp3 = precise_pieces(precise, notes)
-        systems = np.unique(sp3.sv.astype("U1"))
-        rest = broadcast.take(~np.isin(broadcast.sv.astype("U1"), systems))
-        if len(systems):
+        sp3, accuracy_m = precise_pieces([d for d in precise if not holds_broadcast(d)], notes)
+        precise_systems = frozenset(sp3.sv.astype("U1").tolist())
+        sp3 = _with_tabulated_broadcast(sp3, list(filter(holds_broadcast, precise)), notes)
+        rest = _other_systems(broadcast, sp3)
+        if len(sp3.sv):
             _describe_mix(sp3, broadcast, rest, notes)
-        rest = replace(rest, label=rest.label + sp3.label.max(initial=-1) + 1)
         return cls(
             Pieces.join([sp3, rest]),
-            frozenset(systems.tolist()),
+            precise_systems,
             records.glonass_channels() if records else {},
+            beidou_3(navigation),
+            accuracy_m,
             broadcast,
             unhealthy,
         )
@@ -101,6 +108,22 @@ class Ephemerides:
         """Those of ``sv`` that lack an orbit at some of the times because they are unhealthy."""
         flagged = (self._unhealthy.find(time, sv) >= 0).sum(axis=0)
         return [n for n, bad in zip(sv, flagged, strict=True) if bad and not self.is_precise(n)]
+
+
+def _other_systems(pieces: Pieces, preferred: Pieces) -> Pieces:
+    """The pieces of the systems that ``preferred`` lacks, with labels that follow its own."""
+    rest = pieces.take(~np.isin(pieces.sv.astype("U1"), np.unique(preferred.sv.astype("U1"))))
+    return replace(rest, label=rest.label + preferred.label.max(initial=-1) + 1)
+
+
+def _with_tabulated_broadcast(sp3: Pieces, tables: Sequence["xr.Dataset"], notes: Notes) -> Pieces:
+    if not tables:
+        return sp3
+    names = listing(table.attrs.get("filename", "an SP3 Dataset") for table in tables)
+    notes.remark(f"{names}: the orbit type is BCT, so these are taken for broadcast orbits")
+    pieces = precise_pieces(tables, notes)[0]
+    # The jumps between records make any continuation beyond the table metres wrong.
+    return Pieces.join([sp3, _other_systems(pieces.take(pieces.doubt & EXTRAPOLATED == 0), sp3)])
 
 
 def _describe_mix(sp3: Pieces, broadcast: Pieces, rest: Pieces, notes: Notes) -> None:

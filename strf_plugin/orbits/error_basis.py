@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Times, look_up
 from strf_plugin.errors import Notes
 from strf_plugin.models.piecewise import Pieces
 from strf_plugin.models.timescales import duration
@@ -46,7 +46,7 @@ class Arc:
 
 
 def dynamic_arcs(
-    pieces: Pieces,
+    ephemerides: Ephemerides,
     seams: Seams,
     spans: Sequence[Span],
     sigma_m: float | None,
@@ -56,10 +56,13 @@ def dynamic_arcs(
     """Arcs of the broadcast spans that an orbit fits, the other spans, and the pole."""
     if not spans:
         return [], [], None
+    pieces = ephemerides.pieces
     track, index, inside, centre = _sample(pieces, spans, CONTEXT_S)
     weight = np.where(pieces.doubt[index] > 0, STALE_WEIGHT, 1.0)
     weight[seams.astray[index]] = ASTRAY_WEIGHT
-    smoothed = smooth_tracks(track, weight, centre, _kinds(spans, track), _antennas(spans, offsets))
+    smoothed = smooth_tracks(
+        track, weight, centre, _kinds(ephemerides, spans, track), _antennas(spans, offsets)
+    )
     fits = smoothed.misfit_m < MISFIT_M
     if np.average(fits, weights=track.step_s) < FITTING_SHARE:
         notes.remark("the broadcast orbits obey no dynamics, so each record has its own correction")
@@ -94,13 +97,22 @@ def kinematic_arcs(
     track, index, inside, centre = _sample(ephemerides.pieces, spans, 0.0)
     precise = np.array([ephemerides.is_precise(span.sv) for span in spans])
     tables = [priors.PRECISE if flag else priors.BROADCAST for flag in precise]
-    errors = np.array([t[kind] for t, kind in zip(tables, _kinds(spans, track), strict=True)])
+    errors = np.array(
+        [t[kind] for t, kind in zip(tables, _kinds(ephemerides, spans, track), strict=True)]
+    )
+    label = ephemerides.pieces.label[index[:, ARC_NODES // 2]]
     doubt = ephemerides.pieces.doubt[index] * precise[:, None]
     errors[(doubt & PREDICTED).any(axis=1)] *= priors.PREDICTED_FACTOR
 
     orbits = np.concatenate([kepler_modes(track, centre), track.antenna_axes], axis=-1)
     orbits *= priors.geometric_sigmas_m(errors)[:, None, None]
     spread = np.concatenate([orbits, _rough_modes(track, errors[:, -1], doubt)], axis=-1)
+    # The accuracies that SP3 files state are optimistic, so they only ever widen the prior.
+    stated_m = look_up(ephemerides.accuracy_m, np.where(precise, label, -1), 0) * (sigma_m is None)
+    spans = [
+        replace(s, least_sigma_m=max(s.least_sigma_m, m))
+        for s, m in zip(spans, stated_m, strict=True)
+    ]
     spread *= _rescaling(spread, inside, spans, sigma_m)
 
     loose = precise & np.array([s.sv in offsets and not offsets[s.sv].is_calibrated for s in spans])
@@ -146,9 +158,12 @@ def _antennas(spans: Sequence[Span], offsets: Offsets) -> Floats:
     return np.array([offsets.get(span.sv, priors.USUAL_OFFSETS[span.sv[0]]) for span in spans])
 
 
-def _kinds(spans: Sequence[Span], track: Track) -> list[str]:
+def _kinds(ephemerides: Ephemerides, spans: Sequence[Span], track: Track) -> list[str]:
     radius_m = np.linalg.norm(track.position_m[:, 0], axis=1)
-    return list(map(priors.orbit_kind, [span.sv for span in spans], radius_m, track.geostationary))
+    return [
+        priors.orbit_kind(span.sv, radius, is_geostationary, span.sv in ephemerides.beidou_3)
+        for span, radius, is_geostationary in zip(spans, radius_m, track.geostationary, strict=True)
+    ]
 
 
 def _rescaling(

@@ -76,7 +76,9 @@ class OrbitArcs:
         report_jumps(pieces, seams, time, np.array(sv)[needed.any(axis=0)].tolist(), notes)
         kept = [span for span in spans if ephemerides.is_precise(span.sv)]
         broadcast = [span for span in spans if not ephemerides.is_precise(span.sv)]
-        arcs, unfitted, pole_rad = dynamic_arcs(pieces, seams, broadcast, sigma_m, offsets, notes)
+        arcs, unfitted, pole_rad = dynamic_arcs(
+            ephemerides, seams, broadcast, sigma_m, offsets, notes
+        )
         kept += [part for span in unfitted for part in record_spans(span, pieces, seams)]
         arcs += kinematic_arcs(ephemerides, kept, sigma_m, offsets)
         arcs.sort(key=lambda arc: (arc.span.sv, arc.span.start))

@@ -40,6 +40,9 @@ MAX_GROUP_DELAY_S = 1.2e-7
 SAME_ORBIT_M = 0.05
 """Copies of one record, printed by different converters, agree better than this."""
 
+FIRST_BEIDOU_3 = 19
+"""Lower numbers began with BeiDou-2, and pass to BeiDou-3 as its vehicles retire."""
+
 QZSS_HEALTH_BITS = 0b101110
 """Without the flags of L1C/A and L1C/B, one of which is always set on newer satellites."""
 GALILEO_INAV_BITS = 0b10_0000_0101
@@ -114,6 +117,23 @@ def collect_records(navigation: Sequence["xr.Dataset"], notes: Notes) -> Records
             "are incomplete or describe no possible orbit, and were left out"
         )
     return _distinct(records.take(plausible), position[plausible]) if plausible.any() else None
+
+
+def beidou_3(navigation: Sequence["xr.Dataset"]) -> frozenset[str]:
+    """The numbers that were given to BeiDou-3 from the start, and those whose records show it.
+
+    BeiDou-3 sends no B2I, and repeats the group delay of B1I in that signal's place.
+    """
+    found = {f"C{number}" for number in range(FIRST_BEIDOU_3, 100)}
+    for dataset in (one for one in navigation if {"TGD1", "TGD2"} <= {*one} and "sv" in one.dims):
+        first, second = (
+            dataset[name].transpose(..., "sv").values.reshape(-1, dataset.sizes["sv"])
+            for name in ("TGD1", "TGD2")
+        )
+        given = np.abs(first) > 0
+        repeats = (given & (first == second)).sum(axis=0) > given.sum(axis=0) / 2
+        found |= set(map(satellite_name, dataset["sv"].values[repeats]))
+    return frozenset(found)
 
 
 def _tabulate(dataset: "xr.Dataset", notes: Notes) -> list[Records]:

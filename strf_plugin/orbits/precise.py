@@ -36,6 +36,8 @@ LONGEST_INTERVAL_S = 1800.0
 """Beyond this, interpolation is no better than a broadcast orbit."""
 SPIKE_M = 1.0
 """Sound positions 15 minutes apart meet the polynomial through their neighbours within 0.2 m."""
+BROADCAST_SPIKE_M = 30.0
+"""The same for tabulated broadcast orbits, which jump by metres from record to record."""
 BAD_CLOCK_US = 999_999.0
 """SP3 writes 999999.999999 for a clock that it does not have."""
 MARGIN_S = 1.0
@@ -52,13 +54,19 @@ class _Stretch:
     position_m: Floats
     clock_s: Floats
     predicted: Flags
+    accuracy_m: float
+    """As the file states it; zero if it does not."""
 
 
-def precise_pieces(precise: Sequence["xr.Dataset"], notes: Notes) -> Pieces:
-    """Pieces of x, y, z and clock (NaN if bad), labelled by stretch."""
+def holds_broadcast(dataset: "xr.Dataset") -> bool:
+    return str(dataset.attrs.get("orbit_type", "")).strip().upper() == "BCT"
+
+
+def precise_pieces(precise: Sequence["xr.Dataset"], notes: Notes) -> tuple[Pieces, Floats]:
+    """Pieces of x, y, z and clock (NaN if bad), labelled by stretch; each stretch's accuracy."""
     stretches = [stretch for dataset in precise for stretch in _stretches(dataset, notes)]
     if not stretches:
-        return Pieces.empty(4)
+        return Pieces.empty(4), np.zeros(0)
     # Where stretches overlap, the later in this order wins.
     stretches.sort(key=lambda s: (s.sv, s.time[0], len(s.time), s.position_m.tobytes()))
     ends = [slice(FEWEST_NODES - 1, None, -1), slice(-FEWEST_NODES, None)]
@@ -71,7 +79,8 @@ def precise_pieces(precise: Sequence["xr.Dataset"], notes: Notes) -> Pieces:
         both = slice(2 * label, 2 * label + 2)
         pieces = _interpolate(stretch, time[both], position[both], label)
         by_satellite.setdefault(stretch.sv, []).append(pieces)
-    return Pieces.join([_best_cover(parts) for parts in by_satellite.values()])
+    covers = [_best_cover(parts) for parts in by_satellite.values()]
+    return Pieces.join(covers), np.array([stretch.accuracy_m for stretch in stretches])
 
 
 def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
@@ -93,7 +102,11 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
         radius = np.linalg.norm(position_m, axis=2)
     present = (radius > RADIUS_LIMITS_M[0]) & (radius < RADIUS_LIMITS_M[1])
     step_s = np.diff(time) / SECOND
-    if (spike := _spikes(np.where(present[..., None], position_m, np.nan), step_s)).any():
+    accuracy_m = np.zeros(len(position_m))
+    if "accuracy" in dataset and dataset["accuracy"].size == len(position_m):
+        accuracy_m = 1e-3 * np.nan_to_num(dataset["accuracy"].values.astype(float)).ravel()
+    limit_m = BROADCAST_SPIKE_M if holds_broadcast(dataset) else SPIKE_M
+    if (spike := _spikes(np.where(present[..., None], position_m, np.nan), step_s, limit_m)).any():
         names = ", ".join(map(satellite_name, dataset["sv"].values[spike.any(axis=1)]))
         notes.warn(
             f"{dataset.attrs.get('filename', 'SP3')}: {spike.sum()} position(s) of {names} lie "
@@ -116,7 +129,14 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
                 lost.add(name)
             else:
                 stretches.append(
-                    _Stretch(name, time[at[1]], position_m[at], clock_s[at], predicted[at])
+                    _Stretch(
+                        name,
+                        time[at[1]],
+                        position_m[at],
+                        clock_s[at],
+                        predicted[at],
+                        accuracy_m[row],
+                    )
                 )
     if lost:
         notes.warn(
@@ -126,7 +146,7 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
     return stretches
 
 
-def _spikes(position_m: Floats, step_s: Floats) -> Flags:
+def _spikes(position_m: Floats, step_s: Floats, limit_m: float) -> Flags:
     """Positions (S, T) that miss the polynomial through their neighbours, and most so nearby."""
     if len(step_s) < 2 * PADDING or np.ptp(step_s) > 0 or step_s[0] > REACH_S:
         return np.zeros(position_m.shape[:2], bool)
@@ -134,7 +154,7 @@ def _spikes(position_m: Floats, step_s: Floats) -> Flags:
     miss_m = np.nan_to_num(differences) / comb(2 * PADDING, PADDING)
     padded = np.pad(miss_m, ((0, 0), (PADDING, PADDING)))
     worst_m = sliding_window_view(padded, 2 * PADDING + 1, axis=1).max(axis=2)
-    spike = (miss_m > SPIKE_M) & (miss_m == worst_m)
+    spike = (miss_m > limit_m) & (miss_m == worst_m)
     # Near an end of the positions it cannot be told which of the last few is the wrong one.
     blind = np.pad(np.isnan(differences), ((0, 0), (PADDING, PADDING)), constant_values=True)
     spike = np.pad(spike, ((0, 0), (PADDING, PADDING)))

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from strf_plugin.arrays import Floats
-from strf_plugin.models.frequencies import FIRST_BEIDOU_3
 
 GEOSYNCHRONOUS_M = 3.5e7
 """Medium orbits stay below this radius and geosynchronous ones above."""
@@ -112,11 +111,11 @@ SUNLIGHT = {
 """The last three kinds but BeiDou-3 stop yawing at times or always, so their other terms grow."""
 
 
-def orbit_kind(sv: str, radius_m: float, geostationary: bool) -> str:
+def orbit_kind(sv: str, radius_m: float, geostationary: bool, is_beidou_3: bool) -> str:
     """The key of the tables above."""
     if radius_m > GEOSYNCHRONOUS_M or sv[0] == "J":
         return "geostationary" if geostationary else "inclined"
-    beidou = "BeiDou-2" if sv < FIRST_BEIDOU_3 else "BeiDou-3"
+    beidou = "BeiDou-3" if is_beidou_3 else "BeiDou-2"
     return {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": beidou}[sv[0]]
 
 

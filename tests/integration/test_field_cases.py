@@ -11,6 +11,7 @@ import pytest
 from strf_plugin import cli
 
 CASES = (
+    "broadcast-in-sp3",
     "height-column",
     "other-marks-coordinates",
     "names-share-four-letters",

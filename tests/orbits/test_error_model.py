@@ -231,3 +231,34 @@ def test_any_numbers_in_the_records_give_finite_arcs_or_none(data, seed):
     at = np.nonzero(states.record >= 0)
     assert np.isfinite(states.position_m[at]).all()
     assert np.isfinite(arcs.basis(time[at[0]], states.record[at])).all()
+
+
+def test_a_stated_accuracy_widens_the_prior_of_its_satellite(data):
+    (final,) = read_folder(data / "netherlands/sp3")
+    doubted = final.assign(accuracy=final["accuracy"].where(final.sv != "G01", 512.0))
+    sigma_m = fit([], [doubted])[0].sigma_m
+    assert sigma_m[0] == pytest.approx(0.512)
+    assert (sigma_m[1:] < 5 * CM).all()
+
+
+def test_an_sp3_file_of_broadcast_orbits_gets_their_prior(data):
+    (final,) = read_folder(data / "netherlands/sp3")
+    arcs, notes = fit([], [final.assign_attrs(orbit_type="BCT")])
+    assert arcs.dynamic.all()
+    assert (arcs.sigma_m > 0.4).all()
+    assert any("BCT" in line for line in notes.remarks)
+
+
+def test_beidou_3_is_told_by_its_records_whatever_its_number(data):
+    records = read_navigation(Source(data / "formats/nav3/SEPT238A.23P"), Notes())
+    old, new = (
+        next(sv for sv in records.sv.values if first <= sv < "D") for first in ("C06", "C19")
+    )
+    renumbered = records.sel(sv=[old, new]).assign_coords(sv=["C11", "C12"])
+    assert Ephemerides.build([renumbered], [], Notes()).beidou_3 & {"C11", "C12"} == {"C12"}
+
+
+def test_the_passes_of_a_day_share_one_orbit(data):
+    arcs, _ = whole_day(data / "netherlands")
+    gps = [name for name in arcs.arc_satellite if name[0] == "G"]
+    assert len(gps) == len(set(gps)) > 25
