@@ -9,7 +9,7 @@ from strf_plugin.estimation import faults, weights
 from strf_plugin.estimation.ambiguity_fixing import fix_ambiguities
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
-from strf_plugin.estimation.time_tags import free_worst_tags, report_tags
+from strf_plugin.estimation.time_tags import doubted_tags, free_worst_tags, report_tags
 from strf_plugin.estimation.weights import Weights
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Network
@@ -19,6 +19,9 @@ MOST_REWEIGHTINGS, MOST_FAULTS = 6, 40
 
 SETTLED_SIGMAS = 0.25
 """Reweighting ends when it moves the mobile by less than this share of its sigmas."""
+
+ORBIT_WIDENING, WIDEST_ORBITS = 10.0, 1000.0
+"""The step by which the priors of all orbits are widened, and its limit."""
 
 GROSS_SHARE = 0.7
 """An error that explains this share of the residuals' RMS, half of their squares, is gross."""
@@ -86,16 +89,44 @@ def _free_one_fault(
 ) -> bool:
     """Let go of the prior that the data contradict most, if there is one."""
     misfit_sigmas = max((misfit.sigmas for misfit in misfits.values()), default=0.0)
-    all_sigmas = np.sqrt(np.nansum(adjustment.standardised**2) / adjustment.weights.persistence)
+    all_sigmas = np.sqrt(_squares(adjustment))
+    tag_sigmas = doubted_tags(adjustment).max()
+    is_wrong = any(m.is_wrong(adjustment.ignored_orbit_sigma_m(n)) for n, m in misfits.items())
+    station_sigmas = max(misfit_sigmas * is_wrong, tag_sigmas)
     # A gross error of one station bends every orbit, so it is tested before them. Outliers can
     # look like a smaller one, so that test waits for the first reweighting.
-    return (
-        free_worst_tags(adjustment, max(misfit_sigmas, GROSS_SHARE * all_sigmas))
-        or (misfit_sigmas > all_sigmas and _free_wrong_fiducial(adjustment, misfits, notes))
-        or _free_wrong_orbits(adjustment)
-        or (reweighted and free_worst_tags(adjustment, misfit_sigmas))
-        or (reweighted and _free_wrong_fiducial(adjustment, misfits, notes))
-    )
+    is_gross = max(misfit_sigmas, tag_sigmas / GROSS_SHARE) > all_sigmas
+    if not (is_gross and station_sigmas) and _free_wrong_orbits(adjustment):
+        return True
+    if not station_sigmas or not (is_gross or reweighted):
+        adjustment.misfits |= misfits
+        return False
+    if not is_gross and _widen_orbits(adjustment, station_sigmas):
+        return True
+    if tag_sigmas > misfit_sigmas:
+        return free_worst_tags(adjustment)
+    return _free_wrong_fiducial(adjustment, misfits, notes)
+
+
+def _squares(adjustment: Adjustment) -> float:
+    """Of the standardised residuals, counting each independent error once."""
+    return float(np.nansum(adjustment.standardised**2) / adjustment.weights.persistence)
+
+
+def _widen_orbits(adjustment: Adjustment, station_sigmas: float) -> bool:
+    """Before a station is blamed, try whether worse orbits explain far more of the residuals."""
+    if adjustment.network.orbits is None or adjustment.orbit_scale >= WIDEST_ORBITS:
+        return False
+    before = _squares(adjustment)
+    adjustment.orbit_scale *= ORBIT_WIDENING
+    adjustment.solve()
+    # Each parameter that is let go takes about one square by chance.
+    chance = np.count_nonzero(adjustment.sample.parameters.orbit >= 0)
+    if before - _squares(adjustment) > 2 * station_sigmas**2 + chance:
+        return True
+    adjustment.orbit_scale /= ORBIT_WIDENING
+    adjustment.solve()
+    return False
 
 
 def _free_wrong_orbits(adjustment: Adjustment) -> bool:
@@ -103,7 +134,7 @@ def _free_wrong_orbits(adjustment: Adjustment) -> bool:
         return False
     index, noise = adjustment.sample.parameters.orbit, adjustment.noise
     wrong = faults.wrong_orbits(
-        np.where(index >= 0, adjustment.solution.estimate[index], 0.0),
+        np.where(index >= 0, adjustment.solution.estimate[index] / adjustment.orbit_scale, 0.0),
         np.where(noise.is_phase, adjustment.standardised, np.nan),
         noise.record,
         adjustment.freed,

@@ -7,7 +7,6 @@ import numpy as np
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.network.reduced_network import Cells, Network
 from strf_plugin.network.stations.signals import BAND_PAIRS
-from strf_plugin.orbits.error_basis import PARAMETERS as ORBIT_PARAMETERS
 
 SYSTEMS = list(BAND_PAIRS)
 
@@ -103,7 +102,7 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
     if network.orbits is not None:
         unsure = np.isin(network.constellation.names, list(network.orbits.unsure_antennas))
         seen = occurs(cells.record, network.orbits.n_arcs)
-        orbits = np.tile(seen[:, None], ORBIT_PARAMETERS)
+        orbits = seen[:, None] & network.orbits.has_mode
     used = np.zeros((stations, arcs.signals.max() + 1), int)
     np.add.at(used, (cells.station, arcs.signals[cells.arc]), 1)
     clock_signals = _clock_signals(network, used)

@@ -59,6 +59,8 @@ class Adjustment:
     fixes: Fixes = field(default_factory=Fixes.none)
     independent_ambiguities: int = 0
     misfits: dict[str, faults.Misfit] = field(default_factory=dict)
+    orbit_scale: float = 1.0
+    """By how much the priors of all orbit arcs were widened to fit the data."""
     loose_tags: Flags = field(init=False)
     """For each station, whether its time tags were found off and their offset is estimated."""
     solution: Solution = field(init=False)
@@ -69,6 +71,8 @@ class Adjustment:
         parameters = self.sample.parameters
         self.loose_tags = np.zeros(len(self.network.members), bool)
         self._standing = priors.standing_priors(parameters)
+        is_orbit = np.isin(np.arange(parameters.count), parameters.orbit)
+        self._is_orbit_prior = abs(self._standing.design) @ is_orbit > 0
         self._conditions = priors.usual_conditions(self.network, parameters)
         self._condition_weights: Floats = np.ones(len(self._conditions.right))
         self._levels = priors.code_levels(self.network, parameters)
@@ -104,7 +108,7 @@ class Adjustment:
         network, parameters = self.network, self.sample.parameters
         persistence = np.where(self.noise.is_phase, self.weights.persistence, 1.0)
         known = [
-            self._standing,
+            self._standing.scaled(np.where(self._is_orbit_prior, 1 / self.orbit_scale, 1.0)),
             self._conditions.scaled(np.sqrt(self._condition_weights)),
             self._levels.scaled(np.sqrt(self._level_weights)),
             priors.time_tags(parameters, self.loose_tags),

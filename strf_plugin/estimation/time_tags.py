@@ -45,12 +45,14 @@ class TagOffsets:
         return sigmas * ((sigmas > limit) & (np.abs(self.offset_ms) > SMALLEST_OFFSET_MS))
 
 
-def free_worst_tags(adjustment: Adjustment, least_sigmas: float) -> bool:
-    """Estimate the clearest offset from now on, if it explains more than ``least_sigmas``."""
-    mobile = adjustment.settings.mobile
-    sigmas = TagOffsets.of(adjustment).evidence(mobile) * ~adjustment.loose_tags
-    if not sigmas.max() > least_sigmas:
-        return False
+def doubted_tags(adjustment: Adjustment) -> Floats:
+    """For each station the evidence, in sigmas, of an offset that is not yet estimated."""
+    return TagOffsets.of(adjustment).evidence(adjustment.settings.mobile) * ~adjustment.loose_tags
+
+
+def free_worst_tags(adjustment: Adjustment) -> bool:
+    """Estimate the clearest offset from now on."""
+    mobile, sigmas = adjustment.settings.mobile, doubted_tags(adjustment)
     # Two stations show only the difference of their offsets.
     adjustment.loose_tags[mobile if len(sigmas) == 2 and sigmas[mobile] else sigmas.argmax()] = True
     return True

@@ -17,8 +17,10 @@ from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.orbits.passes import CONTEXT_S, JUMP_M, Seams, Span
 from strf_plugin.orbits.precise import EXTRAPOLATED, PREDICTED, REACH_S
 
-PARAMETERS = 13
-"""Of each arc: the leading modes of its prior. Those left out amount to about a centimetre."""
+SMALLEST_MODE_M = 0.01
+"""Of an arc's prior, modes of a smaller RMS than this are not estimated."""
+FEWEST_MODES = 8
+"""So many are kept in any case: a gross error of an orbit shows in them, and is then found."""
 ARC_NODES = 97
 """Of each arc, so under 20 minutes apart on the longest."""
 STALE_WEIGHT = 0.03
@@ -41,7 +43,7 @@ class Arc:
     position_m: Floats | None
     """(ARC_NODES, 3) of the smoothed orbit; None where the source's is kept."""
     basis_m: Floats
-    """(ARC_NODES, 3, PARAMETERS)"""
+    """(ARC_NODES, 3, modes)"""
     sigma_m: float
 
 
@@ -91,7 +93,7 @@ def kinematic_arcs(
     sigma_m: float | None,
     offsets: Offsets,
 ) -> list[Arc]:
-    """Arcs that keep the source's orbit: errors like neighbouring orbits, and a rough part."""
+    """Arcs that keep the source's orbit. Errors: neighbouring orbits, a shift and a rough part."""
     if not spans:
         return []
     track, index, inside, centre = _sample(ephemerides.pieces, spans, 0.0)
@@ -106,7 +108,8 @@ def kinematic_arcs(
 
     orbits = np.concatenate([kepler_modes(track, centre), track.antenna_axes], axis=-1)
     orbits *= priors.geometric_sigmas_m(errors)[:, None, None]
-    spread = np.concatenate([orbits, _rough_modes(track, errors[:, -1], doubt)], axis=-1)
+    shifts = np.ones((ARC_NODES, 1, 1)) * np.eye(3) * errors[:, -1, None, None, None]
+    spread = np.concatenate([orbits, shifts, _rough_modes(track, errors[:, -1], doubt)], axis=-1)
     # The accuracies that SP3 files state are optimistic, so they only ever widen the prior.
     stated_m = look_up(ephemerides.accuracy_m, np.where(precise, label, -1), 0) * (sigma_m is None)
     spans = [
@@ -176,13 +179,15 @@ def _rescaling(
     return (wanted_m / size_m)[:, None, None, None]
 
 
-def _leading_modes(spread_m: Floats, inside: Flags) -> tuple[Floats, Floats]:
-    """The PARAMETERS combinations of the columns that matter most inside the spans, largest first.
+def _leading_modes(spread_m: Floats, inside: Flags) -> tuple[list[Floats], Floats]:
+    """For each arc the combinations of the columns that matter inside its span, largest first.
 
     Also the RMS per component (A,) of all of them together.
     """
     columns = spread_m.reshape(len(spread_m), 3 * ARC_NODES, -1)
     share = np.repeat(inside / (3 * inside.sum(axis=1, keepdims=True)), 3, axis=1)
     variances, directions = np.linalg.eigh(columns.swapaxes(1, 2) @ (columns * share[..., None]))
-    basis = columns @ np.ascontiguousarray(directions[..., : -PARAMETERS - 1 : -1])
-    return basis.reshape(-1, ARC_NODES, 3, PARAMETERS), np.sqrt(variances.sum(axis=1))
+    basis = (columns @ np.ascontiguousarray(directions[..., ::-1])).reshape(spread_m.shape)
+    counts = np.maximum((variances > SMALLEST_MODE_M**2).sum(axis=1), FEWEST_MODES)
+    modes = [own[..., :count] for own, count in zip(basis, counts, strict=True)]
+    return modes, np.sqrt(variances.sum(axis=1))

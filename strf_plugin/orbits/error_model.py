@@ -20,7 +20,6 @@ from strf_plugin.models.timescales import SECOND
 from strf_plugin.orbits.ephemerides import Ephemerides, SatelliteStates
 from strf_plugin.orbits.error_basis import (
     ARC_NODES,
-    PARAMETERS,
     Arc,
     Offsets,
     dynamic_arcs,
@@ -51,7 +50,7 @@ class OrbitArcs:
     _first_node: Times
     _step_s: Floats
     _basis_m: Floats
-    """(n_arcs, ARC_NODES, 3, PARAMETERS)"""
+    """(n_arcs, ARC_NODES, 3, K), with zeros for the modes that an arc does not have."""
 
     @classmethod
     def fit(
@@ -92,12 +91,17 @@ class OrbitArcs:
             _orbit_pieces(arcs),
             np.array([arc.time[0] for arc in arcs], "datetime64[ns]"),
             np.array([(arc.time[1] - arc.time[0]) / SECOND for arc in arcs]),
-            np.array([arc.basis_m for arc in arcs]).reshape(-1, ARC_NODES, 3, PARAMETERS),
+            _padded_bases(arcs),
         )
 
     @property
     def n_arcs(self) -> int:
         return len(self.arc_satellite)
+
+    @property
+    def has_mode(self) -> Flags:
+        """(n_arcs, K) which parameters each arc has; every arc has the first."""
+        return np.asarray(self._basis_m.any(axis=(1, 2)))
 
     def common_error(self, system: str) -> CommonError:
         """The prior of the error that all orbits of ``system`` share, beside each arc's own."""
@@ -130,12 +134,21 @@ class OrbitArcs:
         a, b, c, d = place - first - np.arange(4)[:, None]
         cubic = np.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6], axis=1)
         rows = (np.asarray(arc, int) * ARC_NODES + first)[:, None] + np.arange(4)
-        table = self._basis_m.reshape(-1, 3 * PARAMETERS)
-        result = np.empty((len(rows), 1, 3 * PARAMETERS))
+        modes = self._basis_m.shape[-1]
+        table = self._basis_m.reshape(-1, 3 * modes)
+        result = np.empty((len(rows), 1, 3 * modes))
         for begin in range(0, len(rows), CHUNK):
             part = slice(begin, begin + CHUNK)
             np.matmul(cubic[part, None], table.take(rows[part], axis=0), out=result[part])
-        return result.reshape(-1, 3, PARAMETERS)
+        return result.reshape(-1, 3, modes)
+
+
+def _padded_bases(arcs: Sequence[Arc]) -> Floats:
+    modes = max((arc.basis_m.shape[-1] for arc in arcs), default=1)
+    bases_m = np.zeros((len(arcs), ARC_NODES, 3, modes))
+    for basis_m, arc in zip(bases_m, arcs, strict=True):
+        basis_m[..., : arc.basis_m.shape[-1]] = arc.basis_m
+    return bases_m
 
 
 def _orbit_pieces(arcs: Sequence[Arc]) -> Pieces:

@@ -17,6 +17,9 @@ LEAST_USED_SHARE = 0.75
 LOST_CLOCK_SHARE = 0.1
 """Short gaps of the reference lose fewer of the clocks than this, and need no remedy."""
 
+POOR_ORBITS_M = 8.0
+"""Sound broadcast orbits are corrected by one to four metres."""
+
 POOR_SIGMA_M = 0.25
 """Carrier phase that gives no better than this has not converged."""
 
@@ -24,6 +27,7 @@ POOR_SIGMA_M = 0.25
 def judge(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
     network, noise = adjustment.network, adjustment.noise
     _report_freed(adjustment, notes)
+    _report_poor_orbits(adjustment, result, notes)
     station = adjustment.sample.equations.station[noise.is_phase]
     scale = adjustment.weights.scale[noise.row_class[noise.is_phase]]
     stations = len(network.members)
@@ -61,6 +65,19 @@ def _report_reach(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> N
         notes.warn(
             f"The clock of {name} is missing at {lost:.0%} of its epochs, where no phase ties it "
             f"to the reference {reference}. Choose another --reference, or a shorter --interval."
+        )
+
+
+def _report_poor_orbits(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
+    if adjustment.network.orbits is None:
+        return
+    size_m = float(np.nanmedian(np.linalg.norm(result["orbit_correction"].values, axis=-1)))
+    if adjustment.orbit_scale > 1 or size_m > POOR_ORBITS_M:
+        widened = f", and their prior is widened {adjustment.orbit_scale:.0f} times"
+        notes.warn(
+            f"The orbits are far worse than is usual for their kind: they are corrected by "
+            f"{size_m:.1f} m in the median{widened * (adjustment.orbit_scale > 1)}. Check the "
+            "orbit files and their frame."
         )
 
 
