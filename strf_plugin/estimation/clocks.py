@@ -48,6 +48,7 @@ def _chunk(
     network, parameters = adjustment.network, adjustment.sample.parameters
     cells = network.cells.take(rows)
     adjusted = parameters.ambiguity[cells.arc, 0] >= 0
+    adjusted &= ~network.constellation.is_extra[cells.satellite]
     if network.orbits is not None:
         adjusted &= parameters.orbit[cells.record, 0] >= 0
     if not len(cells := cells.take(adjusted)):
@@ -57,16 +58,21 @@ def _chunk(
     )
     left_m = equations.residual_m(adjustment.solution.estimate)
     noise = row_noise(network, cells, equations, None)
-    sigma_m, orbit_sigma_m = adjustment.sigma_m(noise), adjustment.orbit_sigma_m(noise)
+    sigma_m, prior_m = adjustment.sigma_m(noise), adjustment.sender_prior_m(noise)
     epoch_rows, stations = equations.epoch_rows, len(network.members)
 
-    plain = EpochElimination(epoch_rows, 1 / sigma_m, orbit_sigma_m, stations)
-    standardised = weights.standardise(plain.fit(left_m)[1] * sigma_m, sigma_m, plain.redundancy)
+    plain = EpochElimination(epoch_rows, 1 / sigma_m, prior_m, stations)
+    standardised = weights.standardise(
+        plain.fit(left_m)[1] * sigma_m,
+        sigma_m,
+        plain.redundancy,
+        adjustment.ionosphere_sigma_m(noise),
+    )
     # One outlier raises its neighbours' residuals too; Huber's weight spares them.
     weight = (
         np.minimum(weights.FULL_WEIGHT_SIGMAS / np.fmax(np.abs(standardised), 1.0), 1) / sigma_m
     )
-    robust = EpochElimination(epoch_rows, weight, orbit_sigma_m, stations)
+    robust = EpochElimination(epoch_rows, weight, prior_m, stations)
     clocks_m = robust.fit(left_m)[0]
     root = robust.clock_root - robust.clock_root[:, :, [reference]]
     return robust.clock_sets // 2, clocks_m - clocks_m[:, [reference]], (root**2).sum(axis=1)
@@ -78,7 +84,7 @@ def _level_variance_m2(adjustment: Adjustment, reference: int) -> Floats:
     network, gains = adjustment.network, adjustment.solution.clock_gains
     variance_m2 = np.empty((len(gains), len(network.members)))
     for front in adjustment.solution.factorisation.fronts():
-        gain = gains[front.block][1]
+        gain = gains[front.block][1][: len(network.members)]
         present = np.abs(gain).sum(axis=1) > 0
         gain = gain - gain[reference]
         variance_m2[front.block] = np.where(

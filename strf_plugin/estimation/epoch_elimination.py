@@ -1,4 +1,4 @@
-"""Elimination of each epoch's satellite clocks, corrections v_k and receiver clocks."""
+"""Elimination of each epoch's satellite clocks, corrections v_k, ionosphere and receiver clocks."""
 
 from dataclasses import dataclass
 
@@ -21,41 +21,42 @@ class EpochRows(Table):
     clock_set: Integers
     """Rows with one value share their receiver clocks."""
     satellite: Integers
-    """Rows of one clock set and one satellite share its clock and its v_k. -1 for a clock link."""
+    """A column of `Constellation`, whose rows in one clock set share a clock. -1 for a link."""
     station: Integers
     against: Integers
     """The station whose clock is subtracted in a clock link; -1 for a phase."""
     sight: Floats
+    sender: Integers
+    """Rows of one clock set and one sender share its v_k and its ionosphere, on any band."""
+    band: Integers
+    """Which of its station's clocks a row has; 0 is the one that is reported."""
 
 
 class EpochElimination:
     """The elimination for one choice of weights.
 
-    ``weight`` is the reciprocal of each row's sigma. ``orbit_sigma_m`` is the prior of v_k: zero
-    for a fixed orbit and infinite for the paper's free one.
+    ``weight`` is the reciprocal of each row's sigma. ``prior_m`` (n, 1 + mode) holds the sigma of
+    v_k, zero for a fixed orbit and infinite for the paper's free one, and then the row's share in
+    each mode of the ionosphere. Clocks are numbered by band, then by station.
     """
 
-    def __init__(
-        self, rows: EpochRows, weight: Floats, orbit_sigma_m: Floats, stations: int
-    ) -> None:
+    def __init__(self, rows: EpochRows, weight: Floats, prior_m: Floats, stations: int) -> None:
         self.weight = weight
         new_set = run_starts(rows.clock_set)
         self.clock_sets = rows.clock_set[new_set]
-        self.group = np.cumsum(new_set | run_starts(rows.satellite)) - 1
-        phase_weight = weight * (rows.satellite >= 0)
-        self._basis, self._loose = _satellite_basis(
-            self.group, phase_weight, rows.sight, orbit_sigma_m
-        )
-        self._shape = (len(self.clock_sets), stations)
-        self._clocks = _clock_design(rows, (np.cumsum(new_set) - 1) * stations, weight, self._shape)
+        self._basis, self._loose = _satellite_basis(rows, weight * (rows.satellite >= 0), prior_m)
+        width = stations * (int(rows.band.max()) + 1)
+        self._shape = (len(self.clock_sets), width)
+        offset = (np.cumsum(new_set) - 1) * width + rows.band.astype(int) * stations
+        self._clocks = _clock_design(rows, offset, weight, self._shape)
         self._overlap = (self._basis @ self._clocks).T.tocsr()
         self._clocks = self._clocks.T.tocsr()
         entries = (self._clocks @ self._clocks.T - self._overlap @ self._overlap.T).tocoo()
-        normal = np.zeros((*self._shape, stations))
-        normal.reshape(-1, stations)[entries.row, entries.col % stations] = entries.data
-        normal += np.eye(stations) / CLOCK_PRIOR_M**2
+        normal = np.zeros((*self._shape, width))
+        normal.reshape(-1, width)[entries.row, entries.col % width] = entries.data
+        normal += np.eye(width) / CLOCK_PRIOR_M**2
         self.clock_root = np.linalg.inv(np.linalg.cholesky(normal))
-        """(set, station, station); its transpose times itself is the clocks' covariance."""
+        """(set, clock, clock); its transpose times itself is the clocks' covariance."""
 
     @property
     def redundancy(self) -> Floats:
@@ -76,7 +77,7 @@ class EpochElimination:
         return normal, coupling
 
     def fit(self, misclosure_m: Floats) -> tuple[Floats, Floats]:
-        """Receiver clocks (set, station), and the whitened residuals."""
+        """Receiver clocks (set, clock), and the whitened residuals."""
         whitened = misclosure_m * self.weight
         right = self._clocks @ whitened - self._overlap @ (self._basis @ whitened)
         right = self.clock_root @ right.reshape(*self._shape, 1)
@@ -87,14 +88,13 @@ class EpochElimination:
     def orbit_corrections_m(self, misclosure_m: Floats) -> Floats:
         """v_k (n, 3) of the satellite of each row."""
         corrections_m = np.zeros((len(misclosure_m), 3))
-        if self._loose is not None:
-            rows, index, elimination = self._loose
+        for rows, index, elimination in self._loose:
             whitened = (
                 misclosure_m * self.weight - self._clocks.T @ self.fit(misclosure_m)[0].ravel()
             )
             padded = np.zeros(elimination.basis.shape[:2])
             padded[index] = whitened[rows]
-            corrections_m[rows] = elimination.back_substitute(padded)[index[0], 1:]
+            corrections_m[rows] = elimination.back_substitute(padded)[index[0], -3:]
         return corrections_m
 
 
@@ -102,26 +102,47 @@ _Loose = tuple[Integers, tuple[Integers, Integers], Elimination]
 
 
 def _satellite_basis(
-    group: Integers, weight: Floats, sight: Floats, orbit_sigma_m: Floats
-) -> tuple[sparse.csr_array, _Loose | None]:
-    """Qᵀ: a row for each satellite clock, then three for each v_k that is not fixed."""
-    size = len(group)
+    rows: EpochRows, weight: Floats, prior_m: Floats
+) -> tuple[sparse.csr_array, list[_Loose]]:
+    """Qᵀ: a row for each satellite clock, then for each mode of the ionosphere and axis of v_k."""
+    size, new_group = len(rows), run_starts(rows.clock_set, rows.satellite)
+    group = np.cumsum(new_group) - 1
     length = np.sqrt(np.bincount(group, weight**2))
-    starts = np.r_[np.flatnonzero(run_starts(group)), size]
+    starts = np.r_[np.flatnonzero(new_group), size]
     values = weight / np.where(length > 0, length, 1.0)[group]
-    basis = sparse.csr_array((values, np.arange(size), starts), shape=(len(length), size))
-    rows = np.flatnonzero(orbit_sigma_m > 0)
-    if not len(rows):
-        return basis, None
-    first = run_starts(group[rows])
-    index = (np.cumsum(first) - 1, rows - starts[group[rows]])
-    design = np.zeros((index[0][-1] + 1, index[1].max() + 1, 4))
-    design[index] = np.column_stack([np.ones(len(rows)), sight[rows]]) * weight[rows, None]
-    elimination = eliminate(design, np.outer(1 / orbit_sigma_m[rows[first]], [0, 1, 1, 1]))
-    targets = (3 * index[0][:, None] + np.arange(3)).ravel(), np.repeat(rows, 3)
-    values = elimination.basis[index][:, 1:].ravel()
-    more = sparse.csr_array((values, targets), shape=(3 * len(design), size))
-    return sparse.vstack([basis, more], format="csr"), (rows, index, elimination)
+    bases = [sparse.csr_array((values, np.arange(size), starts), shape=(len(length), size))]
+    if not prior_m.any():
+        return bases[0], []
+    sender, loose = np.cumsum(run_starts(rows.clock_set, rows.sender)) - 1, list[_Loose]()
+    has_orbit, has_modes = (
+        (np.bincount(sender, flags) > 0)[sender]
+        for flags in (prior_m[:, 0] > 0, prior_m[:, 1:].any(axis=1))
+    )
+    for with_orbit, with_modes in ((True, False), (False, True), (True, True)):
+        if not len(own := np.flatnonzero((has_orbit == with_orbit) & (has_modes == with_modes))):
+            continue
+        first = np.flatnonzero(run_starts(sender[own]))
+        number = np.cumsum(run_starts(sender[own])) - 1
+        index = number, np.arange(len(own)) - first[number]
+        clock = group[own] - group[own[first]][number]
+        clocks = int(clock.max()) + 1
+        partials, sigmas = [np.eye(clocks)[clock]], [np.full((len(first), clocks), np.inf)]
+        if with_modes:
+            partials.append(prior_m[own, 1:])
+            sigmas.append(np.ones((len(first), partials[-1].shape[1])))
+        if with_orbit:
+            partials.append(rows.sight[own])
+            sigmas.append(np.maximum.reduceat(prior_m[own, :1], first).repeat(3, axis=1))
+        sigma = np.hstack(sigmas)
+        design = np.zeros((len(first), index[1].max() + 1, sigma.shape[1]))
+        design[index] = np.hstack(partials) * weight[own, None]
+        elimination, count = eliminate(design, 1 / sigma), sigma.shape[1] - clocks
+        targets = (count * number[:, None] + np.arange(count)).ravel(), np.repeat(own, count)
+        values = elimination.basis[index][:, clocks:].ravel()
+        bases.append(sparse.csr_array((values, targets), shape=(count * len(first), size)))
+        if with_orbit:
+            loose.append((own, index, elimination))
+    return sparse.vstack(bases, format="csr"), loose
 
 
 def _clock_design(

@@ -6,11 +6,14 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, Table, dot, run_starts
 from strf_plugin.estimation.epoch_elimination import EpochRows
+from strf_plugin.estimation.ionosphere import slant_factor
 from strf_plugin.estimation.parameters import Nodes, Parameters, system_index
+from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
 from strf_plugin.network.reduced_network import Cells, Network
+from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.orbits.error_model import OrbitArcs
 
 PRIMARY, SECONDARY, LINK = 0, 1, 2
@@ -22,17 +25,11 @@ AMBIGUITY_COLUMN = 3
 CHUNK_ROWS = 6000
 """Rows that are worked on at once; their 40 columns then stay in the cache."""
 
-L1_HZ = 1575.42e6
-"""The ionosphere's parameters are delays at this frequency."""
-
 M2_PERIOD_S = 44714.164
 """Of the main lunar tide, which carries most of the ocean loading."""
 
 ORBIT_RADIUS_M = 26.56e6
 """A turn of the orbits is measured by how far it moves a GPS satellite; 0.13 m is 1 mas."""
-
-SHELL_RATIO = 6371 / (6371 + 350)
-"""The ionosphere is a thin shell 350 km above the Earth."""
 
 
 @dataclass(frozen=True)
@@ -66,12 +63,17 @@ class Equations(Table):
     misclosure_m: Floats
     columns: Integers
     values: Floats
+    clock_set: Integers
+    """Twice the epoch; one more for rows with ionosphere beside ionosphere-free ones."""
+    sender: Integers
+    band: Integers
+    ionosphere_m: Floats
+    """(n, mode) how it depends on the satellite's slant ionosphere, in modes of sigma 1."""
 
     @property
     def epoch_rows(self) -> EpochRows:
-        # The secondary combination has other biases and ionosphere, so other clocks.
-        clock_set = 2 * self.epoch + (self.kind == SECONDARY)
-        return EpochRows(clock_set, self.satellite, self.station, self.against, self.sight)
+        shared = self.clock_set, self.satellite, self.station, self.against, self.sight
+        return EpochRows(*shared, self.sender, self.band)
 
     def residual_m(self, estimate: Floats) -> Floats:
         """What is left for the epoch's parameters to explain."""
@@ -97,6 +99,10 @@ def phase_equations(
         # A position is in every front, so a zero may safely stand in its column.
         absent = columns[rows] < 0
         columns[rows][absent], values[rows][absent] = parameters.position[0, 0], 0.0
+    constellation, modes_m = network.constellation, np.empty((len(cells), 0), np.float32)
+    if (slant := parameters.slant_ionosphere) is not None:
+        modes_m = slant.modes_m(cells, _ionosphere_factor(constellation, cells, kind))
+    apart = (constellation.is_extra | (kind == SECONDARY)) & constellation.is_dual
     return Equations(
         np.full(len(cells), kind, np.int8),
         source,
@@ -108,7 +114,23 @@ def phase_equations(
         cells.secondary_m if kind == SECONDARY else cells.phase_m,
         columns,
         values,
+        2 * cells.epoch + apart[cells.satellite],
+        constellation.first_column[cells.satellite],
+        _clock_bands(constellation)[cells.satellite],
+        modes_m,
     )
+
+
+def _ionosphere_factor(constellation: Constellation, cells: Cells, kind: int) -> Floats:
+    weights = constellation.secondary if kind == SECONDARY else constellation.primary
+    return -constellation.ionosphere(weights)[cells.satellite] * slant_factor(cells.sine)
+
+
+def _clock_bands(constellation: Constellation) -> Integers:
+    """For each column, its receiver clock: a turning antenna winds each band differently."""
+    columns = zip(constellation.system, constellation.bands, strict=True)
+    nominal_hz = [frequency_hz(system, bands[0]) for system, bands in columns]
+    return np.unique(nominal_hz * constellation.is_extra, return_inverse=True)[1].astype(np.int8)
 
 
 def _phase_terms(
@@ -147,20 +169,17 @@ def _phase_terms(
     if network.orbits is not None:
         terms += _orbit_terms(network, network.orbits, parameters, cells)
     if parameters.ionosphere is not None:
-        constellation = network.constellation
-        weights = constellation.secondary if kind == SECONDARY else constellation.primary
-        advance = np.round(dot(weights, (L1_HZ / constellation.frequency_hz) ** 2), 9)
-        slant = advance[cells.satellite] / np.sqrt(1 - SHELL_RATIO**2 * (1 - sine**2))
-        terms.append(_between_nodes(parameters.ionosphere, seconds, own_epoch, station, -slant))
+        factor = _ionosphere_factor(network.constellation, cells, kind)
+        terms.append(_between_nodes(parameters.ionosphere, seconds, own_epoch, station, factor))
     return terms
 
 
 def link_equations(
-    network: Network, parameters: Parameters, links: ClockLinks, width: int
+    network: Network, parameters: Parameters, links: ClockLinks, phases: Equations
 ) -> Equations:
     code_m = network.code_clock_m[links.epoch, links.station]
     code_m = code_m - network.code_clock_m[links.epoch, links.reference]
-    columns = np.full((len(links), width), parameters.position[0, 0], np.int32)
+    columns = np.full((len(links), phases.columns.shape[1]), parameters.position[0, 0], np.int32)
     values = np.zeros(columns.shape)
     estimated = links.delay >= 0
     columns[estimated, 0], values[estimated, 0] = parameters.link_delay[links.delay[estimated]], 1
@@ -175,15 +194,19 @@ def link_equations(
         links.offset_m - code_m,
         columns,
         values,
+        2 * links.epoch,
+        np.full(len(links), -1),
+        np.zeros(len(links), np.int8),
+        np.zeros((len(links), phases.ionosphere_m.shape[1]), np.float32),
     )
     return equations.take(np.isfinite(code_m))
 
 
 def in_epoch_order(parts: list[Equations]) -> Equations:
-    if len(parts) == 1:
+    if len(parts) == 1 and (np.diff(parts[0].clock_set) >= 0).all():
         return parts[0]
     joined = Equations.join(parts)
-    return joined.take(np.lexsort((joined.satellite, joined.epoch_rows.clock_set)))
+    return joined.take(np.lexsort((joined.satellite, joined.clock_set)))
 
 
 def _chunks(rows: int) -> list[slice]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers
+from strf_plugin.estimation.ionosphere import Ionosphere
 from strf_plugin.network.reduced_network import Cells, Network
 from strf_plugin.network.stations.signals import BAND_PAIRS
 
@@ -73,6 +74,8 @@ class Parameters:
     """(station,) how much later it measured than its time tags say, in milliseconds."""
     clock_signals: Integers
     """(station,) the set of signals that defines its clock, or -1."""
+    slant_ionosphere: Ionosphere | None
+    """What the nodes of ``ionosphere`` leave to each epoch."""
 
 
 def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: int) -> Parameters:
@@ -96,7 +99,7 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
     stations, arcs = len(network.members), network.arcs
     everyone = np.ones(stations, bool)
     ionospheric = occurs(
-        cells.station[secondary | ~np.bool_(network.constellation.is_dual)], stations
+        cells.station[secondary | network.constellation.is_single[cells.satellite]], stations
     )
     orbits, unsure = np.zeros((0, 0), bool), np.zeros(len(network.constellation.names), bool)
     if network.orbits is not None:
@@ -105,9 +108,13 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
         orbits = seen[:, None] & network.orbits.has_mode
     used = np.zeros((stations, arcs.signals.max() + 1), int)
     np.add.at(used, (cells.station, arcs.signals[cells.arc]), 1)
-    clock_signals = _clock_signals(network, used)
+    main = used.copy()
+    extra = network.constellation.is_extra[arcs.satellite]
+    main[arcs.station[extra], arcs.signals[extra]] = 0
+    clock_signals = _clock_signals(network, main)
     glonass = network.constellation.system[cells.satellite] == "R"
     systems = occurs(system_index(network)[cells.satellite], len(SYSTEMS))
+    first_column = network.constellation.first_column
     indices = (
         add(np.ones((stations, 3), bool)),
         nodes(ZENITH_STEP_S, everyone),
@@ -116,7 +123,7 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
         nodes(IONOSPHERE_STEP_S, ionospheric) if ionospheric.any() else None,
         add(np.tile([[not member.has_ocean_loading] for member in network.members], 6)),
         add(np.tile(systems[:, None] & (network.orbits is not None), 7)),
-        add(unsure & occurs(cells.satellite, len(unsure))),
+        add(unsure & occurs(first_column[cells.satellite], len(unsure)))[first_column],
         add(np.column_stack([occurs(a, len(arcs)) for a in (cells.arc, cells.arc[secondary])])),
         add(orbits),
         add((used > 0) & (np.arange(used.shape[1]) != clock_signals[:, None])),
@@ -124,7 +131,8 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
         add(np.ones(link_delays, bool)),
         add(everyone),
     )
-    return Parameters(count, *indices, clock_signals)
+    slant = Ionosphere.of(network, cells, ionospheric) if ionospheric.any() else None
+    return Parameters(count, *indices, clock_signals, slant)
 
 
 def system_index(network: Network) -> Integers:

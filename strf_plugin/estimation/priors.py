@@ -40,6 +40,9 @@ PATTERN_SIGMA_M = 0.005
 IONOSPHERE_COMMON_M, IONOSPHERE_SLOPE, IONOSPHERE_LOCAL_M = 4.0, 1.5e-6, 0.0005
 """Vertical delay on L1 at middle latitudes: its size, its change with distance, and the rest."""
 
+CURVED_SHARE = 0.5
+"""Of the irregular ionosphere, what all satellites of a station share, so that it is vertical."""
+
 SHORTEST_MEMORY_S = 2 * HOUR_S
 """Even the difference between two close stations persists for this long."""
 
@@ -114,10 +117,14 @@ def usual_conditions(network: Network, parameters: Parameters) -> Priors:
         parts.append(
             Priors.of(parameters.orbit_frame[used][:, None], 1 / sigma_m[used][:, None], 0.0, size)
         )
-    if parameters.ionosphere is not None:
+    if parameters.ionosphere is not None and (slant := parameters.slant_ionosphere) is not None:
         near = parameters.ionosphere.index[0] >= 0
         offset_m = network.positions_m - network.positions_m[near].mean(axis=0)
-        ionosphere_m2 = IONOSPHERE_COMMON_M**2 + IONOSPHERE_SLOPE**2 * offset_m @ offset_m.T
+        activity = max(float(np.sqrt(np.mean(slant.activity**2))), 1.0)
+        shape_m = activity * np.hstack(
+            [IONOSPHERE_SLOPE * offset_m, CURVED_SHARE * slant.usual_m[near]]
+        )
+        ionosphere_m2 = IONOSPHERE_COMMON_M**2 + shape_m @ shape_m.T
         ionosphere_m2 += IONOSPHERE_LOCAL_M**2 * np.eye(len(near))
         parts.append(_field(parameters.ionosphere, ionosphere_m2, np.inf, size))
     return Priors.join(parts)
@@ -145,8 +152,9 @@ def code_levels(network: Network, parameters: Parameters) -> Priors:
     arcs, constellation = network.arcs.take(used), network.constellation
     system = constellation.system[arcs.satellite]
     floor_m = np.array([CODE_FLOOR_M[letter] for letter in system])
-    if not constellation.is_dual:
-        floor_m = np.maximum(floor_m, SINGLE_FREQUENCY_FLOOR_M)
+    floor_m = np.maximum(
+        floor_m, SINGLE_FREQUENCY_FLOOR_M * constellation.is_single[arcs.satellite]
+    )
     columns = np.column_stack(
         [
             parameters.ambiguity[used, 0],

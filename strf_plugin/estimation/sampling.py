@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, distances_m, run_starts
+from strf_plugin.arrays import Flags, Floats, Integers, run_starts
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation import observation_equations
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
@@ -19,10 +19,7 @@ from strf_plugin.estimation.observation_equations import (
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
 from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
 from strf_plugin.network.epochs import sample_epochs
-from strf_plugin.network.reduced_network import NEIGHBOUR_M, Cells, Network
-
-IONOSPHERE_NOISE = 0.5e-6
-"""To start with: metres of ionosphere, for each metre of baseline, that no smooth model follows."""
+from strf_plugin.network.reduced_network import Cells, Network, near_stations
 
 CLOCK_WANDER_M = 0.003
 """A satellite clock's random walk in one second; it matters for stations that are out of step."""
@@ -53,6 +50,8 @@ class RowNoise:
     arc: Integers
     yaw_sigma_m: Floats
     is_phase: Flags
+    ionosphere_m: Floats
+    """(n, mode)"""
 
 
 def adjustment_epochs(network: Network, mobile: int, interval_s: float) -> Integers:
@@ -68,10 +67,8 @@ def take_sample(
     network: Network, mobile: int, epochs: Integers, links: ClockLinks | None, use_secondary: bool
 ) -> Sample:
     cells = network.cells.take(np.isin(network.cells.epoch, epochs))
-    near = distances_m(network.positions_m)[mobile] < NEIGHBOUR_M
-    twice = (
-        near[cells.station] & np.isfinite(cells.secondary_m) & (use_secondary and near.sum() > 1)
-    )
+    near = near_stations(network.positions_m, [mobile])
+    twice = near[cells.station] & np.isfinite(cells.secondary_m) & use_secondary
     parameters = lay_out(
         network, cells, twice, int(links.delay.max(initial=-1)) + 1 if links else 0
     )
@@ -88,11 +85,7 @@ def take_sample(
             )
         )
     if links:
-        parts.append(
-            observation_equations.link_equations(
-                network, parameters, links, parts[0].values.shape[1]
-            )
-        )
+        parts.append(observation_equations.link_equations(network, parameters, links, parts[0]))
     steps_s = np.diff(network.seconds[epochs])
     interval_s = float(np.median(steps_s)) if len(steps_s) else np.inf
     return Sample(
@@ -105,24 +98,27 @@ def row_noise(
 ) -> RowNoise:
     constellation, is_phase = network.constellation, rows.kind != LINK
     source = np.where(is_phase, rows.source, 0)
-    apart_m = distances_m(network.positions_m) + np.diag(np.full(len(network.members), np.inf))
-    ionosphere_m = IONOSPHERE_NOISE * apart_m.min(axis=1)[:, None]
     wander_m = CLOCK_WANDER_M * np.sqrt([[member.out_of_step_s] for member in network.members])
     zenith_m = np.zeros((3, len(network.members), len(constellation.names)))
-    for kind, weights in enumerate((constellation.primary, constellation.secondary)):
-        zenith_m[kind] = np.hypot(CARRIER_NOISE_M * np.linalg.norm(weights, axis=1), wander_m)
-        if kind == SECONDARY or not constellation.is_dual:
-            zenith_m[kind] = np.hypot(zenith_m[kind], ionosphere_m)
+    for k, weights in enumerate((constellation.primary, constellation.secondary)):
+        zenith_m[k] = np.hypot(CARRIER_NOISE_M * np.linalg.norm(weights, axis=1), wander_m)
     sigma_m = zenith_m[rows.kind, rows.station, rows.satellite] * elevation_factor(
         cells.sine[source]
     )
     if links:
         sigma_m[~is_phase] = links.sigma_m[rows.source[~is_phase]]
     system = system_index(network)[rows.satellite]
-    row_class = np.ravel_multi_index((rows.kind, rows.station, system), class_shape(network))
+    kind = np.where(is_phase & constellation.is_extra[rows.satellite], SECONDARY, rows.kind)
+    row_class = np.ravel_multi_index((kind, rows.station, system), class_shape(network))
     yaw_sigma_m = cells.yaw_sigma_m[source] * is_phase
     return RowNoise(
-        sigma_m, row_class, cells.record[source], cells.arc[source], yaw_sigma_m, is_phase
+        sigma_m,
+        row_class,
+        cells.record[source],
+        cells.arc[source],
+        yaw_sigma_m,
+        is_phase,
+        rows.ionosphere_m,
     )
 
 

@@ -18,6 +18,9 @@ from strf_plugin.network.reduced_network import Network
 LEAST_FREEDOM = 0.1
 """The count of what the clocks and ambiguities use up is rough, and must not leave nothing."""
 
+IONOSPHERIC_REDUNDANCY = 0.25
+"""Of two stations each keeps half of its noise, and half of that if the ionosphere is as large."""
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -84,6 +87,14 @@ class Adjustment:
         """The noise of single epochs, for any rows."""
         return noise.sigma_m * np.where(noise.is_phase, self.weights.scale[noise.row_class], 1.0)
 
+    def sender_prior_m(self, noise: RowNoise) -> Floats:
+        """The priors of v_k and of the slant ionosphere, as `EpochElimination` takes them."""
+        modes_m = noise.ionosphere_m * self.weights.ionosphere
+        return np.column_stack([self.orbit_sigma_m(noise), modes_m])
+
+    def ionosphere_sigma_m(self, noise: RowNoise) -> Floats:
+        return np.linalg.norm(noise.ionosphere_m, axis=1) * self.weights.ionosphere
+
     def orbit_sigma_m(self, noise: RowNoise) -> Floats:
         """The prior of the v_k that is fresh at each epoch, for any rows."""
         if self.settings.free_orbits:
@@ -94,8 +105,13 @@ class Adjustment:
 
     @property
     def standardised(self) -> Floats:
-        sigma_m = self.sigma_m(self.noise)
-        return weights.standardise(self.solution.residual_m, sigma_m, self.solution.redundancy)
+        noise, solution = self.noise, self.solution
+        return weights.standardise(
+            solution.residual_m,
+            self.sigma_m(noise),
+            solution.redundancy,
+            self.ionosphere_sigma_m(noise),
+        )
 
     def ignored_orbit_sigma_m(self, name: str) -> float:
         """What fixed orbits may do to a station's position, which no residual shows."""
@@ -117,7 +133,7 @@ class Adjustment:
         vars(self).pop("solution", None)  # In a large network its factors take a gigabyte.
         solution = self._system.solve(
             self.sigma_m(self.noise) * np.sqrt(persistence / self.weights.robust),
-            self.orbit_sigma_m(self.noise) * np.sqrt(persistence),
+            self.sender_prior_m(self.noise) * np.sqrt(persistence)[:, None],
             Priors.join(known),
         )
         self._adopt(solution)
@@ -137,9 +153,16 @@ class Adjustment:
 
     def reweight(self) -> None:
         noise, rows, standardised = self.noise, self.sample.equations, self.standardised
-        phases = np.where(noise.is_phase, standardised, np.nan)
+        # Residuals that are mostly ionosphere tell of its prior, and not of the noise.
+        ionospheric = self.solution.redundancy < IONOSPHERIC_REDUNDANCY
+        ionospheric &= self.ionosphere_sigma_m(noise) > self.sigma_m(noise)
+        widening = weights.widening(standardised[ionospheric] / np.sqrt(self._freedom()))
+        standardised[ionospheric] /= widening
+        phases = np.where(noise.is_phase & ~ionospheric, standardised, np.nan)
         scale = weights.rescale(phases, noise.row_class, self.weights.scale, self._freedom())
-        standardised *= np.where(noise.is_phase, (self.weights.scale / scale)[noise.row_class], 1)
+        standardised *= np.where(
+            np.isfinite(phases), (self.weights.scale / scale)[noise.row_class], 1
+        )
         arc = 2 * noise.arc + rows.kind
         persistence = max(
             weights.usual_persistence(self.sample.interval_s, len(self.sample.epochs)),
@@ -147,7 +170,12 @@ class Adjustment:
                 standardised * noise.is_phase, arc, self.network.seconds[rows.epoch]
             ),
         )
-        self.weights = Weights(scale, weights.robust_weights(standardised), persistence)
+        self.weights = Weights(
+            scale,
+            weights.robust_weights(standardised),
+            persistence,
+            self.weights.ionosphere * widening,
+        )
         conditions = self._conditions.residuals(self.solution.estimate)
         self._condition_weights = weights.yielding_weights(conditions)
         levels = self._levels.residuals(self.solution.estimate)

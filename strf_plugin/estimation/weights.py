@@ -4,7 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import MEDIAN_TO_SIGMA, Floats, Integers, group_medians, run_starts
+from strf_plugin.arrays import (
+    MEDIAN_TO_SIGMA,
+    Floats,
+    Integers,
+    group_medians,
+    robust_sigma,
+    run_starts,
+)
 
 CARRIER_NOISE_M = 0.001
 """Of one band in the zenith, to start with."""
@@ -53,6 +60,8 @@ class Weights:
     """For each row, between 0 and 1."""
     persistence: float
     """By how much correlation in time raises the variance of a mean of many epochs."""
+    ionosphere: float = 1.0
+    """By how much the residuals have widened the prior of the slant ionosphere."""
 
 
 def elevation_factor(sine: Floats) -> Floats:
@@ -65,10 +74,21 @@ def usual_persistence(interval_s: float, epochs: int) -> float:
     return float(1 / np.tanh(interval_s / (MEMORY_S * hours**MEMORY_GROWTH)))
 
 
-def standardise(residual_m: Floats, sigma_m: Floats, redundancy: Floats) -> Floats:
-    """Residuals in units of their own sigmas; NaN where the other rows do not check a row."""
-    checked = np.where(redundancy > LEAST_REDUNDANCY, redundancy, np.nan)
-    return residual_m / (sigma_m * np.sqrt(checked))
+def standardise(
+    residual_m: Floats, sigma_m: Floats, redundancy: Floats, ionosphere_m: Floats | float = 0.0
+) -> Floats:
+    """Residuals in units of their own sigmas; NaN where the other rows do not check a row.
+
+    A row with much ionosphere keeps little in its residual, and is checked as a whole.
+    """
+    least = LEAST_REDUNDANCY / (1 + (ionosphere_m / sigma_m) ** 2)
+    return residual_m / (sigma_m * np.sqrt(np.where(redundancy > least, redundancy, np.nan)))
+
+
+def widening(standardised: Floats) -> float:
+    """By how much a prior must widen to explain these residuals; it never narrows."""
+    known = standardised[np.isfinite(standardised)]
+    return max(robust_sigma(known), 1.0) if len(known) else 1.0
 
 
 def rescale(standardised: Floats, row_class: Integers, scale: Floats, freedom: float) -> Floats:

@@ -82,7 +82,9 @@ def _reduce(
     if not constellation.is_dual:
         _drop_distant(start_m, request.mobiles, drop)
     positions_m = np.array([start_m[name] for name in tracks])
-    sites = describe_sites(tracks, positions_m, time, constellation, products, notes)
+    sites = describe_sites(
+        tracks, positions_m, request.mobiles, time, constellation, products, notes
+    )
 
     def reduce(name: str, _: Notes) -> tuple[Misclosures, Floats]:
         epochs, site = selection.epochs.index[name], sites[name]

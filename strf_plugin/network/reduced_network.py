@@ -1,10 +1,11 @@
 """The observed minus computed phases of all stations, which are the input of the adjustment."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers, Table, Times
+from strf_plugin.arrays import Flags, Floats, Integers, Table, Times, distances_m
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.phase_arcs import Arcs
 from strf_plugin.network.stations.observables import Constellation
@@ -13,7 +14,18 @@ from strf_plugin.orbits.error_model import OrbitArcs
 
 NEIGHBOUR_M = 20e3
 """Up to this distance the ionosphere differs by less than a few centimetres, so that phases which
-are not ionosphere-free are of use."""
+are not ionosphere-free are as good as those that are."""
+
+NEAR_M, MOST_NEAR = 300e3, 8
+"""Up to this distance from a mobile, stations tell of its ionosphere. The nearest few hide the
+others, which would only add work."""
+
+
+def near_stations(positions_m: Floats, mobiles: Collection[int]) -> Flags:
+    """The mobiles that have stations near them, and those stations."""
+    apart_m = distances_m(positions_m)[list(mobiles)]
+    near = (apart_m < NEAR_M) & (np.argsort(np.argsort(apart_m, axis=1), axis=1) <= MOST_NEAR)
+    return np.asarray(near[near.sum(axis=1) > 1].any(axis=0))
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,7 @@ class Cells(Table):
     phase_m: Floats
     """Observed minus computed, less the code clock and the level of the arc."""
     secondary_m: Floats
-    """The same for `Constellation.secondary`; NaN unless the station has a neighbour."""
+    """The same for `Constellation.secondary`; NaN unless the station is near a mobile."""
     code_m: Floats
     sight: Floats
     sine: Floats

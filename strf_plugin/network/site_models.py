@@ -1,19 +1,19 @@
 """Each station's a priori position, tidal displacements and antenna calibrations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats, Times, distances_m
+from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
 from strf_plugin.models.ocean_loading import ocean_loading_m
 from strf_plugin.models.pole_tide import pole_tide_m
 from strf_plugin.models.solid_tide import solid_tide_m
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.observed_minus_computed import Site
-from strf_plugin.network.reduced_network import NEIGHBOUR_M
+from strf_plugin.network.reduced_network import near_stations
 from strf_plugin.network.stations.antennas import Antennas, Calibration
 from strf_plugin.network.stations.observables import Constellation, Track
 from strf_plugin.network.stations.ocean_loading import loading_coefficients
@@ -34,13 +34,14 @@ class Products:
 def describe_sites(
     tracks: Mapping[str, Track],
     positions_m: Floats,
+    mobiles: Collection[str],
     time: Times,
     constellation: Constellation,
     products: Products,
     notes: Notes,
 ) -> dict[str, Site]:
     solid_m = solid_tide_m(time, positions_m)
-    neighbours = np.count_nonzero(distances_m(positions_m) < NEIGHBOUR_M, axis=1) - 1
+    near = near_stations(positions_m, [r for r, n in enumerate(tracks) if n in (mobiles or tracks)])
     sites = {}
     for r, (name, track) in enumerate(tracks.items()):
         position_m, tide_m = positions_m[r], solid_m[:, r].copy()
@@ -50,7 +51,7 @@ def describe_sites(
         if loading is not None:
             tide_m += ocean_loading_m(time, *loading) @ enu_axes(position_m)
         calibrations = _calibrations(track, products.antennas, notes)
-        sites[name] = Site(position_m, tide_m, calibrations, neighbours[r] > 0, loading is not None)
+        sites[name] = Site(position_m, tide_m, calibrations, near[r], loading is not None)
     _report_stand_ins(tracks, sites, constellation, notes)
     if not products.loading:
         notes.remark(

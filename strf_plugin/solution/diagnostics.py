@@ -174,12 +174,12 @@ def _orbit_correction(
 ) -> xr.Variable:
     network, sample, estimate = adjustment.network, adjustment.sample, adjustment.solution.estimate
     rows, cells, noise = sample.equations, sample.cells, adjustment.noise
-    orbit_sigma_m = adjustment.orbit_sigma_m(noise)
+    prior_m = adjustment.sender_prior_m(noise)
     dense_m = np.full((*shape, 3), np.nan)
     dense_m[place] = 0.0
-    if orbit_sigma_m.any():
+    if prior_m[:, 0].any():
         weight = np.sqrt(adjustment.weights.robust) / adjustment.sigma_m(noise)
-        elimination = EpochElimination(rows.epoch_rows, weight, orbit_sigma_m, len(network.members))
+        elimination = EpochElimination(rows.epoch_rows, weight, prior_m, len(network.members))
         dense_m[place] = elimination.orbit_corrections_m(rows.residual_m(estimate))[
             rows.kind == PRIMARY
         ]

@@ -7,8 +7,11 @@ from strf_plugin.estimation.epoch_elimination import CLOCK_PRIOR_M, EpochElimina
 EPOCHS, SATELLITES, STATIONS, KEPT = 3, 5, 7, 6
 
 
+@pytest.mark.parametrize("ionosphere_m", [0.0, 2.0])
 @pytest.mark.parametrize("loose_sigma_m", [0.0, 0.5, np.inf])
-def test_elimination_equals_least_squares_that_keeps_every_clock_and_v_k(loose_sigma_m):
+def test_elimination_equals_least_squares_that_keeps_every_clock_and_v_k(
+    loose_sigma_m, ionosphere_m
+):
     rng = np.random.default_rng(4)
     seen = rng.random((EPOCHS, SATELLITES + 1, STATIONS)) < 0.9
     seen[:, 0] = np.arange(STATIONS) == 2  # a clock link from station 2 to station 0
@@ -16,33 +19,40 @@ def test_elimination_equals_least_squares_that_keeps_every_clock_and_v_k(loose_s
     satellite, size = satellite - 1, len(epoch)
     link = satellite < 0
     sight = rng.normal(size=(size, 3))
-    orbit_sigma_m = np.where(satellite == 1, loose_sigma_m, 0.0)
+    band = (satellite == 2) | (satellite == 4)  # further bands of satellites 1 and 3
+    sender = satellite - band
+    orbit_sigma_m = np.where(sender == 1, loose_sigma_m, 0.0)
+    modes_m = ionosphere_m * rng.normal(size=(size, 2)) * (satellite > 0)[:, None]
     weight, misclosure = rng.uniform(1, 3, size), rng.normal(size=size)
     columns, values = rng.integers(0, KEPT, (size, 3)), rng.normal(size=(size, 3))
 
     rows = np.arange(size)
-    kept, clocks = np.zeros((size, KEPT)), np.zeros((size, EPOCHS, STATIONS))
+    kept, clocks = np.zeros((size, KEPT)), np.zeros((size, EPOCHS, 2 * STATIONS))
     senders, orbits = np.zeros((size, EPOCHS, SATELLITES)), np.zeros((size, EPOCHS, 3))
     np.add.at(kept, (rows[:, None], columns), values)
-    clocks[rows, epoch, station], clocks[link, epoch[link], 0] = 1, -1
+    clocks[rows, epoch, station + STATIONS * band], clocks[link, epoch[link], 0] = 1, -1
     senders[rows, epoch, satellite] = ~link
     orbits[rows, epoch] = sight * (orbit_sigma_m > 0)[:, None]
-    parts = [part.reshape(size, -1) for part in (kept, clocks, senders, orbits)]
+    slants = np.zeros((size, EPOCHS, SATELLITES, 2))
+    slants[rows, epoch, sender] = modes_m
+    parts = [part.reshape(size, -1) for part in (kept, clocks, senders, slants, orbits)]
     design = np.hstack(parts) * weight[:, None]
-    priors = [0, CLOCK_PRIOR_M**-2, 0, loose_sigma_m**-2 if loose_sigma_m else 1]
+    priors = [0, CLOCK_PRIOR_M**-2, 0, 1, loose_sigma_m**-2 if loose_sigma_m else 1]
     normal = design.T @ design + np.diag(np.repeat(priors, [part.shape[1] for part in parts]))
     expected = np.linalg.solve(normal, design.T @ (misclosure * weight))
 
-    epoch_rows = EpochRows(epoch, satellite, station, np.where(link, 0, -1), sight)
-    elimination = EpochElimination(epoch_rows, weight, orbit_sigma_m, STATIONS)
+    epoch_rows = EpochRows(epoch, satellite, station, np.where(link, 0, -1), sight, sender, band)
+    elimination = EpochElimination(epoch_rows, weight, np.c_[orbit_sigma_m, modes_m], STATIONS)
     reduced, _ = elimination.reduce(BlockDesign(columns, values, misclosure, station, KEPT))
     estimate = np.linalg.solve(reduced[:-1, :-1], reduced[:-1, -1])
     np.testing.assert_allclose(estimate, expected[:KEPT], atol=1e-7)
 
     left = misclosure - kept @ estimate
     clocks_m, residuals = elimination.fit(left)
-    expected_m = expected[KEPT : KEPT + EPOCHS * STATIONS].reshape(EPOCHS, STATIONS)
-    np.testing.assert_allclose(np.diff(clocks_m), np.diff(expected_m), atol=1e-7)
+    expected_m = expected[KEPT : KEPT + 2 * EPOCHS * STATIONS].reshape(-1, STATIONS)
+    np.testing.assert_allclose(
+        np.diff(clocks_m.reshape(-1, STATIONS)), np.diff(expected_m), atol=1e-7
+    )
     np.testing.assert_allclose(residuals, misclosure * weight - design @ expected, atol=1e-7)
-    corrections = expected[-3 * EPOCHS :].reshape(EPOCHS, 3)[epoch] * (satellite == 1)[:, None]
+    corrections = expected[-3 * EPOCHS :].reshape(EPOCHS, 3)[epoch] * (sender == 1)[:, None]
     np.testing.assert_allclose(elimination.orbit_corrections_m(left), corrections, atol=1e-7)

@@ -1,6 +1,6 @@
 """Code and carrier phase of one station as flat arrays, spliced from all of its Datasets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,9 @@ from strf_plugin.network.stations.signals import Choice
 from strf_plugin.network.stations.station import Setup, Station, setups
 from strf_plugin.wording import describe_time
 
+L1_HZ = frequency_hz("G", 1)
+"""The ionosphere is measured by its delay at this frequency."""
+
 SAME_RECEIVER_M = 0.5
 """Two files of one receiver give the same code at one epoch, to rounding or smoothing."""
 
@@ -29,30 +32,51 @@ all."""
 
 @dataclass(frozen=True)
 class Constellation:
-    """The satellites of a solution and the one or two bands that each is used on."""
+    """The satellites of a solution and the bands that each is used on.
+
+    A satellite has one column for its main combination, of one or two bands. Each further band
+    follows it as an extra column of the same name, with phase arcs and ambiguities of its own.
+    """
 
     names: tuple[str, ...]
     bands: tuple[tuple[int, ...], ...]
     channel: Integers
     frequency_hz: Floats
-    """(satellite, band)"""
+    """(column, band); among pairs, a single band stands twice."""
+    is_extra: Flags
 
     @classmethod
     def build(
-        cls, bands: Mapping[str, tuple[int, ...]], channels: Mapping[str, int]
+        cls,
+        bands: Mapping[str, tuple[int, ...]],
+        channels: Mapping[str, int],
+        extra: Collection[tuple[str, int]] = (),
     ) -> "Constellation":
-        channel = {sv: channels.get(sv, 0) for sv in bands}
-        frequencies = [[frequency_hz(sv[0], b, channel[sv]) for b in bands[sv]] for sv in bands]
-        return cls(
-            tuple(bands),
-            tuple(bands.values()),
-            np.array(list(channel.values())),
-            np.array(frequencies, float),
-        )
+        columns = [(sv, False, own) for sv, own in bands.items()]
+        columns = sorted(columns + [(sv, True, (band,)) for sv, band in extra])
+        names, is_extra, used = zip(*columns, strict=True)
+        width = max(map(len, used))
+        frequencies = [
+            [frequency_hz(sv[0], band, channels.get(sv, 0)) for band in (own * 2)[:width]]
+            for sv, _, own in columns
+        ]
+        channel = np.array([channels.get(sv, 0) for sv in names])
+        return cls(names, used, channel, np.array(frequencies, float), np.array(is_extra))
 
     @property
     def is_dual(self) -> bool:
+        """Whether the main combinations are ionosphere-free."""
         return self.frequency_hz.shape[1] == 2
+
+    @property
+    def is_single(self) -> Flags:
+        """For each column, whether it has one band."""
+        return self.frequency_hz[:, 0] == self.frequency_hz[:, -1]
+
+    @property
+    def first_column(self) -> Integers:
+        """For each column, the first one of its satellite."""
+        return np.searchsorted(self.names, self.names).astype(np.int32)
 
     @property
     def system(self) -> np.ndarray:
@@ -64,20 +88,26 @@ class Constellation:
 
     @property
     def primary(self) -> Floats:
-        """Weights (satellite, band) of the ionosphere-free combination, or 1 for a single band."""
+        """Weights (column, band) of the ionosphere-free combination, or 1 for a single band."""
         if not self.is_dual:
             return np.ones_like(self.frequency_hz)
         square = self.frequency_hz**2
+        square[self.is_single, 1] = 0
         return square * [1, -1] / (square[:, :1] - square[:, 1:])
 
     @property
     def secondary(self) -> Floats:
         """Weights of the combination whose noise is independent of the ionosphere-free one's.
 
-        It has a quarter of that noise and about 1.4 times the ionosphere of the first band.
+        It has a quarter of that noise and about 1.4 times the ionosphere of the first band. A
+        single band has no such combination, and its weights are not used.
         """
         weights = np.abs(self.primary[:, ::-1])
         return weights / weights.sum(axis=1, keepdims=True)
+
+    def ionosphere(self, weights: Floats) -> Floats:
+        """For each column, the ionosphere in a combination over that on L1."""
+        return np.round(dot(weights, (L1_HZ / self.frequency_hz) ** 2), 9)
 
 
 @dataclass(frozen=True)
