@@ -1,5 +1,7 @@
 """Standard error: progress, warnings and errors."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable, Iterator
@@ -10,6 +12,10 @@ from strf_plugin.reporting.text import printable
 
 
 def prepare_process() -> None:
+    """Only for the process of the command itself."""
+    # Nearly all objects are modules and arrays, so collections find nothing and take a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
