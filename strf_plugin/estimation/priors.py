@@ -9,6 +9,7 @@ from scipy import sparse
 from strf_plugin.arrays import Flags, Floats, Integers, distances_m
 from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
+from strf_plugin.models.troposphere import zenith_delays_m
 from strf_plugin.network.reduced_network import Network
 
 HOUR_S = 3600.0
@@ -19,6 +20,10 @@ distance. Two stations then differ by 3 mm at 3 km, 9 mm at 35 km and 46 mm at 1
 
 ZENITH_WALK_M = 0.005
 """Water vapour changes the zenith delay by about this in an hour, as a random walk."""
+
+TEMPERATE_WET_M = 0.1
+"""The wet delay for which the priors of zenith delay and gradients are given. They grow in
+proportion where the air holds more vapour: twice in the tropics."""
 
 HEIGHT_AS_DISTANCE = 100.0
 """The air differs as much over 100 m of height as over 10 km along the ground."""
@@ -108,6 +113,7 @@ def usual_conditions(network: Network, parameters: Parameters) -> Priors:
     gradient_m2 = GRADIENT_SIGMA_M**2 * np.exp(-apart_m / GRADIENT_REACH_M)
     parts = [_field(parameters.zenith, zenith_m2, ZENITH_WALK_M, size)]
     parts += [_field(nodes, gradient_m2, GRADIENT_WALK_M, size) for nodes in parameters.gradients]
+    parts = [_for_humid_air(network, parameters, Priors.join(parts))]
     mapping_m2 = MAPPING_SIGMA_M**2 * np.exp(-apart_m / MAPPING_REACH_M)
     parts.append(_field(parameters.mapping, mapping_m2, MAPPING_WALK_M, size))
     parts += _loading(network, parameters)
@@ -183,6 +189,14 @@ def datum(network: Network, parameters: Parameters, fiducials: Mapping[str, Fidu
 def time_tags(parameters: Parameters, loose: Flags) -> Priors:
     sigma_ms = np.where(loose, LOOSE_TIME_TAG_SIGMA_MS, TIME_TAG_SIGMA_MS)
     return Priors.of(parameters.time_tag[:, None], 1 / sigma_ms[:, None], 0.0, parameters.count)
+
+
+def _for_humid_air(network: Network, parameters: Parameters, temperate: Priors) -> Priors:
+    middle, factor = network.time[len(network.time) // 2], np.ones(parameters.count)
+    wet_m = np.array([zenith_delays_m(middle, place_m)[1] for place_m in network.positions_m])
+    for nodes in (parameters.zenith, *parameters.gradients):
+        factor[nodes.index] = TEMPERATE_WET_M / np.maximum(wet_m, TEMPERATE_WET_M)
+    return Priors((temperate.design @ sparse.diags_array(factor)).tocsr(), temperate.right)
 
 
 def _loading(network: Network, parameters: Parameters) -> list[Priors]:

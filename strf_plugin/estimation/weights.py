@@ -14,7 +14,11 @@ from strf_plugin.arrays import (
 )
 
 CARRIER_NOISE_M = 0.001
-"""Of one band in the zenith, to start with."""
+"""Of one band, to start with: the part that is the same at every elevation."""
+
+SLANT_SHARE = 0.5
+"""Variance, in the zenith and against that part, of the errors that grow as 1 / sin(elevation).
+Those of the antenna pattern and its near field do not fade towards the zenith, and last longest."""
 
 SMALLEST_SCALE = 0.3
 """No antenna is this much better than usual; noise-free data must not get infinite weight."""
@@ -65,7 +69,7 @@ class Weights:
 
 
 def elevation_factor(sine: Floats) -> Floats:
-    return 1 / np.maximum(sine.astype(float), LOWEST_SINE)
+    return np.sqrt(1 + SLANT_SHARE / np.maximum(sine.astype(float), LOWEST_SINE) ** 2)
 
 
 def usual_persistence(interval_s: float, epochs: int) -> float:
