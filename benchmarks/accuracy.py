@@ -35,7 +35,7 @@ GPS_RADIUS_M = 26.56e6
 
 
 @cache
-def _read(*names):
+def read(*names):
     return read_inputs([peer.DATA / name for name in names], Options(), Notes()).items
 
 
@@ -50,18 +50,18 @@ def _solve(items, **options):
     return position_result(campaign, adjustment, notes)
 
 
-def _stack(results):
+def stack(results):
     return xr.concat(list(results), "run", combine_attrs="drop")
 
 
 def european(orbit_files="europe/nav", stations=STATIONS, **options):
-    items = _read(*EUROPE) + _read(orbit_files)
-    return _stack(_solve(items, mobile=name, **options) for name in stations)
+    items = read(*EUROPE) + read(orbit_files)
+    return stack(_solve(items, mobile=name, **options) for name in stations)
 
 
 def two_hour(hours=range(0, 24, 4), stations=("BRUX", "ZIMJ", "BRST"), length=2 * HOUR, **options):
-    items = _read(*EUROPE) + _read("europe/nav")
-    return _stack(
+    items = read(*EUROPE) + read("europe/nav")
+    return stack(
         _solve(items, mobile=name, start=start, end=start + length, **options)
         for start in np.datetime64("2016-01-05") + np.array(hours) * HOUR
         for name in stations
@@ -71,8 +71,8 @@ def two_hour(hours=range(0, 24, 4), stations=("BRUX", "ZIMJ", "BRST"), length=2 
 def netherlands(hours=range(0, 24, 2), **options):
     """With corrections counted from the mean of the windows."""
     options = {"mobile": "ZEGV", "header_positions": True, **options}
-    runs = _stack(
-        _solve(_read(*NETHERLANDS), start=start, end=start + HOUR, **options)
+    runs = stack(
+        _solve(read(*NETHERLANDS), start=start, end=start + HOUR, **options)
         for start in np.datetime64("2021-01-01") + np.array(hours) * HOUR
     )
     mean = runs.correction.mean("run")
@@ -94,8 +94,8 @@ def worst_fix_sigmas(runs):
 
 def brux(wrong_satellite=None, **options):
     """The whole result, if need be with one satellite 200 m ahead in every navigation record."""
-    inputs = [item.content for item in _read(*EUROPE) if item.kind is Kind.OBSERVATION]
-    for item in _read("europe/nav"):
+    inputs = [item.content for item in read(*EUROPE) if item.kind is Kind.OBSERVATION]
+    for item in read("europe/nav"):
         records = item.content
         if wrong_satellite and "M0" in records:
             ahead = records.sv.str.startswith(wrong_satellite) * 200 / GPS_RADIUS_M
@@ -169,7 +169,7 @@ def features():
         "--systems G": ({"systems": "G"}, []),
         "--ambiguities float": ({"ambiguities": "float"}, []),
         "--mask 10": ({"mask": 10}, []),
-        "No dynamic smoothing": ({}, [constant("network.orbits.bases.FITTING_SHARE", 2)]),
+        "No dynamic smoothing": ({}, [constant("orbits.error_basis.FITTING_SHARE", 2)]),
         "No common frame": ({}, [mock.patch.dict(orbit_priors.BROADCAST_COMMON, nothing_common)]),
         "No satellite patterns": ({}, [constant("estimation.priors.PATTERN_SIGMA_M", 1e-6)]),
         "No unknown loading": ({}, [constant("estimation.priors.LOADING_SIGMA_M", (1e-6,) * 3)]),
@@ -206,7 +206,7 @@ def subnetworks(trials=100):
         start = np.datetime64("2016-01-05T00:00") + rng.integers(1440 - minutes)
         items = [
             item
-            for item in _read(*EUROPE) + _read("europe/nav")
+            for item in read(*EUROPE) + read("europe/nav")
             if item.kind is not Kind.OBSERVATION or item.name[:4].upper() in names
         ]
         options = {
@@ -215,7 +215,7 @@ def subnetworks(trials=100):
             "systems": rng.choice(["G", "GR", "GREC"]),
         }
         results.append(_solve(tuple(items), mobile=names[0], **options))
-    runs = _stack(results)
+    runs = stack(results)
     largest = float(abs(runs.correction / runs.sigma).max())
     ratios = error_over_sigma(runs).round(2)
     print(f"\n{trials} subnetworks: error / sigma RMS {ratios}, largest {largest:.1f};")

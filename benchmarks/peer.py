@@ -46,13 +46,13 @@ def nearest(station):
 def european_baseline(rover, base, *, final=False, **settings):
     gps_only = settings.get("systems", "G") == "G"
     return solve_baseline(
-        _sources(f"europe/obs/{rover.lower()}*"),
-        _sources(f"europe/obs/{base.lower()}*"),
+        sources(f"europe/obs/{rover.lower()}*"),
+        sources(f"europe/obs/{base.lower()}*"),
         igs_positions_m()[base],
-        _sources("europe/nav/*"),
+        sources("europe/nav/*"),
         Notes(),
-        precise=_sources("europe/sp3-gps/*" if gps_only else "europe/sp3/*") if final else (),
-        antex=_sources("models/igs05.atx"),
+        precise=sources("europe/sp3-gps/*" if gps_only else "europe/sp3/*") if final else (),
+        antex=sources("models/igs05.atx"),
         **settings,
     )
 
@@ -65,7 +65,7 @@ def european_error_m(rover, *, bases=1, **settings):
 
 def european_rms_mm(**settings):
     """Each of the six stations for 24 h; ``final=True`` takes the IGS final orbits."""
-    return _rms_mm([european_error_m(rover, **settings) for rover in igs_positions_m()])
+    return rms_mm([european_error_m(rover, **settings) for rover in igs_positions_m()])
 
 
 def two_hour_rms_mm(**settings):
@@ -76,7 +76,7 @@ def two_hour_rms_mm(**settings):
         for rover in ("BRUX", "ZIMJ", "BRST")
         for start in starts
     ]
-    return _rms_mm(errors_m)
+    return rms_mm(errors_m)
 
 
 def netherlands_scatter_mm(**settings):
@@ -84,19 +84,19 @@ def netherlands_scatter_mm(**settings):
     settings = {"ionosphere": "estimated", "ambiguities": "continuous", **settings}
     positions_m = [
         solve_baseline(
-            _sources("netherlands/obs/zegv*"),
-            _sources("netherlands/obs/delf*"),
+            sources("netherlands/obs/zegv*"),
+            sources("netherlands/obs/delf*"),
             DELF_HEADER_M,
-            _sources("netherlands/nav/*"),
+            sources("netherlands/nav/*"),
             Notes(),
-            antex=_sources("models/igs05.atx") + _sources("models/igs20_sep.atx"),
+            antex=sources("models/igs05.atx") + sources("models/igs20_sep.atx"),
             start=start,
             end=start + HOUR,
             **settings,
         ).position_m
         for start in np.datetime64("2021-01-01") + np.arange(0, 24, 2) * HOUR
     ]
-    return _rms_mm(positions_m - np.mean(positions_m, axis=0))
+    return rms_mm(positions_m - np.mean(positions_m, axis=0))
 
 
 def five_baselines_s():
@@ -104,14 +104,14 @@ def five_baselines_s():
     return sum(european_baseline("BRUX", base).run_time_s for base in nearest("BRUX"))
 
 
-def _sources(pattern):
+def sources(pattern):
     paths = sorted(DATA.glob(pattern))
     if not paths:
         raise SystemExit(f"no {pattern} in {DATA}; set STRF_TEST_DATA")
     return [Source(path) for path in paths]
 
 
-def _rms_mm(errors_m):
+def rms_mm(errors_m):
     return 1e3 * float(np.sqrt(np.mean(np.sum(np.square(errors_m), axis=1))))
 
 

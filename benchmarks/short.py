@@ -34,9 +34,9 @@ def windows(minutes, first):
 
 def ours(station, truth_m, spans):
     """With corrections counted from the truth."""
-    items = accuracy._read(*accuracy.NETHERLANDS)
+    items = accuracy.read(*accuracy.NETHERLANDS)
     given = {name: tuple(xyz) for name, xyz in truth_m.items() if name != station}
-    runs = accuracy._stack(
+    runs = accuracy.stack(
         accuracy._solve(items, mobile=station, position=given, **span) for span in spans
     )
     axes = spherical_axes(truth_m[station])
@@ -52,19 +52,19 @@ def rtklib_mm(station, truth_m, spans):
     base = sorted(truth_m, key=lambda name: np.linalg.norm(truth_m[name] - truth_m[station]))[1]
     positions_m = [
         solve_baseline(
-            peer._sources(f"netherlands/obs/{station.lower()}*"),
-            peer._sources(f"netherlands/obs/{base.lower()}*"),
+            peer.sources(f"netherlands/obs/{station.lower()}*"),
+            peer.sources(f"netherlands/obs/{base.lower()}*"),
             truth_m[base],
-            peer._sources("netherlands/nav/*"),
+            peer.sources("netherlands/nav/*"),
             Notes(),
-            antex=peer._sources("models/igs05.atx") + peer._sources("models/igs20_sep.atx"),
+            antex=peer.sources("models/igs05.atx") + peer.sources("models/igs20_sep.atx"),
             ionosphere="estimated",
             **peer.BEST["netherlands"],
             **span,
         ).position_m
         for span in spans
     ]
-    return peer._rms_mm(positions_m - truth_m[station])
+    return peer.rms_mm(positions_m - truth_m[station])
 
 
 def main():

@@ -1,6 +1,5 @@
 """The result Dataset of a solution from RINEX."""
 
-import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
@@ -17,12 +16,9 @@ from strf_plugin.solution import diagnostics, roles
 from strf_plugin.solution.campaign import Campaign
 from strf_plugin.solution.link_constraints import link_variables
 from strf_plugin.solution.quality import judge
+from strf_plugin.solution.unseen_errors import unseen_covariance_m2
 from strf_plugin.solution.unused_data import report_unused
 from strf_plugin.wording import iso
-
-SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
-"""East, north and up: near-field multipath and the departure of one antenna from its type mean,
-which repeat every day and so leave no trace in the residuals."""
 
 
 def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
@@ -31,9 +27,7 @@ def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) ->
     member = network.members[mobile]
     station, given = campaign.stations[member.name], campaign.known.get(member.name)
     apriori = roles.apriori_of(member, station, given, campaign.datum, notes)
-    site_m2 = roles.local_covariance_m2(member, SITE_SIGMA_M)
-    site_m2 += roles.antenna_covariance_m2(network, member)
-    site_m2 += adjustment.ignored_orbit_sigma_m(member.name) ** 2 * np.eye(3)
+    site_m2 = unseen_covariance_m2(campaign, adjustment, [mobile])
 
     def result(position_m: Floats, covariance_m2: Floats) -> xr.Dataset:
         position_m = campaign.datum.to_result.apply(position_m)
