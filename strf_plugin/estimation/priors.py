@@ -127,9 +127,7 @@ def usual_conditions(network: Network, parameters: Parameters) -> Priors:
         near = parameters.ionosphere.index[0] >= 0
         offset_m = network.positions_m - network.positions_m[near].mean(axis=0)
         activity = max(float(np.sqrt(np.mean(slant.activity**2))), 1.0)
-        shape_m = activity * np.hstack(
-            [IONOSPHERE_SLOPE * offset_m, CURVED_SHARE * slant.usual_m[near]]
-        )
+        shape_m = activity * np.hstack([IONOSPHERE_SLOPE * offset_m, CURVED_SHARE * slant.usual_m])
         ionosphere_m2 = IONOSPHERE_COMMON_M**2 + shape_m @ shape_m.T
         ionosphere_m2 += IONOSPHERE_LOCAL_M**2 * np.eye(len(near))
         parts.append(_field(parameters.ionosphere, ionosphere_m2, np.inf, size))
