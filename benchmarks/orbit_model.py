@@ -21,7 +21,7 @@ GROUPS = {
 
 
 def main(data: Path) -> None:
-    print("| Day | Satellites | Passes | Broadcast | Smoothed | Left | RMS of p |")
+    print("| Day | Satellites | Arcs | Broadcast | Smoothed | Left | RMS of p |")
     print("|---|---|---|---|---|---|---|")
     for folder, day in DAYS.items():
         _, passes = compare_passes(*broadcast_and_final(data / folder), times(day, 23.8))
