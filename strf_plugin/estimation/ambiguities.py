@@ -1,190 +1,231 @@
-"""Integer ambiguities: the wide lane from the Melbourne-Wübbena means, then the narrow lane.
+"""Integer ambiguities: from the parameters of a front to cycles, and back as constraints.
 
-Only double differences are integers. In each front the best determined one is fixed, everything is
-conditioned on it, and so on while any is certain enough: bootstrapping, with partial fixing. The
-choice among all double differences of nearby stations takes the place of a decorrelation.
-GLONASS stays float, as its wavelengths and receiver biases differ from satellite to satellite.
-Whether an integer may be believed is the business of `ambiguity_validation`.
+Each arc has an ambiguity on its first band, and with two bands a wide lane. The wide lanes start
+from the Melbourne-Wübbena means, and where the secondary combination is used the phases measure
+them too. Both kinds go to `bootstrapping` in one joint distribution.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.linalg import block_diag, solve_triangular
 
-from strf_plugin.arrays import Flags, Floats, Integers, Table, distances_m, dot
-from strf_plugin.estimation import ambiguity_validation
+from strf_plugin.arrays import Flags, Floats, Integers, Table, dot
+from strf_plugin.estimation import ambiguity_validation as validation
 from strf_plugin.estimation.banded_solver import Front
+from strf_plugin.estimation.bootstrapping import ALREADY_FIXED_CYCLES, FIXED_CYCLES, Bootstrap
+from strf_plugin.estimation.double_differences import (
+    SIGNS,
+    bias_free,
+    double_differences,
+    variances,
+)
 from strf_plugin.estimation.priors import Priors
-from strf_plugin.estimation.sampling import Sample
 from strf_plugin.network.reduced_network import Network
-
-NEAREST_STATIONS = 5
-"""Each station is differenced with this many; longer baselines add nothing but work."""
-
-FEWEST_EPOCHS = 2
-"""An arc of one epoch cannot tell its integer from an outlier."""
 
 CONSTRAINT_M = 3e-5
 """Sigma of a fixed double difference: nothing beside the noise, yet safe for the factorisation."""
 
-ALREADY_FIXED_M = 10 * CONSTRAINT_M
-"""A double difference known this well follows from a chain of fixed ones."""
+CODE_BIAS_CYCLES = 0.05
+"""Of a Melbourne-Wübbena mean, however long: receivers filter each satellite's code differently."""
 
-SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
+PHASE_BIAS_CYCLES = 0.005
+"""Of a wide lane from the phases, for the 2 mm of antenna error and multipath that an arc keeps."""
 
 
 @dataclass(frozen=True)
 class Fixes(Table):
-    """Double differences of ambiguity parameters, with the values that integers give them."""
+    """Combinations of ambiguity parameters, with the values that integers give them."""
 
     columns: Integers
-    """(n, 4), to be combined by ``SIGNS``."""
+    """(n, 8) the primary and the secondary parameter of each of four arcs; -1 where unused."""
+    weights: Floats
     value_m: Floats
     innovation: Floats
     """How far the float value was from it, in its own sigmas."""
     is_primary: Flags
+    """Whether it completes a double difference, and is not its wide lane alone."""
 
     @classmethod
     def none(cls) -> "Fixes":
-        return cls(np.empty((0, 4), int), np.empty(0), np.empty(0), np.empty(0, bool))
+        empty = np.empty(0)
+        return cls(np.empty((0, 8), int), np.empty((0, 8)), empty, empty, np.empty(0, bool))
 
     def priors(self, size: int) -> Priors:
-        return Priors.of(self.columns, SIGNS / CONSTRAINT_M, self.value_m / CONSTRAINT_M, size)
-
-
-class Resolver:
-    def __init__(self, network: Network, sample: Sample) -> None:
-        self._arcs, self._index = network.arcs, sample.parameters.ambiguity
-        self._constellation = network.constellation
-        self._pairs = _single_differences(network, sample.cells.arc)
-        signals = self._arcs.station * (self._arcs.signals.max() + 1) + self._arcs.signals
-        self._receiver = signals
-        self._kind = np.unique(signals[self._pairs], axis=0, return_inverse=True)[1].ravel()
-
-    @property
-    def independent(self) -> int:
-        """How many independent double differences there are: loops of passes and receivers."""
-        used, size = np.unique(self._pairs), len(self._arcs)
-        passes = _components(self._pairs[:, 0], self._pairs[:, 1], size)
-        ends = np.unique(np.r_[passes[used], size + self._receiver[used]], return_inverse=True)[1]
-        nodes = int(ends.max(initial=-1)) + 1
-        parts = _components(ends[: len(used)], ends[len(used) :], nodes).max(initial=-1) + 1
-        return int(len(used) - nodes + parts)
-
-    def fix(self, front: Front) -> Fixes:
-        """Fix what can be fixed in ``front``, and condition it on that."""
-        arcs, wide_lane = self._candidates(front)
-        if not len(arcs):
-            return Fixes.none()
-        primary = self._lane(front, arcs, wide_lane, 0)
-        secondary = self._lane(front, arcs, wide_lane, 1) if self._constellation.is_dual else None
-        covariance = front.covariance[primary.slots[:, :, None], primary.slots[:, None, :]]
-        variance_m2 = covariance @ SIGNS @ SIGNS
-        conditioning, found = _Conditioning(front), [Fixes.none()]
-        while True:
-            cycles = (front.mean[primary.slots] @ SIGNS - primary.zero_m) / primary.step_m
-            integer = np.round(cycles)
-            sigma = np.sqrt(np.maximum(variance_m2, 0)) / primary.step_m
-            ready = ambiguity_validation.narrow_lane(cycles - integer, sigma)
-            ready &= variance_m2 > ALREADY_FIXED_M**2
-            if not ready.any():
-                break
-            best = int(np.argmin(np.where(ready, sigma, np.inf)))
-            for lane in filter(None, (primary, secondary)):
-                slots = lane.slots[best]
-                if slots.min() < 0:
-                    continue
-                value_m = lane.zero_m[best] + integer[best] * lane.step_m[best]
-                innovation, gain = conditioning.innovation(slots, value_m)
-                if lane is primary or ambiguity_validation.secondary(innovation):
-                    conditioning.apply(innovation, gain)
-                    variance_m2 -= (gain[primary.slots] @ SIGNS) ** 2
-                    row = front.parameters[slots], value_m, innovation, lane is primary
-                    found.append(Fixes(*(np.array([item]) for item in row)))
-        conditioning.finish()
-        return Fixes.join(found)
-
-    def _candidates(self, front: Front) -> tuple[Integers, Floats]:
-        """The arcs (n, 4) of the double differences whose wide lane is known, and that integer."""
-        index = self._index[self._pairs, 0]
-        alive = np.flatnonzero((front.slots(index) >= 0).all(axis=1))
-        one, other = np.nonzero(np.triu(self._kind[alive, None] == self._kind[alive], 1))
-        arcs = np.hstack([self._pairs[alive[one]], self._pairs[alive[other]]])
-        arcs = arcs[(arcs[:, 0] != arcs[:, 2]) & (arcs[:, 1] != arcs[:, 3])]
-        if not self._constellation.is_dual:
-            return arcs, np.zeros(len(arcs))
-        cycles = self._arcs.wide_lane_cycles[arcs] @ SIGNS
-        sigma = np.linalg.norm(self._arcs.wide_lane_sigma[arcs], axis=1)
-        known = ambiguity_validation.wide_lane(cycles - np.round(cycles), sigma)
-        return arcs[known], np.round(cycles[known])
-
-    def _lane(self, front: Front, arcs: Integers, wide_lane: Floats, kind: int) -> "_Lane":
-        constellation, satellite = self._constellation, self._arcs.satellite[arcs[:, 0]]
-        weights = (constellation.secondary if kind else constellation.primary)[satellite]
-        wavelength_m = constellation.wavelength_m[satellite]
-        level_m = self._arcs.secondary_level_m if kind else self._arcs.level_m
-        zero_m = -weights[:, -1] * wavelength_m[:, -1] * wide_lane - level_m[arcs] @ SIGNS
-        index = self._index[arcs, kind]
-        slots = np.where(index >= 0, front.slots(index), -1)
-        return _Lane(slots, zero_m, dot(weights, wavelength_m))
+        weights, right = self.weights / CONSTRAINT_M, self.value_m / CONSTRAINT_M
+        return Priors.of(self.columns, weights, right, size)
 
 
 @dataclass(frozen=True)
-class _Lane:
-    """A double difference of the parameters at ``slots`` is zero + N₁ × step."""
+class Lanes(Table):
+    """For each arc: primary parameter + level = first-band cycles × step + wide lane × wide step.
 
-    slots: Integers
-    zero_m: Floats
+    The phases give the wide lane as ``to_wide`` · (parameters + levels).
+    """
+
+    index: Integers
+    """(arc, 2) of the primary and the secondary parameter."""
+    level_m: Floats
+    """(arc, 2)"""
     step_m: Floats
+    wide_step_m: Floats
+    """Zero for an arc on one band."""
+    to_wide: Floats
+    """(arc, 2) in cycles per metre; zero without a secondary parameter."""
+
+    @classmethod
+    def of(cls, network: Network, index: Integers) -> "Lanes":
+        constellation, arcs = network.constellation, network.arcs
+        weights = np.stack([constellation.primary, constellation.secondary], axis=1)
+        steps_m = (weights * constellation.wavelength_m[:, None])[arcs.satellite]
+        step_m, wide_m = steps_m.sum(axis=2), -steps_m[:, :, 1:].sum(axis=2)
+        twice = (index[:, 1] >= 0) & (wide_m[:, 0] != 0)
+        to_wide = np.zeros(index.shape)
+        across_m = step_m[twice, ::-1] * [1, -1]
+        to_wide[twice] = across_m / dot(across_m, wide_m[twice])[:, None]
+        level_m = np.column_stack([arcs.level_m, np.where(twice, arcs.secondary_level_m, 0.0)])
+        return cls(index, level_m, step_m[:, 0], wide_m[:, 0], to_wide)
+
+    @property
+    def has_secondary(self) -> Flags:
+        return self.to_wide[:, 1] != 0
 
 
-class _Conditioning:
-    """Updates the mean of a front at once, and its covariance in one product at the end."""
+class Resolver:
+    """Takes the fronts in turn, and remembers the wide lanes from one to the next.
 
-    def __init__(self, front: Front) -> None:
-        self._front, self._count = front, 0
-        self._gains = np.empty_like(front.covariance)
+    ``pairs`` are the single differences, and arcs of one ``receiver`` share their phase bias.
+    """
 
-    def innovation(self, slots: Integers, value_m: float) -> tuple[float, Floats]:
-        gains = self._gains[: self._count]
-        column = SIGNS @ self._front.covariance[slots] - (gains[:, slots] @ SIGNS) @ gains
-        sigma_m = np.sqrt(max(column[slots] @ SIGNS, 0) + CONSTRAINT_M**2)
-        return (value_m - self._front.mean[slots] @ SIGNS) / sigma_m, column / sigma_m
+    def __init__(self, network: Network, lanes: Lanes, pairs: Integers, receiver: Integers) -> None:
+        self._arcs, self._lanes, self._pairs, self._receiver = network.arcs, lanes, pairs, receiver
+        self._wide = Front(0, np.empty(0, int), np.empty(0), np.empty((0, 0)))
+        self._tested = [(np.empty((0, 2), int), np.empty(0))]
 
-    def apply(self, innovation: float, gain: Floats) -> None:
-        self._front.mean[:] += innovation * gain
-        if self._count == len(self._gains):
-            self.finish()
-        self._gains[self._count] = gain
-        self._count += 1
+    @property
+    def misfitting_station(self) -> int | None:
+        """The one that fails the test of fit, over the fronts that were tested."""
+        stations, innovations = map(np.concatenate, zip(*self._tested, strict=True))
+        return validation.misfitting_station(stations, innovations)
 
-    def finish(self) -> None:
-        gains, self._count = self._gains[: self._count], 0
-        self._front.covariance[:] -= gains.T @ gains
+    def fix(self, front: Front, *, search: bool, test: bool = False) -> Fixes:
+        """Fix what can be fixed in ``front``, and condition it on that."""
+        alive = (front.slots(self._lanes.index[self._pairs, 0]) >= 0).all(axis=1)
+        quads = double_differences(self._pairs[alive], self._receiver)
+        if not len(quads):
+            return Fixes.none()
+        arcs = np.flatnonzero(np.bincount(self._pairs[alive].ravel()))
+        lanes, quads, size = self._lanes.take(arcs), np.searchsorted(arcs, quads), len(arcs)
+        self._carry_wide_lanes(arcs)
+        mean, covariance = self._joint(front, arcs, lanes)
+        # Most were fixed in the fronts before.
+        quads = quads[variances(covariance, quads) > ALREADY_FIXED_CYCLES**2]
+        if not len(quads):
+            return Fixes.none()
+
+        # The candidates are the first bands of all double differences, then their wide lanes.
+        dual = np.flatnonzero(lanes.wide_step_m[quads[:, 0]] != 0)
+        source = np.r_[np.arange(len(quads)), dual]
+        is_wide, wide_lane = np.arange(len(source)) >= len(quads), np.arange(len(source))
+        wide_lane[dual] = wide_lane[is_wide]
+        constrains = ~is_wide | lanes.has_secondary[quads[source]].all(axis=1)
+        contrast = np.where(
+            constrains, validation.LEAST_CONTRAST, validation.LEAST_CHECKED_CONTRAST
+        )
+        slots = quads[source] + size * is_wide[:, None]
+        bootstrap = Bootstrap(mean, covariance, slots, wide_lane, contrast)
+        arc_variance = np.repeat([(validation.ARC_ERROR_CYCLES / 2) ** 2, 0.0], size)
+        bootstrap.run(arc_variance if search else None)
+        if test:
+            tested, innovations = bootstrap.misfits()
+            self._tested.append((self._arcs.station[arcs[quads[source[tested], :2]]], innovations))
+
+        fixed, integers = np.array(bootstrap.fixed, int), np.round(bootstrap.cycles)
+        wide = fixed[is_wide[fixed]]
+        _condition(
+            self._wide, _rows(quads[source[wide]], SIGNS, size), integers[wide], FIXED_CYCLES
+        )
+        fixes = _constraints(
+            lanes,
+            quads[source[fixed]],
+            ~is_wide[fixed],
+            integers[np.column_stack([fixed, wide_lane[fixed]])],
+            np.array(bootstrap.innovations),
+        ).take(constrains[fixed])
+        design = _rows(_slots(front, fixes.columns), fixes.weights, len(front.mean))
+        _condition(front, design, fixes.value_m, CONSTRAINT_M)
+        return fixes
+
+    def _carry_wide_lanes(self, arcs: Integers) -> None:
+        """From the code, and conditioned on the wide lanes that were fixed in other fronts."""
+        before, own = self._wide, self._arcs.take(arcs)
+        mean = np.nan_to_num(own.wide_lane_cycles)
+        covariance = np.diag(np.nan_to_num(own.wide_lane_sigma) ** 2 + CODE_BIAS_CYCLES**2)
+        slots = before.slots(arcs)
+        kept, slots = np.flatnonzero(slots >= 0), slots[slots >= 0]
+        mean[kept] = before.mean[slots]
+        covariance[np.ix_(kept, kept)] = before.covariance[np.ix_(slots, slots)]
+        self._wide = Front(0, arcs, mean, covariance)
+
+    def _joint(self, front: Front, arcs: Integers, lanes: Lanes) -> tuple[Floats, Floats]:
+        """Mean and covariance of the first-band ambiguities and then the wide lanes, in cycles."""
+        size, secondary = len(arcs), _slots(front, lanes.index[:, 1])
+        twice = np.flatnonzero(lanes.has_secondary & (secondary >= 0))
+        slots = np.r_[front.slots(lanes.index[:, 0]), secondary[twice]]
+        level_m = np.r_[lanes.level_m[:, 0], lanes.level_m[twice, 1]]
+        mean = np.r_[self._wide.mean, front.mean[slots] + level_m]
+        covariance = block_diag(self._wide.covariance, front.covariance[np.ix_(slots, slots)])
+        if len(twice):
+            columns = np.column_stack([twice, size + twice, 2 * size + np.arange(len(twice))])
+            weights = np.column_stack([-np.ones(len(twice)), lanes.to_wide[twice]])
+            loops = bias_free(self._arcs.satellite[arcs[twice]], self._receiver[arcs[twice]])
+            differences = _rows(columns, weights, len(mean))
+            joint = Front(0, np.arange(len(mean)), mean, covariance)
+            _condition(joint, loops @ differences, np.zeros(len(loops)), PHASE_BIAS_CYCLES)
+        wide, primary = slice(size), slice(size, 2 * size)
+
+        def to_cycles(rows: Floats) -> Floats:
+            first = (rows[primary].T - rows[wide].T * lanes.wide_step_m) / lanes.step_m
+            return np.concatenate([first.T, rows[wide]])
+
+        return to_cycles(mean), to_cycles(to_cycles(covariance).T)
 
 
-def _single_differences(network: Network, sampled_arcs: Integers) -> Integers:
-    """(n, 2) arcs of one satellite at two nearby stations that overlap in time."""
-    arcs = network.arcs
-    in_step = np.array([member.out_of_step_s == 0 for member in network.members])
-    fixable = np.bincount(sampled_arcs, minlength=len(arcs)) >= FEWEST_EPOCHS
-    fixable &= arcs.whole_cycles & in_step[arcs.station]
-    fixable &= network.constellation.system[arcs.satellite] != "R"
-    distance_m = distances_m(network.positions_m) + 1
-    near = np.argsort(np.argsort(distance_m, axis=1), axis=1) <= NEAREST_STATIONS
-    near |= minimum_spanning_tree(distance_m).toarray() > 0
-    near = np.triu(near | near.T, 1)
-    pairs = [np.empty((0, 2), int)]
-    for satellite in np.unique(arcs.satellite[fixable]):
-        own = np.flatnonzero(fixable & (arcs.satellite == satellite))
-        begins_before_end = arcs.first[own, None] < arcs.last[own]
-        linked = near[np.ix_(arcs.station[own], arcs.station[own])]
-        pairs.append(own[np.argwhere(linked & begins_before_end & begins_before_end.T)])
-    return np.concatenate(pairs)
+def _constraints(
+    lanes: Lanes, quads: Integers, is_primary: Flags, integers: Floats, innovation: Floats
+) -> Fixes:
+    """``integers`` (n, 2) are those fixed, and those of their wide lanes."""
+    first = lanes.take(quads[:, 0])
+    wide_lane_m = 1 / np.maximum(np.linalg.norm(first.to_wide, axis=1), 1.0)
+    share = np.where(is_primary[:, None], [1.0, 0.0], first.to_wide * wide_lane_m[:, None])
+    weights = (SIGNS[:, None] * share[:, None]).reshape(-1, 8)
+    primary_m = integers[:, 0] * first.step_m + integers[:, 1] * first.wide_step_m
+    value_m = np.where(is_primary, primary_m, integers[:, 0] * wide_lane_m)
+    value_m -= dot(weights, lanes.level_m[quads].reshape(-1, 8))
+    columns = np.where(weights != 0, lanes.index[quads].reshape(-1, 8), -1)
+    return Fixes(columns, weights, value_m, innovation, is_primary)
 
 
-def _components(one: Integers, other: Integers, size: int) -> Integers:
-    graph = sparse.csr_array((np.ones(len(one)), (one, other)), shape=(size, size))
-    return connected_components(graph, directed=False)[1]
+def _slots(front: Front, index: Integers) -> Integers:
+    return np.where(index >= 0, front.slots(index), -1)
+
+
+def _rows(columns: Integers, weights: Floats, size: int) -> Floats:
+    """A dense design matrix; entries with column -1 are left out."""
+    design = np.zeros((len(columns), size + 1))
+    np.put_along_axis(design, columns, weights, axis=1)
+    return design[:, :size]
+
+
+def _condition(front: Front, design: Floats, value: Floats, sigma: float) -> None:
+    """On design · parameters = value ± sigma, in place."""
+    if not len(design):
+        return
+    used = np.flatnonzero(design.any(axis=0))
+    cross = design[:, used] @ front.covariance[used]
+    root = np.linalg.cholesky(cross @ design.T + sigma**2 * np.eye(len(design)))
+    right = np.column_stack([cross, value - design @ front.mean])
+    gains = solve_triangular(root, right, lower=True, check_finite=False)
+    gains, innovation = np.ascontiguousarray(gains[:, :-1]), gains[:, -1]
+    front.mean[:] += innovation @ gains
+    front.covariance[:] -= gains.T @ gains

@@ -2,24 +2,46 @@
 
 from strf_plugin.errors import Notes
 from strf_plugin.estimation import ambiguity_validation
-from strf_plugin.estimation.ambiguities import Fixes, Resolver
+from strf_plugin.estimation.ambiguities import Fixes, Lanes, Resolver
+from strf_plugin.estimation.double_differences import count_independent, single_differences
+from strf_plugin.estimation.phase_shifts import phase_groups
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.spherical import spherical_axes
 
-SECOND_PASS_S = 6 * 3600.0
-"""A pass of fixing goes back in time, so a second one lets early fixes help the late ambiguities.
-With more data than this the float solution is so good that it finds next to nothing."""
+SHORT_S = 6 * 3600.0
+"""Less data get a search, and a second pass: one goes back in time, so the second lets early fixes
+help the late ambiguities. With more, the float solution is so good that both add little."""
+
+WEAK_S = 1800.0
+"""In so little data, a wrong position with wrong integers can absorb phases that are not whole
+cycles. So each station's ambiguities must fit as a whole, the refused ones included."""
 
 
 def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
-    resolver = Resolver(adjustment.network, adjustment.sample)
-    adjustment.independent_ambiguities = resolver.independent
-    floating = adjustment.solution
-    for _ in range(2 if adjustment.network.seconds[-1] < SECOND_PASS_S else 1):
-        found = Fixes.join([resolver.fix(f) for f in adjustment.solution.factorisation.fronts()])
-        if not len(found):
+    network, floating = adjustment.network, adjustment.solution
+    lanes = Lanes.of(network, adjustment.sample.parameters.ambiguity)
+    pairs = single_differences(network, adjustment.sample.cells.arc)
+    receiver = phase_groups(network, lanes, pairs, floating.estimate, notes)
+    adjustment.independent_ambiguities = count_independent(pairs, receiver)
+    is_short, is_weak = network.seconds[-1] < SHORT_S, network.seconds[-1] <= WEAK_S
+    while True:
+        resolver = Resolver(network, lanes, pairs, receiver)
+        fronts = floating.factorisation.fronts()
+        found = Fixes.join([resolver.fix(f, search=is_short, test=is_weak) for f in fronts])
+        if (station := resolver.misfitting_station) is None:
             break
+        notes.warn(
+            f"The ambiguities of {network.names[station]} stay float: they do not fit whole "
+            "numbers. Multipath, or a quarter cycle between L2C and P(Y), can do that. A longer "
+            "occupation helps."
+        )
+        pairs = pairs[(network.arcs.station[pairs] != station).all(axis=1)]
+    if len(found):
         adjustment.constrain(found)
+    if len(found) and is_short:
+        fronts = adjustment.solution.factorisation.fronts()
+        if len(found := Fixes.join([resolver.fix(f, search=True) for f in fronts])):
+            adjustment.constrain(found)
     if not len(adjustment.fixes):
         return
     mobile = adjustment.settings.mobile

@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats
+from strf_plugin.arrays import Flags, Floats, Integers
+
+LEAST_CONTRAST = 22.0
+"""By which the chi-square of every other integer must exceed that of the one accepted. That is
+odds of 60,000, and of 1,000 if the sigmas are a quarter too small. It takes a sigma below 0.15
+cycle at a fraction of 0.25, and below 0.21 at none."""
+
+LEAST_CHECKED_CONTRAST = 12.5
+"""For a wide lane that only leads to the narrow lane. A wrong one moves a GPS narrow lane by half
+a cycle, so that test checks this one."""
 
 LARGEST_FRACTION = 0.25
-LARGEST_SIGMA = 0.15
-"""In cycles. At both limits, the nearest integer is 60,000 times likelier than the next."""
-
-LARGEST_WIDE_LANE_SIGMA = 0.2
-"""A wrong wide lane moves a GPS narrow lane by half a cycle, so that test checks this one."""
-
 LARGEST_INNOVATION = 4.0
-"""In sigmas. A value further than this from every integer is not an integer."""
+"""In cycles and in sigmas. A value further than either from every integer is not an integer."""
 
 ARC_ERROR_CYCLES = 0.04
 """Antenna and multipath errors that last for a whole arc, about 4 mm, which no sigma shows."""
@@ -23,19 +26,54 @@ LARGEST_SHIFT = 3.0
 LARGEST_MEAN_INNOVATION = 2.5
 """RMS, in sigmas. Beyond it the float values do not gather around integers as they should."""
 
+LARGEST_SEARCH_MISFIT = 2.0
+"""Chi-square for each combination. A search finds some vector near any float values, so its best
+one must fit better than integers that were certain one by one."""
 
-def wide_lane(fraction: Floats, sigma: Floats) -> Flags:
-    return (np.abs(fraction) < LARGEST_FRACTION) & (sigma < LARGEST_WIDE_LANE_SIGMA)
+CHANCE_SIGMAS = 3.5
+"""A chi-square exceeds its mean by this many of its sigmas a few times in a thousand."""
+
+TESTABLE_CYCLES = 0.15
+"""With a larger sigma, a float value is near some integer whatever it is."""
 
 
-def narrow_lane(fraction: Floats, sigma: Floats) -> Flags:
-    sigma = np.hypot(sigma, ARC_ERROR_CYCLES)
-    limit = np.minimum(LARGEST_INNOVATION * sigma, LARGEST_FRACTION)
-    return (np.abs(fraction) < limit) & (sigma < LARGEST_SIGMA)
+def is_certain(fraction: Floats, variance: Floats, contrast: Floats | float) -> Flags:
+    """Whether the nearest integer may be accepted, for each float value on its own."""
+    variance, size = variance + ARC_ERROR_CYCLES**2, np.abs(fraction)
+    near = (size < LARGEST_FRACTION) & (size**2 < LARGEST_INNOVATION**2 * variance)
+    return near & (1 - 2 * size > contrast * variance)
 
 
-def secondary(innovation: float) -> bool:
-    return abs(innovation) < LARGEST_INNOVATION
+def is_plausible(offset: Floats, variance: Floats) -> Flags:
+    """Whether float values may lie so far from their integers."""
+    return offset**2 < LARGEST_INNOVATION**2 * (variance + ARC_ERROR_CYCLES**2)
+
+
+def is_agreed(cycles: Floats, variance: Floats, misfit: Floats, combinations: int) -> Flags:
+    """Whether no rival of a search gives a double difference another integer than the best does.
+
+    ``cycles`` (rival, n) and ``variance`` (n,) are conditioned on the rivals, the best first. A
+    fit that is worse than expected shows optimistic sigmas, and they are scaled up by it.
+    """
+    factor = max(misfit[0] / max(combinations, 1), 1.0)
+    offset = np.abs(cycles - np.round(cycles[0]))
+    to_another = np.where(offset < 1, 1 - offset, np.abs(offset - np.round(offset)))
+    wider = variance + ARC_ERROR_CYCLES**2
+    contrast = (misfit[:, None] - misfit[0] + (to_another**2 - offset[0] ** 2) / wider).min(axis=0)
+    fits = is_certain(offset[0], variance, 0.0) & (factor < LARGEST_SEARCH_MISFIT)
+    return fits & (contrast > factor * LEAST_CONTRAST)
+
+
+def misfitting_station(stations: Integers, innovations: Floats) -> int | None:
+    """The one whose double differences fit integers worst, if that is beyond chance.
+
+    ``stations`` (n, 2) are those of each. Outliers are capped, so that one arc cannot decide.
+    """
+    squares = np.repeat(np.minimum(innovations**2, LARGEST_INNOVATION**2), 2)
+    count = np.bincount(stations.ravel(), minlength=1)
+    excess = np.bincount(stations.ravel(), squares, minlength=1) - count
+    allowed = np.maximum((LARGEST_SEARCH_MISFIT - 1) * count, CHANCE_SIGMAS * np.sqrt(2 * count))
+    return int(np.argmax(excess - allowed)) if (excess > allowed).any() else None
 
 
 def objection(shift_m: Floats, float_covariance_m2: Floats, innovations: Floats) -> str | None:

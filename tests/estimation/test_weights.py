@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from strf_plugin.estimation import ambiguity_validation, weights
+from strf_plugin.estimation import weights
 
 
 def test_variance_components_find_each_class_in_spite_of_outliers():
@@ -32,17 +32,3 @@ def test_persistence_of_a_markov_process_is_that_of_theory():
 def test_denser_sampling_of_the_same_hour_brings_no_more_weight():
     counts = [3600 / s / weights.usual_persistence(s, 3600 // s) for s in (1, 30)]
     assert counts[0] == pytest.approx(counts[1], rel=0.01)
-
-
-def test_an_integer_is_accepted_only_if_it_is_near_and_certain():
-    fraction, sigma = np.array([0.05, 0.3, 0.0, 0.22]), np.array([0.05, 0.1, 0.3, 0.01])
-    assert ambiguity_validation.narrow_lane(fraction, sigma).tolist() == [True, False, False, False]
-
-
-def test_a_fixed_solution_that_leaves_the_float_one_is_refused():
-    covariance, usual = 1e-4 * np.eye(3), np.ones(20)
-    assert ambiguity_validation.objection(np.array([0.02, 0, 0]), covariance, usual) is None
-    assert "3.5 of its sigmas" in ambiguity_validation.objection(
-        np.array([0, 0.035, 0]), covariance, usual
-    )
-    assert "whole numbers" in ambiguity_validation.objection(np.zeros(3), covariance, 3 * usual)

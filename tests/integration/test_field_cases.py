@@ -24,6 +24,7 @@ CASES = (
     "rounded-time-tags",
     "roaming-rover",
     "etrs89-fiducials",
+    "quarter-cycle",
 )
 
 
