@@ -100,7 +100,7 @@ class Resolver:
     def __init__(self, network: Network, lanes: Lanes, pairs: Integers, receiver: Integers) -> None:
         self._arcs, self._lanes, self._pairs, self._receiver = network.arcs, lanes, pairs, receiver
         self._wide = Front(0, np.empty(0, int), np.empty(0), np.empty((0, 0)))
-        self._tested = [(np.empty((0, 2), int), np.empty(0))]
+        self._tested: list[tuple[Integers, Floats]] = [(np.empty((0, 2), int), np.empty(0))]
 
     @property
     def misfitting_station(self) -> int | None:
