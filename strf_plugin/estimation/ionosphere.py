@@ -9,8 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, distances_m, row_medians
-from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor, usual_persistence
+from strf_plugin.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    distances_m,
+    group_medians,
+    robust_sigma,
+    row_medians,
+)
+from strf_plugin.estimation.weights import (
+    CARRIER_NOISE_M,
+    Weights,
+    elevation_factor,
+    usual_persistence,
+)
 from strf_plugin.network.reduced_network import Cells, Network
 
 SHELL_RATIO = 6371 / (6371 + 350)
@@ -35,6 +48,9 @@ NOISE_SHARE = 0.5
 LARGEST_CHANGE_SIGMAS, PASSES = 4.0, 6
 """A larger change counts as this large, as it may be a slip. Each pass raises that limit."""
 
+UNFITTED_SHARE = 0.5
+"""Of a change of the ionosphere, what the position and the troposphere leave in the residuals."""
+
 
 @dataclass(frozen=True)
 class Ionosphere:
@@ -44,6 +60,9 @@ class Ionosphere:
     """(epoch,) their size over that of a usual day."""
     persistence: float
     """By how much more than the phases' own errors it resists averaging, as a variance."""
+    span_s: float
+    is_measured: bool
+    """Whether ``activity`` comes from two frequencies, and is not just that of a usual day."""
 
     @classmethod
     def of(cls, network: Network, cells: Cells, near: Flags) -> "Ionosphere":
@@ -55,16 +74,45 @@ class Ionosphere:
         usual_m[near] = (modes * np.sqrt(np.maximum(powers_m2, 0)))[:, 1:]
         seconds = network.seconds[np.unique(cells.epoch)]
         if len(seconds) < 2:
-            return cls(usual_m, np.ones(len(network.time)), 1.0)
+            return cls(usual_m, np.ones(len(network.time)), 1.0, 0.0, False)
         interval_s = float(np.median(np.diff(seconds)))
         own = min(1 / np.tanh(interval_s / (2 * MEMORY_S)), len(seconds))
         persistence = max(own / usual_persistence(interval_s, len(seconds)), 1.0)
-        return cls(usual_m, _activity(network, cells, near), float(persistence))
+        dual = cells.take(near[cells.station] & np.isfinite(cells.secondary_m))
+        is_measured = min(len(np.unique(dual.epoch)), len(np.unique(dual.station))) > 1
+        activity = _activity(network, dual) if is_measured else np.ones(len(network.time))
+        return cls(usual_m, activity, float(persistence), float(np.ptp(seconds)), is_measured)
 
     def modes_m(self, cells: Cells, factor: Floats) -> Floats:
         """(n, mode) for rows that hold ``factor`` times the vertical delay on L1."""
         size = factor * self.activity[cells.epoch] * np.sqrt(self.persistence)
         return (self.usual_m[cells.station] * size[:, None]).astype(np.float32)
+
+    def rescale(
+        self, before: Weights, standardised: Floats, redundancy: Floats, arc: Integers
+    ) -> float:
+        """The factor on the prior that residuals call for. A measured activity is never lowered."""
+        known, scale = np.isfinite(standardised), before.ionosphere
+        if not known.any():
+            return scale
+        values, noise = standardised[known], redundancy[known]
+        if self.is_measured:
+            return scale * max(robust_sigma(values), 1.0)
+        # The mean of an arc shows only the pull of its code. Its epochs lie a third of it apart.
+        values = values - group_medians(arc[known], values, int(arc.max()) + 1)[arc[known]]
+        seen = UNFITTED_SHARE * _decorrelation(np.array(self.span_s / 3)) / self.persistence
+        signal = np.maximum(seen * (1 - noise), 1e-9)
+        weight = (signal / (signal + noise)) ** 2 / before.persistence
+        # A median, as the residuals of the lowest satellites hold troposphere too.
+        ratio = (robust_sigma(values) ** 2 - np.median(noise)) / signal
+        total = scale**2 * weight @ ratio + USUAL_CHANGES
+        return float(np.sqrt(max(total / (weight.sum() + USUAL_CHANGES), QUIETEST**2)))
+
+
+def _decorrelation(lag_s: Floats) -> Floats:
+    """One minus the correlation in time."""
+    lag = (lag_s / MEMORY_S) ** TURBULENCE_POWER
+    return lag / (1 + lag)
 
 
 def slant_factor(sine: Floats) -> Floats:
@@ -75,12 +123,8 @@ def _difference_variance_m2(apart_m: Floats) -> Floats:
     return USUAL_M**2 * (apart_m / USUAL_AT_M) ** TURBULENCE_POWER
 
 
-def _activity(network: Network, cells: Cells, near: Flags) -> Floats:
+def _activity(network: Network, cells: Cells) -> Floats:
     """A variance component from the geometry-free phase, which no position or integer affects."""
-    cells = cells.take(near[cells.station] & np.isfinite(cells.secondary_m))
-    seconds = network.seconds[np.unique(cells.epoch)]
-    if len(seconds) < 2 or len(np.unique(cells.station)) < 2:
-        return np.ones(len(network.time))
     epochs, change_m2, usual_m2, noise_m2 = _changes(network, cells)
     seconds = network.seconds[epochs]
     first = np.searchsorted(seconds, network.seconds - AROUND_S)
@@ -127,8 +171,8 @@ def _changes(network: Network, cells: Cells) -> tuple[Integers, Floats, Floats, 
     step_m = np.where(arc[1:] == arc[:-1], np.diff(delay_m, axis=0), np.nan)
     change_m = step_m[:, one] - step_m[:, other]
     change_m -= row_medians(change_m)[..., None]  # The receivers' own delays drift.
-    lag = (np.diff(network.seconds[epochs]) / MEMORY_S) ** TURBULENCE_POWER
-    usual_m2 = np.outer(2 * lag / (1 + lag), _difference_variance_m2(apart_m[one, other] + 1))
+    changed = 2 * _decorrelation(np.diff(network.seconds[epochs]))
+    usual_m2 = np.outer(changed, _difference_variance_m2(apart_m[one, other] + 1))
     place = time, pair, _ = np.nonzero(np.isfinite(change_m))
     slant = slant[1:, one][place]
     noise_m2 = 4 * (noise_m[1:, one][place] / slant) ** 2

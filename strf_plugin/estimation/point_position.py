@@ -22,6 +22,7 @@ def point_position(network: Network, station: int) -> tuple[Floats, Floats]:
     cells = network.cells.take(
         (network.cells.station == station) & np.isfinite(network.cells.code_m)
     )
+    cells = cells.take(network.constellation.enough_main(cells.satellite))
     system = system_index(network)[cells.satellite]
     clock = np.unique(system * len(network.time) + cells.epoch, return_inverse=True)[1]
     clocks = int(clock.max(initial=-1)) + 1

@@ -65,8 +65,9 @@ CODE_FLOOR_M = {"G": 0.3, "E": 0.3, "J": 0.3, "C": 0.7, "R": 1.5}
 """The part of the ionosphere-free code error that is constant over an arc: receivers filter each
 satellite's signal a little differently, and GLONASS channels much so."""
 
-SINGLE_FREQUENCY_FLOOR_M = 1.5
-"""On one frequency, code minus phase also holds twice the ionosphere."""
+SINGLE_FREQUENCY_FLOOR_M, SINGLE_FREQUENCY_SLOPE = 1.5, 1e-5
+"""On one frequency, code minus phase also holds twice the ionosphere. Its means over two arcs
+differ by the first if they are an hour apart, and by the second for each metre between them."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class Fiducial:
     covariance_m2: Floats
 
 
-def usual_conditions(network: Network, parameters: Parameters) -> Priors:
+def usual_conditions(network: Network, parameters: Parameters, ionosphere: float = 1.0) -> Priors:
     """Weather, ionosphere, loading and orbit frames: priors that a day or a place may break."""
     size = parameters.count
     height_m = geodetic(network.positions_m)[2]
@@ -126,7 +127,7 @@ def usual_conditions(network: Network, parameters: Parameters) -> Priors:
     if parameters.ionosphere is not None and (slant := parameters.slant_ionosphere) is not None:
         near = parameters.ionosphere.index[0] >= 0
         offset_m = network.positions_m - network.positions_m[near].mean(axis=0)
-        activity = max(float(np.sqrt(np.mean(slant.activity**2))), 1.0)
+        activity = max(ionosphere * float(np.sqrt(np.mean(slant.activity**2))), 1.0)
         shape_m = activity * np.hstack([IONOSPHERE_SLOPE * offset_m, CURVED_SHARE * slant.usual_m])
         ionosphere_m2 = IONOSPHERE_COMMON_M**2 + shape_m @ shape_m.T
         ionosphere_m2 += IONOSPHERE_LOCAL_M**2 * np.eye(len(near))
@@ -156,9 +157,12 @@ def code_levels(network: Network, parameters: Parameters) -> Priors:
     arcs, constellation = network.arcs.take(used), network.constellation
     system = constellation.system[arcs.satellite]
     floor_m = np.array([CODE_FLOOR_M[letter] for letter in system])
-    floor_m = np.maximum(
-        floor_m, SINGLE_FREQUENCY_FLOOR_M * constellation.is_single[arcs.satellite]
-    )
+    if (single := constellation.is_single[arcs.satellite]).any():
+        extent_m = distances_m(network.positions_m[np.unique(arcs.station[single])]).max()
+        ionosphere_m = SINGLE_FREQUENCY_FLOOR_M * min(network.seconds[-1] / HOUR_S, 1)
+        floor_m = np.hypot(
+            floor_m, single * np.hypot(ionosphere_m, SINGLE_FREQUENCY_SLOPE * extent_m)
+        )
     columns = np.column_stack(
         [
             parameters.ambiguity[used, 0],

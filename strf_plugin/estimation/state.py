@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, distances_m, robust_sigma
+from strf_plugin.arrays import Flags, Floats, Integers, distances_m, robust_sigma, run_starts
 from strf_plugin.estimation import faults, priors, weights
 from strf_plugin.estimation.ambiguities import Fixes
 from strf_plugin.estimation.normal_equations import Solution, System
@@ -20,6 +20,9 @@ LEAST_FREEDOM = 0.1
 
 IONOSPHERIC_REDUNDANCY = 0.25
 """Of two stations each keeps half of its noise, and half of that if the ionosphere is as large."""
+
+MOST_RESCALINGS, SETTLED_SCALE = 4, 0.15
+"""The ionosphere's scale is known no better than to this share of itself."""
 
 
 @dataclass(frozen=True)
@@ -152,12 +155,27 @@ class Adjustment:
         )
 
     def reweight(self) -> None:
+        # A prior that is far off shapes the residuals, so its scale takes some steps to settle.
+        for _ in range(MOST_RESCALINGS):
+            before = self.weights.ionosphere
+            self._reweight()
+            if abs(np.log(self.weights.ionosphere / before)) < SETTLED_SCALE:
+                return
+            self.solve()
+
+    def _reweight(self) -> None:
         noise, rows, standardised = self.noise, self.sample.equations, self.standardised
         # Residuals that are mostly ionosphere tell of its prior, and not of the noise.
         ionospheric = self.solution.redundancy < IONOSPHERIC_REDUNDANCY
         ionospheric &= self.ionosphere_sigma_m(noise) > self.sigma_m(noise)
-        widening = weights.widening(standardised[ionospheric] / np.sqrt(self._freedom()))
-        standardised[ionospheric] /= widening
+        before = ionosphere = self.weights.ionosphere
+        if (slant := self.sample.parameters.slant_ionosphere) is not None:
+            own = np.where(ionospheric, standardised, np.nan) / np.sqrt(self._freedom())
+            ionosphere = slant.rescale(self.weights, own, self.solution.redundancy, noise.arc)
+            standardised[ionospheric] *= before / ionosphere
+            self._conditions = priors.usual_conditions(
+                self.network, self.sample.parameters, ionosphere
+            )
         phases = np.where(noise.is_phase & ~ionospheric, standardised, np.nan)
         scale = weights.rescale(phases, noise.row_class, self.weights.scale, self._freedom())
         standardised *= np.where(
@@ -174,7 +192,7 @@ class Adjustment:
             scale,
             weights.robust_weights(standardised),
             persistence,
-            self.weights.ionosphere * widening,
+            ionosphere,
         )
         conditions = self._conditions.residuals(self.solution.estimate)
         self._condition_weights = weights.yielding_weights(conditions)
@@ -187,6 +205,11 @@ class Adjustment:
         sample, stations = self.sample, len(self.network.members)
         linked = self.settings.links.share.sum() if self.settings.links else 0.0
         clocks = max(len(sample.epochs) * (stations - 1) - linked, 0.0)
-        ambiguities = np.count_nonzero(sample.parameters.ambiguity[:, 0] >= 0) * (1 - 1 / stations)
-        redundancy = self.solution.redundancy[sample.equations.kind == PRIMARY].sum()
+        rows, constellation = sample.equations, self.network.constellation
+        index = sample.parameters.ambiguity[~constellation.is_extra[self.network.arcs.satellite], 0]
+        ambiguities = np.count_nonzero(index >= 0) * (1 - 1 / stations)
+        main = (rows.kind == PRIMARY) & ~constellation.is_extra[rows.satellite]
+        redundancy = self.solution.redundancy[main].sum()
+        if not constellation.is_dual:  # What the ionosphere takes is still checked, by its prior.
+            redundancy = np.count_nonzero(~run_starts(rows.epoch[main], rows.satellite[main]))
         return float(np.clip(1 - (clocks + ambiguities) / max(redundancy, 1.0), LEAST_FREEDOM, 1.0))

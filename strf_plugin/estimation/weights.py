@@ -9,7 +9,6 @@ from strf_plugin.arrays import (
     Floats,
     Integers,
     group_medians,
-    robust_sigma,
     run_starts,
 )
 
@@ -65,7 +64,7 @@ class Weights:
     persistence: float
     """By how much correlation in time raises the variance of a mean of many epochs."""
     ionosphere: float = 1.0
-    """By how much the residuals have widened the prior of the slant ionosphere."""
+    """By how much the residuals have scaled the prior of the slant ionosphere."""
 
 
 def elevation_factor(sine: Floats) -> Floats:
@@ -87,12 +86,6 @@ def standardise(
     """
     least = LEAST_REDUNDANCY / (1 + (ionosphere_m / sigma_m) ** 2)
     return residual_m / (sigma_m * np.sqrt(np.where(redundancy > least, redundancy, np.nan)))
-
-
-def widening(standardised: Floats) -> float:
-    """By how much a prior must widen to explain these residuals; it never narrows."""
-    known = standardised[np.isfinite(standardised)]
-    return max(robust_sigma(known), 1.0) if len(known) else 1.0
 
 
 def rescale(standardised: Floats, row_class: Integers, scale: Floats, freedom: float) -> Floats:

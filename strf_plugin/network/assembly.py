@@ -1,6 +1,6 @@
 """The reduction of a whole network, step by step: from observations to observed minus computed."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.common_view import Selection, select
 from strf_plugin.network.observed_minus_computed import Misclosures, reduce_station
 from strf_plugin.network.phase_arcs import Arcs
-from strf_plugin.network.reduced_network import NEIGHBOUR_M, Member, Network
+from strf_plugin.network.reduced_network import MOST_NEAR, NEAR_M, Member, Network, near_stations
 from strf_plugin.network.satellite_antennas import (
     Satellites,
     expected_offsets,
@@ -29,7 +29,6 @@ from strf_plugin.network.station_equations import (
     join_cells,
     static_rows,
 )
-from strf_plugin.network.stations.observables import Track
 from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.error_model import OrbitArcs
 from strf_plugin.threads import thread_map
@@ -48,6 +47,31 @@ class Request:
     mask_deg: float
     model_orbits: bool
     orbit_sigma_m: float | None
+    extra_bands: bool = True
+
+
+@dataclass(frozen=True)
+class _Located:
+    """The stations that remain, each with its track in ``selection`` and its code position."""
+
+    request: Request
+    selection: Selection
+    orbits: OrbitArcs | None
+    satellites: Satellites
+    code_m: dict[str, Floats]
+
+    def drop(self, name: str, reason: str, notes: Notes) -> None:
+        if name in self.request.mobiles:
+            raise SolutionError(f"{name} cannot be solved: {reason}.")
+        notes.warn(f"{name} is left out: {reason}.")
+        del self.selection.tracks[name]
+        if len(self.selection.tracks) < 2:
+            raise SolutionError(f"No usable fiducial: the last one, {name}, fails as {reason}.")
+
+    @property
+    def start_m(self) -> dict[str, Floats]:
+        known_m = self.request.known_m
+        return {name: _start_m(known_m.get(name), code_m) for name, code_m in self.code_m.items()}
 
 
 def reduce_network(
@@ -60,27 +84,25 @@ def reduce_network(
 def _reduce(
     stations: Mapping[str, Station], products: Products, request: Request, notes: Notes
 ) -> Network:
-    def drop(name: str, reason: str) -> None:
-        if name in request.mobiles:
-            raise SolutionError(f"{name} cannot be solved: {reason}.")
-        notes.warn(f"{name} is left out: {reason}.")
-        del tracks[name]
-        if len(tracks) < 2:
-            raise SolutionError(f"No usable fiducial: the last one, {name}, fails as {reason}.")
-
     require_within_limits(stations)
-    selection = select(stations, request.mobiles, request.systems, products.ephemerides, notes)
-    time, constellation = selection.epochs.time, selection.constellation
-    orbits, satellites = _orbits(selection, products, request, notes)
+    own_notes = Notes()
+    try:
+        located = _locate(stations, products, request, (), own_notes)
+        # Only now are the distances known. Far stations never pay for extra bands.
+        known_m = {name: m for name, m in request.known_m.items() if name in stations}
+        near = _near(known_m | located.start_m, request.mobiles)
+        if request.extra_bands and located.selection.has_unused_bands(near):
+            del located
+            located = _locate(stations, products, request, near, own_notes := Notes())
+    finally:
+        notes.extend(own_notes)
+    selection, orbits, satellites = located.selection, located.orbits, located.satellites
+    time, constellation, tracks = selection.epochs.time, selection.constellation, selection.tracks
     if products.polar_motion_rad is None and orbits is not None:
         products = replace(products, polar_motion_rad=orbits.polar_motion_rad)
-    tracks = selection.within(satellites.row.T >= 0)
-    selection = replace(selection, tracks=tracks)  # The uncut ones would stay in memory.
-
-    code_m = _code_positions(tracks, selection, satellites, drop, notes)
-    start_m = {name: _start_m(request.known_m.get(name), code_m[name]) for name in tracks}
+    code_m, start_m = located.code_m, located.start_m
     if not constellation.is_dual:
-        _drop_distant(start_m, request.mobiles, drop)
+        _drop_distant(located, notes)
     positions_m = np.array([start_m[name] for name in tracks])
     sites = describe_sites(
         tracks, positions_m, request.mobiles, time, constellation, products, notes
@@ -97,7 +119,7 @@ def _reduce(
     found = find_breaks(
         [rows for rows, _ in reduced.values()],
         seconds,
-        len(constellation.names),
+        constellation,
         distances_m(positions_m),
     )
     members, clocks_m, cells, arcs = list[Member](), [], [], list[Arcs]()
@@ -108,7 +130,8 @@ def _reduce(
         rows = reduced[name][0]
         static_of[name] = static_rows(name, rows, breaks_of[name], time, notes)
         if not len(static_of[name]):
-            drop(name, MOVES if len(rows) else "it sees no common satellite above the mask")
+            reason = MOVES if len(rows) else "it sees no common satellite above the mask"
+            located.drop(name, reason, notes)
     for name in tracks:
         (rows, clock_m), breaks, static = reduced.pop(name), breaks_of[name], static_of.pop(name)
         member = describe_member(
@@ -135,7 +158,9 @@ def _reduce(
 def _orbits(
     selection: Selection, products: Products, request: Request, notes: Notes
 ) -> tuple[OrbitArcs | None, Satellites]:
-    time, constellation, needed = selection.epochs.time, selection.constellation, selection.shared
+    first, satellite = np.unique(selection.constellation.first_column, return_inverse=True)
+    time, constellation = selection.epochs.time, selection.constellation.take(first)
+    needed = np.logical_or.reduceat(selection.shared, first, axis=1)
     ephemerides, names = products.ephemerides, constellation.names
     calibrations = satellite_calibrations(
         constellation, time, needed, ephemerides, products.antennas, notes
@@ -153,28 +178,35 @@ def _orbits(
             offsets=offsets,
         )
     states = (orbits or ephemerides).states(time, names, needed)
-    return orbits, place_satellites(constellation, time, states, ephemerides, calibrations, offsets)
+    placed = place_satellites(constellation, time, states, ephemerides, calibrations, offsets)
+    by_column = tuple(calibrations[s] for s in satellite)
+    return orbits, replace(placed, row=placed.row[satellite], calibrations=by_column)
 
 
-def _code_positions(
-    tracks: dict[str, Track],
-    selection: Selection,
-    satellites: Satellites,
-    drop: Callable[[str, str], None],
+def _locate(
+    stations: Mapping[str, Station],
+    products: Products,
+    request: Request,
+    near: Collection[str],
     notes: Notes,
-) -> dict[str, Floats]:
-    """Each marker's position; ``tracks`` are cut to the place where they have most epochs."""
-    epochs, constellation = selection.epochs, selection.constellation
-    positions_m = {}
+) -> _Located:
+    """Tracks are cut to the place where they have most epochs."""
+    selection = select(
+        stations, request.mobiles, request.systems, products.ephemerides, near, notes
+    )
+    orbits, satellites = _orbits(selection, products, request, notes)
+    tracks = selection.within(satellites.row.T >= 0)
+    selection = replace(selection, tracks=tracks)  # The uncut ones would stay in memory.
+    located, epochs = _Located(request, selection, orbits, satellites, {}), selection.epochs
     for name, track in list(tracks.items()):
-        check = CodeCheck(epochs.index[name], epochs.time, constellation, satellites)
+        check = CodeCheck(epochs.index[name], epochs.time, selection.constellation, satellites)
         try:
             if not len(track.observations):
                 raise Unusable(_why_nothing_is_shared(name, selection))
-            tracks[name], positions_m[name] = check.locate(track, notes)
+            tracks[name], located.code_m[name] = check.locate(track, notes)
         except Unusable as reason:
-            drop(name, str(reason))
-    return positions_m
+            located.drop(name, str(reason), notes)
+    return located
 
 
 def _why_nothing_is_shared(name: str, selection: Selection) -> str:
@@ -194,18 +226,21 @@ def _start_m(known_m: Floats | None, code_m: Floats) -> Floats:
     return known_m if known_m is not None and trusted else code_m
 
 
-def _drop_distant(
-    positions_m: Mapping[str, Floats], mobiles: Collection[str], drop: Callable[[str, str], None]
-) -> None:
-    for name, position_m in positions_m.items():
+def _near(positions_m: Mapping[str, Floats], mobiles: Collection[str]) -> list[str]:
+    centres = [r for r, name in enumerate(positions_m) if name in (mobiles or positions_m)]
+    near = near_stations(np.array(list(positions_m.values())), centres)
+    return [name for name, is_near in zip(positions_m, near, strict=True) if is_near]
+
+
+def _drop_distant(located: _Located, notes: Notes) -> None:
+    positions_m, mobiles = located.start_m, located.request.mobiles
+    kept = {*_near(positions_m, mobiles), *mobiles}
+    for name in [name for name in positions_m if name not in kept]:
         others = [other for other in mobiles or positions_m if other != name]
-        apart_m = min((np.linalg.norm(positions_m[o] - position_m) for o in others), default=0.0)
-        if name not in mobiles and apart_m > NEIGHBOUR_M:
-            drop(
-                name,
-                f"it is {apart_m / 1e3:.0f} km away, and one frequency serves only up to "
-                f"{NEIGHBOUR_M / 1e3:.0f} km",
-            )
+        apart_m = min(np.linalg.norm(positions_m[other] - positions_m[name]) for other in others)
+        reach = f"up to {NEAR_M / 1e3:.0f} km" if apart_m >= NEAR_M else f"the {MOST_NEAR} nearest"
+        reason = f"it is {apart_m / 1e3:.0f} km away, and one frequency serves only {reach}"
+        located.drop(name, reason, notes)
 
 
 def _with_steered_clock(member: Member, is_mobile: bool, notes: Notes) -> Member:

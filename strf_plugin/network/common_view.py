@@ -10,15 +10,12 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.network.epochs import CommonEpochs, match_epochs
 from strf_plugin.network.screening.clock_jumps import repair_phase_jumps
 from strf_plugin.network.size_limit import require_memory
-from strf_plugin.network.stations import signals
+from strf_plugin.network.stations import bands, signals
 from strf_plugin.network.stations.observables import Constellation, Track, splice
 from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.threads import thread_map
 from strf_plugin.wording import describe_span
-
-DUAL_SHARE = 0.25
-"""A station with two frequencies on fewer of its satellites counts as single-frequency."""
 
 LOST_SHARE = 0.05
 """Losing more than this of all observations for want of one system's orbits deserves a warning."""
@@ -34,6 +31,11 @@ class Selection:
     tracks: dict[str, Track]
     shared: Flags
     """(epoch, satellite) observed by two stations or more, and with an orbit."""
+    tracked: bands.Tracked
+
+    def has_unused_bands(self, near: Collection[str]) -> bool:
+        main = dict(zip(self.constellation.names, self.constellation.bands, strict=True))
+        return bool(bands.extra_bands(self.tracked, main, near))
 
     def within(self, usable: Flags) -> dict[str, Track]:
         """The tracks at the common epochs, where ``usable`` (epoch, satellite) holds."""
@@ -50,22 +52,29 @@ def select(
     mobiles: Collection[str],
     systems: str,
     ephemerides: Ephemerides,
+    near: Collection[str],
     notes: Notes,
 ) -> Selection:
+    """Only the ``near`` stations get extra bands."""
     stations, coverage = _survey(stations, mobiles, systems, notes)
-    constellation = _constellation(stations, coverage, mobiles, systems, ephemerides, notes)
-    bands = dict(zip(constellation.names, constellation.bands, strict=True))
+    tracked = bands.list_tracked(coverage)
+    constellation = _constellation(stations, tracked, mobiles, systems, ephemerides, near, notes)
+    columns = list(zip(constellation.names, constellation.bands, strict=True))
     modes = signals.count_modes(coverage)
 
     def track(name: str, own_notes: Notes) -> Track:
-        choices = [signals.choose_signals(part, bands, modes) for part in coverage[name]]
+        wanted = ~constellation.is_extra | (name in near)
+        choices = [
+            {s: one for s, one in signals.choose_signals(part, columns, modes).items() if wanted[s]}
+            for part in coverage[name]
+        ]
         spliced = splice(stations[name], choices, constellation, own_notes)
         return repair_phase_jumps(spliced, own_notes)
 
     tracks = dict(zip(stations, thread_map(track, stations, notes), strict=True))
     require_memory(sum(len(one.observations) for one in tracks.values()))
     epochs = match_epochs({name: track.time for name, track in tracks.items()}, notes)
-    count = np.zeros((len(epochs.time) + 1, len(bands)), np.int16)
+    count = np.zeros((len(epochs.time) + 1, len(columns)), np.int16)
     for name, one in tracks.items():
         count[epochs.index[name][one.observations.epoch], one.observations.satellite] += 1
     shared = count[:-1] > 1
@@ -76,7 +85,7 @@ def select(
             "systems."
         )
     usable = _with_orbits(shared, epochs, constellation, ephemerides, notes)
-    return Selection(constellation, epochs, tracks, usable)
+    return Selection(constellation, epochs, tracks, usable, tracked)
 
 
 def _survey(
@@ -101,35 +110,42 @@ def _survey(
 
 def _constellation(
     stations: Mapping[str, Station],
-    coverage: Mapping[str, list[signals.Coverage]],
+    tracked: bands.Tracked,
     mobiles: Collection[str],
     systems: str,
     ephemerides: Ephemerides,
+    near: Collection[str],
     notes: Notes,
 ) -> Constellation:
-    dual = {n for n, parts in coverage.items() if signals.dual_frequency_share(parts) > DUAL_SHARE}
+    dual = {name for name in stations if bands.has_pairs(tracked, name)}
     is_dual = dual >= set(mobiles) and len(dual) > max(len(mobiles), 1)
-    bands = signals.choose_bands(coverage, mobiles, 2 if is_dual else 1)
+    if is_dual:
+        sharing = {name for name in mobiles or dual if bands.shares_pairs(tracked, mobiles, name)}
+        is_dual = sharing >= set(mobiles) and bool(sharing)
+    main = bands.main_bands(tracked, mobiles, 2 if is_dual else 1)
     channels = {sv: k for one in stations.values() for sv, k in one.glonass_channels.items()}
     channels |= ephemerides.glonass_channels
-    if unknown := [sv for sv in bands if sv[0] == "R" and sv not in channels]:
+    if unknown := [sv for sv in main if sv[0] == "R" and sv not in channels]:
         report = notes.warn if set(unknown) & set(ephemerides.satellites) else notes.remark
         report(
             f"The frequency channels of {' '.join(unknown)} are in no header and no navigation "
             "file, so these satellites are left out."
         )
-    bands = {sv: pair for sv, pair in bands.items() if sv not in unknown}
-    if not bands:
+    tracked = {sv: held for sv, held in tracked.items() if sv[0] != "R" or sv in channels}
+    if not (main := {sv: pair for sv, pair in main.items() if sv in tracked}):
         raise SolutionError(
             f"No two of {', '.join(stations)} have code and carrier phase of the same satellite "
             f"of the systems {systems}. Check --systems, and that the files hold carrier phase."
         )
     if not is_dual:
+        single = sorted(set(stations) - dual)
         notes.warn(
-            f"{', '.join(sorted(set(stations) - dual))}: one frequency only, so the ionosphere is "
-            "estimated and not removed. Expect an error of 1 to 2 mm for each km of baseline."
+            f"{', '.join(single or stations)}: one frequency {'only' if single else 'in common'}, "
+            "so the ionosphere is estimated and not removed. Expect an error of up to 1 or 2 mm "
+            "for each km of baseline."
         )
-    return Constellation.build(bands, channels)
+    extra = bands.extra_bands(tracked, main, near)
+    return Constellation.build(main, channels, extra, ephemerides.beidou_3)
 
 
 def _with_orbits(
@@ -148,13 +164,13 @@ def _with_orbits(
             f"{describe_span(*ephemerides.span)}. Give navigation or SP3 files for that day."
         )
     lost = shared & ~usable
-    short = names[lost.any(axis=0)].tolist()
+    short = np.unique(names[lost.any(axis=0)]).tolist()
     unhealthy = ephemerides.unhealthy(time[:: max(len(time) // HEALTH_EPOCHS, 1)], short)
     lost[:, np.isin(names, unhealthy)] = False
     absent, routine = [], []
     for system in dict.fromkeys(constellation.system):
         own = constellation.system == system
-        short = names[own & lost.any(axis=0)].tolist()
+        short = np.unique(names[own & lost.any(axis=0)]).tolist()
         if short and not usable[:, own].any():
             absent.append(system)
         elif lost[:, own].sum() > LOST_SHARE * shared.sum():

@@ -124,6 +124,9 @@ def reduce_station(
         if site.has_neighbour:
             secondary_m = dot(phases_m, constellation.secondary[rows.satellite]) - computed_m
             secondary_m -= antennas.delay_m(constellation.secondary) + late_m
+        if constellation.is_extra.any():
+            for values in (secondary_m, geometry_free_m, wide_lane):
+                values[constellation.is_single[rows.satellite]] = np.nan
     misclosures = Misclosures(
         *(epoch, rows.satellite, rows.lock, rows.signals, rows.half_cycle, places.record),
         *(phase_m - late_m, secondary_m, code_m - late_m, geometry_free_m, wide_lane),
@@ -166,7 +169,7 @@ class _AntennaTerms:
         for rows in map(slice, starts, [*starts[1:], len(local)]):
             s = self.satellite[rows.start]
             system = self.constellation.names[s][0]
-            bands = dict(zip(self.constellation.bands[s], weights[s], strict=True))
+            bands = self.constellation.by_band(s, weights)
             if (receiver := self.site.calibrations[self.setup[rows.start]]) is not None:
                 pattern = receiver.pattern(system, bands)
                 delay_m[rows] -= local[rows] @ pattern.offset_m

@@ -102,8 +102,8 @@ def expected_offsets(
 
 
 def _offset_m(constellation: Constellation, satellite: int, calibration: Calibration) -> Floats:
-    weights = zip(constellation.bands[satellite], constellation.primary[satellite], strict=True)
-    return calibration.pattern(constellation.names[satellite][0], dict(weights)).offset_m
+    weights = constellation.by_band(satellite, constellation.primary)
+    return calibration.pattern(constellation.names[satellite][0], weights).offset_m
 
 
 def place_satellites(

@@ -56,6 +56,8 @@ def describe_member(
         sum(zenith_delays_m(time[len(time) // 2], site.position_m + up_m))
         for up_m in (0, enu_axes(site.position_m)[2])
     )
+    # Extra bands give no clock, so a station that has only those is the last choice of reference.
+    has_clock = not selection.constellation.is_extra[rows.satellite].all()
     return Member(
         track.station,
         site.position_m,
@@ -63,12 +65,12 @@ def describe_member(
         zenith_m,
         above_m - zenith_m,
         selection.epochs.out_of_step_s[track.station],
-        _roughness_m(time, code_clock_m + breaks.phase_clock_m),
+        _roughness_m(time, code_clock_m + breaks.phase_clock_m) if has_clock else np.inf,
         track.signals,
         track.setups,
         tuple(found.name if found else "" for found in site.calibrations),
         site.has_ocean_loading,
-        len(rows),
+        int(selection.constellation.leading(rows.satellite, rows.epoch).sum()),
         breaks.slips,
         tuple(breaks.doubtful.tolist()),
         breaks.drift_m,

@@ -58,7 +58,9 @@ class Campaign:
     """What results call the stations."""
     datum: Datum = field(default_factory=Datum)
 
-    def reduce(self, notes: Notes, start_m: Mapping[str, Floats] | None = None) -> Network:
+    def reduce(
+        self, notes: Notes, start_m: Mapping[str, Floats] | None = None, *, extra_bands: bool = True
+    ) -> Network:
         """Observed minus computed. A mobile starts from its code, never from its a priori."""
         known_m = {n: p.position_m for n, p in self.known.items() if n not in self.mobiles}
         options = self.options
@@ -69,6 +71,7 @@ class Campaign:
             options.mask,
             options.orbits == "relaxed",
             options.orbit_sigma,
+            extra_bands,
         )
         network = reduce_network(self.stations, self.products, request, notes)
         if cut := self._stay_test(network).cut_moves(self.stations, notes):

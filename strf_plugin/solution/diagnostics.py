@@ -1,5 +1,7 @@
 """The variables of a result that describe the stations, the residuals and the orbits."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import xarray as xr
 
@@ -11,22 +13,36 @@ from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.estimation.weights import REJECTED_WEIGHT
 from strf_plugin.models.spherical import enu_axes, spherical_axes
-from strf_plugin.network.reduced_network import Network
+from strf_plugin.network.reduced_network import Cells, Network
 from strf_plugin.solution.antenna_variables import antenna_variables
 from strf_plugin.solution.campaign import Campaign
 
 
+@dataclass(frozen=True)
+class _Grid:
+    """One phase for each epoch, satellite and station: the main one, or else its first band."""
+
+    cells: Cells
+    rows: Integers
+    """Of the equations."""
+    place: tuple[Integers, Integers]
+    shape: tuple[int, int]
+    satellites: Integers
+
+
 def describe(campaign: Campaign, adjustment: Adjustment) -> xr.Dataset:
     network, sample = adjustment.network, adjustment.sample
-    satellites, column = np.unique(sample.cells.satellite, return_inverse=True)
-    place = np.searchsorted(sample.epochs, sample.cells.epoch), column
-    shape = len(sample.epochs), len(satellites)
+    cells, constellation = sample.cells, network.constellation
+    shown = constellation.leading(cells.satellite, cells.epoch, cells.station)
+    rows = np.flatnonzero(sample.equations.kind == PRIMARY)
+    rows, cells = rows[np.argsort(sample.equations.source[rows])][shown], cells.take(shown)
+    satellites, column = np.unique(constellation.first_column[cells.satellite], return_inverse=True)
+    place = np.searchsorted(sample.epochs, cells.epoch), column
+    grid = _Grid(cells, rows, place, (len(sample.epochs), len(satellites)), satellites)
     variables = _stations(campaign, adjustment) | _equipment(campaign, network)
-    variables |= _residuals(adjustment, place, shape)
+    variables |= _residuals(adjustment, grid)
     variables["zenith_delay"] = _zenith_delay(adjustment)
-    variables["orbit_correction"] = _orbit_correction(
-        campaign, adjustment, place, shape, satellites
-    )
+    variables["orbit_correction"] = _orbit_correction(campaign, adjustment, grid)
     epochs = network.time[sample.epochs]
     return xr.Dataset(
         variables,
@@ -110,24 +126,23 @@ def _equipment(campaign: Campaign, network: Network) -> dict[str, xr.Variable]:
     }
 
 
-def _residuals(
-    adjustment: Adjustment, place: tuple[Integers, Integers], shape: tuple[int, int]
-) -> dict[str, xr.Variable]:
-    network, cells, rows = adjustment.network, adjustment.sample.cells, adjustment.sample.equations
-    stations, primary = len(network.members), rows.kind == PRIMARY
-    used = adjustment.weights.robust[primary] > REJECTED_WEIGHT
-    residual_m = adjustment.solution.residual_m[primary]
+def _residuals(adjustment: Adjustment, shown: _Grid) -> dict[str, xr.Variable]:
+    network, cells, stations = adjustment.network, shown.cells, len(adjustment.network.members)
+    used = adjustment.weights.robust[shown.rows] > REJECTED_WEIGHT
+    residual_m = adjustment.solution.residual_m[shown.rows]
     axes = enu_axes(network.positions_m)[cells.station]
     azimuth = np.arctan2(dot(cells.sight, axes[:, 0]), dot(cells.sight, axes[:, 1]))
 
     def grid(values: Floats, units: str, long_name: str) -> xr.Variable:
-        dense = np.full((*shape, stations), np.nan, np.float32)
-        dense[(*place, cells.station)] = values
+        dense = np.full((*shown.shape, stations), np.nan, np.float32)
+        dense[(*shown.place, cells.station)] = values
         return variable(("epoch", "sv", "station"), dense, units, long_name)
 
     count = np.bincount(cells.station, used, stations)
     squares_m2 = np.bincount(cells.station, used * residual_m**2, stations)
-    shared = np.bincount(network.cells.station, minlength=stations)
+    every = network.cells
+    leading = network.constellation.leading(every.satellite, every.epoch, every.station)
+    shared = np.bincount(every.station[leading], minlength=stations)
     used_share = count / np.maximum(np.bincount(cells.station, minlength=stations), 1)
     used_share *= shared / np.array([member.phases_above_mask for member in network.members])
     rms = "RMS of the phase residuals"
@@ -165,24 +180,17 @@ def _zenith_delay(adjustment: Adjustment) -> xr.Variable:
     return variable(("epoch", "station"), delay_m, "m", "total zenith delay of the troposphere")
 
 
-def _orbit_correction(
-    campaign: Campaign,
-    adjustment: Adjustment,
-    place: tuple[Integers, Integers],
-    shape: tuple[int, int],
-    satellites: Integers,
-) -> xr.Variable:
+def _orbit_correction(campaign: Campaign, adjustment: Adjustment, shown: _Grid) -> xr.Variable:
+    place, shape, satellites = shown.place, shown.shape, shown.satellites
     network, sample, estimate = adjustment.network, adjustment.sample, adjustment.solution.estimate
-    rows, cells, noise = sample.equations, sample.cells, adjustment.noise
+    rows, cells, noise = sample.equations, shown.cells, adjustment.noise
     prior_m = adjustment.sender_prior_m(noise)
     dense_m = np.full((*shape, 3), np.nan)
     dense_m[place] = 0.0
     if prior_m[:, 0].any():
         weight = np.sqrt(adjustment.weights.robust) / adjustment.sigma_m(noise)
         elimination = EpochElimination(rows.epoch_rows, weight, prior_m, len(network.members))
-        dense_m[place] = elimination.orbit_corrections_m(rows.residual_m(estimate))[
-            rows.kind == PRIMARY
-        ]
+        dense_m[place] = elimination.orbit_corrections_m(rows.residual_m(estimate))[shown.rows]
     if (orbits := network.orbits) is not None:
         time, names = network.time[sample.epochs], np.array(network.constellation.names)[satellites]
         arc = np.full(shape, -1)

@@ -1,6 +1,5 @@
 """Which hours, systems and satellites of the mobile's data a solution did not use, and why."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.inputs.options import DEFAULT_MASK_DEG
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.network.reduced_network import Network
+from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.network.stations.signals import tracked_bands
 from strf_plugin.network.stations.station import Station
 from strf_plugin.solution.campaign import Campaign
@@ -39,10 +39,10 @@ class Tracking:
     any_band: Flags
     """(time, satellite)"""
     solved_bands: Flags
-    """(time, satellite) on all the bands that the solution uses of that satellite."""
+    """(time, satellite) on a band, or a pair of bands, that the solution uses of it."""
 
     @classmethod
-    def of(cls, station: Station, systems: str, bands: Mapping[str, Iterable[int]]) -> "Tracking":
+    def of(cls, station: Station, systems: str, constellation: Constellation) -> "Tracking":
         time = np.unique(np.concatenate([part["time"].values for part in station.parts]))
         names = {str(sv) for part in station.parts for sv in part["sv"].values}
         satellites = sorted(sv for sv in names if sv[0] in systems)
@@ -52,8 +52,9 @@ class Tracking:
             for sv, held in tracked_bands(part, systems).items():
                 column = satellites.index(sv)
                 any_band[column, rows] |= np.any(list(held.values()), axis=0)
-                if sv in bands and held.keys() >= set(bands[sv]):
-                    solved[column, rows] |= np.all([held[band] for band in bands[sv]], axis=0)
+                for name, bands in zip(constellation.names, constellation.bands, strict=True):
+                    if name == sv and held.keys() >= set(bands):
+                        solved[column, rows] |= np.all([held[band] for band in bands], axis=0)
         return cls(time, satellites, any_band.T, solved.T)
 
     def columns(self, systems: str) -> Flags:
@@ -63,8 +64,9 @@ class Tracking:
 def report_unused(campaign: Campaign, network: Network, mobile: int, notes: Notes) -> float:
     """Warn of each unused part, and return the share of the mobile's epochs in the hours used."""
     name, systems = network.names[mobile], campaign.options.systems or ALL_SYSTEMS
-    bands = dict(zip(network.constellation.names, network.constellation.bands, strict=True))
-    others = [Tracking.of(campaign.stations[n], systems, bands) for n in network.names]
+    others = [
+        Tracking.of(campaign.stations[n], systems, network.constellation) for n in network.names
+    ]
     own = others.pop(mobile)
     epoch, satellite = _shared_phases(network, mobile)
     used_time = network.time[np.unique(epoch)]

@@ -38,7 +38,7 @@ def form_delays(inputs: InputList, *, system: str = "G", **options: Any) -> xr.D
     notes, chosen = Notes(), Options.of(systems=system, orbits="fixed", **options)
     with notes.explaining():
         campaign = gather(read_inputs(inputs, chosen, notes), chosen, notes)
-        network = campaign.reduce(notes)
+        network = campaign.reduce(notes, extra_bands=False)
         if not network.constellation.is_dual:
             raise SolutionError("Delays need two frequencies, to be free of the ionosphere.")
         table = _differences(campaign, network)

@@ -23,6 +23,8 @@ CASES = (
     "fiducial-ends-at-midnight",
     "rounded-time-tags",
     "roaming-rover",
+    "l1-l5-rover",
+    "e5b-against-e5a",
     "etrs89-fiducials",
     "quarter-cycle",
 )

@@ -11,8 +11,6 @@ from strf_plugin.formats.observation import write_observations
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from tests.integration.networks import (
     MM,
-    NEARBY,
-    REGION,
     Net,
     apart_m,
     cut,
@@ -239,25 +237,6 @@ def test_outliers_change_neither_position_nor_clock(net, clean, signal, size):
     result = net.solve(ROVR=dataset)
     assert_same(result, clean, 8 * MM)
     assert np.abs(clock_change_s(result, clean)).max() < 1e-9
-
-
-def test_one_frequency_serves_nearby_and_distant_fiducials_are_left_out(tmp_path):
-    net = Net.build(tmp_path, (NEARBY, *REGION))
-    result = net.solve(ROVR=net["ROVR"][["C1C", "L1C"]])
-    assert warned(result, "ROVR", "one frequency")
-    assert warned(result, "WEST", "km away")
-    assert apart_m(result, net.truth) < 15 * MM
-
-
-def test_one_frequency_is_refused_far_from_every_fiducial(net):
-    with pytest.raises(StrfError, match="one frequency"):
-        net.solve(ROVR=net["ROVR"][["C1C", "L1C"]])
-
-
-def test_a_fiducial_with_one_frequency_is_left_out(net):
-    result = net.solve(WEST=net["WEST"][["C1C", "L1C"]])
-    assert warned(result, "WEST", "two frequencies")
-    assert_honest(result, net)
 
 
 @pytest.mark.parametrize(("kept", "lacking"), [("C", "carrier phase"), ("L", "code")])

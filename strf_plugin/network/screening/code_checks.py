@@ -79,8 +79,9 @@ class CodeCheck:
 
     def _ranges(self, track: Track, most_epochs: int) -> Ranges:
         rows = track.observations
-        present = np.flatnonzero(np.bincount(rows.epoch))
-        rows = rows.take(np.isin(rows.epoch, present[:: -(-len(present) // most_epochs)]))
+        main = self.constellation.enough_main(rows.satellite)
+        present = np.flatnonzero(np.bincount(rows.epoch[main]))
+        rows = rows.take(main & np.isin(rows.epoch, present[:: -(-len(present) // most_epochs)]))
         epoch = self.network_epoch[rows.epoch]
         return Ranges.of(
             rows.epoch,

@@ -15,6 +15,7 @@ from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_media
 from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.screening.antenna_moves import find_moves, fit_drift_m
 from strf_plugin.network.screening.roaming import find_roaming, is_quiet
+from strf_plugin.network.stations.observables import Constellation
 
 LONGEST_GAP_S = 180.0
 """Over a longer gap the ionosphere and the troposphere can hide a slip."""
@@ -59,10 +60,13 @@ class Breaks:
 
 
 def find_breaks(
-    stations: Sequence[Misclosures], seconds: Floats, satellites: int, distance_m: Floats
+    stations: Sequence[Misclosures],
+    seconds: Floats,
+    constellation: Constellation,
+    distance_m: Floats,
 ) -> list[Breaks]:
     size = len(seconds)
-    level_m = np.full((satellites * size, len(stations)), np.nan)
+    level_m = np.full((len(constellation.names) * size, len(stations)), np.nan)
     stretch = np.full(level_m.shape, -1, np.int32)
     announced, starts, clocks_m = [], [], []
     for r, rows in enumerate(stations):
@@ -88,8 +92,10 @@ def find_breaks(
         slipped = (slipped & new_record) | _stands_out(own_m, GEOMETRIC_SLIP_M) | leaps
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
         begins = starts[r] | slipped | untested
-        slips = np.count_nonzero((starts[r] | slipped) & ~announced[r])
-        own_m[_skips_epochs(rows, size)] = np.nan
+        # A satellite is one witness of a move, however many bands it has.
+        leading = constellation.leading(rows.satellite, rows.epoch)
+        slips = np.count_nonzero((starts[r] | slipped) & ~announced[r] & leading)
+        own_m[_skips_epochs(rows, size) | ~leading] = np.nan
         unbroken_m = np.where(begins, np.nan, own_m)
         drift_m = fit_drift_m(rows, unbroken_m, seconds)
         moves, doubtful = find_moves(rows, own_m, *_detrended(own_m), size)

@@ -41,11 +41,13 @@ def settle_flags(
 
 def possible_moves(network: Network, station: int) -> Flags:
     """The epochs with a hint of a move, or into which too few phases continue to rule one out."""
-    arcs, size = network.arcs.take(network.arcs.station == station), len(network.time) + 1
+    own = network.arcs.station == station
+    own[own] = network.constellation.enough_main(network.arcs.satellite[own])
+    arcs, size = network.arcs.take(own), len(network.time) + 1
     begin, end = (np.bincount(epoch + 1, minlength=size) for epoch in (arcs.first, arcs.last))
     continuing = np.cumsum(begin - end)[:-1]
     ended = np.cumsum(end)[:-1]
-    count = np.bincount(network.cells.epoch[network.cells.station == station], minlength=size - 1)
+    count = np.bincount(network.cells.epoch[own[network.cells.arc]], minlength=size - 1)
     broken: Flags = (continuing < np.minimum(FEWEST_FOR_MOVE, count / 2)) & (ended > 0)
     broken[list(network.members[station].doubtful_epochs)] = True
     return broken

@@ -10,7 +10,8 @@ from strf_plugin.arrays import Flags, Floats, Integers, Table, Times, dot, run_s
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats.observation.values import HALF_CYCLE, LOST_LOCK
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-from strf_plugin.models.frequencies import FIRST_BEIDOU_3, frequency_hz
+from strf_plugin.models.frequencies import frequency_hz
+from strf_plugin.network.stations.bands import ENOUGH_SATELLITES
 from strf_plugin.network.stations.identity import file_label
 from strf_plugin.network.stations.signals import Choice
 from strf_plugin.network.stations.station import Setup, Station, setups
@@ -44,13 +45,16 @@ class Constellation:
     frequency_hz: Floats
     """(column, band); among pairs, a single band stands twice."""
     is_extra: Flags
+    families: tuple[str, ...]
+    """The system, or ``C3`` for BeiDou-3: receivers delay each family differently."""
 
     @classmethod
     def build(
         cls,
         bands: Mapping[str, tuple[int, ...]],
         channels: Mapping[str, int],
-        extra: Collection[tuple[str, int]] = (),
+        extra: Collection[tuple[str, int]],
+        beidou_3: Collection[str],
     ) -> "Constellation":
         columns = [(sv, False, own) for sv, own in bands.items()]
         columns = sorted(columns + [(sv, True, (band,)) for sv, band in extra])
@@ -61,7 +65,37 @@ class Constellation:
             for sv, _, own in columns
         ]
         channel = np.array([channels.get(sv, 0) for sv in names])
-        return cls(names, used, channel, np.array(frequencies, float), np.array(is_extra))
+        families = tuple(sv[0] + "3" * (sv in beidou_3) for sv in names)
+        return cls(names, used, channel, np.array(frequencies, float), np.array(is_extra), families)
+
+    def take(self, columns: Integers) -> "Constellation":
+        return Constellation(
+            tuple(self.names[s] for s in columns),
+            tuple(self.bands[s] for s in columns),
+            self.channel[columns],
+            self.frequency_hz[columns],
+            self.is_extra[columns],
+            tuple(self.families[s] for s in columns),
+        )
+
+    def leading(self, column: Integers, *keys: Integers) -> Flags:
+        """The first of a satellite's rows with equal ``keys``, which is the main one if any."""
+        if not (self.is_extra.any() and len(column)):
+            return np.ones(len(column), bool)
+        keys = (*keys, self.first_column[column])
+        place = np.ravel_multi_index(keys, [int(key.max()) + 1 for key in keys])
+        first = np.zeros(len(column), bool)
+        first[np.unique(place, return_index=True)[1]] = True
+        return first
+
+    def enough_main(self, column: Integers) -> Flags:
+        """The main ones of a station's rows, or all if those are of too few satellites."""
+        is_main = ~self.is_extra[column]
+        return is_main | (np.count_nonzero(np.bincount(column[is_main])) < ENOUGH_SATELLITES)
+
+    def by_band(self, column: int, weights: Floats) -> dict[int, float]:
+        """A column's row of ``weights`` (column, band), keyed by its RINEX bands."""
+        return dict(zip(self.bands[column], weights[column], strict=False))
 
     @property
     def is_dual(self) -> bool:
@@ -145,7 +179,7 @@ class Track:
 
 def splice(
     station: Station,
-    choices: Sequence[Mapping[str, Choice]],
+    choices: Sequence[Mapping[int, Choice]],
     constellation: Constellation,
     notes: Notes,
 ) -> Track:
@@ -183,7 +217,7 @@ def splice(
 def _extract(
     part: xr.Dataset,
     epochs: Integers,
-    choices: Mapping[str, Choice],
+    choices: Mapping[int, Choice],
     constellation: Constellation,
     labels: dict[str, int],
 ) -> Observations:
@@ -198,7 +232,7 @@ def _extract(
     pieces = [Observations(index, index, none, none, index, index, np.empty(0, bool))]
     wavelength_m = constellation.wavelength_m
     for satellite, sv in enumerate(constellation.names):
-        if (choice := choices.get(sv)) is None:
+        if (choice := choices.get(satellite)) is None:
             continue
         phase = np.array([arrays[name][column[sv]] for name in choice.phases], float)
         rows = np.flatnonzero((np.abs(phase) > 0).any(axis=0))
@@ -209,13 +243,13 @@ def _extract(
         for name in choice.phases:
             if f"{name}lli" in arrays:
                 flags |= np.nan_to_num(arrays[f"{name}lli"][column[sv], rows]).astype(np.int32)
-        family = sv[0] + ("3" if sv[0] == "C" and sv >= FIRST_BEIDOU_3 else "")
+        family = constellation.families[satellite]
         label = labels.setdefault(" ".join((family, *choice.codes, *choice.phases)), len(labels))
         pieces.append(
             Observations(
                 epochs[rows].astype(np.int32),
                 np.full(len(rows), satellite, np.int32),
-                code,
+                np.broadcast_to(code, (len(rows), none.shape[1])),
                 phase * wavelength_m[satellite],
                 flags & LOST_LOCK,
                 np.full(len(rows), label, np.int32),

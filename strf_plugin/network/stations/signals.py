@@ -1,4 +1,4 @@
-"""Choice of two bands for each satellite, and of a code and a phase on each band.
+"""The signals that each station has, and the choice of a code and a phase on each band.
 
 Delays inside a satellite differ from one tracking mode to the next. They cancel between stations
 only if the stations use the same mode, so the choice follows the majority of the network.
@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Flags
+from strf_plugin.network.stations.beidou_bands import b1i_modes
 
 BAND_PAIRS = {
     "G": ((1, 2), (1, 5)),
@@ -83,13 +84,13 @@ def survey(dataset: xr.Dataset, systems: str) -> list[tuple[xr.Dataset, Coverage
 
 def tracked_bands(dataset: xr.Dataset, systems: str) -> dict[str, dict[int, Flags]]:
     """For each satellite and band, the epochs that have both a code and a phase."""
-    satellites, is_early = [str(sv) for sv in dataset["sv"].values], _is_early(dataset)
+    satellites, b1i = [str(sv) for sv in dataset["sv"].values], b1i_modes(dataset)
     held: dict[tuple[str, int, bool], Flags] = {}
     for name in filter(OBSERVABLE.fullmatch, map(str, dataset.data_vars)):
         present = np.abs(dataset[name].transpose("sv", "time").values) > 0
         for row in np.flatnonzero(present.any(axis=1)):
             if (sv := satellites[row])[0] in systems:
-                signal = _signal(name, sv[0], is_early)
+                signal = _signal(name, sv[0], b1i)
                 key = sv, signal.band, signal.is_phase
                 held[key] = present[row] | held.get(key, False)
     bands: dict[str, dict[int, Flags]] = defaultdict(dict)
@@ -107,40 +108,6 @@ def lacking(parts: Sequence[Coverage]) -> str | None:
     return "code" if True in kinds else "carrier phase" if kinds else "code or carrier phase"
 
 
-def choose_bands(
-    coverage: Mapping[str, Sequence[Coverage]], needed: Collection[str], count: int
-) -> dict[str, tuple[int, ...]]:
-    """For each satellite, the ``count`` bands that most stations have, the ``needed`` ones first.
-
-    Satellites that no two stations track on the same bands are left out.
-    """
-    tracked: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
-    for station, parts in coverage.items():
-        for part in parts:
-            for sv, signals in part.items():
-                tracked[sv][station] |= _whole_bands(signals)
-    chosen = {}
-    for sv, stations in sorted(tracked.items()):
-        options = []
-        for rank, pair in enumerate(BAND_PAIRS[sv[0]]):
-            having = [name for name, bands in stations.items() if bands >= set(pair[:count])]
-            if len(having) > 1:
-                options.append((sum(n in needed for n in having), len(having), -rank, pair[:count]))
-        if options:
-            chosen[sv] = max(options)[-1]
-    return chosen
-
-
-def dual_frequency_share(parts: Sequence[Coverage]) -> float:
-    """The share of a station's satellites that it tracks on a usable pair of bands."""
-    dual = [
-        any(_whole_bands(signals) >= set(pair) for pair in BAND_PAIRS[sv[0]])
-        for part in parts
-        for sv, signals in part.items()
-    ]
-    return float(np.mean(dual)) if dual else 0.0
-
-
 def count_modes(coverage: Mapping[str, Sequence[Coverage]]) -> Counter[tuple[str, bool, int, str]]:
     """How many pairs of a station and a satellite have each (system, is_phase, band, mode)."""
     seen = {
@@ -155,9 +122,11 @@ def count_modes(coverage: Mapping[str, Sequence[Coverage]]) -> Counter[tuple[str
 
 def choose_signals(
     part: Coverage,
-    bands: Mapping[str, tuple[int, ...]],
+    columns: Sequence[tuple[str, tuple[int, ...]]],
     modes: Counter[tuple[str, bool, int, str]],
-) -> dict[str, Choice]:
+) -> dict[int, Choice]:
+    """For those of the ``columns``, each a satellite and its bands, that the Dataset holds."""
+
     def best(sv: str, is_phase: bool, band: int) -> str:
         counts = {s: n for s, n in part[sv].items() if (s.is_phase, s.band) == (is_phase, band)}
         enough = USABLE_SHARE * max(counts.values())
@@ -167,12 +136,12 @@ def choose_signals(
         ).name
 
     return {
-        sv: Choice(
-            tuple(best(sv, False, band) for band in bands[sv]),
-            tuple(best(sv, True, band) for band in bands[sv]),
+        column: Choice(
+            tuple(best(sv, False, band) for band in bands),
+            tuple(best(sv, True, band) for band in bands),
         )
-        for sv in part
-        if sv in bands and _whole_bands(part[sv]) >= set(bands[sv])
+        for column, (sv, bands) in enumerate(columns)
+        if sv in part and whole_bands(part[sv]) >= set(bands)
     }
 
 
@@ -192,34 +161,29 @@ def _changes(present: Mapping[str, Flags]) -> list[int]:
 
 def _coverage(dataset: xr.Dataset, present: Mapping[str, Flags], systems: str) -> Coverage:
     satellites = [str(sv) for sv in dataset["sv"].values]
-    is_early = _is_early(dataset)
+    b1i = b1i_modes(dataset)
     coverage: Coverage = defaultdict(dict)
     for name, flags in present.items():
         counts = np.count_nonzero(flags, axis=0)
         for column in np.flatnonzero(counts):
             sv = satellites[column]
             if sv[0] in systems:
-                coverage[sv][_signal(name, sv[0], is_early)] = int(counts[column])
+                coverage[sv][_signal(name, sv[0], b1i)] = int(counts[column])
     return dict(coverage)
 
 
-def _is_early(dataset: xr.Dataset) -> bool:
-    return str(dataset.attrs.get("version", "3.04")) < "3.025"
-
-
-def _signal(name: str, system: str, is_early: bool) -> Signal:
+def _signal(name: str, system: str, b1i: Collection[str]) -> Signal:
     kind, band, mode = name[0], int(name[1]), name[2:]
     if not mode and kind == "P":
         mode = "W" if system == "G" else "P"
     elif not mode and kind == "C" and (band == 1 or system == "R"):
         mode = "C"
-    # Up to RINEX 3.02 BeiDou's B1I was band 1; since 3.04 that number means B1C.
-    if system == "C" and band == 1 and (mode in ("I", "Q") or is_early):
+    if system == "C" and band == 1 and mode in b1i:
         band = 2
     return Signal(name, kind == "L", band, mode)
 
 
-def _whole_bands(signals: Collection[Signal]) -> set[int]:
+def whole_bands(signals: Collection[Signal]) -> set[int]:
     """The bands with both a code and a phase."""
     return {s.band for s in signals if s.is_phase} & {s.band for s in signals if not s.is_phase}
 
