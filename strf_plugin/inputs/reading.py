@@ -18,6 +18,7 @@ from strf_plugin.formats.observation import load_with_georinex, read_observation
 from strf_plugin.formats.observation.from_georinex import repair_cut_tags
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
+from strf_plugin.inputs.near_files import near_files
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import Origin, read_origins
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
@@ -140,10 +141,12 @@ def read_inputs(
         (source, kind) for source, kind in files if kind in {Kind.OBSERVATION, *_READERS} & {*kinds}
     ]
 
+    near = near_files(source for source, kind in files if kind is Kind.OBSERVATION)
+
     def read(file: tuple[Source, Kind], own_notes: Notes) -> Item | None:
         source, kind = file
         try:
-            content = _read_file(source, kind, options, own_notes, items)
+            content = _read_file(source, kind, options, own_notes, items, source.name in near)
         except FormatError as error:
             # georinex fails on many sound navigation files, and the others may be enough.
             if options.reader != "georinex" or kind is not Kind.NAVIGATION:
@@ -166,7 +169,9 @@ def read_inputs(
     return Inputs(()).plus(items).with_origins(origins)
 
 
-def _read_file(source: Source, kind: Kind, options: Options, notes: Notes, read: list[Item]) -> Any:
+def _read_file(
+    source: Source, kind: Kind, options: Options, notes: Notes, read: list[Item], is_near: bool
+) -> Any:
     if kind is Kind.COORDINATE_TABLE:
         headers = [item.content.attrs for item in read if item.kind is Kind.OBSERVATION]
         markers = {str(header.get("marker_name", "")) for header in headers}
@@ -184,7 +189,7 @@ def _read_file(source: Source, kind: Kind, options: Options, notes: Notes, read:
     }
     if through_georinex:
         return load_with_georinex(source, notes, **selection)
-    signals = signal_patterns(systems)
+    signals = signal_patterns(systems, is_near)
     return read_observations(source, notes, signals=signals, indicators="lli", **selection)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Flags
+from strf_plugin.models.frequencies import BANDS_HZ
 from strf_plugin.network.stations.beidou_bands import b1i_modes
 
 BAND_PAIRS = {
@@ -60,9 +61,11 @@ Coverage = dict[str, dict[Signal, int]]
 """For each satellite of a Dataset, the number of epochs of each signal."""
 
 
-def signal_patterns(systems: str) -> dict[str, list[str]]:
+def signal_patterns(systems: str, is_near: bool) -> dict[str, list[str]]:
     """Patterns for the variables that a solution may use, so that no other need be decoded."""
     bands = {s: sorted({band for pair in BAND_PAIRS[s] for band in pair}) for s in systems}
+    if is_near:
+        bands |= {s: sorted(BANDS_HZ[s]) for s in systems if s != "R"}
     return {s: [f"[CPL]{band}*" for band in bands[s]] for s in systems}
 
 
