@@ -4,10 +4,13 @@ import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers
 
-LEAST_CONTRAST = 22.0
-"""By which the chi-square of every other integer must exceed that of the one accepted. That is
-odds of 60,000, and of 1,000 if the sigmas are a quarter too small. It takes a sigma below 0.15
-cycle at a fraction of 0.25, and below 0.21 at none."""
+LEAST_CONTRAST = 33.0
+"""By which the chi-square of every other integer must exceed that of the one accepted. The odds
+stay above 1,000 if the errors are 1.5 times their sigmas. It takes a sigma below 0.12 cycle at a
+fraction of 0.25, and below 0.17 at none."""
+
+LEAST_SEARCH_CONTRAST = 22.0
+"""The same after a search, whose fit shows and corrects optimistic sigmas: odds of 60,000."""
 
 LEAST_CHECKED_CONTRAST = 12.5
 """For a wide lane that only leads to the narrow lane. A wrong one moves a GPS narrow lane by half
@@ -61,7 +64,7 @@ def is_agreed(cycles: Floats, variance: Floats, misfit: Floats, combinations: in
     wider = variance + ARC_ERROR_CYCLES**2
     contrast = (misfit[:, None] - misfit[0] + (to_another**2 - offset[0] ** 2) / wider).min(axis=0)
     fits = is_certain(offset[0], variance, 0.0) & (factor < LARGEST_SEARCH_MISFIT)
-    return fits & (contrast > factor * LEAST_CONTRAST)
+    return fits & (contrast > factor * LEAST_SEARCH_CONTRAST)
 
 
 def misfitting_station(stations: Integers, innovations: Floats) -> int | None:

@@ -27,7 +27,7 @@ FIRST_RIVALS = 30
 HOPELESS_CYCLES = 0.25
 """No search tells integers apart whose conditional sigmas have a larger geometric mean."""
 
-SEARCH_MARGIN = validation.LARGEST_SEARCH_MISFIT * validation.LEAST_CONTRAST
+SEARCH_MARGIN = validation.LARGEST_SEARCH_MISFIT * validation.LEAST_SEARCH_CONTRAST
 """A vector whose chi-square is this much above the best one's can be no rival."""
 
 
