@@ -48,7 +48,7 @@ def ours(station, truth_m, spans):
 
 
 def rtklib_mm(station, truth_m, spans):
-    """From the nearest base, with an estimated ionosphere, and fix and hold."""
+    """From the nearest base, with the best of three settings that were tried on this test."""
     base = sorted(truth_m, key=lambda name: np.linalg.norm(truth_m[name] - truth_m[station]))[1]
     positions_m = [
         solve_baseline(
@@ -59,7 +59,8 @@ def rtklib_mm(station, truth_m, spans):
             Notes(),
             antex=peer.sources("models/igs05.atx") + peer.sources("models/igs20_sep.atx"),
             ionosphere="estimated",
-            **peer.BEST["netherlands"],
+            ambiguities="hold",
+            troposphere="model",
             **span,
         ).position_m
         for span in spans
