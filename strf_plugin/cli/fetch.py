@@ -10,10 +10,10 @@ from typer import Argument, Option
 from strf_plugin.cli import parameters as p
 from strf_plugin.cli.console import progress
 from strf_plugin.errors import UsageError
-from strf_plugin.inputs.keywords import SolveKeywords
+from strf_plugin.inputs.keywords import FetchKeywords
 
 
-@p.with_options(SolveKeywords)
+@p.with_options(FetchKeywords)
 def fetch(
     inputs: Annotated[
         list[str] | None, Argument(metavar="INPUT...", help="Your files, as for solve.")

@@ -148,13 +148,26 @@ class ArchiveKeywords(NetworkKeywords, total=False):
     ]
 
 
-class SolveKeywords(ArchiveKeywords, total=False):
+class FetchKeywords(ArchiveKeywords, total=False):
     mobile: Annotated[
         str | None,
         Option(
             parsing.parse_station,
             "NAME",
             "The station to solve, or rover. Default: the one that no catalogue holds.",
+        ),
+    ]
+
+
+class SolveKeywords(FetchKeywords, total=False):
+    kinematic: Annotated[
+        bool,
+        Option(
+            parsing.parse_switch,
+            "",
+            "The mobile moves: give its position at every epoch.",
+            bool,
+            False,
         ),
     ]
 

@@ -40,6 +40,7 @@ class Options:
     antenna_height: ByStation[float] = ()
     position: ByStation[Triple] = ()
     frame: str | None = None
+    kinematic: bool = False
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -61,8 +62,9 @@ class Options:
         for name in STATION_OPTIONS:
             if by_station := dict(values.pop(name)):
                 values[name] = by_station
-        if self.frame is None:  # as for `STATION_OPTIONS`
-            del values["frame"]
+        for name in ("frame", "kinematic"):  # as for `STATION_OPTIONS`
+            if not values[name]:
+                del values[name]
         return json.dumps(values, default=lambda time: str(time.astype("datetime64[ms]")))
 
 

@@ -9,7 +9,7 @@ from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.atomic import atomic_path, check_writable
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.formats.source import Source
-from strf_plugin.inputs.keywords import SolveKeywords, takes
+from strf_plugin.inputs.keywords import FetchKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import LIST_NAME, origins_text, read_records
 from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
@@ -23,7 +23,7 @@ from strf_plugin.workflows.fetch.supplier import File, items, supplying
 Records = list[dict[str, str]]
 
 
-@takes(SolveKeywords)
+@takes(FetchKeywords)
 @one_blas_thread()
 def fetch(
     inputs: InputList,
@@ -32,7 +32,7 @@ def fetch(
     precise_orbits: bool = True,
     dry_run: bool = False,
     progress: Progress | None = None,
-    **options: Unpack[SolveKeywords],
+    **options: Unpack[FetchKeywords],
 ) -> Records:
     """Put the files that ``solve(inputs, fetch=True, **options)`` would add into a folder.
 
