@@ -1,5 +1,6 @@
 """The adjustment of a reduced network: float solution, screening, then integer ambiguities."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,13 @@ from strf_plugin.estimation import faults, weights
 from strf_plugin.estimation.ambiguity_fixing import fix_ambiguities
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
-from strf_plugin.estimation.time_tags import doubted_tags, free_worst_tags, report_tags
+from strf_plugin.estimation.time_tags import (
+    doubted_tags,
+    free_worst_tags,
+    has_hint,
+    is_proven,
+    report_tags,
+)
 from strf_plugin.estimation.weights import Weights
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Network
@@ -50,8 +57,24 @@ def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
     )
     _solve_float(adjustment, notes)
     if settings.fix_ambiguities:
-        fix_ambiguities(adjustment, notes)
+        adjustment = _fixed(adjustment, notes)
     report_tags(adjustment, notes)
+    return adjustment
+
+
+def _fixed(adjustment: Adjustment, notes: Notes) -> Adjustment:
+    """With integer ambiguities, which also decide whether the mobile's time tags are off."""
+    if has_hint(adjustment):
+        trial, said = copy(adjustment), Notes()
+        trial.loose_tags = adjustment.loose_tags.copy()
+        trial.loose_tags[trial.settings.mobile] = True
+        trial.solve()
+        trial.float_coordinates = trial.coordinates
+        fix_ambiguities(trial, said)
+        if is_proven(trial):
+            notes.extend(said)
+            return trial
+    fix_ambiguities(adjustment, notes)
     return adjustment
 
 

@@ -61,11 +61,11 @@ class System:
             for front, rows in zip(self.fronts, self._rows, strict=True)
         ]
 
-    def solve(self, sigma_m: Floats, orbit_sigma_m: Floats, priors: Priors) -> Solution:
+    def solve(self, sigma_m: Floats, prior_m: Floats, priors: Priors) -> Solution:
         def reduce(block: int) -> tuple[EpochElimination, tuple[int, Floats], Floats]:
             rows = self._rows[block]
             elimination = EpochElimination(
-                self._epoch_rows[block], 1 / sigma_m[rows], orbit_sigma_m[rows], self._stations
+                self._epoch_rows[block], 1 / sigma_m[rows], prior_m[rows], self._stations
             )
             normal, coupling = elimination.reduce(self._designs[block])
             primary = np.flatnonzero(elimination.clock_sets % 2 == 0)

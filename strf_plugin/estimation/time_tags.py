@@ -16,6 +16,9 @@ from strf_plugin.estimation.state import Adjustment
 MOBILE_SIGMAS, FIDUCIAL_SIGMAS = 3.0, 4.5
 """The mobile's offset goes into the result in full, so it is estimated on less evidence."""
 
+HINT_SIGMAS, PROOF_SIGMAS = 2.0, 6.0
+"""From the first on, the mobile's offset is tried; it is kept if integers then give the second."""
+
 SMALLEST_OFFSET_MS = 0.02
 """This moves a station by a centimetre. Errors of the other models feign less."""
 
@@ -56,6 +59,21 @@ def free_worst_tags(adjustment: Adjustment) -> bool:
     # Two stations show only the difference of their offsets.
     adjustment.loose_tags[mobile if len(sigmas) == 2 and sigmas[mobile] else sigmas.argmax()] = True
     return True
+
+
+def has_hint(adjustment: Adjustment) -> bool:
+    """Whether the float solution suggests an offset of the mobile that it cannot prove."""
+    mobile = adjustment.settings.mobile
+    return not adjustment.loose_tags[mobile] and _stands_out(adjustment, HINT_SIGMAS)
+
+
+def is_proven(adjustment: Adjustment) -> bool:
+    return _stands_out(adjustment, PROOF_SIGMAS)
+
+
+def _stands_out(adjustment: Adjustment, sigmas: float) -> bool:
+    found, mobile = TagOffsets.of(adjustment), adjustment.settings.mobile
+    return abs(found.offset_ms[mobile]) > max(sigmas * found.sigma_ms[mobile], SMALLEST_OFFSET_MS)
 
 
 def report_tags(adjustment: Adjustment, notes: Notes) -> None:

@@ -22,9 +22,6 @@ BANDS_HZ: dict[str, dict[int, float]] = {
 
 _CHANNEL_SPACING_HZ = {("R", 1): 562_500.0, ("R", 2): 437_500.0}
 
-FIRST_BEIDOU_3 = "C19"
-"""From this name on the satellites are BeiDou-3, with other signals, delays and orbit errors."""
-
 
 def frequency_hz(system: str, band: int, channel: int = 0) -> float:
     """The carrier frequency. ``channel`` counts only on GLONASS bands 1 and 2."""

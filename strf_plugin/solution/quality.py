@@ -86,7 +86,7 @@ def _report_freed(adjustment: Adjustment, notes: Notes) -> None:
     if network.orbits is None or not adjustment.freed.any():
         return
     freed = adjustment.freed[cells.record]
-    names = np.array(network.constellation.names)[np.unique(cells.satellite[freed])]
+    names = np.unique(np.array(network.constellation.names)[np.unique(cells.satellite[freed])])
     time = network.time[cells.epoch[freed]]
     notes.warn(
         f"The orbit of {' '.join(names)} is far worse than its prior within "

@@ -76,7 +76,7 @@ def survey(dataset: xr.Dataset, systems: str) -> list[tuple[xr.Dataset, Coverage
     choice.
     """
     names = [name for name in map(str, dataset.data_vars) if OBSERVABLE.fullmatch(name)]
-    present = {name: np.abs(dataset[name].transpose("time", "sv").values) > 0 for name in names}
+    present = {name: _present(dataset, name) for name in names}
     spans = [slice(*edges) for edges in pairwise([0, *_changes(present), None])]
     parts = [dataset.isel(time=span) for span in spans] if len(spans) > 1 else [dataset]
     return [
@@ -90,7 +90,7 @@ def tracked_bands(dataset: xr.Dataset, systems: str) -> dict[str, dict[int, Flag
     satellites, b1i = [str(sv) for sv in dataset["sv"].values], b1i_modes(dataset)
     held: dict[tuple[str, int, bool], Flags] = {}
     for name in filter(OBSERVABLE.fullmatch, map(str, dataset.data_vars)):
-        present = np.abs(dataset[name].transpose("sv", "time").values) > 0
+        present = _present(dataset, name).T
         for row in np.flatnonzero(present.any(axis=1)):
             if (sv := satellites[row])[0] in systems:
                 signal = _signal(name, sv[0], b1i)
@@ -146,6 +146,11 @@ def choose_signals(
         for column, (sv, bands) in enumerate(columns)
         if sv in part and whole_bands(part[sv]) >= set(bands)
     }
+
+
+def _present(dataset: xr.Dataset, name: str) -> Flags:
+    """(time, sv)"""
+    return np.abs(dataset.variables[name].transpose("time", "sv").values) > 0
 
 
 def _changes(present: Mapping[str, Flags]) -> list[int]:

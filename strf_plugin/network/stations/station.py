@@ -203,6 +203,8 @@ def _cut(
     rows = rows[np.unique(time[rows], return_index=True)[1]]
     if not len(rows):
         return None
+    if dataset["time"].dtype == time.dtype and np.array_equal(time[rows], tags):
+        return dataset.assign_attrs(time_system="GPS")
     whole = np.array_equal(rows, np.arange(rows[0], rows[-1] + 1))
     part = dataset.isel(time=slice(rows[0], rows[-1] + 1) if whole else rows)
     return part.assign_coords(time=time[rows]).assign_attrs(time_system="GPS").compute()
