@@ -44,6 +44,15 @@ def simulate(
     ] = False,
     links: Annotated[bool, Option("--links", help="Also write duplex clock links.")] = False,
     link_sigma: Annotated[float, Option(metavar="SECONDS", help="Noise of a link.")] = 1e-10,
+    speed: Annotated[
+        float, Option(metavar="M/S", help="The mobile travels figures of eight at this speed.")
+    ] = 0.0,
+    climb: Annotated[
+        float, Option(metavar="METRES", help="The mobile rises by this much, and sinks again.")
+    ] = 0.0,
+    mobile_interval: Annotated[
+        float | None, Option(metavar="SECONDS", help="The mobile's own time between epochs.")
+    ] = None,
 ) -> None:
     """Write RINEX files of a simulated network whose truth is known."""
     from strf_plugin.workflows import simulate as workflow
@@ -64,7 +73,11 @@ def simulate(
         delays=delays,
         links=links,
         link_sigma=link_sigma,
+        speed=speed,
+        climb=climb,
+        mobile_interval=mobile_interval,
     )
     position = " ".join(f"{value:.4f}" for value in simulation.truth["position"])
     typer.echo(f"Wrote {len(simulation.files)} simulated files to {folder}")
-    typer.echo(f"True position of {simulation.truth['mobile']} (ECEF, m): {position}")
+    what = "Starting point" if speed or climb else "True position"
+    typer.echo(f"{what} of {simulation.truth['mobile']} (ECEF, m): {position}")

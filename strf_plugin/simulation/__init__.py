@@ -1,6 +1,7 @@
 """Simulated networks with a known truth, in memory and as files. See docs/guide/simulation.md."""
 
 from strf_plugin.simulation.files import Simulation, write_simulation
+from strf_plugin.simulation.motion import FigureOfEight
 from strf_plugin.simulation.receiver import Recording, record
 from strf_plugin.simulation.scenario import (
     EFFECTS,
@@ -16,6 +17,7 @@ __all__ = [
     "EFFECTS",
     "MOST",
     "PAPER_FIDUCIALS",
+    "FigureOfEight",
     "Recording",
     "Scenario",
     "Simulation",

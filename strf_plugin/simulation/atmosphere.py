@@ -8,6 +8,7 @@ from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.models.spherical import geocentric_rad
 from strf_plugin.models.timescales import SECONDS_PER_DAY, week_and_seconds
 from strf_plugin.models.troposphere import gradient_mapping, mapping, zenith_delays_m
+from strf_plugin.simulation.motion import knots
 from strf_plugin.simulation.rays import Rays
 from strf_plugin.simulation.scenario import Scenario, Site
 from strf_plugin.simulation.true_orbits import random_walk
@@ -20,6 +21,8 @@ GRADIENT_SIGMA_M = 0.0005
 WEATHER_RANGE_M = 1000e3
 """The size of a weather system. Wet delays of 0.1 m then differ by 0.5 mm over 100 m, 5 mm over
 10 km and 16 mm over 100 km."""
+CLIMATE_STEP_S = 2.0
+"""Along a path. With a vertical acceleration of 0.5 m/s², the zenith delay is good to 0.1 mm."""
 
 SHELL_RADIUS_M = 6_371e3 + 450e3
 NIGHT_TECU, DAY_TECU = 5.0, 35.0
@@ -34,15 +37,33 @@ DELAY_M_HZ2_PER_TECU = 40.308e16
 def troposphere_m(scenario: Scenario, site: Site, rays: Rays) -> tuple[Floats, Floats]:
     """The slant delay of each ray (n,), and the total zenith delay at each epoch (T,)."""
     tilt, level, walk = np.split(scenario.scale("weather") * _weather(scenario, site), [2, 3])
-    hydrostatic_m, usual_wet_m = zenith_delays_m(scenario.middle, rays.marker_m)
+    walk = np.interp(rays.seconds, scenario.seconds, walk)
+    (hydrostatic_m, usual_wet_m), (hydrostatic, wet) = _climatology(scenario.middle, rays)
     gradient_m = GRADIENT_SIGMA_M * tilt
     wet_m = np.abs(usual_wet_m * np.exp(WET_SPREAD * level) + WET_WALK_M_SQRT_S * walk)
     east, north, up = rays.local_direction.T
-    hydrostatic, wet = mapping(scenario.middle, rays.marker_m, up)
     azimuth = np.arctan2(east, north)
     tilt_m = gradient_m[0] * np.sin(azimuth) + gradient_m[1] * np.cos(azimuth)
-    slant_m = hydrostatic * hydrostatic_m + wet * wet_m[rays.epoch] + gradient_mapping(up) * tilt_m
-    return slant_m, hydrostatic_m + wet_m
+    slant_m = hydrostatic * hydrostatic_m[rays.epoch] + wet * wet_m[rays.epoch]
+    return slant_m + gradient_mapping(up) * tilt_m, hydrostatic_m + wet_m
+
+
+def _climatology(time: np.datetime64, rays: Rays) -> tuple[Floats, Floats]:
+    """Hydrostatic and wet zenith delays (2, T) and mapping functions (2, n), along the path."""
+    up, seconds = rays.local_direction[:, 2], rays.seconds
+    if rays.marker_m.ndim == 1:
+        zenith_m = np.outer(zenith_delays_m(time, rays.marker_m), np.ones(len(seconds)))
+        return zenith_m, np.array(mapping(time, rays.marker_m, up))
+    at = knots(seconds, CLIMATE_STEP_S)
+    zenith_m = np.array([zenith_delays_m(time, rays.marker_m[k]) for k in at]).T
+    place = np.interp(seconds, seconds[at], np.arange(len(at)))[rays.epoch]
+    order = np.argsort(place)
+    edges = np.searchsorted(place[order], np.arange(-1, len(at) + 1))
+    factors = np.zeros((2, len(up)))
+    for knot, marker_m in enumerate(rays.marker_m[at]):
+        near = order[edges[knot] : edges[knot + 2]]
+        factors[:, near] += (1 - np.abs(place[near] - knot)) * mapping(time, marker_m, up[near])
+    return np.array([np.interp(seconds, seconds[at], part) for part in zenith_m]), factors
 
 
 def _weather(scenario: Scenario, site: Site) -> Floats:
@@ -67,11 +88,12 @@ def _weather(scenario: Scenario, site: Site) -> Floats:
 
 def ionosphere_m_hz2(scenario: Scenario, rays: Rays) -> Floats:
     """The group delay (n,) times the squared frequency, from one thin shell for all stations."""
-    ahead_m = rays.direction @ rays.marker_m
-    chord_m = np.sqrt(ahead_m**2 + SHELL_RADIUS_M**2 - rays.marker_m @ rays.marker_m)
-    pierce_m = rays.marker_m + rays.direction * (chord_m - ahead_m)[:, None]
+    marker_m = rays.marker_m if rays.marker_m.ndim == 1 else rays.marker_m[rays.epoch]
+    ahead_m = np.vecdot(rays.direction, marker_m)
+    chord_m = np.sqrt(ahead_m**2 + SHELL_RADIUS_M**2 - np.vecdot(marker_m, marker_m))
+    pierce_m = marker_m + rays.direction * (chord_m - ahead_m)[:, None]
     latitude, longitude = geocentric_rad(pierce_m)
-    seconds = (week_and_seconds(scenario.start)[1] + scenario.seconds)[rays.epoch]
+    seconds = (week_and_seconds(scenario.start)[1] + rays.seconds)[rays.epoch]
     hour_angle = longitude + 2 * np.pi * (seconds / SECONDS_PER_DAY - PEAK_HOUR / 24)
     vertical_tecu = NIGHT_TECU + DAY_TECU * (np.cos(latitude) * np.cos(hour_angle / 2) ** 2) ** 2
     wave = np.sin(2 * np.pi * (pierce_m[:, 2] / WAVE_LENGTH_M + seconds / WAVE_PERIOD_S))

@@ -62,6 +62,10 @@ def write_simulation(
     links, recorded = links or delays, () if delays else scenario.sites
     if links and not scenario.fiducials:
         raise UsageError("clock links and delays need a fiducial")
+    if delays and scenario.motion is not None:
+        raise UsageError("delays are simulated only for a mobile at rest")
+    if links and scenario.mobile_interval_s is not None:
+        raise UsageError("clock links and delays need the mobile at the fiducials' interval")
     names = [OBSERVATIONS.format(site.name) for site in recorded]
     names += [
         *[DELAYS] * delays,
@@ -134,14 +138,16 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def _station_truth(scenario: Scenario, sky: TrueSky, recording: Recording) -> dict[str, Any]:
-    rays = recording.rays
+    rays, site = recording.rays, recording.site
     slips = zip(
-        np.datetime_as_string(scenario.time[rays.epoch[recording.slipped]], "ms").tolist(),
+        np.datetime_as_string(scenario.time_of(site)[rays.epoch[recording.slipped]], "ms").tolist(),
         sky.sv[rays.satellite[recording.slipped]].tolist(),
         strict=True,
     )
     return {
-        "position": rays.marker_m.tolist(),
+        "position": site.position_m(scenario.middle).tolist(),
+        **({"interval": scenario.interval_of(site)} if scenario.has_own_rate(site) else {}),
+        **({"trajectory": rays.marker_m.round(4).tolist()} if rays.marker_m.ndim > 1 else {}),
         "clock": recording.clock_s.round(13).tolist(),
         "zenith_delay": recording.zenith_delay_m.round(4).tolist(),
         "slips": sorted(map(list, slips)),

@@ -8,6 +8,7 @@ import xarray as xr
 from strf_plugin.arrays import Flags, Floats, Integers
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.frequencies import frequency_hz
+from strf_plugin.models.timescales import add_seconds
 from strf_plugin.simulation.antennas import (
     RECEIVER_ANTENNAS,
     SATELLITE_ANTENNA,
@@ -56,6 +57,11 @@ class Recording:
     """(n, 2), slips included."""
     slipped: Flags
 
+    @property
+    def trajectory_m(self) -> Floats:
+        """(T, 3): the marker without tides, when the receiver's clock shows each time tag."""
+        return np.broadcast_to(self.rays.marker_m, (len(self.clock_s), 3))
+
 
 def record(scenario: Scenario, sky: TrueSky, site: Site) -> Recording:
     """Code and phase of one site."""
@@ -76,7 +82,8 @@ def record(scenario: Scenario, sky: TrueSky, site: Site) -> Recording:
     code_m = common_m + ionosphere_m + code_bias_m + CODE_SIGMA_M * noise[0]
     phase_m = common_m - ionosphere_m + phase_bias_m + PHASE_SIGMA_M * noise[1]
     phase = phase_m * frequency / SPEED_OF_LIGHT_M_S + rays.windup_cycles[:, None] + ambiguity
-    dataset = _with_header(_dataset(scenario, sky, rays, code_m, phase, flagged), scenario, site)
+    dataset = _dataset(scenario, sky, rays, code_m, phase, flagged)
+    dataset = _with_header(dataset, scenario, site)
     return Recording(site, dataset, rays, clock_s, zenith_m, ambiguity, slipped)
 
 
@@ -84,9 +91,8 @@ def receiver_clock_s(scenario: Scenario, site: Site) -> Floats:
     """(T,): the clock minus GPS time."""
     rng = scenario.random("clock", site.name)
     offset_s, drift = rng.uniform(-1, 1) * CLOCK_OFFSET_S, rng.normal(0, CLOCK_DRIFT_PER_DEVIATION)
-    wander_s = site.clock_deviation * (
-        drift * scenario.seconds + random_walk(rng, scenario.seconds)
-    )
+    seconds = scenario.seconds_of(site)
+    wander_s = site.clock_deviation * (drift * seconds + random_walk(rng, seconds))
     return scenario.scale("clocks") * (offset_s + wander_s)
 
 
@@ -133,7 +139,7 @@ def _ambiguities(scenario: Scenario, site: Site, rays: Rays) -> tuple[Integers, 
     rng, count = scenario.random("ambiguities", site.name), len(rays.arc)
     first = np.flatnonzero(np.diff(rays.arc, prepend=-1))
     cycles = rng.integers(-LARGEST_AMBIGUITY, LARGEST_AMBIGUITY, (len(first), 2))
-    slipped = rng.random(count) < scenario.scale("slips") * SLIPS_PER_S * scenario.interval_s
+    slipped = rng.random(count) < scenario.scale("slips") * SLIPS_PER_S * scenario.interval_of(site)
     slipped[first] = False
     sizes = rng.integers(1, LARGEST_SLIP, (count, 2), endpoint=True) * rng.choice(
         [-1, 1], (count, 2)
@@ -159,10 +165,11 @@ def _dataset(
                 f"L{code}lli": np.where(flagged[own], 1.0, np.nan),
             }
             for name, values in columns.items():
-                grid = grids.setdefault(name, np.full((len(scenario.time), len(seen)), np.nan))
+                grid = grids.setdefault(name, np.full((len(rays.seconds), len(seen)), np.nan))
                 grid[rays.epoch[own], column[own]] = values
     variables = {name: (("time", "sv"), grid) for name, grid in grids.items()}
-    return xr.Dataset(variables, coords={"time": scenario.time, "sv": sky.sv[seen]})
+    time = add_seconds(scenario.start, rays.seconds)
+    return xr.Dataset(variables, coords={"time": time, "sv": sky.sv[seen]})
 
 
 def _with_header(dataset: xr.Dataset, scenario: Scenario, site: Site) -> xr.Dataset:
@@ -171,12 +178,12 @@ def _with_header(dataset: xr.Dataset, scenario: Scenario, site: Site) -> xr.Data
     error_m = scenario.random("header", site.name).normal(0, HEADER_POSITION_SIGMA_M, 3)
     glonass = [sv for sv in dataset.sv.values.tolist() if sv[0] == "R"]
     return dataset.assign_coords(
-        {name: ("time", np.full(len(scenario.time), value)) for name, value in along_time}
+        {name: ("time", np.full(dataset.sizes["time"], value)) for name, value in along_time}
     ).assign_attrs(
         rinextype="obs",
         version=3.04,
         time_system="GPS",
-        interval=scenario.interval_s,
+        interval=scenario.interval_of(site),
         marker_name=site.name,
         station=site.name,
         receiver="SIMULATED",

@@ -11,15 +11,17 @@ import pymap3d
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import UsageError
 from strf_plugin.inputs.site_text import parse_site
+from strf_plugin.models.spherical import enu_axes, geodetic
 from strf_plugin.models.timescales import add_seconds, decimal_year
 from strf_plugin.simulation.antennas import RECEIVER_ANTENNAS
 from strf_plugin.simulation.constellations import CONSTELLATIONS
+from strf_plugin.simulation.motion import Motion
 
 EFFECTS = ("noise", "clocks", "biases", "slips", "weather", "ionosphere")
 """The errors that can be switched off. What the solver models, such as tides, is always there."""
 
 SITE_EPOCH_YEAR = 2024.0
-"""When a moving site is at its stated coordinates."""
+"""When a drifting site is at its stated coordinates."""
 
 HEIGHT_LIMITS_M = (-500.0, 9000.0)
 """The ground, for which the troposphere model is made."""
@@ -114,6 +116,10 @@ class Scenario:
     orbit_error_m: float = 1.0
     without: frozenset[str] = frozenset()
     seed: int = 0
+    motion: Motion | None = None
+    """Of the mobile, whose antenna stays level and points north."""
+    mobile_interval_s: float | None = None
+    """If given, the fiducials record one epoch more, so that they cover the mobile's last."""
 
     def __post_init__(self) -> None:
         names, (first_year, last_year) = [site.name for site in self.sites], YEAR_LIMITS
@@ -124,8 +130,10 @@ class Scenario:
             ),
             f"hours must be above 0 and at most {MAX_HOURS}": 0 < self.hours <= MAX_HOURS,
             f"interval must be at least {MIN_INTERVAL_S} s and give 1 to {MAX_EPOCHS} epochs": (
-                self.interval_s >= MIN_INTERVAL_S
-                and 1 <= self.hours * 3600 / self.interval_s <= MAX_EPOCHS
+                all(
+                    step_s >= MIN_INTERVAL_S and 1 <= self.hours * 3600 / step_s <= MAX_EPOCHS
+                    for step_s in map(self.interval_of, self.sites)
+                )
             ),
             f"systems must be letters out of {''.join(CONSTELLATIONS)}": (
                 set() < set(self.systems) <= set(CONSTELLATIONS)
@@ -147,8 +155,35 @@ class Scenario:
     @cached_property
     def seconds(self) -> Floats:
         """The time tags (T,), counted from ``start``."""
-        count = np.ceil(round(self.hours * 3600 / self.interval_s, 6))
-        return np.arange(count, dtype=np.float64) * self.interval_s
+        return self._tags_s(self.interval_s, more=self.mobile_interval_s is not None)
+
+    def _tags_s(self, interval_s: float, more: bool = False) -> Floats:
+        count = np.ceil(round(self.hours * 3600 / interval_s, 6)) + more
+        return np.arange(count, dtype=np.float64) * interval_s
+
+    def has_own_rate(self, site: Site) -> bool:
+        return self.mobile_interval_s is not None and site.name == self.mobile.name
+
+    def interval_of(self, site: Site) -> float:
+        own_s = self.mobile_interval_s if self.has_own_rate(site) else None
+        return self.interval_s if own_s is None else own_s
+
+    def seconds_of(self, site: Site) -> Floats:
+        """`seconds`, or the mobile's own tags."""
+        return self._tags_s(self.interval_of(site)) if self.has_own_rate(site) else self.seconds
+
+    def time_of(self, site: Site) -> Times:
+        return add_seconds(self.start, self.seconds_of(site))
+
+    def marker_m(self, site: Site, seconds: Floats) -> Floats:
+        """ECEF without tides: (3,) for a site at rest, and (T, 3) for one that moves."""
+        rest_m = site.position_m(self.middle)
+        if self.motion is None or site.name != self.mobile.name:
+            return rest_m
+        local_m = self.motion(seconds)
+        latitude, longitude, _ = geodetic(rest_m + local_m[:, :2] @ enu_axes(rest_m)[:2])
+        height_m = geodetic(rest_m)[2] + local_m[:, 2]
+        return np.column_stack(pymap3d.geodetic2ecef(latitude, longitude, height_m))
 
     @cached_property
     def time(self) -> Times:

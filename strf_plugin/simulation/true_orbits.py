@@ -16,7 +16,7 @@ from strf_plugin.simulation.constellations import (
     inertial_states,
     satellite_names,
 )
-from strf_plugin.simulation.scenario import Scenario
+from strf_plugin.simulation.scenario import Scenario, Site
 
 NODE_STEP_S = 300
 SPLINE_DEGREE = 7
@@ -59,7 +59,17 @@ class TrueSky:
     @cached_property
     def state(self) -> Floats:
         """Position, velocity and acceleration (3, T, S, 3) at the scenario's time tags."""
-        return np.stack([self.orbit(self._scenario.seconds, nu) for nu in range(3)])
+        return self._state(self._scenario.seconds)
+
+    def _state(self, seconds: Floats) -> Floats:
+        return np.stack([self.orbit(seconds, nu) for nu in range(3)])
+
+    def seen_by(self, site: Site) -> tuple[Floats, Floats]:
+        """`state` and `sun_m` at the time tags of one site."""
+        scenario = self._scenario
+        if scenario.has_own_rate(site):
+            return self._state(scenario.seconds_of(site)), sun_moon_m(scenario.time_of(site))[0]
+        return self.state, self.sun_m
 
     @cached_property
     def sun_m(self) -> Floats:

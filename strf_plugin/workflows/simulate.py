@@ -8,11 +8,14 @@ import numpy as np
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.inputs.parsing import parse_moment
 from strf_plugin.simulation.files import LINK_SIGMA_S, Simulation, write_simulation
-from strf_plugin.simulation.scenario import MOST, PAPER_FIDUCIALS, Scenario, Site
+from strf_plugin.simulation.motion import FigureOfEight
+from strf_plugin.simulation.scenario import HEIGHT_LIMITS_M, MOST, PAPER_FIDUCIALS, Scenario, Site
 from strf_plugin.threads import one_blas_thread
 
 LINK_SIGMA_LIMITS_S = (1e-12, 1e-6)
 """From better than the phases to worse than the code."""
+MAX_SPEED_M_S = 500.0
+"""Civil receivers stop tracking at about this speed."""
 
 
 @one_blas_thread()
@@ -33,6 +36,9 @@ def simulate(
     delays: bool = False,
     links: bool = False,
     link_sigma: float = LINK_SIGMA_S,
+    speed: float = 0.0,
+    climb: float = 0.0,
+    mobile_interval: float | None = None,
 ) -> Simulation:
     """Write a network with a known truth into ``folder``, ready for `solve`.
 
@@ -40,7 +46,9 @@ def simulate(
     ``start`` is GPS time and ``interval`` in seconds. ``orbit_error`` is the 3D RMS in metres of
     the GPS broadcast orbits, ``without`` names `EFFECTS` to leave out, and ``sp3`` adds the true
     orbits. ``links`` adds clock links whose noise is ``link_sigma`` seconds, and ``delays`` writes
-    them and a delay table in place of the observations. The same arguments give the same files.
+    them and a delay table in place of the observations. With ``speed`` (m/s) or ``climb`` (m) the
+    mobile moves, and ``mobile_interval`` gives it a rate of its own. The same arguments give the
+    same files.
     """
     scenario = Scenario(
         fiducials=tuple(map(_site, [stations] if isinstance(stations, str) else stations)),
@@ -53,7 +61,15 @@ def simulate(
         orbit_error_m=orbit_error,
         without=frozenset([without] if isinstance(without, str) else without),
         seed=seed,
+        motion=FigureOfEight(speed, climb, hours * 3600) if speed or climb else None,
+        mobile_interval_s=mobile_interval,
     )
+    if not 0 <= speed <= MAX_SPEED_M_S:
+        raise UsageError(f"the speed must be from 0 to {MAX_SPEED_M_S:.0f} m/s")
+    if not HEIGHT_LIMITS_M[0] <= scenario.mobile.height_m + climb <= HEIGHT_LIMITS_M[1]:
+        raise UsageError(
+            "the climb must end at a height from {:.0f} to {:.0f} m".format(*HEIGHT_LIMITS_M)
+        )
     if not LINK_SIGMA_LIMITS_S[0] <= link_sigma <= LINK_SIGMA_LIMITS_S[1]:
         raise UsageError(
             "the link sigma must be from {:g} to {:g} seconds".format(*LINK_SIGMA_LIMITS_S)
