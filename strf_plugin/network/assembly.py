@@ -21,6 +21,7 @@ from strf_plugin.network.satellite_antennas import (
 from strf_plugin.network.screening.code_checks import MOVES, CodeCheck, Unusable
 from strf_plugin.network.screening.cycle_slips import find_breaks
 from strf_plugin.network.screening.motion_flags import settle_flags
+from strf_plugin.network.screening.slip_repair import repair_flagged
 from strf_plugin.network.site_models import Products, describe_sites
 from strf_plugin.network.size_limit import require_within_limits
 from strf_plugin.network.station_equations import (
@@ -108,14 +109,16 @@ def _reduce(
         tracks, positions_m, request.mobiles, time, constellation, products, notes
     )
 
+    seconds = seconds_between(time, time[0])
+
     def reduce(name: str, _: Notes) -> tuple[Misclosures, Floats]:
         epochs, site = selection.epochs.index[name], sites[name]
-        return reduce_station(
+        rows, clock_m = reduce_station(
             tracks[name], epochs, time, site, constellation, satellites, request.mask_deg
         )
+        return repair_flagged(rows, seconds, constellation), clock_m
 
     reduced = dict(zip(tracks, thread_map(reduce, tracks, notes), strict=True))
-    seconds = seconds_between(time, time[0])
     found = find_breaks(
         [rows for rows, _ in reduced.values()],
         seconds,

@@ -161,7 +161,7 @@ def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes:
         notes.warn(f"{name}: the epoch in the leap second, 23:59:60 UTC, is left out")
     if body.power_failures_ns:
         notes.remark(
-            f"{name}: {len(body.power_failures_ns)} power failures count as losses of lock"
+            f"{name}: {len(body.power_failures_ns)} power failures are flagged as losses of lock"
         )
     if body.has_slip_records:
         notes.remark(f"{name}: the records of repaired cycle slips (flag 6) are skipped")
