@@ -39,8 +39,8 @@ LOADING_SIGMA_M, LOADING_REACH_M = (0.0025, 0.0025, 0.01), 1000e3
 """East, north and up of semidiurnal ocean loading where no BLQ file gives it: 3 mm of height
 inland, 10 to 40 mm on a coast. A day of data finds it; in a short window it widens the sigmas."""
 
-PATTERN_SIGMA_M = 0.005
-"""What no offset can mimic in a satellite's antenna pattern is 1 to 12 mm, by type."""
+PATTERN_SIGMA_M = 0.01
+"""What no offset can mimic in the difference between two types' antenna patterns: 5 to 22 mm."""
 
 IONOSPHERE_COMMON_M, IONOSPHERE_SLOPE, IONOSPHERE_LOCAL_M = 4.0, 1.5e-6, 0.0005
 """Vertical delay on L1 at middle latitudes: its size, its change with distance, and the rest."""

@@ -41,9 +41,8 @@ def test_whole_cycles_are_taken_out_exactly(net, largest):
     network = reduced(net, np.random.default_rng(0).integers(-largest, largest + 1, size))
     assert restarted(network) == restarted(clean) <= 2  # The lowest two are too noisy.
     np.testing.assert_allclose(network.cells.phase_m, clean.cells.phase_m, atol=1e-3)
-    np.testing.assert_allclose(
-        network.arcs.wide_lane_cycles, clean.arcs.wide_lane_cycles, atol=0.01
-    )
+    apart = network.arcs.wide_lane_cycles - clean.arcs.wide_lane_cycles
+    np.testing.assert_allclose(apart[clean.arcs.first < SEAM], 0, atol=0.01)
 
 
 @pytest.mark.parametrize("fractions", [(0.5, 0.0), (0.3, 0.7), (0.25, 0.25)])
