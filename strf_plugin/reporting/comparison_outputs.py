@@ -15,7 +15,7 @@ from strf_plugin.reporting.summary import json_record, json_values
 
 
 def is_assessment(dataset: xr.Dataset) -> bool:
-    return "verdict" in dataset or "chi_square" in dataset
+    return any(name in dataset for name in ("verdict", "chi_square", "median_distance"))
 
 
 def summarise(dataset: xr.Dataset) -> dict[str, Any]:
@@ -27,6 +27,7 @@ def summarise(dataset: xr.Dataset) -> dict[str, Any]:
         rest |= {name: json_values(dataset[name]) for name in ("rms", "rms_3d", "rms_3d_all")}
         rest["stations"] = {row.pop("station"): row for row in _rows(dataset, "station")}
     else:
+        rest |= {name: int(dataset[name]) for name in ("solved", "fixed") if name in dataset}
         rest["solutions"] = _rows(dataset, "solution")
         rest["clocks"] = [
             {name.removeprefix("clock_"): value for name, value in row.items()}

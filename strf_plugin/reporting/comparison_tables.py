@@ -17,7 +17,10 @@ Row = Sequence[str]
 
 def render(dataset: xr.Dataset) -> str:
     summary = summarise(dataset)
-    lines = _check(summary) if "stations" in summary else _positions(summary) + _clocks(summary)
+    if "stations" in summary:
+        lines = _check(summary)
+    else:
+        lines = (_trajectories if "solved" in summary else _positions)(summary) + _clocks(summary)
     lines += origins.render(summary.get("inputs", []))
     if summary["remarks"]:
         lines += section("Remarks", bullets(summary["remarks"]))
@@ -72,6 +75,27 @@ def _positions(summary: Summary) -> list[str]:
         *section(title, table(spherical, "<>>>><")),
         *section("The same along the ellipsoid's axes", table(local, "<>>>")),
         *section("The other solutions", bullets(about)),
+    ]
+
+
+def _trajectories(summary: Summary) -> list[str]:
+    if not (solutions := summary["solutions"]):
+        return []
+    rows: list[Row] = [("", "both", "epochs", "", "east", "north", "up", "3D")]
+    for s in solutions:
+        name = s["solution"] + " (not aligned)" * (not s["aligned"])
+        for prefix, kind in (("", "solved"), ("fixed_", "fixed")):
+            lead = (name * (not prefix), kind, str(s[f"{prefix}epochs"]))
+            for key, title, form in (("median", "median", "+z.1f"), ("rms", "RMS", ".1f")):
+                local = [number(v, form, 1e3) for v in s[f"{prefix}{key}_enu"].values()]
+                rows.append((*lead, title, *local, _mm(s[f"{prefix}{key}_distance"])))
+                lead = ("", "", "")
+    about = [f"The result: {summary['solved']} epochs, of which {summary['fixed']} fixed"]
+    about += [f"{s['solution']}: frame {s['stated_frame']}; {s['treatment']}" for s in solutions]
+    title = f"{summary['mobile']}: the trajectory minus each other solution, in mm {_at(summary)}"
+    return [
+        *section(title, table(rows, "<<><>>>>")),
+        *section("The solutions", bullets(line.replace("\n", " ") for line in about)),
     ]
 
 

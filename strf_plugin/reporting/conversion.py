@@ -35,7 +35,10 @@ def report(
     dataset = UserDatum.of(crs, geoid).converted(dataset)
     writer = writer_of(dataset)
     for path in paths:
-        writer.check_output(path)
+        if writer is outputs:
+            outputs.check_for(dataset, path)
+        else:
+            writer.check_output(path)
     return [written for path in paths for written in (path, *(writer.save(dataset, path) or ()))]
 
 

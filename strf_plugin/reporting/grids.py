@@ -55,6 +55,36 @@ def columns(dataset: xr.Dataset) -> dict[str, np.ndarray]:
     return {name: np.atleast_1d(np.broadcast_to(values, shape)) for name, values in found.items()}
 
 
+def track_summary(result: xr.Dataset) -> dict[str, Any]:
+    """For the JSON of a trajectory: how its epochs were converted."""
+    found: dict[str, Any] = {}
+    if "crs_coordinates" in result:
+        operations = dict.fromkeys(result["crs_operation"].values.tolist())
+        found["crs"] = {
+            "name": result["crs_coordinates"].attrs["crs_name"],
+            "axes": result["crs_axis"].values,
+            "units": result["crs_unit"].values,
+            "operation": "; elsewhere ".join(filter(None, operations)),
+            "accuracy": float(result["crs_accuracy"].max()),
+        }
+    if "orthometric_height" in result:
+        found["geoid"] = {"grid": result["geoid_undulation"].attrs["grid"]}
+    return found
+
+
+def track_notes(result: xr.Dataset) -> list[str]:
+    """The same in words."""
+    found, notes = track_summary(result), []
+    if crs := found.get("crs"):
+        notes.append(
+            f"The .csv and .nc outputs have every epoch in {crs['name']}. Operation: "
+            f"{crs['operation']}. Its stated accuracy is {crs['accuracy']:g} m."
+        )
+    if geoid := found.get("geoid"):
+        notes.append(f"The .csv and .nc outputs have every height above the geoid {geoid['grid']}.")
+    return notes
+
+
 def summary(result: xr.Dataset) -> dict[str, Any]:
     """For JSON."""
     found: dict[str, Any] = {}

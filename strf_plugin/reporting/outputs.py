@@ -5,12 +5,15 @@ from pathlib import Path
 
 import xarray as xr
 
+from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import write_netcdf, write_text
 from strf_plugin.formats.kinds import PathName
+from strf_plugin.reporting.map_features import write_features
 from strf_plugin.reporting.sinex_and_pos import write_pos, write_sinex
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.reporting.summary import require_result, to_json
 from strf_plugin.reporting.tables import write_rinex_clock, write_tables
+from strf_plugin.reporting.track import is_moving
 
 
 def _write_report(result: xr.Dataset, path: Path) -> None:
@@ -25,16 +28,27 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], list[Path] | None]] = {
     ".csv": write_tables,
     ".snx": write_sinex,
     ".pos": write_pos,
+    ".geojson": write_features,
     ".clk": write_rinex_clock,
     ".html": _write_report,
 }
 
 
-def check_output(path: PathName) -> None:
-    writer_for(path, WRITERS)
+def check_output(path: PathName, *, moving: bool = False) -> None:
+    """Raises whatever would stop the writing of such a result."""
+    if writer_for(path, WRITERS) is write_sinex and moving:
+        raise UsageError(
+            f"cannot write {path}: SINEX is for stations at rest, and this mobile moves; "
+            "write .pos, .csv or .geojson"
+        )
+
+
+def check_for(result: xr.Dataset, path: PathName) -> None:
+    check_output(path, moving=is_moving(result))
 
 
 def save(result: xr.Dataset, path: PathName) -> list[Path]:
     """Returns the files that were written beside ``path``."""
     require_result(result)
+    check_for(result, path)
     return writer_for(path, WRITERS)(result, Path(path)) or []

@@ -12,6 +12,8 @@ from strf_plugin.formats.antex import split_antenna_type
 from strf_plugin.formats.catalogues import sinex_writer
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.labels import whole_names
+from strf_plugin.reporting.track import is_moving
+from strf_plugin.workflows.trajectory_epochs import as_pos
 
 COMMENT_WIDTH = 100
 
@@ -42,8 +44,16 @@ def write_sinex(result: xr.Dataset, path: Path) -> None:
 
 
 def write_pos(result: xr.Dataset, path: Path) -> None:
-    """One line, at the epoch of the coordinates."""
-    solution = xr.Dataset(
+    """One line at the epoch of the coordinates, or one for each solved epoch of a trajectory."""
+    solution = as_pos(result) if is_moving(result) else _static_pos(result)
+    comments = [f"station   : {result.attrs.get('mobile', '')}", f"frame     : {_frame(result)}"]
+    for text in _comments(result):
+        comments += [f"comment   : {line}" for line in textwrap.wrap(text, COMMENT_WIDTH)]
+    pos.write_pos(solution.assign_attrs(program=_software(result)), path, comments=comments)
+
+
+def _static_pos(result: xr.Dataset) -> xr.Dataset:
+    return xr.Dataset(
         {
             "position": result["position"].variable,
             "covariance": result["covariance"].variable,
@@ -51,12 +61,8 @@ def write_pos(result: xr.Dataset, path: Path) -> None:
             "satellites": _usual_satellites(result),
         },
         coords={"time": _time(result, "epoch")},
-        attrs={"program": _software(result), "mode": "static"},
+        attrs={"mode": "static"},
     )
-    comments = [f"station   : {result.attrs.get('mobile', '')}", f"frame     : {_frame(result)}"]
-    for text in _comments(result):
-        comments += [f"comment   : {line}" for line in textwrap.wrap(text, COMMENT_WIDTH)]
-    pos.write_pos(solution, path, comments=comments)
 
 
 def _time(result: xr.Dataset, name: str) -> np.datetime64:

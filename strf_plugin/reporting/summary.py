@@ -8,12 +8,15 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
-from strf_plugin.reporting import grids
+from strf_plugin.reporting import grids, track
 
 _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems", "format_version")
-_VALUES = (
+_OF_POSITION = (
     *("position", "apriori", "latitude", "longitude", "height", "correction", "sigma"),
-    *("correlation", "covariance", "float_position", "float_sigma", "fixed_fraction"),
+    *("correlation", "covariance", "float_position", "float_sigma"),
+)
+_OF_FIT = (
+    "fixed_fraction",
     *("residual_rms", "sigma0", "variance_factor", "degrees_of_freedom", "used_time_fraction"),
 )
 _OF_STATIONS = (
@@ -27,8 +30,11 @@ def summarise(result: xr.Dataset) -> dict[str, Any]:
     """Lengths are in metres and clocks in seconds. What is not known is None."""
     require_result(result)
     summary = {name: _plain(result.attrs[name]) for name in _ATTRIBUTES if name in result.attrs}
-    summary |= {name: json_values(result[name]) for name in _VALUES if name in result}
-    summary |= _plain(grids.summary(result))
+    if track.is_moving(result):
+        summary |= {"trajectory": track.summary(result), **_values(result, _OF_FIT)}
+        summary |= _plain(grids.track_summary(result))
+    else:
+        summary |= _values(result, _OF_POSITION + _OF_FIT) | _plain(grids.summary(result))
     if "station" in result.dims:
         summary["stations"] = {
             str(name): _station(result.sel(station=name)) for name in result["station"].values
@@ -52,8 +58,12 @@ def require_result(result: xr.Dataset) -> None:
         raise StrfError("This Dataset is no result of `solve`: it has no position and correction.")
 
 
+def _values(result: xr.Dataset, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: json_values(result[name]) for name in names if name in result}
+
+
 def _station(station: xr.Dataset) -> dict[str, Any]:
-    facts = {name: json_values(station[name]) for name in _OF_STATIONS if name in station}
+    facts = _values(station, _OF_STATIONS)
     for name in ("clock_offset", "clock_sigma"):
         if name in station:
             known = station[name].dropna("time").values

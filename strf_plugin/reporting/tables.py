@@ -6,10 +6,13 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import StrfError
+from strf_plugin.formats import pos
 from strf_plugin.formats.clock import write_clock
 from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.labels import unlabelled, whole_names
 from strf_plugin.reporting import grids
+from strf_plugin.reporting.track import Track, is_moving
+from strf_plugin.workflows.trajectory_epochs import as_epochs
 
 CLOCKS, COORDINATES = ".clocks.csv", ".coordinates.csv"
 
@@ -31,7 +34,7 @@ def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
         beside = [path.with_name(path.stem + CLOCKS)]
         _protect(beside[0])
         _write_clock_table(result, beside[0])
-    _write_coordinate_table(result, path)
+    (_write_trajectory_table if is_moving(result) else _write_coordinate_table)(result, path)
     return beside
 
 
@@ -90,6 +93,37 @@ def _write_coordinate_table(result: xr.Dataset, path: Path) -> None:
         **metres("sigma_", "r phi lambda", result["sigma"].values),
     }
     write_csv(path, {name: [value] for name, value in row.items()} | grids.columns(result))
+
+
+def _write_trajectory_table(result: xr.Dataset, path: Path) -> None:
+    """A row for each epoch. That of an unsolved one has only its time."""
+    track, epochs = Track.of(result), as_epochs(result)
+    solved = epochs.isel(time=track.rows)
+    covariance_m2, (longitude, latitude, height_m) = solved["covariance"].values, track.places.T
+
+    def metres(prefix: str, names: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip([prefix + n for n in names.split()], values.round(5).T, strict=True))
+
+    columns = {
+        **metres("", "x y z", solved["position"].values),
+        **{"latitude": latitude.round(10), "longitude": longitude.round(10)},
+        "height": height_m.round(5),
+        "quality": np.where(track.fixed, pos.FIXED, pos.FLOAT),
+        "satellites": solved["satellites"].values.astype(int),
+        **metres("sigma_", "east north up", track.sigma_m),
+        **metres("sigma_", "x y z", np.sqrt(covariance_m2.diagonal(0, 1, 2))),
+        **{
+            f"covariance_{name}": covariance_m2[:, k, (k + 1) % 3].round(12)
+            for k, name in enumerate(("xy", "yz", "zx"))
+        },
+        **metres("correction_", "r phi lambda", solved["correction"].values),
+        "frame": np.full(len(track.rows), result.attrs.get("frame", "")),
+        **grids.columns(solved),
+    }
+    is_unsolved = ~np.isin(np.arange(epochs.sizes["time"]), track.rows)
+    source = np.cumsum(~is_unsolved) - 1
+    rows = {name: np.ma.array(v[source], mask=is_unsolved) for name, v in columns.items()}
+    write_csv(path, {"time": epochs["time"].values, **rows})
 
 
 def _clock_rows(result: xr.Dataset) -> dict[str, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from strf_plugin.reporting import grids, origins
+from strf_plugin.reporting import grids, origins, track
 from strf_plugin.reporting.summary import summarise
 from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
 
@@ -15,11 +15,7 @@ Summary = Mapping[str, Any]
 def render(result: xr.Dataset) -> str:
     """Everything but the warnings, which go first and to standard error."""
     summary = summarise(result)
-    lines = _position(summary)
-    for listing in grids.listings(result):
-        values = [(name, value, sigma and f"± {sigma}") for name, value, sigma in listing.rows]
-        lines += section(listing.title, table(values, "<>>") + bullets(listing.notes))
-    lines += _correction(summary, result.attrs.get("apriori_source"))
+    lines = (_trajectory if track.is_moving(result) else _coordinates)(result, summary)
     stations = summary.get("stations", {})
     if any("antenna" in station for station in stations.values()):
         lines += _stations(stations) + _antennas(stations)
@@ -33,6 +29,23 @@ def render(result: xr.Dataset) -> str:
     if summary["remarks"]:
         lines += section("Remarks", bullets(summary["remarks"]))
     return "\n".join(lines).rstrip()
+
+
+def _coordinates(result: xr.Dataset, summary: Summary) -> list[str]:
+    lines = _position(summary)
+    for listing in grids.listings(result):
+        values = [(name, value, sigma and f"± {sigma}") for name, value, sigma in listing.rows]
+        lines += section(listing.title, table(values, "<>>") + bullets(listing.notes))
+    return lines + _correction(summary, result.attrs.get("apriori_source"))
+
+
+def _trajectory(result: xr.Dataset, summary: Summary) -> list[str]:
+    notes = ["For each epoch's position, write .pos, .csv, .geojson or .nc with -o."]
+    return section(
+        f"Trajectory of {summary['mobile']} in {grids.frame_words(summary['frame'])}",
+        table(track.facts(summary["trajectory"]), "<<")
+        + bullets(notes + grids.track_notes(result)),
+    )
 
 
 def _position(summary: Summary) -> list[str]:

@@ -10,6 +10,7 @@ from strf_plugin.errors import Notes, UsageError
 from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import PathName
+from strf_plugin.workflows.trajectory_epochs import as_epochs
 
 if TYPE_CHECKING:
     from strf_plugin.frame.geoid import Geoid
@@ -75,7 +76,7 @@ class UserDatum:
         ):
             raise UsageError("--crs and --geoid are for a result of `solve`, or a series.")
         own = Notes()
-        variables = self._variables(dataset, own)
+        variables = self._variables(as_epochs(dataset) if "trajectory" in dataset else dataset, own)
         if self.projection:
             axes = self.projection.axes
             variables["crs_coordinates"].attrs |= {

@@ -58,6 +58,31 @@ def at_one_hertz():
     )
 
 
+def moving(count=120, longitude=70.0, step_ms=1000):
+    """Eastward at 100 m/s. The first 20 epochs are float; 50 to 59 and 61 are unsolved."""
+    result, turn = solved(), np.linspace(-1, 1, count)
+    east_m = 0.05 * count * step_ms * turn
+    local_m = east_m, east_m[-1] * np.sin(3 * turn) / 3, 300 * np.cos(turn)
+    position_m = np.column_stack(pymap3d.enu2ecef(*local_m, 30, longitude, 300))
+    position_m[[*range(50, 60), 61]] = np.nan
+    fixed, known = np.arange(count) >= 20, position_m[:, :1] * 0 + 1
+    covariance_m2 = (known * np.where(fixed, 4, 100)[:, None])[..., None] * result.covariance.values
+    time = result["time"].values[0] + np.arange(count) * np.timedelta64(step_ms, "ms")
+    mean = coordinate_result(np.nanmean(position_m, 0), position_m[0], result.covariance.values)
+    return (
+        result.reindex(time=time, method="nearest")
+        .assign(mean)
+        .assign(
+            trajectory=(("time", "xyz"), position_m),
+            trajectory_covariance=(("time", "xyz", "xyz2"), covariance_m2),
+            trajectory_correction=(("time", "component"), position_m - position_m[0]),
+            trajectory_sigma=(("time", "component"), known * result["sigma"].values),
+            trajectory_fixed=("time", fixed & (known[:, 0] == 1)),
+            trajectory_satellites=("time", np.where(known[:, 0] == 1, 9, 0)),
+        )
+    )
+
+
 def with_markup():
     """Markup and formulas wherever a file can put text."""
     result = solved().copy()

@@ -18,16 +18,21 @@ def write_csv(
     *,
     comments: Iterable[str] = (),
 ) -> None:
-    """Numbers keep every digit, and a spreadsheet takes no text for a formula."""
+    """Numbers keep every digit, and a spreadsheet takes no text for a formula.
+
+    Masked values leave their cells empty.
+    """
     text = io.StringIO()
     text.writelines(f"# {comment}\n" for comment in comments)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows(zip(*(_cells(np.asarray(v)) for v in columns.values()), strict=True))
+    writer.writerows(zip(*(_cells(np.asanyarray(v)) for v in columns.values()), strict=True))
     write_text(path, text.getvalue())
 
 
 def _cells(values: np.ndarray) -> list:
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(values.mask, "", np.array(_cells(values.data), object)).tolist()
     if values.dtype.kind in "fiu":
         return values.tolist()
     distinct, which = np.unique(values, return_inverse=True)

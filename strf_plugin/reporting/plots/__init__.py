@@ -1,15 +1,17 @@
 """The pictures of a result. Each module draws on the axes it is given and returns a title."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import COLUMN_IN, house_style, plain
-from strf_plugin.reporting.plots import clocks, ellipse, network, residuals, series
+from strf_plugin.reporting.plots import clocks, ellipse, network, residuals, series, trajectory
 from strf_plugin.reporting.plots.parts import NothingToDrawError
 from strf_plugin.reporting.summary import require_result
+from strf_plugin.reporting.track import ENU, is_moving
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +21,11 @@ OVERVIEW = (
     *(network.network, ellipse.ellipse, residuals.by_sky),
     *(residuals.by_time, series.satellites, series.zenith_delay),
     *(series.orbits, clocks.offset, clocks.allan),
+)
+MOVING_OVERVIEW = (
+    *(network.network, trajectory.track, trajectory.sigmas),
+    *(partial(trajectory.component, name=name) for name in ENU),
+    *(residuals.by_time, series.satellites, series.zenith_delay),
 )
 SIDE, ROW_IN = 3, 3.8
 """The overview is a square of pictures, less the rows that stay empty."""
@@ -42,7 +49,7 @@ class Plots:
                 figsize=(COLUMN_IN * SIDE, ROW_IN * SIDE), layout="constrained"
             )
             panels: list[Axes] = []
-            for draw in OVERVIEW:
+            for draw in MOVING_OVERVIEW if is_moving(self._result) else OVERVIEW:
                 axes = canvas.add_subplot(SIDE, SIDE, len(panels) + 1)
                 try:
                     _set_title(axes, draw(axes, self._result))
@@ -64,6 +71,14 @@ class Plots:
     def ellipse(self, ax: "Axes | None" = None) -> "Axes":
         """The 95 % error ellipse and height interval, beside those with float ambiguities."""
         return self._draw(ellipse.ellipse, ax)
+
+    def track(self, ax: "Axes | None" = None) -> "Axes":
+        """A moving mobile from above, with fixed and float epochs told apart."""
+        return self._draw(trajectory.track, ax)
+
+    def trajectory(self, ax: "Axes | None" = None, *, component: str = "up") -> "Axes":
+        """A moving mobile's ``east``, ``north`` or ``up`` by time."""
+        return self._draw(trajectory.component, ax, component)
 
     def residuals(self, ax: "Axes | None" = None, *, station: str | None = None) -> "Axes":
         """Residuals by time: of the mobile by default, or of all stations if they are delays."""

@@ -7,7 +7,8 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.reporting.figures import ACCENT, INK, MUTED, grid, legend
-from strf_plugin.reporting.plots.parts import length_unit
+from strf_plugin.reporting.plots.parts import NothingToDrawError, length_unit
+from strf_plugin.reporting.track import is_moving
 from strf_plugin.reporting.uncertainty import ELLIPSE_95, INTERVAL_95, ellipse_of, local
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ LEAST_SIZE_M = 1e-6
 
 
 def ellipse(axes: "Axes", result: xr.Dataset) -> str:
+    if is_moving(result):
+        raise NothingToDrawError("A moving mobile has no one error ellipse to draw.")
     is_fixed = "float_position" in result and bool(result.get("fixed_fraction", 0) > 0)
     solutions: list[tuple[Floats, Floats, dict[str, Any], str]]
     solutions = [(*local(result), {"color": ACCENT}, "solution")]

@@ -10,6 +10,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import StrfError, UsageError
 from strf_plugin.labels import whole_names
 from strf_plugin.reporting.figures import ACCENT, COLOURS, plain
+from strf_plugin.reporting.track import GAP_STEPS
 from strf_plugin.wording import find_station
 
 if TYPE_CHECKING:
@@ -17,9 +18,6 @@ if TYPE_CHECKING:
 
 SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS"}
 CROWD_COLOUR = "#a9b3bf"
-
-GAP_STEPS = 3.5
-"""A line is broken where this many of the usual steps pass without a value."""
 
 MOST_VERTICES = 4000
 """A longer line keeps the extremes of each stretch, which looks the same at any printed size."""

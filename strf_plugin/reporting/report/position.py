@@ -55,7 +55,7 @@ def coordinates(result: xr.Dataset) -> Section:
         "Coordinates",
         [
             Headline(headline),
-            Pair([_datum(result), _mark(result)]),
+            Pair([datum(result), mark(result)]),
             Pair([cartesian, geodetic]),
             *grid_tables(result),
             Pair(pictures),
@@ -112,7 +112,7 @@ def _within(sigma_m: float) -> str:
     return f"± {INTERVAL_95 * sigma_m * scale:.{1 if unit == 'mm' else 2}f} {unit} at 95 %"
 
 
-def _datum(result: xr.Dataset) -> Facts:
+def datum(result: xr.Dataset) -> Facts:
     names = str(result.attrs.get("frame", "unknown")).split(" + ")
     frame = " + ".join(FRAMES.get(name, name) for name in names)
     pairs = [("Frame", Flagged(frame) if len(names) > 1 or "header" in names else frame)]
@@ -122,7 +122,7 @@ def _datum(result: xr.Dataset) -> Facts:
     return Facts([*pairs, ("Height", "ellipsoidal, unless named")])
 
 
-def _mark(result: xr.Dataset) -> Facts | None:
+def mark(result: xr.Dataset) -> Facts | None:
     """What a surveyor checks against the field book."""
     if "antenna" not in result:
         return None

@@ -16,6 +16,7 @@ from strf_plugin.reporting.plots.parts import SYSTEMS, system_styles
 from strf_plugin.reporting.report.blocks import columns, drawn, moment, numbers, options, words
 from strf_plugin.reporting.report.stations import name_column, nearest_first
 from strf_plugin.reporting.text import COMPONENT_TITLES
+from strf_plugin.reporting.track import is_moving
 
 ORBITS = {
     "relaxed": "relaxed: their errors are estimated under a prior",
@@ -196,7 +197,7 @@ def _fit(result: xr.Dataset) -> Facts | None:
 
 
 def _float_table(result: xr.Dataset) -> Table | None:
-    if not result.get("fixed_fraction", 0) > 0:
+    if is_moving(result) or not result.get("fixed_fraction", 0) > 0:
         return None
     return columns(
         words("Component", list(COMPONENT_TITLES.values())),

@@ -16,6 +16,7 @@ from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import iso
+from strf_plugin.workflows.compare import trajectories
 from strf_plugin.workflows.compare.clocks import clock_variables
 from strf_plugin.workflows.compare.others import read_others
 from strf_plugin.workflows.compare.positions import Estimate, align, from_result
@@ -53,6 +54,7 @@ def compare(
 
     Along ``solution`` the Dataset has ``difference`` and ``sigma`` as (Δr, rΔφ, rΔλ cos φ),
     ``difference_enu``, ``sigma_enu`` and ``significant``. Clocks lie along ``pair``.
+    A trajectory is compared epoch by epoch.
     """
     if standard is True:
         others, standard = None, [] if others is None else others
@@ -63,6 +65,11 @@ def compare(
             else "Give other solutions to compare with, or --standard and the result's inputs."
         )
     result, notes = require_solution(open_result(result), label(result)), Notes()
+    if standard is not False and "trajectory" in result:
+        raise UsageError(
+            "--standard solves a station at rest, and this mobile moves. Run `rnx2rtkp -p 2` on "
+            "its data, and compare with the .pos file."
+        )
     labels_by_name = {name: short for short, name in whole_names(result).items()}
     result = unlabelled(result)
     ours = from_result(result, str(result.attrs.get("mobile", "MOST")))
@@ -75,7 +82,11 @@ def compare(
             found += standard_solutions(result, as_list(standard), rtklib, notes, show)
         if not found and not clocks:
             raise SolutionError("Nothing can be compared.")
-        comparison = _differences(ours, _distinct(align(found, ours, notes)), notes)
+        found = _distinct(align(found, ours, notes))
+        if "trajectory" in result:
+            comparison = trajectories.differences(result, found, notes)
+        else:
+            comparison = _differences(ours, found, notes)
     if clocks:
         comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
     for line in Notes.of(result.attrs).warnings:

@@ -10,8 +10,9 @@ from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
 from strf_plugin.labels import unlabelled
 from strf_plugin.wording import listing, match_stations
-from strf_plugin.workflows.compare import clocks, positions
+from strf_plugin.workflows.compare import clocks, positions, trajectories
 from strf_plugin.workflows.open_result import label, open_result, require_solution
+from strf_plugin.workflows.trajectory_epochs import as_pos
 
 _CLOCKS = {Kind.CLOCK: clock.read_clock, Kind.LINK_TABLE: tables.read_link_table}
 _READERS = CATALOGUE_READERS | _CLOCKS | {Kind.POS: pos.read_pos}
@@ -26,10 +27,20 @@ def read_others(
     domes = (
         str(result["marker_number"].sel(station=ours.name).item()) if "antenna" in result else ""
     )
-    found, differences = [], []
+    found: list[positions.Estimate | None] = []
+    differences = []
+
+    def of_series(series: xr.Dataset) -> positions.Estimate | None:
+        if "trajectory" in result and not positions.is_static(series):
+            return trajectories.from_series(series, result["time"].values, ours, notes)
+        return positions.from_pos(series, notes)
+
     for kind, name, content in entries:
         if kind is Kind.NETCDF:
-            found.append(positions.from_result(content, name))
+            if "trajectory" in content:
+                found.append(of_series(as_pos(content).assign_attrs(filename=name)))
+            else:
+                found.append(positions.from_result(content, name))
             mobile = content.attrs.get("mobile", ours.name)
             if not (match_stations([mobile], [ours.name]) or match_stations([ours.name], [mobile])):
                 notes.warn(f"{name} is a solution of {mobile}, and the result one of {ours.name}.")
@@ -38,15 +49,14 @@ def read_others(
                 rows = clocks.rows_of_result(content)
                 differences += clocks.against_records(result, rows, name, Notes())
         elif kind is Kind.POS:
-            found.append(positions.from_pos(content, notes))
+            found.append(of_series(content))
         elif kind in _CLOCKS:
             differences += clocks.against_records(result, content, name, notes)
         elif kind is not Kind.VEL and content.sizes["solution"]:
-            estimate = positions.from_catalogue(content, catalogues, ours, domes, notes)
-            found += [estimate] if estimate else []
+            found.append(positions.from_catalogue(content, catalogues, ours, domes, notes))
         elif not any(c.attrs["format"] != "VEL" and c.sizes["solution"] for c in catalogues):
             notes.warn(f"{name} holds no positions; give it with the catalogue it belongs to.")
-    return found, differences
+    return [one for one in found if one], differences
 
 
 def _read(given: Sequence[Input], notes: Notes) -> list[tuple[Kind, str, xr.Dataset]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Flags, Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.fields import NO_TIME
@@ -50,6 +50,8 @@ class Estimate:
     """If given, the position has been moved to the result's epoch by it."""
     aligned: bool = True
     """False if a difference of epoch or frame is known to be left in it."""
+    fixed: Flags | None = None
+    """Of a trajectory, whose position and covariance then have a row for each epoch."""
 
     def noting(self, step: str) -> "Estimate":
         return replace(self, steps=(*self.steps, step))
@@ -98,13 +100,17 @@ def from_catalogue(
     return replace(moved, velocity_m_yr=best.solution.velocity)
 
 
+def is_static(series: xr.Dataset) -> bool:
+    return "static" in series.attrs.get("mode", "")
+
+
 def from_pos(series: xr.Dataset, notes: Notes) -> Estimate:
     """The converged end of a static solution, or the mean of a series."""
     name, quality = series.attrs["filename"], series["quality"].values
     frame, time = series.attrs.get("frame", UNKNOWN_FRAME), series["time"].values
     position_m, covariance_m2 = series["position"].values, series["covariance"].values
     epoch = time[0] + (time[-1] - time[0]) // 2
-    if "static" in series.attrs.get("mode", "") or len(time) == 1:
+    if is_static(series) or len(time) == 1:
         # The filter falls back on code where the phase fails, and may have run backwards.
         rows = np.flatnonzero(np.isin(quality, (1, 2, 6)))
         ends = rows[[-1, 0]] if len(rows) else np.array([-1, 0])
@@ -171,8 +177,11 @@ def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
         return one.noting("a frame is not stated, so they are taken as one")
     if source == target:
         return one.noting(f"{one.frame} and {ours.frame} both count as {target}")
+    position_m = one.position_m.copy()
+    known = np.isfinite(position_m).all(axis=-1)
+    known_m = position_m[known]
     try:
-        new = transformations.transform(one.position_m, source, target, ours.epoch)
+        new = transformations.transform(known_m, source, target, ours.epoch)
     except transformations.NoTransformation as reason:
         notes.warn(
             f"{one.name} is in {one.frame} and the result in {ours.frame}. It is not transformed, "
@@ -183,6 +192,7 @@ def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
         one = one.noting(new.realisation)
     if not new.operation:
         return one
-    shift_mm = 1e3 * np.linalg.norm(new.position_m - one.position_m)
+    shift_mm = 1e3 * np.linalg.norm(new.position_m - known_m, axis=1).mean()
     step = f"transformed by {shift_mm:.1f} mm with EPSG's {new.operation}"
-    return replace(one, position_m=new.position_m).noting(step)
+    position_m[known] = new.position_m
+    return replace(one, position_m=position_m).noting(step)
