@@ -99,6 +99,20 @@ class Factorisation:
         root = _solve(self._steps[-1].root, picked)
         return root.T @ root
 
+    def variances(self, combinations: Sequence[Floats]) -> list[Floats]:
+        """Of linear combinations (n, front) of each block's front; far cheaper than `fronts`."""
+        carried, waiting = np.empty(0, int), np.empty((0, 0))
+        variances = np.zeros(sum(map(len, combinations)))
+        for front, step, own in zip(self._fronts, self._steps, combinations, strict=True):
+            right = np.zeros((len(front), waiting.shape[1] + len(own)))
+            right[positions_in(front, carried), : waiting.shape[1]] = waiting
+            right[:, waiting.shape[1] :] = own.T
+            ending = len(step.root)
+            whitened = _solve(step.root, right[:ending])
+            variances[: right.shape[1]] += (whitened**2).sum(axis=0)
+            carried, waiting = front[ending:], right[ending:] - step.coupling.T @ whitened
+        return np.split(variances, np.cumsum([len(own) for own in combinations])[:-1])
+
     def fronts(self) -> Iterator[Front]:
         """From the last block to the first.
 

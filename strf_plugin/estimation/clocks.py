@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers, dot
+from strf_plugin.arrays import Floats, Integers
 from strf_plugin.errors import Notes
 from strf_plugin.estimation import observation_equations, weights
 from strf_plugin.estimation.epoch_elimination import CLOCK_PRIOR_M, EpochElimination
@@ -82,14 +82,11 @@ def _level_variance_m2(adjustment: Adjustment, reference: int) -> Floats:
     """What the kept parameters add, above all the code level of the ambiguities. It changes
     slowly, so it is worked out once in each block."""
     network, gains = adjustment.network, adjustment.solution.clock_gains
-    variance_m2 = np.empty((len(gains), len(network.members)))
-    for front in adjustment.solution.factorisation.fronts():
-        gain = gains[front.block][1][: len(network.members)]
-        present = np.abs(gain).sum(axis=1) > 0
-        gain = gain - gain[reference]
-        variance_m2[front.block] = np.where(
-            present & present[reference], dot(gain @ front.covariance, gain), np.nan
-        )
+    of_stations = [gain[: len(network.members)] for _, gain in gains]
+    present = np.array([gain.any(axis=1) for gain in of_stations])
+    against = [gain - gain[reference] for gain in of_stations]
+    variance_m2 = np.array(adjustment.solution.factorisation.variances(against))
+    variance_m2[~(present & present[:, [reference]])] = np.nan
     seconds = network.seconds[[epoch for epoch, _ in gains]]
     worst_m2 = np.nan_to_num(variance_m2).max()
     return np.column_stack(

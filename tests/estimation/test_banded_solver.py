@@ -32,6 +32,9 @@ def test_estimates_and_covariances_equal_the_dense_solution(seed):
         np.testing.assert_allclose(front.mean, mean[own], atol=1e-10)
         np.testing.assert_allclose(front.covariance, covariance[np.ix_(own, own)], atol=1e-10)
     assert factorisation.covariance(np.array([0])) == pytest.approx(covariance[0, 0])
+    picked = factorisation.variances([np.eye(len(front))[:2] for front in fronts])
+    for front, variances in zip(fronts, picked, strict=True):
+        np.testing.assert_allclose(variances, covariance.diagonal()[front[:2]], atol=1e-10)
     again = Factorisation(fronts, last, map(factorisation.normal, range(BLOCKS)))
     np.testing.assert_allclose(again.solve(), mean, atol=1e-10)
 
@@ -50,5 +53,5 @@ def test_earlier_fronts_inherit_what_a_later_one_is_conditioned_on():
 
 
 def test_singular_equations_are_an_expected_failure():
-    with pytest.raises(SolutionError, match="do not determine"):
+    with pytest.raises(SolutionError, match="numerical failure"):
         Factorisation([np.arange(2)], np.zeros(2, int), [np.zeros((3, 3))])

@@ -214,7 +214,8 @@ def test_unflagged_slips_are_found(request, network, cycles):
         dataset["L1C"].values[epoch:, column] += cycles[0]
         dataset["L2W"].values[epoch:, column] += cycles[1]
     result = net.solve(ROVR=dataset)
-    assert_same(result, net.truth, 15 * MM)
+    assert apart_m(result, net.truth) < 15 * MM
+    assert all(cycles[0] == 0.5 and "half a cycle" in line for line in result.strf.warnings)
     assert result["cycle_slips"].sel(station="ROVR") >= 3
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from strf_plugin.reporting.terminal import render
+from strf_plugin.simulation import Site
 from strf_plugin.wording import describe_span, describe_time
 from tests.integration.networks import NEARBY, Net, cut, solve, warned
 
@@ -11,6 +12,14 @@ from tests.integration.networks import NEARBY, Net, cut, solve, warned
 @pytest.fixture(scope="module")
 def net(tmp_path_factory):
     return Net.build(tmp_path_factory.mktemp("pair"), (NEARBY,), hours=1, systems="GE")
+
+
+@pytest.fixture(scope="module")
+def far(tmp_path_factory):
+    """Too far for the bands to be used one by one."""
+    return Net.build(
+        tmp_path_factory.mktemp("far"), (Site("BASE", 52, 11, 0),), hours=1, systems="GE"
+    )
 
 
 def of_gps(dataset):
@@ -27,22 +36,22 @@ def test_hours_without_a_fiducial(net, first, last):
     assert result["used_fraction"].min() > 0.9
 
 
-def test_hours_without_the_second_frequency(net):
-    rover = net["ROVR"]
+def test_hours_without_the_second_frequency(far):
+    rover = far["ROVR"]
     for name in rover.data_vars:
         if len(name) == 3 and name[1] != "1":
             rover[name].values[40:] = np.nan
-    assert warned(net.solve(ROVR=rover), describe_span(*net.scenario.time[[40, 59]]), "frequency")
+    assert warned(far.solve(ROVR=rover), describe_span(*far.scenario.time[[40, 59]]), "frequency")
 
 
 def test_a_system_that_the_fiducial_lacks(net):
     assert warned(net.solve(BASE=of_gps(net["BASE"])), "system E", "no fiducial tracked")
 
 
-def test_a_system_without_signals_in_common(net):
-    base = net["BASE"]
+def test_a_system_without_signals_in_common(far):
+    base = far["BASE"]
     base = base.rename({name: f"{name[0]}7{name[2:]}" for name in base if name[1] == "5"})
-    assert warned(net.solve(BASE=base), "system E", "in common")
+    assert warned(far.solve(BASE=base), "system E", "in common")
 
 
 def test_a_system_without_orbits(net):
