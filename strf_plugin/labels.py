@@ -17,6 +17,7 @@ import xarray as xr
 from strf_plugin.wording import marker_label, site_key
 
 _NAME_VARIABLES = ("station", "station2", "reference", "clock_station", "clock_reference")
+_MOBILE_VARIABLES = ("mobile", "mobile2", "occupation_mobile")
 _LEGEND = re.compile(r'^ ?Station (\S{1,4}) is "([^"\n]*)"', re.MULTILINE)
 
 LEGEND_WIDTH = 40
@@ -65,7 +66,7 @@ def renamed(dataset: xr.Dataset, new: Mapping[str, str]) -> xr.Dataset:
         return "-".join(new.get(end, end) for end in ends)
 
     dataset, changed = dataset.copy(), {}
-    for key in {*_NAME_VARIABLES, "link"} & {*dataset.variables}:
+    for key in {*_NAME_VARIABLES, *_MOBILE_VARIABLES, "link"} & {*dataset.variables}:
         old = dataset[key].variable
         texts, which = np.unique(old.values.astype(str), return_inverse=True)
         names = [link(text) if key == "link" else new.get(text, text) for text in texts.tolist()]

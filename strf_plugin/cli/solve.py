@@ -24,6 +24,9 @@ def solve(
     from strf_plugin.reporting import outputs, summary, terminal
     from strf_plugin.workflows.solve import solve as workflow
 
+    if len(options["mobile"] or ()) == 1:
+        (options["mobile"],) = options["mobile"]
+    options["mobile"] = options["mobile"] or None
     for path in output or ():
         outputs.check_output(path)
     with progress(fetch=fetch) as show:

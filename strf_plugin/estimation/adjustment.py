@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation import faults, weights
+from strf_plugin.estimation import faults
 from strf_plugin.estimation.ambiguity_fixing import fix_ambiguities
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
@@ -39,12 +40,14 @@ UNDETERMINED_M = 100.0
 
 def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
     mobile, links = settings.mobile, settings.links
-    sample = take_sample(network, mobile, settings.epochs, links, not settings.free_orbits)
+    sample = take_sample(
+        network, mobile, settings.epochs, links, not settings.free_orbits, settings.sessions
+    )
     require_common_view(network, sample.cells, mobile, settings.fiducials, settings.free_orbits)
     start = Weights(
         np.ones(np.prod(class_shape(network))),
         np.ones(len(sample.equations)),
-        weights.usual_persistence(sample.interval_s, len(sample.epochs)),
+        sample.usual_persistence,
     )
     adjustment = Adjustment(
         network,
@@ -84,27 +87,32 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
     while True:
         adjustment.solve()
         solved = adjustment.coordinates
-        position_m, covariance_m2 = solved.of(mobile)
         misfits = faults.fiducial_misfits(
             adjustment.network.names, solved.positions_m, solved.covariance_m2, adjustment.fiducials
         )
         if found < MOST_FAULTS and _free_one_fault(adjustment, misfits, reweightings > 0, notes):
             adjustment.weights, before_m, reweightings, found = start, None, 0, found + 1
             continue
-        if before_m is not None:
-            step_m = position_m - before_m
-            if step_m @ np.linalg.solve(covariance_m2, step_m) < SETTLED_SIGMAS**2:
-                break
+        if before_m is not None and _is_settled(adjustment, solved.positions_m - before_m):
+            break
         if reweightings == MOST_REWEIGHTINGS:
             break
         adjustment.reweight()
-        before_m, reweightings = position_m, reweightings + 1
-    if not np.sqrt(np.trace(covariance_m2)) < UNDETERMINED_M:
+        before_m, reweightings = solved.positions_m, reweightings + 1
+    if not np.sqrt(np.trace(solved.of(mobile)[1])) < UNDETERMINED_M:
         raise SolutionError(
             f"The observations do not determine {adjustment.network.names[mobile]}: it shares too "
             "few satellites with the fiducials. Give a longer window, a lower mask or more systems."
         )
     adjustment.float_coordinates = adjustment.coordinates
+
+
+def _is_settled(adjustment: Adjustment, steps_m: Floats) -> bool:
+    return all(
+        steps_m[r] @ np.linalg.solve(adjustment.coordinates.of(r)[1], steps_m[r])
+        < SETTLED_SIGMAS**2
+        for r in adjustment.settings.mobiles
+    )
 
 
 def _free_one_fault(
@@ -133,7 +141,7 @@ def _free_one_fault(
 
 def _squares(adjustment: Adjustment) -> float:
     """Of the standardised residuals, counting each independent error once."""
-    return float(np.nansum(adjustment.standardised**2) / adjustment.weights.persistence)
+    return float(np.nansum(adjustment.standardised**2 / adjustment.persistence))
 
 
 def _widen_orbits(adjustment: Adjustment, station_sigmas: float) -> bool:

@@ -10,6 +10,9 @@ from strf_plugin.models.spherical import geodetic, spherical_axes
 FORMAT_VERSION = 1
 """Of result Datasets. Adding variables or attributes does not change it."""
 
+CAMPAIGN_FORMAT_VERSION = 2
+"""Of results with the dimension ``mobile`` alone, which a reader of version 1 would misread."""
+
 SPHERICAL = "(Δr, rΔφ, rΔλ cos φ)"
 _AXES = {
     "xyz": (["x", "y", "z"], "ECEF axis"),
@@ -25,6 +28,12 @@ def variable(
 
 def labels(dimension: str, values: ArrayLike, long_name: str) -> xr.Variable:
     return variable(dimension, np.array(values, str), "1", long_name)
+
+
+def times(dimension: str, values: ArrayLike, long_name: str) -> xr.Variable:
+    return xr.Variable(
+        dimension, np.array(values, "datetime64[ns]"), {"long_name": f"{long_name}, GPS time"}
+    )
 
 
 def axis_labels(*dimensions: str) -> dict[str, xr.Variable]:

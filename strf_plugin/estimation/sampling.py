@@ -17,15 +17,13 @@ from strf_plugin.estimation.observation_equations import (
     Equations,
 )
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
-from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
+from strf_plugin.estimation.sessions import MOBILE_MERIT, Sessions, presence
+from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor, usual_persistence
 from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.network.reduced_network import Cells, Network, near_stations
 
 CLOCK_WANDER_M = 0.003
 """A satellite clock's random walk in one second; it matters for stations that are out of step."""
-
-MOBILE_MERIT = 1e3
-"""The presence of the mobile outweighs that of any number of fiducials."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,9 @@ class Sample:
     equations: Equations
     interval_s: float
     """The usual time between the epochs."""
+    usual_persistence: float
+    relative_persistence: Floats | float
+    """For each row, that of its session over ``usual_persistence``."""
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,22 @@ class RowNoise:
 
 def adjustment_epochs(network: Network, mobile: int, interval_s: float) -> Integers:
     """In each interval, the epoch at which most stations observe, the mobile if at all possible."""
-    present = np.zeros((len(network.time), len(network.members)), bool)
-    present[network.cells.epoch, network.cells.station] = True
+    present = presence(network)
     return sample_epochs(
         network.time, present.sum(axis=1) + MOBILE_MERIT * present[:, mobile], interval_s
     )
 
 
 def take_sample(
-    network: Network, mobile: int, epochs: Integers, links: ClockLinks | None, use_secondary: bool
+    network: Network,
+    mobile: int,
+    epochs: Integers,
+    links: ClockLinks | None,
+    use_secondary: bool,
+    sessions: Sessions | None = None,
 ) -> Sample:
     cells = network.cells.take(np.isin(network.cells.epoch, epochs))
-    near = near_stations(network.positions_m, [mobile])
+    near = near_stations(network.positions_m, sessions.mobiles if sessions else [mobile])
     twice = near[cells.station] & np.isfinite(cells.secondary_m) & use_secondary
     parameters = lay_out(
         network, cells, twice, int(links.delay.max(initial=-1)) + 1 if links else 0
@@ -88,9 +93,13 @@ def take_sample(
         parts.append(observation_equations.link_equations(network, parameters, links, parts[0]))
     steps_s = np.diff(network.seconds[epochs])
     interval_s = float(np.median(steps_s)) if len(steps_s) else np.inf
-    return Sample(
-        epochs, cells, parameters, observation_equations.in_epoch_order(parts), interval_s
-    )
+    rows_in_order = observation_equations.in_epoch_order(parts)
+    usual = usual_persistence(interval_s, len(epochs))
+    relative: Floats | float = 1.0
+    if sessions:
+        own = sessions.persistence[rows_in_order.epoch]
+        usual, relative = float(own.mean()), own / own.mean()
+    return Sample(epochs, cells, parameters, rows_in_order, interval_s, usual, relative)
 
 
 def row_noise(

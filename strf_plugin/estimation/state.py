@@ -12,6 +12,7 @@ from strf_plugin.estimation.normal_equations import Solution, System
 from strf_plugin.estimation.observation_equations import PRIMARY, ClockLinks
 from strf_plugin.estimation.priors import Fiducial, Priors
 from strf_plugin.estimation.sampling import RowNoise, Sample
+from strf_plugin.estimation.sessions import Sessions, presence
 from strf_plugin.estimation.weights import Weights
 from strf_plugin.network.reduced_network import Network
 
@@ -35,6 +36,12 @@ class Settings:
     links: ClockLinks | None = None
     ignored_orbit_share: float = 0.0
     """With fixed orbits, the error that theirs gives a baseline, over its length."""
+    sessions: Sessions | None = None
+    """Of a campaign. ``mobile`` is then the one that is tied best to the fiducials."""
+
+    @property
+    def mobiles(self) -> tuple[int, ...]:
+        return self.sessions.mobiles if self.sessions else (self.mobile,)
 
 
 @dataclass(frozen=True)
@@ -116,6 +123,11 @@ class Adjustment:
             self.ionosphere_sigma_m(noise),
         )
 
+    @property
+    def persistence(self) -> Floats | float:
+        """For each row."""
+        return self.weights.persistence * self.sample.relative_persistence
+
     def ignored_orbit_sigma_m(self, name: str) -> float:
         """What fixed orbits may do to a station's position, which no residual shows."""
         names = self.network.names
@@ -125,7 +137,7 @@ class Adjustment:
 
     def solve(self) -> None:
         network, parameters = self.network, self.sample.parameters
-        persistence = np.where(self.noise.is_phase, self.weights.persistence, 1.0)
+        persistence = np.where(self.noise.is_phase, self.persistence, 1.0)
         known = [
             self._standing.scaled(np.where(self._is_orbit_prior, 1 / self.orbit_scale, 1.0)),
             self._conditions.scaled(np.sqrt(self._condition_weights)),
@@ -183,7 +195,7 @@ class Adjustment:
         )
         arc = 2 * noise.arc + rows.kind
         persistence = max(
-            weights.usual_persistence(self.sample.interval_s, len(self.sample.epochs)),
+            self.sample.usual_persistence,
             weights.measured_persistence(
                 standardised * noise.is_phase, arc, self.network.seconds[rows.epoch]
             ),
@@ -202,7 +214,9 @@ class Adjustment:
 
     def _freedom(self) -> float:
         """The share of the redundancy that the receiver clocks and the ambiguities leave."""
-        sample, stations = self.sample, len(self.network.members)
+        sample, stations = self.sample, float(len(self.network.members))
+        if self.settings.sessions:  # Only some observe at any one time.
+            stations = presence(self.network)[sample.epochs].sum(axis=1).mean()
         linked = self.settings.links.share.sum() if self.settings.links else 0.0
         clocks = max(len(sample.epochs) * (stations - 1) - linked, 0.0)
         rows, constellation = sample.equations, self.network.constellation

@@ -41,16 +41,16 @@ class TagOffsets:
         redundancy[adjustment.loose_tags] = 1
         return cls(solution.estimate[index] / redundancy, np.sqrt(variance / redundancy))
 
-    def evidence(self, mobile: int) -> Floats:
+    def evidence(self, mobiles: tuple[int, ...]) -> Floats:
         """Each offset in its sigmas; zero where it is too small or too unsure to count."""
         sigmas = np.abs(self.offset_ms) / self.sigma_ms
-        limit = np.where(np.arange(len(sigmas)) == mobile, MOBILE_SIGMAS, FIDUCIAL_SIGMAS)
+        limit = np.where(np.isin(np.arange(len(sigmas)), mobiles), MOBILE_SIGMAS, FIDUCIAL_SIGMAS)
         return sigmas * ((sigmas > limit) & (np.abs(self.offset_ms) > SMALLEST_OFFSET_MS))
 
 
 def doubted_tags(adjustment: Adjustment) -> Floats:
     """For each station the evidence, in sigmas, of an offset that is not yet estimated."""
-    return TagOffsets.of(adjustment).evidence(adjustment.settings.mobile) * ~adjustment.loose_tags
+    return TagOffsets.of(adjustment).evidence(adjustment.settings.mobiles) * ~adjustment.loose_tags
 
 
 def free_worst_tags(adjustment: Adjustment) -> bool:

@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args
@@ -150,11 +150,23 @@ class ArchiveKeywords(NetworkKeywords, total=False):
 
 class FetchKeywords(ArchiveKeywords, total=False):
     mobile: Annotated[
-        str | None,
+        str | Sequence[str] | None,
         Option(
-            parsing.parse_station,
+            parsing.parse_mobile,
             "NAME",
-            "The station to solve, or rover. Default: the one that no catalogue holds.",
+            "The station to solve, or rover; several are adjusted together. Default: the one "
+            "that no catalogue holds.",
+            list[str],
+        ),
+    ]
+    all_mobiles: Annotated[
+        bool,
+        Option(
+            parsing.parse_switch,
+            "",
+            "Solve every station that no catalogue holds, in one adjustment.",
+            bool,
+            False,
         ),
     ]
 
@@ -179,7 +191,8 @@ class UnknownKeyword(UsageError, TypeError):
 def declared(keywords: type) -> dict[str, Option]:
     """The options of one of the classes above; those that name stations come first."""
     options = {name: get_args(hint)[1] for name, hint in keywords.__annotations__.items()}
-    return {name: options[name] for name in ("mobile", "reference") if name in options} | options
+    first = ("mobile", "all_mobiles", "reference")
+    return {name: options[name] for name in first if name in options} | options
 
 
 DECLARED = declared(SolveKeywords)
@@ -221,6 +234,8 @@ def takes(keywords: type) -> Callable[[Callable[Arguments, Result]], Callable[Ar
 
 def _described(name: str, option: Option) -> str:
     text = option.help
-    if option.flag_type == list[str]:
+    if name == "mobile":
+        text += " A list, even of one, gives a solution the dimension ``mobile``."
+    elif option.flag_type == list[str]:
         text += " One value, a list of them, or a dictionary."
     return f"{name}\n" + textwrap.indent(textwrap.fill(text, 92), "    ")

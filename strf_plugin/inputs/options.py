@@ -41,6 +41,18 @@ class Options:
     position: ByStation[Triple] = ()
     frame: str | None = None
     kinematic: bool = False
+    mobiles: tuple[str, ...] = ()
+    """In place of ``mobile``, if that was given as a list."""
+    all_mobiles: bool = False
+
+    @property
+    def is_campaign(self) -> bool:
+        """Whether the result has the dimension ``mobile``."""
+        return bool(self.mobiles) or self.all_mobiles
+
+    @property
+    def named_mobiles(self) -> tuple[str, ...]:
+        return (self.mobile,) if self.mobile else self.mobiles
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -48,7 +60,12 @@ class Options:
         given = {name: value for name, value in given.items() if value is not None}
         if unknown := sorted(set(given) - set(DECLARED)):
             raise UsageError(f"Unknown option {', '.join(unknown)}.")
-        options = cls(**{name: DECLARED[name].parse(name, value) for name, value in given.items()})
+        values = {name: DECLARED[name].parse(name, value) for name, value in given.items()}
+        if isinstance(values.get("mobile"), tuple):
+            values["mobiles"] = values.pop("mobile")
+        options = cls(**values)
+        if options.kinematic and options.is_campaign:
+            raise UsageError("--kinematic is for one mobile; name it alone with --mobile.")
         if options.start is not None and options.end is not None and options.end <= options.start:
             raise UsageError("--end must come after --start.")
         if options.orbit_sigma is not None and options.orbits != "relaxed":
@@ -62,7 +79,8 @@ class Options:
         for name in STATION_OPTIONS:
             if by_station := dict(values.pop(name)):
                 values[name] = by_station
-        for name in ("frame", "kinematic"):  # as for `STATION_OPTIONS`
+        values["mobile"] = values.pop("mobiles") or self.mobile
+        for name in ("frame", "kinematic", "all_mobiles"):  # as for `STATION_OPTIONS`
             if not values[name]:
                 del values[name]
         return json.dumps(values, default=lambda time: str(time.astype("datetime64[ms]")))

@@ -75,10 +75,19 @@ def parse_link_delays(name: str, value: GivenDelays) -> LinkDelays:
     return tuple(delays)
 
 
-def parse_station(name: str, value: str) -> str:
+def parse_station(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise UsageError(f"--{name} takes the name of one station, not {value!r}.")
     return standard_name(value)
+
+
+def parse_mobile(name: str, value: str | Iterable[str]) -> str | tuple[str, ...]:
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        return parse_station(name, value)
+    names = sorted(value, key=str) if isinstance(value, set | frozenset) else list(value)
+    if not names:
+        raise UsageError(f"--{name} takes the names of stations, not an empty list.")
+    return tuple(dict.fromkeys(parse_station(name, one) for one in names))
 
 
 def parse_choice(name: str, value: str, choices: Mapping[str, tuple[str, ...]] = CHOICES) -> str:

@@ -24,6 +24,9 @@ lasts for minutes, so denser sampling adds work but little knowledge."""
 FAST_STEP_NS = 0.9 * SECOND_NS
 """Tags of 1 Hz data jitter by milliseconds, so a usual step below this is a higher rate."""
 
+SESSION_GAP = np.timedelta64(30, "m")
+"""Outages are mostly shorter. After a longer gap the antenna may have been set up anew."""
+
 
 @dataclass(frozen=True)
 class CommonEpochs:
@@ -73,6 +76,11 @@ def default_interval_s(time: Times) -> float:
     steps_s: Floats = np.diff(time) / np.timedelta64(1, "s")
     covered_s = len(time) * float(np.median(steps_s)) if len(steps_s) else 0.0
     return max((s for s in INTERVALS_S if covered_s >= WANTED_EPOCHS * s), default=INTERVALS_S[0])
+
+
+def session_starts(time: Times) -> Integers:
+    """The indices at which a session other than the first begins."""
+    return np.flatnonzero(np.diff(time) > SESSION_GAP) + 1
 
 
 def sample_epochs(time: Times, merit: Floats, interval_s: float) -> Integers:

@@ -1,14 +1,16 @@
 """A campaign: the stations of one solution with their products, read and reduced once."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.estimation.adjustment import UNDETERMINED_M
+from strf_plugin.estimation.sampling import adjustment_epochs, require_common_view
+from strf_plugin.estimation.sessions import Sessions
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
@@ -26,9 +28,10 @@ from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.site_models import Products
 from strf_plugin.network.stations.antennas import Antennas
 from strf_plugin.network.stations.station import Station
-from strf_plugin.solution import replacements, roles
+from strf_plugin.solution import replacements, roles, ties
 from strf_plugin.solution.displacements import StayTest
 from strf_plugin.solution.link_constraints import tie
+from strf_plugin.solution.occupations import Screening
 from strf_plugin.solution.station_names import choose_mobile, named_stations
 
 Progress: TypeAlias = Callable[[str], None]
@@ -80,13 +83,25 @@ class Campaign:
             self._stay_test(network).require_no_creep(notes)
         return network
 
-    def _stay_test(self, network: Network) -> StayTest:
+    def without(self, mobile: str) -> "Campaign":
+        return replace(
+            self,
+            stations={name: one for name, one in self.stations.items() if name != mobile},
+            mobiles=tuple(name for name in self.mobiles if name != mobile),
+            known={name: one for name, one in self.known.items() if name != mobile},
+        )
+
+    def _stay_test(self, network: Network) -> StayTest | Screening:
         mobile = self.mobiles[0] if self.mobiles else network.names[0]
-        fiducials = roles.fiducials_of(network, self.known, mobile, Notes())
+        fiducials = roles.fiducials_of(network, self.known, self.mobiles or mobile, Notes())
         free = self.options.orbits == "free"
+        if self.options.is_campaign:
+            ties.require_ties(network, [network.names.index(n) for n in self.mobiles], fiducials)
+            return Screening(network, self.stations, self.mobiles, fiducials, free)
         return StayTest(network, network.names.index(mobile), fiducials, free)
 
     def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
+        """Of ``mobile``, and in a campaign of all the others with it."""
         options, index = self.options, network.names.index(mobile)
         interval_s = options.interval or default_interval_s(network.time)
         used = np.array(network.constellation.names)[np.unique(network.arcs.satellite)]
@@ -94,13 +109,29 @@ class Campaign:
         share = FIXED_ORBIT_SHARE["precise" if is_precise else "broadcast"]
         settings = Settings(
             index,
-            roles.fiducials_of(network, self.known, mobile, notes),
+            roles.fiducials_of(network, self.known, self.mobiles or mobile, notes),
             adjustment_epochs(network, index, interval_s),
             options.orbits == "free",
             options.ambiguities == "auto",
             ignored_orbit_share=share if options.orbits == "fixed" else 0.0,
         )
+        if options.is_campaign:
+            return self._adjust_all(network, settings, notes)
         return tie(network, settings, self.links, options.link_delay, notes)
+
+    def _adjust_all(self, network: Network, settings: Settings, notes: Notes) -> Adjustment:
+        mobiles = [network.names.index(name) for name in self.mobiles]
+        sessions = Sessions.of(network, mobiles, self.options.interval)
+        best = ties.best_tied(network, mobiles, settings.fiducials)
+        settings = replace(settings, mobile=best, epochs=sessions.epochs, sessions=sessions)
+        for r in mobiles if settings.free_orbits else ():
+            require_common_view(network, network.cells, r, settings.fiducials, True)
+        adjustment = tie(network, settings, self.links, self.options.link_delay, notes)
+        for r in mobiles:
+            if not np.trace(adjustment.float_coordinates.of(r)[1]) < UNDETERMINED_M**2:
+                reason = "it shares too few phases with the others. Occupy it for longer"
+                raise ties.unsolvable(network.names[r], reason)
+        return adjustment
 
 
 def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool = True) -> Campaign:
@@ -111,7 +142,10 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     unplaced = [name for name in stations if name not in dict(matched.position)]
     labels = choose_labels(stations, catalogue.stations)
     mobiles: Collection[str] = ()
-    if has_mobile:
+    if has_mobile and options.is_campaign:
+        mobiles = find_mobiles(matched, stations, catalogue, inputs)
+        stations = ties.during_sessions(stations, mobiles, notes)
+    elif has_mobile:
         mobiles = (mobile := find_mobile(matched, stations, catalogue, inputs),)
         stations = roles.overlap(stations, mobile, notes)
     # Given the inputs of a solution, `check` takes the station without coordinates for its mobile.
@@ -163,6 +197,24 @@ def find_mobile(
     if len(unplaced) == 1:
         return unplaced[0]
     return choose_mobile(None, {name: stations[name] for name in unplaced}, catalogue)
+
+
+def find_mobiles(
+    options: Options, stations: Mapping[str, Station], catalogue: Catalogue, inputs: Inputs
+) -> tuple[str, ...]:
+    """Those named, in their order, and with --all-mobiles all that have no coordinates."""
+    if not options.is_campaign:
+        return (find_mobile(options, stations, catalogue, inputs),)
+    names = [choose_mobile(asked, stations, catalogue) for asked in options.named_mobiles]
+    if options.all_mobiles:
+        placed = {*dict(options.position), *(i.origin.station for i in inputs.items if i.origin)}
+        names += [name for name in stations if name not in placed and name not in catalogue]
+    if not names:
+        raise SolutionError(
+            f"--all-mobiles finds no mobile, as all of {', '.join(stations)} have coordinates. "
+            "Name the mobiles with --mobile."
+        )
+    return tuple(dict.fromkeys(names))
 
 
 def better_start_m(adjustment: Adjustment) -> dict[str, Floats] | None:

@@ -55,24 +55,32 @@ def describe(campaign: Campaign, adjustment: Adjustment) -> xr.Dataset:
     )
 
 
+def by_mobile(
+    campaign: Campaign, dimensions: tuple[str, ...], values: Floats, units: str, long_name: str
+) -> xr.Variable:
+    """From a row for each mobile; only a campaign keeps that dimension."""
+    rows = variable(("mobile", *dimensions), values, units, long_name)
+    return rows if campaign.options.is_campaign else rows[0]
+
+
 def _stations(campaign: Campaign, adjustment: Adjustment) -> dict[str, xr.Variable]:
-    network, mobile = adjustment.network, adjustment.settings.mobile
+    network, mobiles = adjustment.network, list(adjustment.settings.mobiles)
     names = network.names
     positions_m = campaign.datum.to_result.apply(adjustment.coordinates.positions_m)
     roles = ["fiducial" if name in adjustment.fiducials else "left out of datum" for name in names]
-    roles[mobile] = "mobile"
+    roles = ["mobile" if r in mobiles else role for r, role in enumerate(roles)]
     misfit_m = np.full((len(names), 3), np.nan)
     for name, misfit in adjustment.misfits.items():
         r = names.index(name)
         misfit_m[r] = spherical_axes(positions_m[r]) @ misfit.vector_m
     sources = [campaign.known[n].source if n in campaign.known else "" for n in names]
-    distance_m = np.linalg.norm(positions_m - positions_m[mobile], axis=1)
+    distance_m = np.linalg.norm(positions_m - positions_m[mobiles, None], axis=-1)
     return {
         "role": labels("station", roles, "part that the station plays"),
         "station_position": variable(
             ("station", "xyz"), positions_m, "m", "adjusted ECEF position"
         ),
-        "distance": variable("station", distance_m, "m", "distance to the mobile"),
+        "distance": by_mobile(campaign, ("station",), distance_m, "m", "distance to the mobile"),
         "misfit": variable(
             ("station", "component"),
             misfit_m,

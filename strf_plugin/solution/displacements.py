@@ -14,6 +14,7 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.adjustment import adjust
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.estimation.sampling import adjustment_epochs
+from strf_plugin.estimation.sessions import Sessions, presence
 from strf_plugin.estimation.state import Coordinates, Settings
 from strf_plugin.estimation.time_tags import TagOffsets
 from strf_plugin.network.epochs import default_interval_s
@@ -44,6 +45,9 @@ MOST_STAYS, SHORTEST_STAY = 12, 0.03
 NEIGHBOURHOOD = 8
 """In a larger network each station is tested among this many, which is as sharp and far cheaper."""
 
+STAND_IN_SIGMA_M = 5.0
+"""Of a position from the code."""
+
 MOST_EXTRA_MEMBERS = 24
 """Bounds the work. The mobile's stays come first."""
 
@@ -54,11 +58,16 @@ class StayTest:
     mobile: int
     fiducials: Mapping[str, Fiducial]
     free_orbits: bool
+    by_sessions: bool = False
+    """In a campaign, the network's hours are not those of the station that is tested."""
 
-    def cut_moves(self, stations: Mapping[str, Station], notes: Notes) -> dict[str, Station]:
+    def cut_moves(
+        self, stations: Mapping[str, Station], notes: Notes, *, only_mobile: bool = False
+    ) -> dict[str, Station]:
         """Those stations that moved in a gap, cut to the place of their longest stay."""
         network, starts, room = self.network, {}, MOST_EXTRA_MEMBERS
-        for r in sorted(range(len(network.members)), key=lambda r: r != self.mobile):
+        order = sorted(range(len(network.members)), key=lambda r: r != self.mobile)
+        for r in order[: 1 if only_mobile else None]:
             if 0 < len(found := _restarts(network, r)) <= room:
                 starts[r], room = found, room - len(found)
         cut = {}
@@ -83,9 +92,16 @@ class StayTest:
             cut[name] = stations[name].during(times, ~moved)
         return cut
 
+    @property
+    def may_creep(self) -> bool:
+        network, seconds = self.network, self.network.seconds
+        if self.by_sessions:
+            seconds = seconds[network.cells.epoch[network.cells.station == self.mobile]]
+        return bool(network.members[self.mobile].drift_m > DRIFT_M + DRIFT_M_S * np.ptp(seconds))
+
     def require_no_creep(self, notes: Notes) -> None:
         network, member = self.network, self.network.members[self.mobile]
-        if not member.drift_m > DRIFT_M + DRIFT_M_S * network.seconds[-1]:
+        if not self.may_creep:
             return
         epochs = network.cells.epoch[network.cells.station == self.mobile]
         starts = np.unique(epochs[[int(len(epochs) * s) for s in CREEP_EDGES]])
@@ -108,10 +124,8 @@ class StayTest:
     def _with_repaired_tags(self) -> "StayTest":
         """Time tags that are off look like a drift, and the stays share their offset."""
         network, cells = self.network, self.network.cells
-        epochs = adjustment_epochs(network, self.mobile, 2 * default_interval_s(network.time))
         try:
-            settings = Settings(self.mobile, self.fiducials, epochs, self.free_orbits, False)
-            whole = adjust(network, settings, Notes())
+            whole = adjust(network, self._settings(self.fiducials, fix=False), Notes())
         except SolutionError:
             return self
         offset_s = 1e-3 * TagOffsets.of(whole).offset_ms * whole.loose_tags
@@ -127,38 +141,55 @@ class StayTest:
         """For each station: coordinates, and the indices of its stays."""
         if not any(map(len, starts.values())):
             return {}
-        if len(self.network.members) > NEIGHBOURHOOD:
+        has_strangers = self.by_sessions and len(self.network.members) > len(self.fiducials) + 1
+        if len(self.network.members) > NEIGHBOURHOOD or has_strangers:
             return {
                 r: found
                 for r, epochs in starts.items()
-                for near in [self._around(r)]
+                for near in [self.around(r)]
                 for found in near._solve_stays({near.mobile: epochs}, fix=fix).values()
             }
-        network, stays = _split(self.network, starts)
+        network, stays = split_stays(self.network, starts)
         fiducials = dict(self.fiducials)
         # Unless some fiducial is whole, the stays of the others must hold the frame themselves.
         is_held = any(network.names.index(name) not in stays for name in fiducials)
         for r, members in stays.items():
             if not is_held and (given := self.fiducials.get(network.names[r])) is not None:
                 fiducials |= {network.names[member]: given for member in members}
-        epochs = adjustment_epochs(self.network, self.mobile, 2 * default_interval_s(network.time))
         try:
-            settings = Settings(self.mobile, fiducials, epochs, self.free_orbits, fix)
-            coordinates = adjust(network, settings, Notes()).coordinates
+            coordinates = adjust(network, self._settings(fiducials, fix=fix), Notes()).coordinates
         except SolutionError:
             return {}
         return {r: (coordinates, members) for r, members in stays.items()}
 
-    def _around(self, station: int) -> "StayTest":
+    def _settings(self, fiducials: Mapping[str, Fiducial], *, fix: bool) -> Settings:
+        """At half the usual rate, which is enough for a test."""
+        network, mobile = self.network, self.mobile
+        if self.by_sessions:
+            own = Sessions.of(network, [mobile], None, thinning=2)
+            return Settings(mobile, fiducials, own.epochs, self.free_orbits, fix, sessions=own)
+        epochs = adjustment_epochs(network, mobile, 2 * default_interval_s(network.time))
+        return Settings(mobile, fiducials, epochs, self.free_orbits, fix)
+
+    def around(self, station: int) -> "StayTest":
         """The test of one station as the mobile among its nearest fiducials."""
         network = self.network
         order = np.argsort(distances_m(network.positions_m)[station])
         near = [r for r in order if r != station and network.names[r] in self.fiducials]
+        fiducials = dict(self.fiducials)
+        if self.by_sessions:
+            present = presence(network)
+            is_together = present[present[:, station]].any(axis=0)
+            near = [r for r in near if is_together[r]]
+            if not near:  # It is tied through other mobiles, so these stand in for fiducials.
+                near = [r for r in order if r != station and is_together[r]]
+                loose_m2 = STAND_IN_SIGMA_M**2 * np.eye(3)
+                fiducials = {m.name: Fiducial(m.position_m, loose_m2) for m in network.members}
         near = near[: NEIGHBOURHOOD - 1]
-        fiducials = {network.names[r]: self.fiducials[network.names[r]] for r in near}
+        fiducials = {network.names[r]: fiducials[network.names[r]] for r in near}
         members = sorted([station, *near])
         part = network.subset(np.array(members))
-        return StayTest(part, members.index(station), fiducials, self.free_orbits)
+        return replace(self, network=part, mobile=members.index(station), fiducials=fiducials)
 
 
 def _restarts(network: Network, station: int) -> Integers:
@@ -174,7 +205,9 @@ def _restarts(network: Network, station: int) -> Integers:
     return np.array(starts[:: -(-len(starts) // MOST_STAYS) or 1], int)
 
 
-def _split(network: Network, starts: Mapping[int, Integers]) -> tuple[Network, dict[int, Integers]]:
+def split_stays(
+    network: Network, starts: Mapping[int, Integers]
+) -> tuple[Network, dict[int, Integers]]:
     """A member for each stay, and each station's members in order. The longest keeps its place."""
     cells, arcs = network.cells, network.arcs
     origin, stays = list(range(len(network.members))), dict[int, Integers]()

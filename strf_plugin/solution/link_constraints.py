@@ -141,11 +141,15 @@ def _rms_by_link(adjustment: Adjustment, *, in_sigmas: bool = False) -> Floats:
 
 
 def _moves_too_far(alone: Adjustment, tied: Adjustment, notes: Notes) -> bool:
-    position_m, covariance_m2 = alone.float_coordinates.of(alone.settings.mobile)
-    shift_m = tied.float_coordinates.of(alone.settings.mobile)[0] - position_m
-    if too_far := shift_m @ np.linalg.solve(covariance_m2, shift_m) > LARGEST_SHIFT_SIGMAS**2:
-        notes.warn(
-            f"The clock links are not used: they would move the mobile by "
-            f"{np.linalg.norm(shift_m):.3f} m, which the phases rule out. Look for a drift in them."
-        )
-    return bool(too_far)
+    for mobile in alone.settings.mobiles:
+        position_m, covariance_m2 = alone.float_coordinates.of(mobile)
+        shift_m = tied.float_coordinates.of(mobile)[0] - position_m
+        if shift_m @ np.linalg.solve(covariance_m2, shift_m) > LARGEST_SHIFT_SIGMAS**2:
+            name = alone.network.names[mobile] if alone.settings.sessions else "the mobile"
+            notes.warn(
+                f"The clock links are not used: they would move {name} by "
+                f"{np.linalg.norm(shift_m):.3f} m, which the phases rule out. Look for a drift in "
+                "them."
+            )
+            return True
+    return False

@@ -40,23 +40,35 @@ def judge(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
             f"{ratio.max():.0f} times the usual. Suspect the orbits, an antenna that moved, or "
             "obstructions; the sigmas may not cover the error."
         )
-    _report_reach(adjustment, result, notes)
+    _report_reach(adjustment, notes)
     for name, share in zip(network.names, result["used_fraction"].values, strict=True):
         if share < LEAST_USED_SHARE:
             notes.warn(f"Only {share:.0%} of the phases of {name} could be used.")
-    if (sigma_m := float(np.linalg.norm(result["sigma"]))) > POOR_SIGMA_M:
-        notes.warn(
-            f"The position is good to {sigma_m:.2f} m only. Give a longer window, more systems or "
-            "nearer fiducials."
-        )
+    sigmas_m = np.linalg.norm(np.atleast_2d(result["sigma"]), axis=1)
+    for r, sigma_m in zip(adjustment.settings.mobiles, sigmas_m, strict=True):
+        whose = f" of {network.names[r]}" * ("mobile" in result.dims)
+        if sigma_m > POOR_SIGMA_M:
+            notes.warn(
+                f"The position{whose} is good to {sigma_m:.2f} m only. Give a longer window, more "
+                "systems or nearer fiducials."
+            )
+        _report_lost_clock(adjustment, result, r, notes)
 
 
-def _report_reach(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
-    network, mobile = adjustment.network, adjustment.settings.mobile
-    name, epochs = network.names[mobile], common_view(network, [mobile])
+def _report_reach(adjustment: Adjustment, notes: Notes) -> None:
+    network, mobiles = adjustment.network, adjustment.settings.mobiles
+    name = network.names[mobiles[0]] if len(mobiles) == 1 else "a mobile"
+    epochs = common_view(network, mobiles)
     if blind := ", ".join(np.array(network.names)[epochs == 0]):
         notes.warn(f"{blind}: no satellite in common with {name}, so little or nothing is gained.")
-    lost = 1 - int(result["clock_offset"].isel(station=mobile).count()) / epochs[mobile]
+
+
+def _report_lost_clock(
+    adjustment: Adjustment, result: xr.Dataset, mobile: int, notes: Notes
+) -> None:
+    network, cells = adjustment.network, adjustment.network.cells
+    name, epochs = network.names[mobile], len(np.unique(cells.epoch[cells.station == mobile]))
+    lost = 1 - int(result["clock_offset"].isel(station=mobile).count()) / epochs
     if lost > LOST_CLOCK_SHARE:
         # The reference's clock against itself has no sigma.
         reference = network.names[

@@ -1,6 +1,8 @@
 """The result Dataset of a solution from RINEX."""
 
+import numpy as np
 import xarray as xr
+from scipy.linalg import block_diag
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
@@ -14,7 +16,9 @@ from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.solution import diagnostics, roles
 from strf_plugin.solution.campaign import Campaign
+from strf_plugin.solution.joint_result import join_mobiles
 from strf_plugin.solution.link_constraints import link_variables
+from strf_plugin.solution.occupations import compare_occupations
 from strf_plugin.solution.quality import judge
 from strf_plugin.solution.unseen_errors import unseen_covariance_m2
 from strf_plugin.solution.unused_data import report_unused
@@ -23,11 +27,34 @@ from strf_plugin.wording import iso
 
 def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
     """The coordinate variables, with the float solution and the share of fixed ambiguities."""
-    network, mobile = adjustment.network, adjustment.settings.mobile
+    mobile = adjustment.settings.mobile
+    site_m2 = unseen_covariance_m2(campaign, adjustment, [mobile])
+    return _position_of(campaign, adjustment, mobile, site_m2, notes)
+
+
+def _joint_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
+    network, mobiles = adjustment.network, adjustment.settings.mobiles
+    occupations, discords_m2 = compare_occupations(
+        adjustment, campaign.stations, campaign.options.interval, notes
+    )
+    site_m2 = unseen_covariance_m2(campaign, adjustment, mobiles)
+    site_m2 += block_diag(*(discords_m2.get(network.names[r], np.zeros((3, 3))) for r in mobiles))
+    singles = [
+        _position_of(campaign, adjustment, r, site_m2[3 * k : 3 * k + 3, 3 * k : 3 * k + 3], notes)
+        for k, r in enumerate(mobiles)
+    ]
+    rows = (3 * np.array(mobiles)[:, None] + np.arange(3)).ravel()
+    covariance_m2 = adjustment.coordinates.covariance_m2[np.ix_(rows, rows)] + site_m2
+    return join_mobiles(singles, covariance_m2, network).assign(occupations)
+
+
+def _position_of(
+    campaign: Campaign, adjustment: Adjustment, mobile: int, site_m2: Floats, notes: Notes
+) -> xr.Dataset:
+    network = adjustment.network
     member = network.members[mobile]
     station, given = campaign.stations[member.name], campaign.known.get(member.name)
     apriori = roles.apriori_of(member, station, given, campaign.datum, notes)
-    site_m2 = unseen_covariance_m2(campaign, adjustment, [mobile])
 
     def result(position_m: Floats, covariance_m2: Floats) -> xr.Dataset:
         position_m = campaign.datum.to_result.apply(position_m)
@@ -60,7 +87,8 @@ def position_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) ->
 def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
     network = adjustment.network
     reference = roles.choose_reference(campaign.options.reference, network, adjustment.fiducials)
-    result = position_result(campaign, adjustment, notes)
+    is_campaign = campaign.options.is_campaign
+    result = (_joint_result if is_campaign else position_result)(campaign, adjustment, notes)
     result = result.assign(_clock_variables(adjustment, reference))
     result = result.assign_coords(
         station=labels("station", network.names, "station"),
@@ -69,9 +97,9 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
     result = result.merge(diagnostics.describe(campaign, adjustment), combine_attrs="override")
     result = result.merge(link_variables(adjustment), combine_attrs="override")
     result["satellite_clock"] = _satellite_clocks(campaign, adjustment, reference, result)
-    share = report_unused(campaign, network, adjustment.settings.mobile, notes)
+    shares = report_unused(campaign, network, adjustment.settings.mobiles, notes)
     meaning = "share of the mobile's epochs that lie in the hours used"
-    result["used_time_fraction"] = variable((), share, "1", meaning)
+    result["used_time_fraction"] = diagnostics.by_mobile(campaign, (), shares, "1", meaning)
     judge(adjustment, result, notes)
     result = result.assign_attrs(
         reference=network.names[reference],

@@ -121,11 +121,15 @@ def locate(
 
 
 def fiducials_of(
-    network: Network, known: Mapping[str, StationPosition], mobile: str, notes: Notes
+    network: Network,
+    known: Mapping[str, StationPosition],
+    mobile: str | Collection[str],
+    notes: Notes,
 ) -> dict[str, Fiducial]:
+    mobiles = [mobile] if isinstance(mobile, str) else mobile
     fiducials = {}
     for member in network.members:
-        if member.name == mobile or (given := known.get(member.name)) is None:
+        if member.name in mobiles or (given := known.get(member.name)) is None:
             continue
         if (apart_m := np.linalg.norm(given.position_m - member.code_position_m)) > FAR_OFF_M:
             hint = "Is that entry another station of the same name?"
@@ -141,13 +145,13 @@ def fiducials_of(
         covariance_m2 = given.covariance_m2 + local_covariance_m2(member, CATALOGUE_SIGMA_M)
         covariance_m2 += antenna_covariance_m2(network, member)
         fiducials[member.name] = Fiducial(given.position_m, covariance_m2)
-        if len(network.members) == 2 and apart_m > DOUBTFUL_M:
+        if len(network.members) == len(mobiles) + 1 and apart_m > DOUBTFUL_M:
             notes.warn(
                 f"The code puts {member.name} {apart_m:.0f} m from its coordinates in "
                 f"{given.source}. It is the only fiducial, so any error of theirs is in the result."
             )
     if not fiducials:
-        raise SolutionError(f"No usable fiducial is left. {notes.warnings[-1]}")
+        raise SolutionError(f"No usable fiducial is left. {' '.join(notes.warnings[-1:])}")
     return fiducials
 
 

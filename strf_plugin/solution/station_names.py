@@ -33,15 +33,16 @@ def named_stations(
     if not (datasets := inputs.of(Kind.OBSERVATION)):
         raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
     datasets = _part_receivers(_spelled_alike(datasets), notes)
-    datasets = name_by_files(datasets, options.mobile, catalogue, notes)
+    datasets = name_by_files(datasets, options.named_mobiles, catalogue, notes)
     datasets = _name_by_catalogue(datasets, catalogue, notes)
-    mobile = options.mobile and _find(options.mobile, _by_name(datasets))
-    if options.mobile:
+    mobiles = [_find(asked, _by_name(datasets)) for asked in options.named_mobiles]
+    if mobiles and not options.all_mobiles:
         for name in _by_name(datasets):
-            if name != mobile and name not in catalogue:
+            if name not in mobiles and name not in catalogue:
                 catalogue.warn_of_namesakes(name, notes)
     stations = group_stations(datasets, options.start, options.end, notes)
-    lost = [line for line in notes.warnings if line.startswith(f"{mobile} is left out")]
+    beginnings = tuple(f"{mobile} is left out" for mobile in mobiles)
+    lost = [line for line in notes.warnings if line.startswith(beginnings)]
     if lost or not stations:
         raise SolutionError(
             f"{(lost or notes.warnings)[-1]} Check --start, --end and --systems against what "
@@ -86,23 +87,25 @@ def _part_receivers(datasets: Sequence[xr.Dataset], notes: Notes) -> list[xr.Dat
 
 
 def name_by_files(
-    datasets: Sequence[xr.Dataset], mobile: str | None, catalogue: Catalogue, notes: Notes
+    datasets: Sequence[xr.Dataset], asked: Sequence[str], catalogue: Catalogue, notes: Notes
 ) -> list[xr.Dataset]:
     """A station takes its file's name where its marker's would give it no role, or another's."""
     markers = [station_name(dataset) for dataset in datasets]
-    mobile = mobile and (find_station(mobile, markers) or mobile)
+    mobiles = {find_station(name, markers) or name for name in asked}
     unknown = {name for name in markers if name not in catalogue}
     # Without --mobile, the one station that no catalogue holds is the mobile.
-    idle = unknown - {mobile} if mobile or len(unknown) > 1 else set()
+    idle = unknown - mobiles if mobiles or len(unknown) > 1 else set()
     named = []
     for marker, dataset in zip(markers, datasets, strict=True):
         name = station_of_file(file_label(dataset))
-        is_place = marker != mobile and is_place_name(str(dataset.attrs.get("marker_name", "")))
+        is_place = marker not in mobiles and is_place_name(
+            str(dataset.attrs.get("marker_name", ""))
+        )
         is_vague = marker in idle or (is_place and marker[:4] in catalogue and marker in unknown)
         # A file's name has no room for the 2 of BRUX2 or the B of BASEB, and so says nothing.
         is_cut = name == marker_label(marker) and re.search(r"\d|^\W*\w$", marker[4:])
         is_free = name not in markers or (is_place and name == marker[:4])
-        is_wanted = name == mobile or (is_vague and name and name in catalogue)
+        is_wanted = name in mobiles or (is_vague and name and name in catalogue)
         if name and name != marker and is_free and is_wanted and not is_cut:
             notes.warn(f"The marker {marker} is taken to be {name}, after the name of its file.")
             dataset = dataset.assign_attrs(station=name)
@@ -173,5 +176,6 @@ def choose_mobile(asked: str | None, names: Collection[str], catalogue: Catalogu
     unknown = [name for name in names if name not in catalogue]
     if len(unknown) != 1:
         cause = f"{', '.join(unknown)} are in no catalogue" if unknown else "all are catalogued"
-        raise SolutionError(f"Which of {listed} is the mobile? As {cause}, name it with --mobile.")
+        remedy = "name it with --mobile" + ", or solve them all with --all-mobiles" * bool(unknown)
+        raise SolutionError(f"Which of {listed} is the mobile? As {cause}, {remedy}.")
     return unknown[0]

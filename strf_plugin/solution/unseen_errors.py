@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.spherical import enu_axes
+from strf_plugin.network.reduced_network import Member, Network
 from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import Campaign
 
@@ -25,12 +26,40 @@ def unseen_covariance_m2(
     campaign: Campaign, adjustment: Adjustment, mobiles: Sequence[int]
 ) -> Floats:
     """(3 mobile, 3 mobile) ECEF: of the sites, of the antennas, and of orbits that were fixed."""
-    network, own_m2 = adjustment.network, []
-    for member in (network.members[r] for r in mobiles):
-        orbit_m2 = adjustment.ignored_orbit_sigma_m(member.name) ** 2 * np.eye(3)
-        site_m2 = roles.local_covariance_m2(member, SITE_SIGMA_M)
-        own_m2.append(site_m2 + roles.antenna_covariance_m2(network, member) + orbit_m2)
-    return block_diag(*own_m2) + _outdated_antennas_m2(campaign, adjustment, mobiles)
+    members = [adjustment.network.members[r] for r in mobiles]
+    return (
+        block_diag(*(roles.local_covariance_m2(member, SITE_SIGMA_M) for member in members))
+        + _uncalibrated_antennas_m2(adjustment.network, members)
+        + _fixed_orbits_m2(adjustment, members)
+        + _outdated_antennas_m2(campaign, adjustment, mobiles)
+    )
+
+
+def _uncalibrated_antennas_m2(network: Network, members: Sequence[Member]) -> Floats:
+    """Mobiles with one type share its error. Antennas without a type may all differ."""
+    effects_m: dict[frozenset[str], Floats] = {}
+    for k, member in enumerate(members):
+        if roles.antenna_covariance_m2(network, member).any():
+            kinds = frozenset(setup.antenna_type.strip() or member.name for setup in member.setups)
+            effect_m = effects_m.setdefault(kinds, np.zeros((3 * len(members), 3)))
+            effect_m[3 * k : 3 * k + 3] = enu_axes(member.position_m).T * roles.UNCALIBRATED_SIGMA_M
+    return sum((one @ one.T for one in effects_m.values()), np.zeros((3 * len(members),) * 2))
+
+
+def _fixed_orbits_m2(adjustment: Adjustment, members: Sequence[Member]) -> Floats:
+    """A smooth field, so a short vector's error is about the same share of its own length.
+
+    Its reach is each mobile's distance from the fiducials. The correlation for reaches that differ
+    is that of Paciorek and Schervish (2006), which is positive definite.
+    """
+    sigma_m = np.array([adjustment.ignored_orbit_sigma_m(member.name) for member in members])
+    reach_m = np.maximum(sigma_m / (adjustment.settings.ignored_orbit_share or 1.0), 1.0)
+    both_m2 = reach_m**2 + reach_m[:, None] ** 2
+    apart_m = distances_m(np.array([member.position_m for member in members]))
+    correlation = (2 * np.outer(reach_m, reach_m) / both_m2) ** 1.5 * np.exp(
+        -(apart_m**2) / both_m2
+    )
+    return np.kron(np.outer(sigma_m, sigma_m) * correlation, np.eye(3))
 
 
 def _outdated_antennas_m2(

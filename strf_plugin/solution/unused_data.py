@@ -1,10 +1,11 @@
 """Which hours, systems and satellites of the mobile's data a solution did not use, and why."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Integers, Times, run_starts
+from strf_plugin.arrays import Flags, Floats, Integers, Times, run_starts
 from strf_plugin.errors import Notes
 from strf_plugin.inputs.options import DEFAULT_MASK_DEG
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
@@ -61,12 +62,22 @@ class Tracking:
         return np.array([sv[0] in systems for sv in self.satellites], bool)
 
 
-def report_unused(campaign: Campaign, network: Network, mobile: int, notes: Notes) -> float:
-    """Warn of each unused part, and return the share of the mobile's epochs in the hours used."""
-    name, systems = network.names[mobile], campaign.options.systems or ALL_SYSTEMS
-    others = [
+def report_unused(
+    campaign: Campaign, network: Network, mobiles: Sequence[int], notes: Notes
+) -> Floats:
+    """Warn of each unused part, and return the share of each mobile's epochs in the hours used."""
+    systems = campaign.options.systems or ALL_SYSTEMS
+    every = [
         Tracking.of(campaign.stations[n], systems, network.constellation) for n in network.names
     ]
+    return np.array([_report_mobile(campaign, network, r, every, notes) for r in mobiles])
+
+
+def _report_mobile(
+    campaign: Campaign, network: Network, mobile: int, every: Sequence[Tracking], notes: Notes
+) -> float:
+    name, systems = network.names[mobile], campaign.options.systems or ALL_SYSTEMS
+    others = list(every)
     own = others.pop(mobile)
     epoch, satellite = _shared_phases(network, mobile)
     used_time = network.time[np.unique(epoch)]

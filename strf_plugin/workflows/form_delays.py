@@ -36,6 +36,8 @@ def form_delays(inputs: InputList, *, system: str = "G", **options: Any) -> xr.D
     if unknown := sorted(set(options) - allowed):
         raise UsageError(f"Unknown option {', '.join(unknown)}.")
     notes, chosen = Notes(), Options.of(systems=system, orbits="fixed", **options)
+    if chosen.is_campaign:
+        raise UsageError("A delay table has one mobile; give its name as a string.")
     with notes.explaining():
         campaign = gather(read_inputs(inputs, chosen, notes), chosen, notes)
         network = campaign.reduce(notes, extra_bands=False)

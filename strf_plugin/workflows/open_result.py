@@ -6,9 +6,10 @@ from typing import TypeAlias
 import xarray as xr
 
 from strf_plugin.errors import FormatError, UsageError
-from strf_plugin.estimation.result_variables import FORMAT_VERSION
+from strf_plugin.estimation.result_variables import CAMPAIGN_FORMAT_VERSION
 from strf_plugin.formats.kinds import Kind, PathName, announced_kind
 from strf_plugin.formats.source import Source
+from strf_plugin.solution.several_mobiles import has_several_mobiles
 
 Saved: TypeAlias = PathName | xr.Dataset
 
@@ -28,18 +29,19 @@ def open_result(result: Saved) -> xr.Dataset:
             f"{name}: has no format version, so it is no result of strf-plugin; give a file "
             "that `strf solve -o FILE.nc` wrote"
         )
-    if int(found) > FORMAT_VERSION:
+    if int(found) > CAMPAIGN_FORMAT_VERSION:
         raise FormatError(
-            f"{name}: has format version {found}, and this release reads up to {FORMAT_VERSION}; "
-            "upgrade with `pip install -U strf-plugin`"
+            f"{name}: has format version {found}, and this release reads up to "
+            f"{CAMPAIGN_FORMAT_VERSION}; upgrade with `pip install -U strf-plugin`"
         )
     return dataset
 
 
 def require_solution(dataset: xr.Dataset, name: str) -> xr.Dataset:
-    """The solution of one station, and no plan or check."""
+    """The solution of one mobile or of several, and no plan or check."""
+    mobiles = (dataset.sizes["mobile"],) if has_several_mobiles(dataset) else ()
     for variable, shape in _SHAPES.items():
-        if variable not in dataset or dataset[variable].shape != shape:
+        if variable not in dataset or dataset[variable].shape != (*mobiles, *shape):
             raise FormatError(f"{name}: is no result of `solve`: it has no {variable} of a mobile")
     return dataset
 

@@ -6,14 +6,15 @@ from typing import Unpack
 import xarray as xr
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.formats.kinds import Kind, PathName
 from strf_plugin.inputs.keywords import SolveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
-from strf_plugin.solution.campaign import Progress, better_start_m, gather
+from strf_plugin.solution.campaign import Campaign, Progress, better_start_m, gather
 from strf_plugin.solution.result import build_result
+from strf_plugin.solution.ties import culprit
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.fetch import Completion, as_given, completion
 from strf_plugin.workflows.user_datum import CrsLike, UserDatum
@@ -77,6 +78,8 @@ def solve_with(
     if _has_only_delays(inputs, notes):
         from strf_plugin.delays.result import solve_delay_tables
 
+        if options.is_campaign:
+            raise UsageError("A delay table has one mobile; several need RINEX observations.")
         progress("Adjusting the delays")
         return solve_delay_tables(inputs, options, notes)
 
@@ -84,6 +87,21 @@ def solve_with(
     campaign = gather(inputs, options, notes)  # The frame: fiducials at the date, and clock links.
     del inputs  # The campaign holds what is still needed of them.
 
+    while True:
+        try:
+            adjustment = _adjusted(campaign, notes, progress)
+            break
+        except SolutionError as error:
+            if len(campaign.mobiles) < 2 or not (lost := culprit(error, campaign.mobiles)):
+                raise
+            notes.warn(f"{error.reason} It is left out of the campaign.")
+            campaign = campaign.without(lost)
+
+    progress("Solving the clocks")
+    return build_result(campaign, adjustment, notes)
+
+
+def _adjusted(campaign: Campaign, notes: Notes, progress: Progress) -> Adjustment:
     def reduce_and_adjust(start_m: Mapping[str, Floats] | None) -> tuple[Adjustment, Notes]:
         progress("Reducing the observations")
         with Notes().explaining() as own:
@@ -95,9 +113,7 @@ def solve_with(
     if start_m := better_start_m(adjustment):
         adjustment, said = reduce_and_adjust(start_m)
     notes.extend(said)
-
-    progress("Solving the clocks")
-    return build_result(campaign, adjustment, notes)
+    return adjustment
 
 
 def _has_only_delays(inputs: Inputs, notes: Notes) -> bool:

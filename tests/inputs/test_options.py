@@ -35,7 +35,9 @@ def test_usual_spellings_are_understood(name, given, meant):
 @pytest.mark.parametrize(
     "given",
     [
-        {"mobile": ["BRUX", "ROAP"]},
+        {"mobile": []},
+        {"mobile": ["BRUX", 7]},
+        {"kinematic": True, "mobile": ["BRUX"]},
         {"mobile": " "},
         {"systems": "GPS"},
         {"systems": 5},
@@ -75,4 +77,4 @@ def test_a_keyword_of_another_function_is_refused():
 
 
 def test_every_keyword_has_its_checked_value():
-    assert set(DECLARED) == set(Options.__dataclass_fields__)
+    assert {*DECLARED, "mobiles"} == set(Options.__dataclass_fields__)

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import strf_plugin as strf
-from strf_plugin.estimation.result_variables import FORMAT_VERSION
+from strf_plugin.estimation.result_variables import CAMPAIGN_FORMAT_VERSION, FORMAT_VERSION
 from strf_plugin.reporting.outputs import WRITERS
 from tests.saved.results import VERSION_1, command
 
@@ -31,12 +31,12 @@ def test_every_output_format_is_written_from_version_1(tmp_path):
 
 
 def test_a_newer_version_says_to_upgrade(tmp_path, capsys):
-    newer = strf.open_result(VERSION_1).assign_attrs(format_version=FORMAT_VERSION + 1)
+    newer = strf.open_result(VERSION_1).assign_attrs(format_version=CAMPAIGN_FORMAT_VERSION + 1)
     newer.to_netcdf(tmp_path / "new.nc")
     for words in (["report"], ["compare", VERSION_1]):
         status, out, err = command(capsys, *words, tmp_path / "new.nc")
         assert (status, out) == (1, "")
-        assert f"new.nc: has format version {FORMAT_VERSION + 1}" in err
+        assert f"new.nc: has format version {CAMPAIGN_FORMAT_VERSION + 1}" in err
         assert "upgrade" in err
 
 

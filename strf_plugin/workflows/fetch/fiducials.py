@@ -12,7 +12,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats.observation.marker import station_of_file
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.fiducial_choice import choose_fiducials
-from strf_plugin.network.reduced_network import NEIGHBOUR_M
+from strf_plugin.network.reduced_network import NEAR_M
 from strf_plugin.network.stations.identity import file_label
 from strf_plugin.wording import LONG_NAME, find_station, site_key
 from strf_plugin.workflows.fetch.calibrations import Calibrations
@@ -141,7 +141,7 @@ def _candidates(needs: Needs, place_m: Floats, listed: Sequence[xr.Dataset]) -> 
         domes.add(station.attribute("marker_number").upper())
     headers_m = [one.header_position_m for one in needs.stations.values()]
     own_m = np.array([place_m, *(one for one in headers_m if one is not None)])
-    reach_m = np.inf if needs.bands == 2 else NEIGHBOUR_M
+    reach_m = np.inf if needs.bands == 2 else NEAR_M
     found, barred = {}, set()
     for one in listed:
         if not one.sizes.get("solution") or one.attrs["format"] == "VEL":

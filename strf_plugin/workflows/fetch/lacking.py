@@ -13,8 +13,8 @@ from strf_plugin.frame.datum import ORBIT_FRAMES, with_frame
 from strf_plugin.frame.fiducial_choice import USUAL_COUNT
 from strf_plugin.frame.transformations import family
 from strf_plugin.inputs.reading import CATALOGUES
-from strf_plugin.network.reduced_network import NEIGHBOUR_M
-from strf_plugin.solution.campaign import find_mobile
+from strf_plugin.network.reduced_network import NEAR_M
+from strf_plugin.solution.campaign import find_mobiles
 from strf_plugin.wording import describe_span, listing
 from strf_plugin.workflows.fetch import ephemerides
 from strf_plugin.workflows.fetch.calibrations import Calibrations
@@ -121,7 +121,7 @@ def choices(
 def _sheets(needs: Needs, catalogue: Catalogue, frame: str, supplier: Supplier) -> list[File]:
     """NGS's coordinates for the user's bases that the catalogue lacks, if they are in its frame."""
     needs, found = needs.with_mobile_of(catalogue), []
-    if needs.has_mobile and len(needs.mobiles) == 1:
+    if needs.is_settled and not needs.options.all_mobiles:
         names = needs.stations.keys() - needs.mobiles
     else:
         names = set(needs.stations)
@@ -166,15 +166,15 @@ def _best_network(needs: Needs, centre_m: Floats, supplier: Supplier, count: int
     if not best.choice.size:
         lack = f"No fiducial could be fetched for {describe_span(*needs.span)}"
         if needs.bands == 1:
-            lack += f" within the {NEIGHBOUR_M / 1e3:.0f} km in which one frequency serves"
+            lack += f" within the {NEAR_M / 1e3:.0f} km in which one frequency serves"
         raise supplier.too_little(lack, "Give a base of your own, or try later if the data are new")
     return best
 
 
 def _report(choice: Choice, notes: Notes) -> None:
     needs = choice.needs
-    if needs.has_mobile and len(needs.mobiles) > 1:
-        find_mobile(needs.options, needs.stations, choice.catalogue, needs.inputs)
+    if needs.has_mobile and not needs.is_settled:
+        find_mobiles(needs.options, needs.stations, choice.catalogue, needs.inputs)
     faults: dict[str, list[str]] = {}
     for name, fault in sorted(choice.rejected.items()):
         faults.setdefault(fault, []).append(name)

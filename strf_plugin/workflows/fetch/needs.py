@@ -18,7 +18,7 @@ from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.network.stations.signals import BAND_PAIRS, tracked_bands
 from strf_plugin.network.stations.station import Station
 from strf_plugin.solution import replacements
-from strf_plugin.solution.campaign import find_mobile
+from strf_plugin.solution.campaign import find_mobiles
 from strf_plugin.solution.station_names import named_stations
 
 FEWEST_SATELLITES = 4
@@ -33,6 +33,8 @@ class Needs:
     mobiles: tuple[str, ...]
     """All the stations, for a check, or until a catalogue tells which is the mobile."""
     has_mobile: bool
+    is_settled: bool = False
+    """Whether ``mobiles`` are known to be the mobiles."""
 
     @classmethod
     def of(cls, inputs: Inputs, options: Options, *, has_mobile: bool = True) -> "Needs":
@@ -43,16 +45,19 @@ class Needs:
         return cls(inputs, options, stations, tuple(stations), has_mobile).with_mobile_of(catalogue)
 
     def with_mobile_of(self, catalogue: Catalogue) -> "Needs":
-        """With the one mobile, if the options or this catalogue tell which it is."""
-        if not self.has_mobile or (len(self.mobiles) == 1 and not self.options.mobile):
+        """With the mobiles, if the options or this catalogue tell which they are."""
+        options = self.options
+        if not self.has_mobile or (self.is_settled and not options.all_mobiles):
             return self
+        if len(self.stations) == 1 and not options.named_mobiles:
+            return replace(self, is_settled=True)
         try:
-            mobile = find_mobile(self.options, self.stations, catalogue, self.inputs)
+            mobiles = find_mobiles(options, self.stations, catalogue, self.inputs)
         except SolutionError:
-            if self.options.mobile:
+            if options.named_mobiles:
                 raise
-            return self
-        return self if self.mobiles == (mobile,) else replace(self, mobiles=(mobile,))
+            return replace(self, is_settled=False) if self.is_settled else self
+        return replace(self, mobiles=mobiles, is_settled=True)
 
     @cached_property
     def span(self) -> tuple[np.datetime64, np.datetime64]:
@@ -82,9 +87,9 @@ class Needs:
 
     @cached_property
     def bands(self) -> int:
-        """Two, or one if the mobile is a single-frequency receiver."""
-        is_dual = any(len(usable_epochs(self.stations[n], self.systems, 2)) for n in self.mobiles)
-        return 2 if is_dual else 1
+        """Two, or one if a mobile is a single-frequency receiver."""
+        are_dual = (len(usable_epochs(self.stations[n], self.systems, 2)) for n in self.mobiles)
+        return 2 if (all if self.is_settled else any)(are_dual) else 1
 
     @cached_property
     def catalogue(self) -> Catalogue:
@@ -93,7 +98,7 @@ class Needs:
 
     def bases(self, catalogue: Catalogue) -> dict[str, StationPosition]:
         """The user's stations that serve as fiducials, given this catalogue."""
-        mobile = self.mobiles if self.has_mobile and len(self.mobiles) == 1 else ()
+        mobile = self.mobiles if self.is_settled else ()
         stations = {
             name: station
             for name, station in self.stations.items()
