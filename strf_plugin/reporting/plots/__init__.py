@@ -22,7 +22,7 @@ OVERVIEW = (
     *(residuals.by_time, series.satellites, series.zenith_delay),
     *(series.orbits, clocks.offset, clocks.allan),
 )
-MOVING_OVERVIEW = (
+MOVING_OVERVIEW: tuple[Callable[..., str], ...] = (
     *(network.network, trajectory.track, trajectory.sigmas),
     *(partial(trajectory.component, name=name) for name in ENU),
     *(residuals.by_time, series.satellites, series.zenith_delay),

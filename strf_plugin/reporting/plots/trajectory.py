@@ -1,6 +1,6 @@
 """The track of a moving mobile, and its components and their sigmas over time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -74,6 +74,6 @@ def _unit(values_m: np.ndarray) -> tuple[float, str]:
 def _dots(axes: "Axes", found: Track, x: np.ndarray, y: np.ndarray) -> None:
     size = 3.5 if len(x) <= FEW_EPOCHS else 1.8
     for kind, own in found.kinds().items():
-        style = {"color": KIND_COLOURS[kind], "markeredgewidth": 0}
+        style: dict[str, Any] = {"color": KIND_COLOURS[kind], "markeredgewidth": 0}
         axes.plot(x[own], y[own], "o", markersize=0.7 * size, rasterized=True, **style)
         axes.plot(x[:0], y[:0], "o", markersize=5, label=kind, **style)

@@ -46,5 +46,6 @@ def overview(result: xr.Dataset) -> Section:
 
 
 def components(result: xr.Dataset) -> Section:
-    draws = [*(partial(plots.component, name=name) for name in track.ENU), plots.sigmas]
-    return Section("Components", [drawn(f, result, "", wide=True, height_in=2.0) for f in draws])
+    strip = partial(drawn, result=result, caption="", wide=True, height_in=2.0)
+    pictures = [strip(partial(plots.component, name=name)) for name in track.ENU]
+    return Section("Components", [*pictures, strip(plots.sigmas)])
