@@ -220,6 +220,14 @@ def test_the_reference_has_exactly_the_variables_and_attributes_of_results(folde
         assert listed - {"station_names"} == found  # only where a label shortens a name
 
 
+@pytest.mark.slow
+def test_the_reference_has_exactly_the_further_variables_of_a_campaign():
+    campaign = strf.open_result(ROOT / "tests" / "saved" / "simulated_result_v2.nc")
+    single = {name for row in rows("variables") for name in names(row[0])}
+    table = {name: names(row[1]) for row in rows("of-a-campaign") for name in names(row[0])}
+    assert table == {n: set(a.dims) for n, a in campaign.data_vars.items() if n not in single}
+
+
 def keys(content):
     """At every depth, but for station names, which are upper case, and what is listed elsewhere."""
     if isinstance(content, list):

@@ -14,8 +14,8 @@ from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.estimation.time_tags import (
     doubted_tags,
     free_worst_tags,
-    has_hint,
-    is_proven,
+    hinted_mobiles,
+    proven_mobiles,
     report_tags,
 )
 from strf_plugin.estimation.weights import Weights
@@ -66,17 +66,19 @@ def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
 
 
 def _fixed(adjustment: Adjustment, notes: Notes) -> Adjustment:
-    """With integer ambiguities, which also decide whether the mobile's time tags are off."""
-    if has_hint(adjustment):
+    """With integer ambiguities, which also decide whether a mobile's time tags are off."""
+    hinted = hinted_mobiles(adjustment)
+    while hinted:
         trial, said = copy(adjustment), Notes()
         trial.loose_tags = adjustment.loose_tags.copy()
-        trial.loose_tags[trial.settings.mobile] = True
+        trial.loose_tags[hinted] = True
         trial.solve()
         trial.float_coordinates = trial.coordinates
         fix_ambiguities(trial, said)
-        if is_proven(trial):
+        if (proven := proven_mobiles(trial, hinted)) == hinted:
             notes.extend(said)
             return trial
+        hinted = proven
     fix_ambiguities(adjustment, notes)
     return adjustment
 

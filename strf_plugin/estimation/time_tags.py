@@ -61,19 +61,20 @@ def free_worst_tags(adjustment: Adjustment) -> bool:
     return True
 
 
-def has_hint(adjustment: Adjustment) -> bool:
-    """Whether the float solution suggests an offset of the mobile that it cannot prove."""
-    mobile = adjustment.settings.mobile
-    return not adjustment.loose_tags[mobile] and _stands_out(adjustment, HINT_SIGMAS)
+def hinted_mobiles(adjustment: Adjustment) -> list[int]:
+    """Those for which the float solution suggests an offset that it cannot prove."""
+    held = [r for r in adjustment.settings.mobiles if not adjustment.loose_tags[r]]
+    return _standing_out(adjustment, held, HINT_SIGMAS)
 
 
-def is_proven(adjustment: Adjustment) -> bool:
-    return _stands_out(adjustment, PROOF_SIGMAS)
+def proven_mobiles(adjustment: Adjustment, hinted: list[int]) -> list[int]:
+    return _standing_out(adjustment, hinted, PROOF_SIGMAS)
 
 
-def _stands_out(adjustment: Adjustment, sigmas: float) -> bool:
-    found, mobile = TagOffsets.of(adjustment), adjustment.settings.mobile
-    return abs(found.offset_ms[mobile]) > max(sigmas * found.sigma_ms[mobile], SMALLEST_OFFSET_MS)
+def _standing_out(adjustment: Adjustment, stations: list[int], sigmas: float) -> list[int]:
+    found = TagOffsets.of(adjustment)
+    least_ms = np.maximum(sigmas * found.sigma_ms, SMALLEST_OFFSET_MS)
+    return [r for r in stations if abs(found.offset_ms[r]) > least_ms[r]]
 
 
 def report_tags(adjustment: Adjustment, notes: Notes) -> None:

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import strf_plugin as strf
-from strf_plugin.estimation.result_variables import CAMPAIGN_FORMAT_VERSION, FORMAT_VERSION
+from strf_plugin.estimation.result_variables import CAMPAIGN_FORMAT_VERSION
 from strf_plugin.reporting.outputs import WRITERS
 from tests.saved.results import VERSION_1, command
 
@@ -19,7 +19,7 @@ def test_a_result_of_format_version_1_opens():
 def test_every_format_version_has_a_kept_result():
     kept = sorted(VERSION_1.parent.glob("*.nc"))
     versions = [strf.open_result(path).attrs["format_version"] for path in kept]
-    assert versions == list(range(1, FORMAT_VERSION + 1))
+    assert versions == list(range(1, CAMPAIGN_FORMAT_VERSION + 1))
 
 
 def test_every_output_format_is_written_from_version_1(tmp_path):

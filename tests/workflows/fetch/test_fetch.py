@@ -147,6 +147,18 @@ def test_a_base_without_coordinates_gets_them_and_is_not_fetched_again(archives)
     assert result["role"].sel(station="NORD") == "fiducial"
 
 
+def test_all_mobiles_are_those_that_the_fetched_catalogue_lacks(archives, tmp_path):
+    for old, new in (("MOST", "NEW1"), ("EAST", "NEW2")):
+        text = edited(archives.file(old).read_text(), "MARKER NAME", new)
+        (tmp_path / f"{new}.obs").write_text(edited(text, "MARKER NUMBER", ""))
+    result = strf.solve(
+        [*tmp_path.glob("NEW?.obs"), archives.file("NORD")], fetch=True, all_mobiles=True
+    )
+    assert result["mobile"].values.tolist() == ["NEW1", "NEW2"]
+    assert chosen(records(result)) == {"SUED", "WEST"}
+    assert error_m(result.sel(mobile="NEW1"), archives) < NEAR_M
+
+
 def test_a_base_in_its_own_datum_keeps_the_result_there(archives):
     shift_m = np.array([0.5, -0.4, 0.3])
     position = {"NORD": archives.truth_m["NORD"] + shift_m}
@@ -180,7 +192,7 @@ def test_hourly_files_serve_a_dataset_and_a_partial_station_is_the_last_resort(a
 
 def test_a_single_frequency_mobile_is_told_that_no_station_is_near(archives, tmp_path):
     (tmp_path / "l1.obs").write_text(FAULTS["two frequencies"](archives.own.read_text()))
-    with pytest.raises(strf.SolutionError, match="within the 20 km"):
+    with pytest.raises(strf.SolutionError, match="within the 300 km"):
         strf.solve(tmp_path / "l1.obs", fetch=True)
 
 
