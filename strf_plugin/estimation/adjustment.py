@@ -9,6 +9,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation import faults
 from strf_plugin.estimation.ambiguity_fixing import fix_ambiguities
+from strf_plugin.estimation.core_network import core_stations, fix_in_core
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.estimation.time_tags import (
@@ -74,13 +75,20 @@ def _fixed(adjustment: Adjustment, notes: Notes) -> Adjustment:
         trial.loose_tags[hinted] = True
         trial.solve()
         trial.float_coordinates = trial.coordinates
-        fix_ambiguities(trial, said)
+        _fix(trial, said)
         if (proven := proven_mobiles(trial, hinted)) == hinted:
             notes.extend(said)
             return trial
         hinted = proven
-    fix_ambiguities(adjustment, notes)
+    _fix(adjustment, notes)
     return adjustment
+
+
+def _fix(adjustment: Adjustment, notes: Notes) -> None:
+    if (core := core_stations(adjustment)) is None:
+        fix_ambiguities(adjustment, notes)
+    else:
+        fix_in_core(adjustment, core, adjust, notes)
 
 
 def _solve_float(adjustment: Adjustment, notes: Notes) -> None:

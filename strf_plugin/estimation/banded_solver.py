@@ -7,6 +7,7 @@ last block; going back, estimates and covariances follow. Cost is linear in the 
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
@@ -39,8 +40,8 @@ class _Step:
 
 
 def list_fronts(first: Integers, last: Integers, blocks: int) -> list[Integers]:
-    """For each block its parameters, those that end soonest first."""
-    order = np.argsort(last, kind="stable")
+    """For each block its parameters, those that end soonest first, and among them the oldest."""
+    order = np.lexsort((first, last))
     return [order[(first[order] <= b) & (last[order] >= b)] for b in range(blocks)]
 
 
@@ -143,11 +144,11 @@ def _solve(root: Floats, right: Floats, transpose: str = "N") -> Floats:
 
 
 def _add_at(matrix: Floats, slots: Integers, part: Floats) -> None:
-    """``matrix[slots][:, slots] += part``, by gathering, which is much faster than scattering."""
-    source = np.zeros(len(matrix), int)
-    source[slots] = np.arange(len(slots))
-    present = np.zeros(len(matrix))
-    present[slots] = 1
-    widened = part.take(source, axis=1)
-    widened *= present
-    matrix[slots] += widened
+    """``matrix[slots][:, slots] += part``. The order of a front leaves ``slots`` in a few runs."""
+    starts = np.flatnonzero(np.diff(slots, prepend=-2) != 1).tolist()
+    runs = [
+        (slice(slots[start], slots[stop - 1] + 1), slice(start, stop))
+        for start, stop in pairwise([*starts, len(slots)])
+    ]
+    for (rows, own_rows), (columns, own_columns) in product(runs, runs):
+        matrix[rows, columns] += part[own_rows, own_columns]

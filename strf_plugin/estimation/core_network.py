@@ -1,0 +1,62 @@
+"""In a large network, integers are found among the stations around the mobiles alone.
+
+Those between distant fiducials add nothing to a mobile's position, and the cost of finding them
+grows with the cube of the number of stations.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from strf_plugin.arrays import Integers, distances_m
+from strf_plugin.errors import Notes
+from strf_plugin.estimation.state import Adjustment, Settings
+from strf_plugin.network.reduced_network import Network
+
+CORE_FIDUCIALS = 14
+"""So many of the nearest other stations join the mobiles."""
+
+LARGE_RATIO = 1.5
+"""A network that is not this much larger than its core is cheaper to fix whole."""
+
+
+def core_stations(adjustment: Adjustment) -> Integers | None:
+    """In ascending order; None if the network is not large."""
+    mobiles, positions_m = list(adjustment.settings.mobiles), adjustment.network.positions_m
+    count = len(mobiles) + CORE_FIDUCIALS
+    if len(positions_m) < LARGE_RATIO * count:
+        return None
+    apart_m = distances_m(positions_m)[mobiles].min(axis=0)
+    apart_m[mobiles] = -1
+    return np.sort(np.argsort(apart_m, kind="stable")[:count])
+
+
+def fix_in_core(
+    adjustment: Adjustment,
+    core: Integers,
+    adjust: Callable[[Network, Settings, Notes], Adjustment],
+    notes: Notes,
+) -> None:
+    """Adjust the ``core`` on its own, and impose its integers on the whole network."""
+    network, settings, place = adjustment.network, adjustment.settings, core.tolist().index
+    part, sessions = network.subset(core), settings.sessions
+    own = replace(
+        settings,
+        mobile=place(settings.mobile),
+        fiducials={n: one for n, one in adjustment.fiducials.items() if n in part.names},
+        links=None,
+        sessions=sessions and replace(sessions, mobiles=tuple(map(place, sessions.mobiles))),
+    )
+    fixed = adjust(part, own, said := Notes())
+    notes.remark(f"Integer ambiguities are fixed among the {len(core)} nearest stations.")
+    for line in (line for line in said.warnings if "mbiguities" in line):
+        notes.warn(line)
+    adjustment.independent_ambiguities = fixed.independent_ambiguities
+    whole = np.full(fixed.sample.parameters.count + 1, -1)
+    index = adjustment.sample.parameters.ambiguity[np.isin(network.arcs.station, core)]
+    whole[fixed.sample.parameters.ambiguity] = index
+    whole[-1] = -1
+    fixes = replace(fixed.fixes, columns=whole[fixed.fixes.columns])
+    if len(fixes := fixes.take(((fixes.columns >= 0) == (fixed.fixes.columns >= 0)).all(axis=1))):
+        adjustment.constrain(fixes)
