@@ -73,8 +73,8 @@ def _chunk(
         np.minimum(weights.FULL_WEIGHT_SIGMAS / np.fmax(np.abs(standardised), 1.0), 1) / sigma_m
     )
     robust = EpochElimination(epoch_rows, weight, prior_m, stations)
-    clocks_m = robust.fit(left_m)[0]
-    root = robust.clock_root - robust.clock_root[:, :, [reference]]
+    clocks_m = robust.fit(left_m)[0][:, :stations]
+    root = robust.clock_root[:, :, :stations] - robust.clock_root[:, :, [reference]]
     return robust.clock_sets // 2, clocks_m - clocks_m[:, [reference]], (root**2).sum(axis=1)
 
 

@@ -11,7 +11,8 @@ from strf_plugin.estimation.elimination import Elimination, eliminate
 
 CLOCK_PRIOR_M = 1e3
 """Only differences between receiver clocks are seen. This prior on the code clocks fixes their
-common part, and leaves a huge variance to a clock that nothing connects."""
+common part, and leaves a huge variance to a clock that nothing connects. It serves a moving
+mobile's position as well."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class EpochRows(Table):
     """Rows of one clock set and one sender share its v_k and its ionosphere, on any band."""
     band: Integers
     """Which of its station's clocks a row has; 0 is the one that is reported."""
+    motion: Floats
+    """(n, 3) by the position that a moving mobile has at this epoch; (n, 0) if none moves."""
 
 
 class EpochElimination:
@@ -37,7 +40,8 @@ class EpochElimination:
 
     ``weight`` is the reciprocal of each row's sigma. ``prior_m`` (n, 1 + mode) holds the sigma of
     v_k, zero for a fixed orbit and infinite for the paper's free one, and then the row's share in
-    each mode of the ionosphere. Clocks are numbered by band, then by station.
+    each mode of the ionosphere. Clocks are numbered by band, then by station. The three
+    coordinates of a moving mobile follow them, and are treated as they are.
     """
 
     def __init__(self, rows: EpochRows, weight: Floats, prior_m: Floats, stations: int) -> None:
@@ -45,7 +49,7 @@ class EpochElimination:
         new_set = run_starts(rows.clock_set)
         self.clock_sets = rows.clock_set[new_set]
         self._basis, self._loose = _satellite_basis(rows, weight * (rows.satellite >= 0), prior_m)
-        width = stations * (int(rows.band.max()) + 1)
+        width = stations * (int(rows.band.max()) + 1) + rows.motion.shape[1]
         self._shape = (len(self.clock_sets), width)
         offset = (np.cumsum(new_set) - 1) * width + rows.band.astype(int) * stations
         self._clocks = _clock_design(rows, offset, weight, self._shape)
@@ -84,6 +88,16 @@ class EpochElimination:
         clocks_m = (self.clock_root.swapaxes(1, 2) @ right)[..., 0]
         whitened -= self._clocks.T @ clocks_m.ravel()
         return clocks_m, whitened - self._basis.T @ (self._basis @ whitened)
+
+    def position_gain(self) -> sparse.csr_array:
+        """(3 set, n) how a moving mobile's coordinates depend on the misclosures."""
+        sets, width = self._shape
+        covariance = self.clock_root[:, :, -3:].swapaxes(1, 2) @ self.clock_root
+        blocks = sparse.bsr_array(
+            (covariance, np.arange(sets), np.arange(sets + 1)), shape=(3 * sets, sets * width)
+        ).tocsr()
+        gain = blocks @ self._clocks - (blocks @ self._overlap) @ self._basis
+        return gain @ sparse.diags_array(self.weight)
 
     def orbit_corrections_m(self, misclosure_m: Floats) -> Floats:
         """v_k (n, 3) of the satellite of each row."""
@@ -150,6 +164,10 @@ def _clock_design(
 ) -> sparse.csr_array:
     size = (len(rows), shape[0] * shape[1])
     design = sparse.csr_array((weight, offset + rows.station, np.arange(len(rows) + 1)), shape=size)
+    if rows.motion.shape[1]:
+        row, axis = np.nonzero(rows.motion)
+        column = (offset[row] // shape[1] + 1) * shape[1] - 3 + axis
+        design += sparse.csr_array((rows.motion[row, axis] * weight[row], (row, column)), size)
     links = np.flatnonzero(rows.against >= 0)
     if not len(links):
         return design

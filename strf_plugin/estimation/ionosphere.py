@@ -68,7 +68,7 @@ class Ionosphere:
     def of(cls, network: Network, cells: Cells, near: Flags) -> "Ionosphere":
         """From the sampled ``cells``."""
         usual_m = np.zeros((len(near), near.sum() - 1))
-        variance_m2 = _difference_variance_m2(distances_m(network.positions_m[near]))
+        variance_m2 = _difference_variance_m2(distances_m(network.spread_m[near]))
         centre = np.eye(len(variance_m2)) - 1 / len(variance_m2)
         powers_m2, modes = np.linalg.eigh(-centre @ variance_m2 @ centre / 2)
         usual_m[near] = (modes * np.sqrt(np.maximum(powers_m2, 0)))[:, 1:]
@@ -165,7 +165,7 @@ def _changes(network: Network, cells: Cells) -> tuple[Integers, Floats, Floats, 
         cells.arc,
     )
     delay_m, noise_m, slant, arc = grids
-    apart_m = distances_m(network.positions_m[stations]) + np.diag(np.full(len(stations), np.inf))
+    apart_m = distances_m(network.spread_m[stations]) + np.diag(np.full(len(stations), np.inf))
     pairs = np.column_stack([np.arange(len(stations)), apart_m.argmin(axis=1)])
     one, other = np.unique(np.sort(pairs, axis=1), axis=0).T
     step_m = np.where(arc[1:] == arc[:-1], np.diff(delay_m, axis=0), np.nan)

@@ -129,7 +129,13 @@ class System:
             first[seen], last[seen] = np.minimum(first[seen], block), block
         for nodes in filter(
             None,
-            (parameters.zenith, *parameters.gradients, parameters.mapping, parameters.ionosphere),
+            (
+                parameters.zenith,
+                *parameters.gradients,
+                parameters.mapping,
+                parameters.ionosphere,
+                parameters.travel,
+            ),
         ):
             home = np.maximum(np.searchsorted(block_seconds, nodes.seconds, side="right") - 1, 0)
             node, station = np.nonzero(nodes.index >= 0)
@@ -144,6 +150,9 @@ class System:
         ):
             first[index[index >= 0]], last[index[index >= 0]] = 0, blocks - 1
         first[first == blocks] = 0
+        if self.equations.motion.shape[1]:
+            # The epochs of a trajectory that lie between two blocks need the parameters of both.
+            first = np.maximum(first - 1, 0)
         prior_block = np.repeat(
             _row_maxima(standing.design, first), np.diff(standing.design.indptr)
         )

@@ -69,11 +69,18 @@ class Equations(Table):
     band: Integers
     ionosphere_m: Floats
     """(n, mode) how it depends on the satellite's slant ionosphere, in modes of sigma 1."""
+    motion: Floats
+    """As in `EpochRows`."""
 
     @property
     def epoch_rows(self) -> EpochRows:
-        shared = self.clock_set, self.satellite, self.station, self.against, self.sight
-        return EpochRows(*shared, self.sender, self.band)
+        clock_set, satellite, band = self.clock_set, self.satellite, self.band
+        if self.motion.shape[1]:
+            # All rows of an epoch share the position, so they form one set, with clocks apart.
+            apart = clock_set % 2
+            clock_set, satellite, band = clock_set - apart, 2 * satellite + apart, band + apart
+        shared = self.station, self.against, self.sight, self.sender
+        return EpochRows(clock_set, satellite, *shared, band, self.motion)
 
     def residual_m(self, estimate: Floats) -> Floats:
         """What is left for the epoch's parameters to explain."""
@@ -103,6 +110,13 @@ def phase_equations(
     if (slant := parameters.slant_ionosphere) is not None:
         modes_m = slant.modes_m(cells, _ionosphere_factor(constellation, cells, kind))
     apart = (constellation.is_extra | (kind == SECONDARY)) & constellation.is_dual
+    motion = np.empty((len(cells), 0))
+    if network.motion is not None:
+        own = cells.station == network.motion.station
+        partials = cells.wet_mapping[:, None] * network.motion.lapse[cells.epoch] - cells.sight
+        is_held = cells.epoch == parameters.held_epoch
+        motion = partials * (own & ~is_held)[:, None]
+        values[own, :AMBIGUITY_COLUMN] = (partials * is_held[:, None])[own]
     return Equations(
         np.full(len(cells), kind, np.int8),
         source,
@@ -118,6 +132,7 @@ def phase_equations(
         constellation.first_column[cells.satellite],
         _clock_bands(constellation)[cells.satellite],
         modes_m,
+        motion,
     )
 
 
@@ -142,11 +157,14 @@ def _phase_terms(
     own_epoch = np.cumsum(first) - 1
     axes = enu_axes(network.positions_m)
     lapse = np.array([member.zenith_lapse for member in network.members])[:, None] * axes[:, 2]
-    wet = cells.wet_mapping.astype(float)
+    wet, share = cells.wet_mapping.astype(float), np.ones(1)
+    if (motion := network.motion) is not None:
+        # What the model lacks of the vapour lies mostly near the ground, as the vapour does.
+        share = np.where(station == motion.station, motion.wet_share[cells.epoch], 1.0)
     terms = [
         (parameters.position[station], wet[:, None] * lapse[station] - cells.sight),
         (parameters.ambiguity[cells.arc, kind, None], np.ones((len(cells), 1))),
-        _between_nodes(parameters.zenith, seconds, own_epoch, station, wet),
+        _between_nodes(parameters.zenith, seconds, own_epoch, station, wet * share),
         (parameters.time_tag[station, None], 1e-3 * cells.rate_m_s[:, None].astype(float)),
     ]
     sine = cells.sine.astype(float)
@@ -157,6 +175,8 @@ def _phase_terms(
     terms.append(
         _between_nodes(parameters.mapping, seconds, own_epoch, station, mapping_difference(sine))
     )
+    if parameters.travel is not None:
+        terms.append(_between_nodes(parameters.travel, seconds, own_epoch, station, wet))
     if (parameters.loading >= 0).any():
         local = np.einsum("nij,nj->ni", axes.take(station, axis=0), cells.sight)
         angle = 2 * np.pi / M2_PERIOD_S * seconds
@@ -198,11 +218,15 @@ def link_equations(
         np.full(len(links), -1),
         np.zeros(len(links), np.int8),
         np.zeros((len(links), phases.ionosphere_m.shape[1]), np.float32),
+        np.zeros((len(links), phases.motion.shape[1])),
     )
     return equations.take(np.isfinite(code_m))
 
 
 def in_epoch_order(parts: list[Equations]) -> Equations:
+    if parts[0].motion.shape[1]:
+        rows = (joined := Equations.join(parts)).epoch_rows
+        return joined.take(np.lexsort((rows.satellite, rows.clock_set)))
     if len(parts) == 1 and (np.diff(parts[0].clock_set) >= 0).all():
         return parts[0]
     joined = Equations.join(parts)
@@ -228,6 +252,9 @@ def _orbit_terms(
 def _frame_partials(network: Network, cells: Cells) -> Floats:
     """By a shift, a turn about the geocentre and a rise of the satellite."""
     station_m = network.positions_m.take(cells.station, axis=0)
+    if network.motion is not None:
+        own = cells.station == network.motion.station
+        station_m[own] = network.motion.path_m[cells.epoch[own]]
     turn = np.cross(station_m / ORBIT_RADIUS_M, cells.sight)
     rise = np.sqrt(1 - dot(turn, turn))
     return np.column_stack([cells.sight, turn, rise])

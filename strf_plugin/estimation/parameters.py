@@ -17,6 +17,10 @@ IONOSPHERE_STEP_S = 1800.0
 """Spacing of the nodes between which each is linear. The priors, not the nodes, set how fast they
 may change; the nodes only have to be dense enough to follow."""
 
+TRAVEL_STEP_S, SHORTEST_TRAVEL_M = 300.0, 100.0
+"""An aircraft climbs through the vapour in about this time. A mobile that stays within the second
+stays under one air, and may only be the noise of its code."""
+
 CLOCK_SYSTEMS = "GECJR"
 """The first of these that every station has defines the clocks. GLONASS code has channel biases."""
 
@@ -76,6 +80,11 @@ class Parameters:
     """(station,) the set of signals that defines its clock, or -1."""
     slant_ionosphere: Ionosphere | None
     """What the nodes of ``ionosphere`` leave to each epoch."""
+    travel: Nodes | None = None
+    """The zenith delay that a moving mobile meets on its way, beyond that of a station at rest."""
+    held_epoch: int = -1
+    """At this epoch a moving mobile's position is ``position``; at the others it is eliminated.
+    So the tests of convergence and of the integers see a position, as they do at rest."""
 
 
 def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: int) -> Parameters:
@@ -132,7 +141,15 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
         add(everyone),
     )
     slant = Ionosphere.of(network, cells, ionospheric) if ionospheric.any() else None
-    return Parameters(count, *indices, clock_signals, slant)
+    travel, held_epoch = None, -1
+    if (motion := network.motion) is not None:
+        if motion.reach_m > SHORTEST_TRAVEL_M:
+            travel = nodes(TRAVEL_STEP_S, np.arange(stations) == motion.station)
+        own = cells.take(cells.station == motion.station)
+        # The epoch with the most phases, of which those of short arcs count for little.
+        lasting = np.log(np.bincount(own.arc)[own.arc])
+        held_epoch = int(np.bincount(own.epoch, lasting, 1).argmax())
+    return Parameters(count, *indices, clock_signals, slant, travel, held_epoch)
 
 
 def system_index(network: Network) -> Integers:

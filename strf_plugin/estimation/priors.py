@@ -10,7 +10,7 @@ from strf_plugin.arrays import Flags, Floats, Integers, distances_m
 from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.troposphere import zenith_delays_m
-from strf_plugin.network.reduced_network import Network
+from strf_plugin.network.reduced_network import Motion, Network
 
 HOUR_S = 3600.0
 
@@ -114,6 +114,8 @@ def usual_conditions(network: Network, parameters: Parameters, ionosphere: float
     gradient_m2 = GRADIENT_SIGMA_M**2 * np.exp(-apart_m / GRADIENT_REACH_M)
     parts = [_field(parameters.zenith, zenith_m2, ZENITH_WALK_M, size)]
     parts += [_field(nodes, gradient_m2, GRADIENT_WALK_M, size) for nodes in parameters.gradients]
+    if network.motion is not None and parameters.travel is not None:
+        parts.append(_travel(network, network.motion, parameters.travel, size))
     parts = [_for_humid_air(network, parameters, Priors.join(parts))]
     mapping_m2 = MAPPING_SIGMA_M**2 * np.exp(-apart_m / MAPPING_REACH_M)
     parts.append(_field(parameters.mapping, mapping_m2, MAPPING_WALK_M, size))
@@ -126,7 +128,7 @@ def usual_conditions(network: Network, parameters: Parameters, ionosphere: float
         )
     if parameters.ionosphere is not None and (slant := parameters.slant_ionosphere) is not None:
         near = parameters.ionosphere.index[0] >= 0
-        offset_m = network.positions_m - network.positions_m[near].mean(axis=0)
+        offset_m = network.spread_m - network.spread_m[near].mean(axis=0)
         activity = max(ionosphere * float(np.sqrt(np.mean(slant.activity**2))), 1.0)
         shape_m = activity * np.hstack([IONOSPHERE_SLOPE * offset_m, CURVED_SHARE * slant.usual_m])
         ionosphere_m2 = IONOSPHERE_COMMON_M**2 + shape_m @ shape_m.T
@@ -199,6 +201,18 @@ def _for_humid_air(network: Network, parameters: Parameters, temperate: Priors) 
     for nodes in (parameters.zenith, *parameters.gradients):
         factor[nodes.index] = TEMPERATE_WET_M / np.maximum(wet_m, TEMPERATE_WET_M)
     return Priors((temperate.design @ sparse.diags_array(factor)).tocsr(), temperate.right)
+
+
+def _travel(network: Network, motion: Motion, nodes: Nodes, size: int) -> Priors:
+    """A random walk along the way: two places differ as two stations there would."""
+    path_m = [np.interp(nodes.seconds, network.seconds, x) for x in motion.path_m.T]
+    places_m = np.vstack([network.positions_m[motion.station], np.column_stack(path_m)])
+    apart_m = np.linalg.norm(np.diff(places_m, axis=0), axis=1) + 1.0
+    apart_m += HEIGHT_AS_DISTANCE * np.abs(np.diff(geodetic(places_m)[2]))
+    sigma_m = ZENITH_SIGMA_M * np.sqrt(2 - 2 * np.exp(-apart_m / ZENITH_REACH_M))
+    index = nodes.index[:, motion.station]
+    columns = np.column_stack([index, np.r_[-1, index[:-1]]])
+    return Priors.of(columns, np.outer(1 / sigma_m, [1, -1]), 0.0, size)
 
 
 def _loading(network: Network, parameters: Parameters) -> list[Priors]:

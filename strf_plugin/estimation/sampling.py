@@ -18,6 +18,7 @@ from strf_plugin.estimation.observation_equations import (
 )
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
 from strf_plugin.estimation.sessions import MOBILE_MERIT, Sessions, presence
+from strf_plugin.estimation.short_arcs import with_short_arcs
 from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor, usual_persistence
 from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.network.reduced_network import Cells, Network, near_stations
@@ -58,9 +59,8 @@ class RowNoise:
 def adjustment_epochs(network: Network, mobile: int, interval_s: float) -> Integers:
     """In each interval, the epoch at which most stations observe, the mobile if at all possible."""
     present = presence(network)
-    return sample_epochs(
-        network.time, present.sum(axis=1) + MOBILE_MERIT * present[:, mobile], interval_s
-    )
+    merit = present.sum(axis=1) + MOBILE_MERIT * present[:, mobile]
+    return with_short_arcs(network, sample_epochs(network.time, merit, interval_s))
 
 
 def take_sample(
@@ -72,7 +72,7 @@ def take_sample(
     sessions: Sessions | None = None,
 ) -> Sample:
     cells = network.cells.take(np.isin(network.cells.epoch, epochs))
-    near = near_stations(network.positions_m, sessions.mobiles if sessions else [mobile])
+    near = near_stations(network.spread_m, sessions.mobiles if sessions else [mobile])
     twice = near[cells.station] & np.isfinite(cells.secondary_m) & use_secondary
     parameters = lay_out(
         network, cells, twice, int(links.delay.max(initial=-1)) + 1 if links else 0

@@ -1,7 +1,7 @@
 """The reduction of a whole network, step by step: from observations to observed minus computed."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,9 +9,20 @@ from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.common_view import Selection, select
+from strf_plugin.network.kinematic.code_path import code_path_m
+from strf_plugin.network.kinematic.motion import describe_motion, satellite_clocks_m
+from strf_plugin.network.kinematic.route import Route
+from strf_plugin.network.kinematic.slips import find_moving_breaks
 from strf_plugin.network.observed_minus_computed import Misclosures, reduce_station
 from strf_plugin.network.phase_arcs import Arcs
-from strf_plugin.network.reduced_network import MOST_NEAR, NEAR_M, Member, Network, near_stations
+from strf_plugin.network.reduced_network import (
+    MOST_NEAR,
+    NEAR_M,
+    Member,
+    Network,
+    near_stations,
+    with_reach,
+)
 from strf_plugin.network.satellite_antennas import (
     Satellites,
     expected_offsets,
@@ -49,6 +60,8 @@ class Request:
     model_orbits: bool
     orbit_sigma_m: float | None
     extra_bands: bool = True
+    moving: str = ""
+    """The mobile, if it has a position of its own at each epoch."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,8 @@ class _Located:
     orbits: OrbitArcs | None
     satellites: Satellites
     code_m: dict[str, Floats]
+    routes: dict[str, Route] = field(default_factory=dict)
+    """Of the mobile that moves, if any."""
 
     def drop(self, name: str, reason: str, notes: Notes) -> None:
         if name in self.request.mobiles:
@@ -74,11 +89,22 @@ class _Located:
         known_m = self.request.known_m
         return {name: _start_m(known_m.get(name), code_m) for name, code_m in self.code_m.items()}
 
+    def spread_m(self, positions_m: Mapping[str, Floats]) -> Mapping[str, Floats]:
+        """As `Network.spread_m`."""
+        for name, route in self.routes.items():
+            names, points_m = list(positions_m), np.array(list(positions_m.values()))
+            points_m = with_reach(points_m, names.index(name), route.reach_m)
+            return dict(zip(names, points_m, strict=True))
+        return positions_m
+
 
 def reduce_network(
     stations: Mapping[str, Station], products: Products, request: Request, notes: Notes
 ) -> Network:
-    stations = settle_flags(stations, lambda all_: _reduce(all_, products, request, Notes()), notes)
+    def trial(flagged: Mapping[str, Station]) -> Network:
+        return _reduce(flagged, products, request, Notes())
+
+    stations = settle_flags(stations, trial, notes, request.moving)
     return _reduce(stations, products, request, notes)
 
 
@@ -91,7 +117,7 @@ def _reduce(
         located = _locate(stations, products, request, (), own_notes)
         # Only now are the distances known. Far stations never pay for extra bands.
         known_m = {name: m for name, m in request.known_m.items() if name in stations}
-        near = _near(known_m | located.start_m, request.mobiles)
+        near = _near(located.spread_m(known_m | located.start_m), request.mobiles)
         if request.extra_bands and located.selection.has_unused_bands(near):
             del located
             located = _locate(stations, products, request, near, own_notes := Notes())
@@ -105,8 +131,9 @@ def _reduce(
     if not constellation.is_dual:
         _drop_distant(located, notes)
     positions_m = np.array([start_m[name] for name in tracks])
+    near = _near(located.spread_m({name: start_m[name] for name in tracks}), request.mobiles)
     sites = describe_sites(
-        tracks, positions_m, request.mobiles, time, constellation, products, notes
+        tracks, positions_m, near, located.routes, time, constellation, products, notes
     )
 
     seconds = seconds_between(time, time[0])
@@ -116,15 +143,21 @@ def _reduce(
         rows, clock_m = reduce_station(
             tracks[name], epochs, time, site, constellation, satellites, request.mask_deg
         )
-        return repair_flagged(rows, seconds, constellation), clock_m
+        return (rows if site.route else repair_flagged(rows, seconds, constellation)), clock_m
 
     reduced = dict(zip(tracks, thread_map(reduce, tracks, notes), strict=True))
-    found = find_breaks(
+    screened = (
         [rows for rows, _ in reduced.values()],
         seconds,
         constellation,
         distances_m(positions_m),
     )
+    if request.moving:
+        mobile = list(tracks).index(request.moving)
+        found = find_moving_breaks(*screened, mobile, satellite_clocks_m(satellites))
+    else:
+        found = find_breaks(*screened)
+    del screened  # Each station's rows are freed once its cells are made.
     members, clocks_m, cells, arcs = list[Member](), [], [], list[Arcs]()
     breaks_of = dict(zip(reduced, found, strict=True))
     static_of = {}
@@ -147,7 +180,7 @@ def _reduce(
         cells.append(own_cells)
         members.append(member)
         clocks_m.append(clock_m)
-    return Network(
+    network = Network(
         tuple(members),
         constellation,
         time,
@@ -156,6 +189,11 @@ def _reduce(
         Arcs.join(arcs),
         orbits,
     )
+    for name, route in located.routes.items():
+        own_cells = cells[network.names.index(name)]
+        motion = describe_motion(network, name, own_cells, route, selection, satellites)
+        network = replace(network, motion=motion)
+    return network
 
 
 def _orbits(
@@ -195,7 +233,13 @@ def _locate(
 ) -> _Located:
     """Tracks are cut to the place where they have most epochs."""
     selection = select(
-        stations, request.mobiles, request.systems, products.ephemerides, near, notes
+        stations,
+        request.mobiles,
+        request.systems,
+        products.ephemerides,
+        near,
+        notes,
+        request.moving,
     )
     orbits, satellites = _orbits(selection, products, request, notes)
     tracks = selection.within(satellites.row.T >= 0)
@@ -206,7 +250,11 @@ def _locate(
         try:
             if not len(track.observations):
                 raise Unusable(_why_nothing_is_shared(name, selection))
-            tracks[name], located.code_m[name] = check.locate(track, notes)
+            if name == request.moving:
+                located.routes[name] = Route.of(code_path_m(check, track))
+                located.code_m[name] = located.routes[name].centre_m
+            else:
+                tracks[name], located.code_m[name] = check.locate(track, notes)
         except Unusable as reason:
             located.drop(name, str(reason), notes)
     return located
@@ -236,7 +284,7 @@ def _near(positions_m: Mapping[str, Floats], mobiles: Collection[str]) -> list[s
 
 
 def _drop_distant(located: _Located, notes: Notes) -> None:
-    positions_m, mobiles = located.start_m, located.request.mobiles
+    positions_m, mobiles = located.spread_m(located.start_m), located.request.mobiles
     kept = {*_near(positions_m, mobiles), *mobiles}
     for name in [name for name in positions_m if name not in kept]:
         others = [other for other in mobiles or positions_m if other != name]

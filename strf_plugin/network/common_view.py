@@ -30,7 +30,7 @@ class Selection:
     epochs: CommonEpochs
     tracks: dict[str, Track]
     shared: Flags
-    """(epoch, satellite) observed by two stations or more, and with an orbit."""
+    """(epoch, satellite) with an orbit, and observed by two stations or by one that moves."""
     tracked: bands.Tracked
 
     def has_unused_bands(self, near: Collection[str]) -> bool:
@@ -54,8 +54,9 @@ def select(
     ephemerides: Ephemerides,
     near: Collection[str],
     notes: Notes,
+    moving: str = "",
 ) -> Selection:
-    """Only the ``near`` stations get extra bands."""
+    """Only the ``near`` stations get extra bands. A ``moving`` one keeps the epochs of its own."""
     stations, coverage = _survey(stations, mobiles, systems, notes)
     tracked = bands.list_tracked(coverage)
     constellation = _constellation(stations, tracked, mobiles, systems, ephemerides, near, notes)
@@ -73,7 +74,7 @@ def select(
 
     tracks = dict(zip(stations, thread_map(track, stations, notes), strict=True))
     require_memory(sum(len(one.observations) for one in tracks.values()))
-    epochs = match_epochs({name: track.time for name, track in tracks.items()}, notes)
+    epochs = match_epochs({name: track.time for name, track in tracks.items()}, notes, moving)
     count = np.zeros((len(epochs.time) + 1, len(columns)), np.int16)
     for name, one in tracks.items():
         count[epochs.index[name][one.observations.epoch], one.observations.satellite] += 1
@@ -84,6 +85,11 @@ def select(
             "Give files that overlap in time, from stations under one sky, and check their time "
             "systems."
         )
+    if moving:
+        own = tracks[moving].observations
+        epoch, ever = epochs.index[moving][own.epoch], np.asarray(shared.any(axis=0))
+        kept = (epoch >= 0) & ever[own.satellite]
+        shared[epoch[kept], own.satellite[kept]] = True
     usable = _with_orbits(shared, epochs, constellation, ephemerides, notes)
     return Selection(constellation, epochs, tracks, usable, tracked)
 

@@ -38,11 +38,12 @@ class CommonEpochs:
     """How far a station's tags lie from the epochs that they stand for; 0 if in step."""
 
 
-def match_epochs(tags: Mapping[str, Times], notes: Notes) -> CommonEpochs:
+def match_epochs(tags: Mapping[str, Times], notes: Notes, moving: str = "") -> CommonEpochs:
+    """A ``moving`` station keeps all its epochs, and is never the one that is out of step."""
     nominal = {name: _nominal(time.view(np.int64)) for name, time in tags.items()}
     everyone, count = np.unique(np.concatenate(list(nominal.values())), return_counts=True)
     shared = {n: (count[np.searchsorted(everyone, t)] - 1).sum() for n, t in nominal.items()}
-    anchor = max(sorted(nominal), key=lambda name: (shared[name], len(nominal[name])))
+    anchor = moving or max(sorted(nominal), key=lambda name: (shared[name], len(nominal[name])))
     out_of_step_s = dict.fromkeys(tags, 0.0)
     for name, own in nominal.items():
         nearest = _nearest(nominal[anchor], own)
@@ -63,7 +64,7 @@ def match_epochs(tags: Mapping[str, Times], notes: Notes) -> CommonEpochs:
         np.concatenate([nominal[name][rows] for name, rows in chosen_tags.items()]),
         return_counts=True,
     )
-    common = everyone[count > 1]
+    common = everyone[(count > 1) | np.isin(everyone, nominal.get(moving, []))]
     index: dict[str, Integers] = {}
     for name, rows in chosen_tags.items():
         rows = rows[np.isin(nominal[name][rows], common)]

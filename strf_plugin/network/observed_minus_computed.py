@@ -16,6 +16,7 @@ from strf_plugin.models.light_time import gravitational_delay_m, signal_path
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.troposphere import slant_delay_m
 from strf_plugin.models.windup import windup_cycles
+from strf_plugin.network.kinematic.route import Route
 from strf_plugin.network.satellite_antennas import Places, Satellites
 from strf_plugin.network.screening.clock_jumps import sampling_errors_s
 from strf_plugin.network.stations.antennas import Calibration
@@ -38,6 +39,16 @@ class Site:
     has_neighbour: bool
     """Whether another station is near enough for the secondary combination to be of use."""
     has_ocean_loading: bool
+    route: Route | None = None
+    """Of a mobile that moves; it takes the place of ``position_m``."""
+
+    def marker_m(self, epoch: Integers) -> Floats:
+        """(3,), or (n, 3) at these network epochs if it moves."""
+        return self.route.path_m[epoch] if self.route else self.position_m
+
+    def axes(self, epoch: Integers) -> Floats:
+        """East, north and up: (3, 3), or (n, 3, 3) if it moves."""
+        return self.route.axes[epoch] if self.route else enu_axes(self.position_m)
 
 
 @dataclass(frozen=True)
@@ -76,13 +87,14 @@ def reduce_station(
     mask_deg: float,
 ) -> tuple[Misclosures, Floats]:
     """The misclosures above the mask, and the code clock in metres at each network epoch."""
-    axes = enu_axes(site.position_m)
-    delta_m = np.array([setup.delta_m for setup in track.setups])[:, [1, 2, 0]] @ axes
-    antenna_m = site.position_m + delta_m[track.setup] + site.tide_m[network_epoch]
+    delta_m = np.array([setup.delta_m for setup in track.setups])[track.setup][:, [1, 2, 0]]
+    delta_m = _components(delta_m, site.axes(network_epoch).swapaxes(-1, -2))
+    antenna_m = site.marker_m(network_epoch) + delta_m + site.tide_m[network_epoch]
     lag_s = (track.time - time[network_epoch]) / np.timedelta64(1, "s")
 
     rows, places = _above_mask(track.observations, network_epoch, site, satellites, mask_deg)
     epoch = network_epoch[rows.epoch]
+    axes = site.axes(epoch)
     primary = constellation.primary.take(rows.satellite, axis=0)
     code_m = dot(rows.code_m, primary) + places.clock_m
 
@@ -92,8 +104,11 @@ def reduce_station(
         return signal_path(places.position_m, places.velocity_m_s, station_m, lag)
 
     range_m, sight, _ = path(np.zeros(len(rows)))
-    sine = sight @ axes[2]
-    delay_m, wet_mapping = slant_delay_m(time[len(time) // 2], site.position_m, sine)
+    sine, middle = _upward(sight, axes), time[len(time) // 2]
+    if site.route:
+        delay_m, wet_mapping = site.route.slant_delay_m(middle, epoch, sine)
+    else:
+        delay_m, wet_mapping = slant_delay_m(middle, site.position_m, sine)
     clock_m = group_medians(epoch, code_m - range_m - delay_m, len(time))
     range_m, sight, rate_m_s = path(-np.nan_to_num(clock_m)[epoch] / SPEED_OF_LIGHT_M_S)
 
@@ -105,8 +120,9 @@ def reduce_station(
     windup -= np.cumsum(np.round(np.diff(windup, prepend=0.0)))
     wavelength_m = constellation.wavelength_m.take(rows.satellite, axis=0)
     phases_m = rows.phase_m - windup[:, None] * wavelength_m
+    setup, local = track.setup[rows.epoch], _components(sight, axes)
     antennas = _AntennaTerms(
-        constellation, satellites, site, rows.satellite, track.setup[rows.epoch], places, sight
+        constellation, satellites, site, rows.satellite, setup, places, sight, local
     )
     antenna_delay_m = antennas.delay_m(constellation.primary)
     phase_m = dot(phases_m, primary) - computed_m - antenna_delay_m
@@ -114,7 +130,8 @@ def reduce_station(
 
     usable = np.isfinite(computed_m) & ((np.abs(code_m) < WILD_CODE_M) | np.isnan(places.clock_m))
     follows = ~run_starts(rows.lock, places.record) & (np.diff(rows.epoch, prepend=0) > 0)
-    follows &= usable & np.roll(usable, 1)
+    # A displacement can feign a step of the sampling time.
+    follows &= usable & np.roll(usable, 1) & (site.route is None)
     late_m = rate_m_s * sampling_errors_s(epoch, follows, phase_m, rate_m_s, len(time))[epoch]
 
     secondary_m = geometry_free_m = wide_lane = np.full(len(rows), np.nan)
@@ -139,11 +156,20 @@ def _above_mask(
     rows: Observations, network_epoch: Integers, site: Site, satellites: Satellites, mask_deg: float
 ) -> tuple[Observations, Places]:
     """Those rows, and the place of the satellite for each."""
-    row = satellites.row[rows.satellite, network_epoch[rows.epoch]]
-    towards_m = satellites.places.position_m.take(row, axis=0) - site.position_m
-    up_m = towards_m @ enu_axes(site.position_m)[2]
+    row = satellites.row[rows.satellite, epoch := network_epoch[rows.epoch]]
+    towards_m = satellites.places.position_m.take(row, axis=0) - site.marker_m(epoch)
+    up_m = _upward(towards_m, site.axes(epoch))
     above = up_m > np.sin(np.radians(mask_deg)) * np.sqrt(dot(towards_m, towards_m))
     return rows.take(above), satellites.places.take(row[above])
+
+
+def _components(vectors: Floats, axes: Floats) -> Floats:
+    """Along the rows of ``axes``, of which there is one set or one for each vector."""
+    return vectors @ axes.T if axes.ndim == 2 else dot(axes, vectors[:, None])
+
+
+def _upward(vectors: Floats, axes: Floats) -> Floats:
+    return vectors @ axes[2] if axes.ndim == 2 else dot(vectors, axes[:, 2])
 
 
 @dataclass(frozen=True)
@@ -157,10 +183,11 @@ class _AntennaTerms:
     setup: Integers
     places: Places
     sight: Floats
+    local: Floats
+    """The sight as east, north and up."""
 
     def delay_m(self, weights: Floats, *, offsets_only: bool = False) -> Floats:
-        local = self.sight @ enu_axes(self.site.position_m).T
-        delay_m = np.zeros(len(local))
+        local, delay_m = self.local, np.zeros(len(self.local))
         if not offsets_only:
             zenith = np.arccos(np.minimum(local[:, 2], 1))
             azimuth = np.arctan2(local[:, 0], local[:, 1]) % (2 * np.pi)

@@ -28,6 +28,11 @@ def near_stations(positions_m: Floats, mobiles: Collection[int]) -> Flags:
     return np.asarray(near[near.sum(axis=1) > 1].any(axis=0))
 
 
+def with_reach(positions_m: Floats, moving: int, reach_m: float) -> Floats:
+    """With a fourth coordinate, which keeps a moving station its reach away from all others."""
+    return np.column_stack([positions_m, reach_m * (np.arange(len(positions_m)) == moving)])
+
+
 @dataclass(frozen=True)
 class Cells(Table):
     """One row for each phase, in order of epoch, satellite and station."""
@@ -80,6 +85,28 @@ class Member:
 
 
 @dataclass(frozen=True)
+class Motion:
+    """Of a mobile that moves. Its other arrays are over the network's epochs."""
+
+    station: int
+    cells: Cells
+    """Its phases, also at the epochs that no fiducial has."""
+    path_m: Floats
+    """ECEF points of linearisation."""
+    reach_m: float
+    """How far it gets from the position of its `Member`."""
+    zenith_delay_m: Floats
+    lapse: Floats
+    """(epoch, 3) the gradient of that a priori delay."""
+    wet_share: Floats
+    """The a priori wet delay over that of its `Member`, which stands at its lowest height."""
+    late_s: Floats
+    """How much later than the epoch it measured; NaN where it has no time tag."""
+    satellite_clock_m: Floats
+    """(satellite, epoch) of the orbit files, as taken out of all phases."""
+
+
+@dataclass(frozen=True)
 class Network:
     members: tuple[Member, ...]
     constellation: Constellation
@@ -89,6 +116,7 @@ class Network:
     cells: Cells
     arcs: Arcs
     orbits: OrbitArcs | None
+    motion: Motion | None = None
 
     @property
     def names(self) -> list[str]:
@@ -99,11 +127,24 @@ class Network:
         return np.array([member.position_m for member in self.members])
 
     @property
+    def spread_m(self) -> Floats:
+        """The positions for priors that go by distance; see `with_reach`."""
+        if self.motion is None:
+            return self.positions_m
+        return with_reach(self.positions_m, self.motion.station, self.motion.reach_m)
+
+    @property
     def seconds(self) -> Floats:
         return seconds_between(self.time, self.time[0])
 
+    def at_rest(self) -> "Network":
+        """Without a mobile that moves."""
+        if self.motion is None:
+            return self
+        return self.subset(np.delete(np.arange(len(self.members)), self.motion.station))
+
     def subset(self, stations: Integers) -> "Network":
-        """The network of these members, given in ascending order."""
+        """The network of these members, given in ascending order, of which none moves."""
         number = np.full(len(self.members), -1, np.int32)
         number[stations] = np.arange(len(stations))
         kept_arcs = number[self.arcs.station] >= 0
@@ -115,4 +156,5 @@ class Network:
             code_clock_m=self.code_clock_m[:, stations],
             cells=replace(cells, station=number[cells.station], arc=arc),
             arcs=replace(arcs, station=number[arcs.station]),
+            motion=None,
         )

@@ -12,8 +12,8 @@ from strf_plugin.models.ocean_loading import ocean_loading_m
 from strf_plugin.models.pole_tide import pole_tide_m
 from strf_plugin.models.solid_tide import solid_tide_m
 from strf_plugin.models.spherical import enu_axes
+from strf_plugin.network.kinematic.route import Route
 from strf_plugin.network.observed_minus_computed import Site
-from strf_plugin.network.reduced_network import near_stations
 from strf_plugin.network.stations.antennas import Antennas, Calibration
 from strf_plugin.network.stations.observables import Constellation, Track
 from strf_plugin.network.stations.ocean_loading import loading_coefficients
@@ -34,24 +34,28 @@ class Products:
 def describe_sites(
     tracks: Mapping[str, Track],
     positions_m: Floats,
-    mobiles: Collection[str],
+    near: Collection[str],
+    routes: Mapping[str, Route],
     time: Times,
     constellation: Constellation,
     products: Products,
     notes: Notes,
 ) -> dict[str, Site]:
     solid_m = solid_tide_m(time, positions_m)
-    near = near_stations(positions_m, [r for r, n in enumerate(tracks) if n in (mobiles or tracks)])
     sites = {}
     for r, (name, track) in enumerate(tracks.items()):
         position_m, tide_m = positions_m[r], solid_m[:, r].copy()
-        if products.polar_motion_rad is not None:
+        if route := routes.get(name):
+            tide_m = route.tide_m(time, products.polar_motion_rad)
+        elif products.polar_motion_rad is not None:
             tide_m += pole_tide_m(time[len(time) // 2], position_m, *products.polar_motion_rad)
         loading = loading_coefficients(products.loading, name, position_m, notes)
         if loading is not None:
             tide_m += ocean_loading_m(time, *loading) @ enu_axes(position_m)
         calibrations = _calibrations(track, products.antennas, notes)
-        sites[name] = Site(position_m, tide_m, calibrations, near[r], loading is not None)
+        sites[name] = Site(
+            position_m, tide_m, calibrations, name in near, loading is not None, route
+        )
     _report_stand_ins(tracks, sites, constellation, notes)
     if not products.loading:
         notes.remark(

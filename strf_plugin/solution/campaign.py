@@ -75,11 +75,12 @@ class Campaign:
             options.orbits == "relaxed",
             options.orbit_sigma,
             extra_bands,
+            self.mobiles[0] if options.kinematic else "",
         )
         network = reduce_network(self.stations, self.products, request, notes)
-        if cut := self._stay_test(network).cut_moves(self.stations, notes):
+        if cut := self._stay_test(network.at_rest()).cut_moves(self.stations, notes):
             network = reduce_network({**self.stations, **cut}, self.products, request, notes)
-        if self.mobiles:
+        if self.mobiles and not options.kinematic:
             self._stay_test(network).require_no_creep(notes)
         return network
 
@@ -92,7 +93,7 @@ class Campaign:
         )
 
     def _stay_test(self, network: Network) -> StayTest | Screening:
-        mobile = self.mobiles[0] if self.mobiles else network.names[0]
+        mobile = next((name for name in self.mobiles if name in network.names), network.names[0])
         fiducials = roles.fiducials_of(network, self.known, self.mobiles or mobile, Notes())
         free = self.options.orbits == "free"
         if self.options.is_campaign:

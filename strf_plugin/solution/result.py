@@ -20,6 +20,7 @@ from strf_plugin.solution.joint_result import join_mobiles
 from strf_plugin.solution.link_constraints import link_variables
 from strf_plugin.solution.occupations import compare_occupations
 from strf_plugin.solution.quality import judge
+from strf_plugin.solution.trajectory import with_trajectory
 from strf_plugin.solution.unseen_errors import unseen_covariance_m2
 from strf_plugin.solution.unused_data import report_unused
 from strf_plugin.wording import iso
@@ -101,6 +102,7 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
     meaning = "share of the mobile's epochs that lie in the hours used"
     result["used_time_fraction"] = diagnostics.by_mobile(campaign, (), shares, "1", meaning)
     judge(adjustment, result, notes)
+    result = with_trajectory(result, campaign, adjustment, notes)
     result = result.assign_attrs(
         reference=network.names[reference],
         start=iso(network.time[0]),

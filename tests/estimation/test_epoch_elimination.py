@@ -41,7 +41,8 @@ def test_elimination_equals_least_squares_that_keeps_every_clock_and_v_k(
     normal = design.T @ design + np.diag(np.repeat(priors, [part.shape[1] for part in parts]))
     expected = np.linalg.solve(normal, design.T @ (misclosure * weight))
 
-    epoch_rows = EpochRows(epoch, satellite, station, np.where(link, 0, -1), sight, sender, band)
+    against, at_rest = np.where(link, 0, -1), sight[:, :0]
+    epoch_rows = EpochRows(epoch, satellite, station, against, sight, sender, band, at_rest)
     elimination = EpochElimination(epoch_rows, weight, np.c_[orbit_sigma_m, modes_m], STATIONS)
     reduced, _ = elimination.reduce(BlockDesign(columns, values, misclosure, station, KEPT))
     estimate = np.linalg.solve(reduced[:-1, :-1], reduced[:-1, -1])

@@ -34,7 +34,7 @@ HOPELESS_M = 500.0
 WORST_DILUTION = 100.0
 """Beyond it the code may put a station hundreds of metres from where it is."""
 
-MOVES = "its antenna moves, and only static stations are solved"
+MOVES = "its antenna moves, which only a mobile may, with --kinematic"
 
 BLURRED_RATIO = 3
 """An epoch whose sigma is this many times the usual says nothing of where the station is."""

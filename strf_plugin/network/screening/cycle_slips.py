@@ -70,8 +70,8 @@ def find_breaks(
     stretch = np.full(level_m.shape, -1, np.int32)
     announced, starts, clocks_m = [], [], []
     for r, rows in enumerate(stations):
-        announced.append(_announced_starts(rows, seconds))
-        starts.append(announced[r] | _stands_out(_steps(rows.geometry_free_m, announced[r])))
+        announced.append(announced_starts(rows, seconds))
+        starts.append(announced[r] | stands_out(arc_steps(rows.geometry_free_m, announced[r])))
         clocks_m.append(_phase_clock_m(rows, starts[r], size))
         cell = rows.satellite.astype(np.int64) * size + rows.epoch
         level_m[cell, r] = rows.phase_m - clocks_m[r][rows.epoch]
@@ -84,30 +84,30 @@ def find_breaks(
         own_m[starts[r]] = np.nan
         own_m -= group_medians(rows.epoch, own_m, size)[rows.epoch]
         new_record = run_starts(rows.record)
-        alone_m = _steps(level_m[cell, r], starts[r] | new_record)
-        leaps = np.isnan(own_m) & _stands_out(alone_m, LONE_SLIP_M)
-        leaps |= _stands_out(_steps(rows.phase_m - rows.code_m, starts[r]), LEAP_M) & new_record
+        alone_m = arc_steps(level_m[cell, r], starts[r] | new_record)
+        leaps = np.isnan(own_m) & stands_out(alone_m, LONE_SLIP_M)
+        leaps |= stands_out(arc_steps(rows.phase_m - rows.code_m, starts[r]), LEAP_M) & new_record
         slipped = np.abs(own_m) > ORBIT_JUMP_M
         own_m[new_record] = np.nan
-        slipped = (slipped & new_record) | _stands_out(own_m, GEOMETRIC_SLIP_M) | leaps
+        slipped = (slipped & new_record) | stands_out(own_m, GEOMETRIC_SLIP_M) | leaps
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
         begins = starts[r] | slipped | untested
         # A satellite is one witness of a move, however many bands it has.
         leading = constellation.leading(rows.satellite, rows.epoch)
         slips = np.count_nonzero((starts[r] | slipped) & ~announced[r] & leading)
-        own_m[_skips_epochs(rows, size) | ~leading] = np.nan
+        own_m[skips_epochs(rows, size) | ~leading] = np.nan
         unbroken_m = np.where(begins, np.nan, own_m)
         drift_m = fit_drift_m(rows, unbroken_m, seconds)
         moves, doubtful = find_moves(rows, own_m, *_detrended(own_m), size)
         baseline_m = float(distance_m[r, partners[:PARTNERS].astype(int)].max())
         moves = np.union1d(moves, find_roaming(rows, unbroken_m, seconds, baseline_m))
-        if len(moves) and is_quiet(rows, own_m, _steps(rows.phase_m, starts[r]), moves, seconds):
+        if len(moves) and is_quiet(rows, own_m, arc_steps(rows.phase_m, starts[r]), moves, seconds):
             moves = moves[:0]
         found.append(Breaks(begins, int(slips), moves, doubtful, drift_m, clocks_m[r]))
     return found
 
 
-def _announced_starts(rows: Misclosures, seconds: Floats) -> Flags:
+def announced_starts(rows: Misclosures, seconds: Floats) -> Flags:
     """Where the file says that lock was lost, or the data have a gap."""
     gap_s = np.diff(seconds[rows.epoch], prepend=-np.inf)
     starts = run_starts(rows.satellite, rows.lock)
@@ -115,7 +115,7 @@ def _announced_starts(rows: Misclosures, seconds: Floats) -> Flags:
     return starts | (gap_s > max(LONGEST_GAP_S, GAP_STEPS * usual_s))
 
 
-def _steps(values: Floats, starts: Flags) -> Floats:
+def arc_steps(values: Floats, starts: Flags) -> Floats:
     return np.where(starts, np.nan, np.diff(values, prepend=np.nan))
 
 
@@ -128,7 +128,7 @@ def _detrended(steps: Floats) -> tuple[Integers, Floats]:
     return rows, values
 
 
-def _stands_out(steps_m: Floats, smallest_m: float = GEOMETRY_FREE_SLIP_M) -> Flags:
+def stands_out(steps_m: Floats, smallest_m: float = GEOMETRY_FREE_SLIP_M) -> Flags:
     rows, values_m = _detrended(steps_m)
     size_m = np.abs(values_m)
     suspects = np.flatnonzero(size_m > smallest_m)
@@ -140,14 +140,14 @@ def _stands_out(steps_m: Floats, smallest_m: float = GEOMETRY_FREE_SLIP_M) -> Fl
     return found
 
 
-def _skips_epochs(rows: Misclosures, size: int) -> Flags:
+def skips_epochs(rows: Misclosures, size: int) -> Flags:
     """Steps that do not start at the station's epoch before, and so hold another clock change."""
     own_epoch = np.cumsum(np.bincount(rows.epoch, minlength=size) > 0)[rows.epoch]
     return np.diff(own_epoch, prepend=0) != 1
 
 
 def _phase_clock_m(rows: Misclosures, starts: Flags, size: int) -> Floats:
-    steps_m = _steps(rows.phase_m, starts | _skips_epochs(rows, size))
+    steps_m = arc_steps(rows.phase_m, starts | skips_epochs(rows, size))
     return np.cumsum(np.nan_to_num(group_medians(rows.epoch, steps_m, size)))
 
 

@@ -15,12 +15,14 @@ def settle_flags(
     stations: Mapping[str, Station],
     reduce: Callable[[Mapping[str, Station]], Network],
     notes: Notes,
+    moving: str = "",
 ) -> dict[str, Station]:
     """The stations without their flagged epochs, unless a trial reduction shows no move there.
 
     A station that is flagged throughout has no point to keep to, and is screened like any other.
+    The flags of one that is solved as ``moving`` say nothing new.
     """
-    flagged = {name: one for name, one in stations.items() if len(one.flagged_times)}
+    flagged = {n: one for n, one in stations.items() if n != moving and len(one.flagged_times)}
     cut = {name: rest for name, one in flagged.items() if (rest := one.without_flagged()).parts}
     try:
         trial = reduce(stations) if cut else None

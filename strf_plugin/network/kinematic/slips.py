@@ -1,0 +1,159 @@
+"""Cycle slips of a moving mobile: steps of its phase that no displacement and clock explain.
+
+The fiducials' steps, interpolated to its epochs, take out those of the satellites' clocks.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from strf_plugin.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    dot,
+    group_medians,
+    robust_sigma,
+    row_medians,
+    run_starts,
+)
+from strf_plugin.network.kinematic.epoch_fit import fit_epochs
+from strf_plugin.network.observed_minus_computed import Misclosures
+from strf_plugin.network.screening import cycle_slips
+from strf_plugin.network.screening.cycle_slips import Breaks
+from strf_plugin.network.stations.observables import Constellation
+
+WITNESSES = 3
+"""The nearest fiducials, whose median step is taken for the satellite's."""
+
+LEAST_STEP_NOISE_M = 0.003
+"""In the zenith; it keeps the weights finite for data without noise."""
+
+STEP_SIGMAS = 4.5
+"""A needless new arc costs little, and a slip that is missed goes into the position."""
+
+LEAST_REDUNDANCY = 0.05
+"""A step that keeps less of a slip than this in its residual is not tested."""
+
+MOST_SLIPS = 6
+"""An epoch with more slips than this that nothing announced begins all arcs anew."""
+
+
+def find_moving_breaks(
+    stations: Sequence[Misclosures],
+    seconds: Floats,
+    constellation: Constellation,
+    distance_m: Floats,
+    mobile: int,
+    satellite_clock_m: Floats,
+) -> list[Breaks]:
+    """As `find_breaks`, which tests the fiducials against the mobile less its motion."""
+    rows, size = stations[mobile], len(seconds)
+    if not len(rows):
+        return cycle_slips.find_breaks(stations, seconds, constellation, distance_m)
+    nearest = [stations[r] for r in np.argsort(distance_m[mobile]) if r != mobile]
+    announced = cycle_slips.announced_starts(rows, seconds) | cycle_slips.skips_epochs(rows, size)
+    starts = announced | _geometry_free_slips(rows, announced, size)
+    steps_m = cycle_slips.arc_steps(rows.phase_m, starts | run_starts(rows.record))
+    steps_m -= _satellite_steps_m(rows, nearest, seconds, satellite_clock_m)
+    # A turning antenna winds each band by another length, so each has its own clock.
+    band = np.unique(
+        np.round(constellation.frequency_hz[:, 0], -7) * constellation.is_extra, return_inverse=True
+    )[1]
+    slipped, tested, moved_m = _test_steps(rows, steps_m, band[rows.satellite], size)
+    leading = constellation.leading(rows.satellite, rows.epoch)
+    slips = np.count_nonzero((starts | slipped) & ~announced & leading)
+    leaps = np.abs(cycle_slips.arc_steps(rows.phase_m - rows.code_m, starts)) > cycle_slips.LEAP_M
+    starts |= slipped | (~tested & (np.isnan(rows.geometry_free_m) | leaps))
+
+    motion_m = np.cumsum(dot(rows.sight, moved_m[rows.epoch]))
+    at_rest = replace(
+        rows, phase_m=rows.phase_m + motion_m, code_m=rows.code_m + motion_m, lock=np.cumsum(starts)
+    )
+    epochs = np.unique(np.concatenate([one.epoch for one in nearest]))
+    at_rest = at_rest.take(np.isin(rows.epoch, epochs))
+    thinned = [at_rest if r == mobile else one for r, one in enumerate(stations)]
+    thinned = [replace(one, epoch=np.searchsorted(epochs, one.epoch)) for one in thinned]
+    found = [
+        replace(
+            one,
+            moves=epochs[one.moves],
+            doubtful=epochs[one.doubtful],
+            phase_clock_m=np.interp(seconds, seconds[epochs], one.phase_clock_m),
+        )
+        for one in cycle_slips.find_breaks(thinned, seconds[epochs], constellation, distance_m)
+    ]
+    never = np.zeros(0, int)
+    found[mobile] = replace(
+        found[mobile], starts=starts, slips=int(slips), moves=never, doubtful=never, drift_m=0.0
+    )
+    return found
+
+
+def _geometry_free_slips(rows: Misclosures, starts: Flags, size: int) -> Flags:
+    """Less the part that all satellites share, as far as half a turn of the antenna explains it."""
+    steps_m = cycle_slips.arc_steps(rows.geometry_free_m, starts)
+    half_turn_m = cycle_slips.GEOMETRY_FREE_SLIP_M * 0.7
+    common_m = np.clip(group_medians(rows.epoch, steps_m, size), -half_turn_m, half_turn_m)
+    return cycle_slips.stands_out(steps_m - common_m[rows.epoch])
+
+
+def _satellite_steps_m(
+    rows: Misclosures, fiducials: Sequence[Misclosures], seconds: Floats, clock_m: Floats
+) -> Floats:
+    """What the nearest fiducials that see its satellite give for each step of the mobile."""
+    found_m = np.full((len(rows), WITNESSES), np.nan, np.float32)
+    count = np.zeros(len(rows), np.int8)
+    span_s = seconds[-1] + 1
+    place = rows.satellite * span_s + seconds[rows.epoch]
+    # The satellite's true clock is smooth, where that of the orbit files may jump.
+    model_m = np.diff(clock_m[rows.satellite, rows.epoch], prepend=0.0)
+    for one in filter(len, fiducials):
+        starts = cycle_slips.announced_starts(one, seconds) | run_starts(one.record)
+        starts |= cycle_slips.skips_epochs(one, len(seconds))
+        starts |= cycle_slips.stands_out(cycle_slips.arc_steps(one.geometry_free_m, starts))
+        steps_m = cycle_slips.arc_steps(one.phase_m, starts)
+        steps_m -= group_medians(one.epoch, steps_m, len(seconds))[one.epoch]
+        steps_m -= np.diff(clock_m[one.satellite, one.epoch], prepend=0.0)
+        known = one.satellite * span_s + seconds[one.epoch]
+        level_m = np.interp(place, known, np.cumsum(np.nan_to_num(steps_m)))
+        stretch = np.interp(place, known, np.cumsum(starts), np.nan, np.nan)
+        wanted = np.flatnonzero((np.diff(stretch, prepend=-1) == 0) & (count < WITNESSES))
+        found_m[wanted, count[wanted]] = level_m[wanted] - level_m[wanted - 1] + model_m[wanted]
+        count[wanted] += 1
+    return row_medians(found_m)
+
+
+def _test_steps(
+    rows: Misclosures, steps_m: Floats, band: Integers, size: int
+) -> tuple[Flags, Flags, Floats]:
+    """Which steps slipped, which could be tested, and the displacement into each epoch.
+
+    Each round takes the worst step out of the epochs that do not fit, and fits those again.
+    """
+    slipped, tested = np.zeros((2, len(rows)), bool)
+    moved_m, noise_m = np.zeros((size, 3)), None
+    used = np.flatnonzero(np.isfinite(steps_m))
+    for _ in range(MOST_SLIPS + 1):
+        if not len(used):
+            break
+        epoch, root = rows.epoch[used], rows.sine[used] / np.sqrt(1 + rows.sine[used] ** 2)
+        clock = band[used].astype(np.int64) * size + epoch
+        fit = fit_epochs(epoch, clock, rows.sight[used], steps_m[used], root**2, size)
+        moved_m[epoch], tested[used] = fit.shift_m[epoch], fit.redundancy > LEAST_REDUNDANCY
+        redundancy = np.where(tested[used], fit.redundancy, np.inf)
+        score_m = np.abs(fit.residual_m) * root / np.sqrt(redundancy)
+        if noise_m is None:
+            usual_m = robust_sigma(score_m[tested[used]]) if tested.any() else 0.0
+            noise_m = max(usual_m, LEAST_STEP_NOISE_M)
+        suspect = np.abs(fit.residual_m) / redundancy > cycle_slips.GEOMETRIC_SLIP_M
+        score_m *= suspect & (score_m > STEP_SIGMAS * noise_m)
+        worst_m = np.zeros(size)
+        np.maximum.at(worst_m, epoch, score_m)
+        # Steps that explain the misfit about equally well cannot be told apart, and all go.
+        rivals = score_m**2 >= worst_m[epoch] ** 2 - (2 * noise_m) ** 2
+        slipped[used] = (score_m > 0) & rivals
+        used = used[(worst_m[epoch] > 0) & ~slipped[used]]
+    slipped[used] = True
+    return slipped, tested, moved_m
