@@ -1,10 +1,15 @@
 """From the float solution to the fixed one, which is kept only if it passes as a whole."""
 
+import numpy as np
+
+from strf_plugin.arrays import Floats, Integers
 from strf_plugin.errors import Notes
 from strf_plugin.estimation import ambiguity_validation
 from strf_plugin.estimation.ambiguities import Fixes, Lanes, Resolver
 from strf_plugin.estimation.double_differences import count_independent, single_differences
+from strf_plugin.estimation.normal_equations import BLOCK_S
 from strf_plugin.estimation.phase_shifts import phase_groups
+from strf_plugin.estimation.sessions import presence
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.spherical import spherical_axes
 
@@ -18,16 +23,38 @@ cycles. So each station's ambiguities must fit as a whole, the refused ones incl
 
 
 def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
-    network, floating = adjustment.network, adjustment.solution
-    lanes = Lanes.of(network, adjustment.sample.parameters.ambiguity)
-    pairs = single_differences(network, adjustment.sample.cells.arc)
+    network, floating, sample = adjustment.network, adjustment.solution, adjustment.sample
+    lanes = Lanes.of(network, sample.parameters.ambiguity)
+    present = presence(network)[sample.epochs] if adjustment.settings.sessions else None
+    pairs = single_differences(network, sample.cells.arc, present)
     receiver = phase_groups(network, lanes, pairs, floating.estimate, notes)
     adjustment.independent_ambiguities = count_independent(pairs, receiver)
-    is_short, is_weak = network.seconds[-1] < SHORT_S, network.seconds[-1] <= WEAK_S
+    while True:
+        _fix(adjustment, lanes, pairs, receiver, notes)
+        if not (refused := _objections(adjustment)):
+            return
+        adjustment.fixes, adjustment.solution = Fixes.none(), floating
+        adjustment.coordinates = adjustment.float_coordinates
+        others = pairs[~np.isin(network.arcs.station[pairs], list(refused)).any(axis=1)]
+        if len(refused) == len(adjustment.settings.mobiles) or len(others) == len(pairs):
+            notes.warn(f"The ambiguities stay float: {next(iter(refused.values()))}.")
+            return
+        for r, reason in refused.items():
+            notes.warn(f"The ambiguities of {network.names[r]} stay float: {reason}.")
+        pairs = others
+
+
+def _fix(
+    adjustment: Adjustment, lanes: Lanes, pairs: Integers, receiver: Integers, notes: Notes
+) -> None:
+    network, length_s = adjustment.network, _shortest_session_s(adjustment)
+    is_short, is_weak = length_s < SHORT_S, length_s <= WEAK_S
     while True:
         resolver = Resolver(network, lanes, pairs, receiver)
-        fronts = floating.factorisation.fronts()
-        found = Fixes.join([resolver.fix(f, search=is_short, test=is_weak) for f in fronts])
+        fronts = adjustment.solution.factorisation.fronts()
+        found = Fixes.join(
+            [resolver.fix(f, search=is_short[f.block], test=is_weak[f.block]) for f in fronts]
+        )
         if (station := resolver.misfitting_station) is None:
             break
         notes.warn(
@@ -38,19 +65,31 @@ def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
         pairs = pairs[(network.arcs.station[pairs] != station).all(axis=1)]
     if len(found):
         adjustment.constrain(found)
-    if len(found) and is_short:
+    if len(found) and is_short.any():
         fronts = adjustment.solution.factorisation.fronts()
-        if len(found := Fixes.join([resolver.fix(f, search=True) for f in fronts])):
+        if len(found := Fixes.join([resolver.fix(f, search=is_short[f.block]) for f in fronts])):
             adjustment.constrain(found)
-    if not len(adjustment.fixes):
-        return
-    mobile = adjustment.settings.mobile
-    float_m, float_m2 = adjustment.float_coordinates.of(mobile)
-    axes = spherical_axes(float_m)
-    shift_m = axes @ (adjustment.coordinates.of(mobile)[0] - float_m)
-    if reason := ambiguity_validation.objection(
-        shift_m, axes @ float_m2 @ axes.T, adjustment.fixes.innovation
-    ):
-        notes.warn(f"The ambiguities stay float: {reason}.")
-        adjustment.fixes, adjustment.solution = Fixes.none(), floating
-        adjustment.coordinates = adjustment.float_coordinates
+
+
+def _shortest_session_s(adjustment: Adjustment) -> Floats:
+    """For each block of the normal equations, of the sessions within its hour."""
+    seconds, sessions = adjustment.network.seconds, adjustment.settings.sessions
+    middles = [epoch for epoch, _ in adjustment.solution.clock_gains]
+    if sessions is None:
+        return np.full(len(middles), seconds[-1])
+    hour = seconds // BLOCK_S
+    return np.array([sessions.length_s[hour == hour[epoch]].min() for epoch in middles])
+
+
+def _objections(adjustment: Adjustment) -> dict[int, str]:
+    """By mobile, why its fixed position is refused."""
+    reasons = {}
+    for r in adjustment.settings.mobiles if len(adjustment.fixes) else ():
+        float_m, float_m2 = adjustment.float_coordinates.of(r)
+        axes = spherical_axes(float_m)
+        shift_m = axes @ (adjustment.coordinates.of(r)[0] - float_m)
+        if reason := ambiguity_validation.objection(
+            shift_m, axes @ float_m2 @ axes.T, adjustment.fixes.innovation
+        ):
+            reasons[r] = reason
+    return reasons

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from strf_plugin.arrays import Floats, Integers, distances_m
+from strf_plugin.arrays import Flags, Floats, Integers, distances_m
 from strf_plugin.network.reduced_network import Network
 
 NEAREST_STATIONS = 5
@@ -52,16 +52,25 @@ def variances(covariance: Floats, slots: Integers) -> Floats:
     return covariance[slots[:, :, None], slots[:, None, :]] @ SIGNS @ SIGNS
 
 
-def single_differences(network: Network, sampled_arcs: Integers) -> Integers:
-    """(n, 2) arcs of one satellite at two nearby stations that overlap in time."""
+def single_differences(
+    network: Network, sampled_arcs: Integers, present: Flags | None = None
+) -> Integers:
+    """(n, 2) arcs of one satellite at two nearby stations that overlap in time.
+
+    With ``present`` (epoch, station), a station's neighbours are the nearest of each epoch.
+    """
     arcs = network.arcs
     in_step = np.array([member.out_of_step_s == 0 for member in network.members])
     fixable = np.bincount(sampled_arcs, minlength=len(arcs)) >= FEWEST_EPOCHS
     fixable &= arcs.whole_cycles & in_step[arcs.station]
     fixable &= network.constellation.system[arcs.satellite] != "R"
     distance_m = distances_m(network.positions_m) + 1
-    near = np.argsort(np.argsort(distance_m, axis=1), axis=1) <= NEAREST_STATIONS
-    near |= minimum_spanning_tree(distance_m).toarray() > 0
+    near = np.zeros(distance_m.shape, bool)
+    groups = np.ones((1, len(near)), bool) if present is None else np.unique(present, axis=0)
+    for together in groups:
+        among = np.ix_(together, together)
+        near[among] |= np.argsort(np.argsort(distance_m[among], axis=1), axis=1) <= NEAREST_STATIONS
+        near[among] |= minimum_spanning_tree(distance_m[among]).toarray() > 0
     near = np.triu(near | near.T, 1)
     pairs = [np.empty((0, 2), int)]
     for satellite in np.unique(arcs.satellite[fixable]):

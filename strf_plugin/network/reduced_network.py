@@ -25,6 +25,10 @@ def near_stations(positions_m: Floats, mobiles: Collection[int]) -> Flags:
     """The mobiles that have stations near them, and those stations."""
     apart_m = distances_m(positions_m)[list(mobiles)]
     near = (apart_m < NEAR_M) & (np.argsort(np.argsort(apart_m, axis=1), axis=1) <= MOST_NEAR)
+    # A campaign's other marks must not hide the fiducials: they may observe at other times.
+    others = np.setdiff1d(np.arange(len(positions_m)), list(mobiles))
+    rank = np.argsort(np.argsort(apart_m[:, others], axis=1), axis=1)
+    near[:, others] |= (apart_m[:, others] < NEAR_M) & (rank < MOST_NEAR)
     return np.asarray(near[near.sum(axis=1) > 1].any(axis=0))
 
 

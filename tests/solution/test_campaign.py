@@ -18,15 +18,8 @@ EPOCHS_AN_HOUR = 60
 
 
 class Survey:
-    def __init__(self, folder):
-        strf.simulate(
-            folder,
-            stations=[*BASES, *MARKS[1:]],
-            mobile=MARKS[0],
-            hours=8,
-            interval=60,
-            systems="G",
-        )
+    def __init__(self, folder, stations=(*BASES, *MARKS[1:])):
+        strf.simulate(folder, stations=stations, mobile=MARKS[0], hours=8, interval=60, systems="G")
         self.folder = folder
         self.data = {
             p.name[:4]: xr.load_dataset(p, engine="strf") for p in folder.glob("*_obs.rnx")
@@ -171,3 +164,13 @@ def test_one_flag_is_a_single_solution_and_two_are_a_campaign(survey, tmp_path, 
     ):
         assert command(capsys, *words, *flags, "--json", "-o", tmp_path / "a.nc")[0] == 0
         assert strf.open_result(tmp_path / "a.nc").attrs["format_version"] == version
+
+
+def test_marks_occupied_in_turn_are_fixed_against_a_base_further_than_each_other(tmp_path):
+    names = [f"M{k:03}" for k in range(10)]
+    marks = [f"{name},{48.05 + 0.002 * k},11.05,520" for k, name in enumerate(names)]
+    survey = Survey(tmp_path, [BASES[0], *marks])
+    parts = [survey.part(name, 2 * k / 3, 2 * k / 3 + 0.25) for k, name in enumerate(names)]
+    result = strf.solve([*parts, survey.part("BAS1"), *survey.rest], mobile=names)
+    assert result["fixed_fraction"] > 0.8
+    assert max(error_m(result, name) for name in names) < 0.02
