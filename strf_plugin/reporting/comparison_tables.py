@@ -58,23 +58,24 @@ def _positions(summary: Summary) -> list[str]:
         return []
     spherical: list[Row] = [("", *_SPHERICAL, "3D", "significant")]
     local: list[Row] = [("", "east", "north", "up")]
-    about = []
+    about, is_campaign = [], "mobile" not in summary
     for s in solutions:
         name, verdict = (
-            s["solution"],
+            f"{s['mobile']}  {s['solution']}" if is_campaign else s["solution"],
             _yes(s["significant"]) + " (not aligned)" * (not s["aligned"]),
         )
         spherical.append(
             (name, *_with_sigmas(s["difference"], s["sigma"]), _mm(s["distance"]), verdict)
         )
         local.append((name, *_with_sigmas(s["difference_enu"], s["sigma_enu"])))
-        stated = f"{name}: frame {s['stated_frame']}, epoch {s['stated_epoch']}"
+        stated = f"{s['solution']}: frame {s['stated_frame']}, epoch {s['stated_epoch']}"
         about.append("; ".join(filter(None, [stated, s["treatment"]])).replace("\n", " "))
-    title = f"{summary['mobile']}: the result minus each other solution, in mm {_at(summary)}"
+    whose = "Each mobile" if is_campaign else summary["mobile"]
+    title = f"{whose}: the result minus each other solution, in mm {_at(summary)}"
     return [
         *section(title, table(spherical, "<>>>><")),
         *section("The same along the ellipsoid's axes", table(local, "<>>>")),
-        *section("The other solutions", bullets(about)),
+        *section("The other solutions", bullets(dict.fromkeys(about))),
     ]
 
 

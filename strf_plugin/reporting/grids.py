@@ -26,13 +26,13 @@ def frame_words(frame: str) -> str:
     return _FRAMES.get(frame, frame)
 
 
-def listings(result: xr.Dataset) -> list[Listing]:
-    """Of a result, or of one window of a series."""
+def listings(result: xr.Dataset, among_others: bool = False) -> list[Listing]:
+    """Of a result, or of one window of a series. Notes ``among_others`` hold for all mobiles."""
     found = [_utm(result)]
     if "crs_coordinates" in result:
         found.append(_crs(result))
     if "orthometric_height" in result:
-        found.append(_geoid(result))
+        found.append(_geoid(result, among_others))
     return found
 
 
@@ -140,7 +140,7 @@ def _crs(result: xr.Dataset) -> Listing:
     return Listing(result["crs_coordinates"].attrs["crs_name"], rows, notes)
 
 
-def _geoid(result: xr.Dataset) -> Listing:
+def _geoid(result: xr.Dataset, among_others: bool) -> Listing:
     height_m, sigma_m, undulation_m = (
         float(result[n]) for n in ("orthometric_height", "orthometric_sigma", "geoid_undulation")
     )
@@ -149,6 +149,9 @@ def _geoid(result: xr.Dataset) -> Listing:
         f"{height_m + undulation_m:.4f} m, minus the undulation, {undulation_m:.4f} m. The sigma "
         "leaves out the geoid's error."
     )
+    if among_others:
+        frame = frame_words(result["geoid_frame"].item())
+        note = f"From the ellipsoidal heights in {frame}. The sigmas leave out the geoid's error."
     title = f"Height above the geoid {result['geoid_undulation'].attrs['grid']}"
     return Listing(title, [_row("orthometric height", height_m, sigma_m)], [note])
 

@@ -10,12 +10,13 @@ from strf_plugin.formats.geojson import Feature, write_geojson
 from strf_plugin.labels import unlabelled
 from strf_plugin.reporting.track import ENU, Track, is_moving, stamp
 from strf_plugin.reporting.uncertainty import local
+from strf_plugin.workflows.result_parts import each_mobile
 
 
 def write_features(result: xr.Dataset, path: Path) -> None:
     """In the result's frame, which each feature names, as GeoJSON knows no other system."""
     result = unlabelled(result)
-    write_geojson(path, _lines(result) if is_moving(result) else [_point(result)])
+    write_geojson(path, _lines(result) if is_moving(result) else map(_point, each_mobile(result)))
 
 
 def _about(result: xr.Dataset, *names: str) -> dict[str, str]:

@@ -34,9 +34,15 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], list[Path] | None]] = {
 }
 
 
-def check_output(path: PathName, *, moving: bool = False) -> None:
+def check_output(path: PathName, *, moving: bool = False, several: bool = False) -> None:
     """Raises whatever would stop the writing of such a result."""
-    if writer_for(path, WRITERS) is write_sinex and moving:
+    writer = writer_for(path, WRITERS)
+    if writer is write_pos and several:
+        raise UsageError(
+            f"cannot write {path}: a .pos file holds one station, and there are several mobiles; "
+            "write .csv, .snx or .geojson"
+        )
+    if writer is write_sinex and moving:
         raise UsageError(
             f"cannot write {path}: SINEX is for stations at rest, and this mobile moves; "
             "write .pos, .csv or .geojson"
@@ -44,7 +50,7 @@ def check_output(path: PathName, *, moving: bool = False) -> None:
 
 
 def check_for(result: xr.Dataset, path: PathName) -> None:
-    check_output(path, moving=is_moving(result))
+    check_output(path, moving=is_moving(result), several=result.sizes.get("mobile", 1) > 1)
 
 
 def save(result: xr.Dataset, path: PathName) -> list[Path]:

@@ -1,6 +1,7 @@
 """A result as SINEX and as an RTKLIB solution."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +13,44 @@ from strf_plugin.formats.antex import split_antenna_type
 from strf_plugin.formats.catalogues import sinex_writer
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.labels import whole_names
+from strf_plugin.reporting import campaign
 from strf_plugin.reporting.track import is_moving
-from strf_plugin.workflows.trajectory_epochs import as_pos
+from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.workflows.result_parts import as_pos, each_mobile
 
 COMMENT_WIDTH = 100
 
 
 def write_sinex(result: xr.Dataset, path: Path) -> None:
-    """The mobile alone, as a result holds no covariance of the fiducials."""
-    site = sinex_writer.Site(
+    """The mobiles alone, as a result holds no covariance of the fiducials."""
+    sites, covariance = [_site(one) for one in each_mobile(result)], result["covariance"]
+    comments = ["Times are GPS time.", *_comments(result)]
+    if is_campaign := has_several_mobiles(result):
+        middles = zip(sites, result["mobile_epoch"].values, strict=True)
+        sites = [replace(site, mean_epoch=middle) for site, middle in middles]
+        covariance = result["joint_covariance"].transpose("mobile", "xyz", "mobile2", "xyz2")
+    for site in sites:
+        if site.phase_center is None:
+            whose = f" for {site.name}" * is_campaign
+            comments.append(
+                f"No phase centre is given{whose}: the antenna changed, or it was not recorded."
+            )
+    if occupations := campaign.occupations(result):
+        comments.append("SITE/ECCENTRICITY has a mark's first occupation. All antenna heights:")
+        line = "{mobile} {start} to {end}: {antenna_height:.4f} m"
+        comments += [line.format(**one) for one in occupations]
+    sinex_writer.write_sinex(
+        path,
+        sites,
+        covariance.values.reshape(3 * len(sites), -1),
+        frame=_frame(result),
+        software=_software(result),
+        comments=comments,
+    )
+
+
+def _site(result: xr.Dataset) -> sinex_writer.Site:
+    return sinex_writer.Site(
         name=(label := str(result.attrs.get("mobile", "MOST"))),
         whole_name=whole_names(result).get(label, ""),
         position_m=result["position"].values,
@@ -30,21 +60,11 @@ def write_sinex(result: xr.Dataset, path: Path) -> None:
         epoch=_time(result, "epoch"),
         **_equipment(result),
     )
-    comments = ["Times are GPS time.", *_comments(result)]
-    if site.phase_center is None:
-        comments.append("No phase centre is given: the antenna changed, or it was not recorded.")
-    sinex_writer.write_sinex(
-        path,
-        [site],
-        result["covariance"].values,
-        frame=_frame(result),
-        software=_software(result),
-        comments=comments,
-    )
 
 
 def write_pos(result: xr.Dataset, path: Path) -> None:
     """One line at the epoch of the coordinates, or one for each solved epoch of a trajectory."""
+    (result,) = each_mobile(result)
     solution = as_pos(result) if is_moving(result) else _static_pos(result)
     comments = [f"station   : {result.attrs.get('mobile', '')}", f"frame     : {_frame(result)}"]
     for text in _comments(result):

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
-from strf_plugin.reporting import grids, track
+from strf_plugin.reporting import campaign, grids, track
+from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.workflows.result_parts import each_mobile
 
 _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems", "format_version")
 _OF_POSITION = (
@@ -29,10 +31,38 @@ _OF_LINKS = ("link_delay", "link_delay_sigma", "link_residual_rms", "link_misclo
 def summarise(result: xr.Dataset) -> dict[str, Any]:
     """Lengths are in metres and clocks in seconds. What is not known is None."""
     require_result(result)
+    return (_campaign if has_several_mobiles(result) else _single)(result)
+
+
+def shared_summary(result: xr.Dataset) -> dict[str, Any]:
+    """What several mobiles have in common. A station's distance is that to the nearest."""
+    summary = _single(campaign.as_network(result).drop_dims("mobile"))
+    del summary["mobile"]
+    return summary
+
+
+def _campaign(result: xr.Dataset) -> dict[str, Any]:
+    shared, mobiles = shared_summary(result), {}
+    for one in each_mobile(result):
+        distances_m = one["distance"].values.tolist()
+        stations = {
+            name: facts | {"distance": distance_m}
+            for (name, facts), distance_m in zip(
+                shared["stations"].items(), distances_m, strict=True
+            )
+        }
+        mobiles[one.attrs["mobile"]] = _single(one.drop_dims("station")) | {"stations": stations}
+    between = {"vectors": campaign.vectors(result), "occupations": campaign.occupations(result)}
+    return {"mobiles": mobiles, **_plain(between), **shared}
+
+
+def _single(result: xr.Dataset) -> dict[str, Any]:
     summary = {name: _plain(result.attrs[name]) for name in _ATTRIBUTES if name in result.attrs}
     if track.is_moving(result):
         summary |= {"trajectory": track.summary(result), **_values(result, _OF_FIT)}
         summary |= _plain(grids.track_summary(result))
+    elif "position" not in result:
+        summary |= _values(result, _OF_FIT)
     else:
         summary |= _values(result, _OF_POSITION + _OF_FIT) | _plain(grids.summary(result))
     if "station" in result.dims:

@@ -10,11 +10,12 @@ from strf_plugin.formats import pos
 from strf_plugin.formats.clock import write_clock
 from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.labels import unlabelled, whole_names
-from strf_plugin.reporting import grids
+from strf_plugin.reporting import campaign, grids
 from strf_plugin.reporting.track import Track, is_moving
-from strf_plugin.workflows.trajectory_epochs import as_epochs
+from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.workflows.result_parts import as_epochs, each_mobile
 
-CLOCKS, COORDINATES = ".clocks.csv", ".coordinates.csv"
+CLOCKS, COORDINATES, VECTORS = ".clocks.csv", ".coordinates.csv", ".vectors.csv"
 
 SATELLITE_CLOCK_SIGMA_S = 1e-8
 """A broadcast clock, and the code that ties the reference to GPS time, are good to a few ns."""
@@ -28,6 +29,9 @@ def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
     result, name = unlabelled(result), path.name.lower()
     if f".{name}".endswith(CLOCKS):
         _write_clock_table(result, path)
+        return []
+    if has_several_mobiles(result) and f".{name}".endswith(VECTORS):
+        _write_vector_table(result, path)
         return []
     beside = []
     if not f".{name}".endswith(COORDINATES) and "clock_offset" in result:
@@ -78,7 +82,23 @@ def _write_clock_table(result: xr.Dataset, path: Path) -> None:
     write_csv(path, {name: rows[name] for name in _CLOCK_HEADING.split(",")})
 
 
+def _write_vector_table(result: xr.Dataset, path: Path) -> None:
+    a, b = np.array(campaign.pairs(result), int).reshape(-1, 2).T
+    names = result["mobile"].values
+    figures_m = np.column_stack(
+        [result[f"vector{n}"].values[a, b] for n in ("", "_sigma", "_length", "_length_sigma")]
+    )
+    headings = ("dx", "dy", "dz", "sigma_r", "sigma_phi", "sigma_lambda", "length", "sigma_length")
+    columns = dict(zip(headings, figures_m.round(5).T, strict=True))
+    write_csv(path, {"from": names[a], "to": names[b], **columns})
+
+
 def _write_coordinate_table(result: xr.Dataset, path: Path) -> None:
+    rows = [_coordinate_row(one) for one in each_mobile(result)]
+    write_csv(path, {name: np.concatenate([row[name] for row in rows]) for name in rows[0]})
+
+
+def _coordinate_row(result: xr.Dataset) -> dict[str, np.ndarray]:
     def metres(prefix: str, names: str, values: np.ndarray) -> dict[str, float]:
         return dict(zip([prefix + n for n in names.split()], values.round(5).tolist(), strict=True))
 
@@ -92,7 +112,7 @@ def _write_coordinate_table(result: xr.Dataset, path: Path) -> None:
         **metres("correction_", "r phi lambda", result["correction"].values),
         **metres("sigma_", "r phi lambda", result["sigma"].values),
     }
-    write_csv(path, {name: [value] for name, value in row.items()} | grids.columns(result))
+    return {name: np.array([value]) for name, value in row.items()} | grids.columns(result)
 
 
 def _write_trajectory_table(result: xr.Dataset, path: Path) -> None:

@@ -5,17 +5,22 @@ from typing import Any
 
 import xarray as xr
 
-from strf_plugin.reporting import grids, origins, track
-from strf_plugin.reporting.summary import summarise
+from strf_plugin.reporting import campaign, grids, origins, track
+from strf_plugin.reporting.summary import shared_summary, summarise
 from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
+from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.workflows.result_parts import each_mobile
 
 Summary = Mapping[str, Any]
 
 
 def render(result: xr.Dataset) -> str:
     """Everything but the warnings, which go first and to standard error."""
-    summary = summarise(result)
-    lines = (_trajectory if track.is_moving(result) else _coordinates)(result, summary)
+    if has_several_mobiles(result):
+        summary, lines = shared_summary(result), _mobiles(result)
+    else:
+        summary = summarise(result)
+        lines = (_trajectory if track.is_moving(result) else _coordinates)(result, summary)
     stations = summary.get("stations", {})
     if any("antenna" in station for station in stations.values()):
         lines += _stations(stations) + _antennas(stations)
@@ -37,6 +42,17 @@ def _coordinates(result: xr.Dataset, summary: Summary) -> list[str]:
         values = [(name, value, sigma and f"± {sigma}") for name, value, sigma in listing.rows]
         lines += section(listing.title, table(values, "<>>") + bullets(listing.notes))
     return lines + _correction(summary, result.attrs.get("apriori_source"))
+
+
+def _mobiles(result: xr.Dataset) -> list[str]:
+    first, *others = campaign.position_tables(each_mobile(result), number)
+    between = campaign.vector_table(result, number), campaign.occupation_table(result, number)
+    lines = []
+    for one in filter(None, [first, *others, *between]):
+        titles, _, units = zip(*(heading.partition("|") for heading in one.headings), strict=True)
+        rows = [titles, *[units] * any(units), *one.rows]
+        lines += section(one.title, table(rows, one.align) + bullets([one.note]))
+    return lines
 
 
 def _trajectory(result: xr.Dataset, summary: Summary) -> list[str]:

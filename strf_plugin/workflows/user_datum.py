@@ -10,7 +10,7 @@ from strf_plugin.errors import Notes, UsageError
 from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import PathName
-from strf_plugin.workflows.trajectory_epochs import as_epochs
+from strf_plugin.workflows.result_parts import as_epochs
 
 if TYPE_CHECKING:
     from strf_plugin.frame.geoid import Geoid

@@ -66,6 +66,8 @@ class Site:
     antenna_serial: str = ""
     antenna_azimuth_deg: float = 0.0
     phase_center: PhaseCenter | None = None
+    mean_epoch: np.datetime64 | None = None
+    """Of its data, if that is not the ``epoch`` of its coordinates."""
 
 
 def write_sinex(
@@ -120,7 +122,7 @@ def write_sinex(
         ],
         **_equipment(spans),
         "SOLUTION/EPOCHS": [f"{_SPAN} MEAN_EPOCH__"]
-        + [f"{span} {_time(site.epoch)}" for span, site in spans.items()],
+        + [f"{span} {_time(site.mean_epoch or site.epoch)}" for span, site in spans.items()],
         "SOLUTION/ESTIMATE": [
             _VALUES.format("__ESTIMATED VALUE____"),
             *values([site.position_m for site in sites], np.sqrt(np.diag(covariance_m2))),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from strf_plugin.reporting.campaign import as_network
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import COLUMN_IN, house_style, plain
 from strf_plugin.reporting.plots import clocks, ellipse, network, residuals, series, trajectory
@@ -36,11 +37,12 @@ class Plots:
 
     A method draws on ``ax``, which are ordinary rectangular axes, or else on a new pyplot figure,
     and returns the axes. It raises `StrfError` if the result lacks what the picture shows.
+    Of several mobiles, the first is the default.
     """
 
     def __init__(self, result: xr.Dataset) -> None:
         require_result(result)
-        self._result = result
+        self._result = as_network(result)
 
     def __call__(self, figure: "Figure | None" = None) -> "Figure":
         """All that the result has of nine pictures, on an empty figure or a new pyplot one."""
@@ -68,9 +70,13 @@ class Plots:
         """The stations, in kilometres east and north on an equidistant map around the mobile."""
         return self._draw(network.network, ax)
 
-    def ellipse(self, ax: "Axes | None" = None) -> "Axes":
+    def mobiles(self, ax: "Axes | None" = None) -> "Axes":
+        """Several mobiles without the fiducials, each with its nearest vectors."""
+        return self._draw(network.mobiles, ax)
+
+    def ellipse(self, ax: "Axes | None" = None, *, mobile: str | None = None) -> "Axes":
         """The 95 % error ellipse and height interval, beside those with float ambiguities."""
-        return self._draw(ellipse.ellipse, ax)
+        return self._draw(ellipse.ellipse, ax, mobile)
 
     def track(self, ax: "Axes | None" = None) -> "Axes":
         """A moving mobile from above, with fixed and float epochs told apart."""

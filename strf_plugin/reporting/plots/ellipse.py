@@ -10,6 +10,7 @@ from strf_plugin.reporting.figures import ACCENT, INK, MUTED, grid, legend
 from strf_plugin.reporting.plots.parts import NothingToDrawError, length_unit
 from strf_plugin.reporting.track import is_moving
 from strf_plugin.reporting.uncertainty import ELLIPSE_95, INTERVAL_95, ellipse_of, local
+from strf_plugin.solution.several_mobiles import has_several_mobiles, one_mobile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,10 @@ LEAST_SIZE_M = 1e-6
 """Gives the picture of a noise-free solution a scale."""
 
 
-def ellipse(axes: "Axes", result: xr.Dataset) -> str:
+def ellipse(axes: "Axes", result: xr.Dataset, mobile: str | None = None) -> str:
+    if has_several_mobiles(result):
+        one = one_mobile(result, mobile or str(result["mobile"].values[0]))
+        return f"{one.attrs['mobile']}: {ellipse(axes, one).lower()}"
     if is_moving(result):
         raise NothingToDrawError("A moving mobile has no one error ellipse to draw.")
     is_fixed = "float_position" in result and bool(result.get("fixed_fraction", 0) > 0)

@@ -1,4 +1,4 @@
-"""The network on an azimuthal equidistant map around the mobile.
+"""The network on an azimuthal equidistant map around the mobile, or the first of several.
 
 Distances and directions from the mobile are true, so poles and the date line are nothing special.
 """
@@ -9,11 +9,18 @@ import numpy as np
 import pymap3d
 import xarray as xr
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.models.spherical import geodetic
+from strf_plugin.reporting import campaign
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import ACCENT, COLOURS, FAINT, INK, MUTED, halo, legend, plain
-from strf_plugin.reporting.plots.parts import CROWD_COLOUR, needed, station_names
+from strf_plugin.reporting.plots.parts import (
+    CROWD_COLOUR,
+    NothingToDrawError,
+    needed,
+    station_names,
+)
+from strf_plugin.solution.several_mobiles import has_several_mobiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,15 +47,24 @@ MARKS: dict[str, dict[str, Any]] = {
 }
 
 
+def mobiles(axes: "Axes", result: xr.Dataset) -> str:
+    if result.sizes.get("mobile", 1) < 2:
+        raise NothingToDrawError("This result has no vectors between mobiles to draw.")
+    network(axes, result.sel(station=result["mobile"].values))
+    return "Mobiles"
+
+
 def network(axes: "Axes", result: xr.Dataset) -> str:
     positions_m = needed(result, "station_position", "station positions").values
-    centre = float(result["latitude"]), float(result["longitude"])
+    centre = float(result["latitude"].values.flat[0]), float(result["longitude"].values.flat[0])
     points_km, roles = _project(*geodetic(positions_m)[:2], centre), result["role"].values
     low_km, high_km = points_km.min(axis=0), points_km.max(axis=0)
     half_km = SHAPE * max(MARGIN * ((high_km - low_km) / 2 / SHAPE).max(), LEAST_HALF_KM)
     box_km = (low_km + high_km) / 2 + np.outer([-1, 1], half_km)
     _graticule(axes, box_km, centre)
     spokes_km = points_km[:, None] * np.array([0, 1, np.nan])[:, None]
+    if has_several_mobiles(result):
+        spokes_km = np.insert(points_km[_joined(result)], 2, np.nan, axis=1)
     axes.plot(*spokes_km.reshape(-1, 2).T, color=CROWD_COLOUR, linewidth=0.8)
     for role, mark in MARKS.items():
         if (roles == role).any():
@@ -59,6 +75,17 @@ def network(axes: "Axes", result: xr.Dataset) -> str:
     axes.spines[:].set_visible(True)
     legend(axes)
     return "Network"
+
+
+def _joined(result: xr.Dataset) -> np.ndarray:
+    """Pairs (n, 2) of stations: each with its nearest mobile, and the nearest vectors."""
+    names = station_names(result)
+    own = np.array([names.index(name) for name in result["mobile"].values])
+    apart_m = distances_m(result["station_position"].values)[own]
+    ties = np.column_stack([own[apart_m.argmin(axis=0)], np.arange(len(names))])
+    return np.vstack(
+        [ties, *(own[list(ends)] for ends in campaign.pairs(result, campaign.NEAREST))]
+    )
 
 
 def _project(latitude_deg: Floats, longitude_deg: Floats, centre: tuple[float, float]) -> Floats:

@@ -3,24 +3,33 @@
 import xarray as xr
 
 from strf_plugin.errors import Notes
+from strf_plugin.reporting.campaign import as_network
 from strf_plugin.reporting.page import render_page
-from strf_plugin.reporting.report import position, processing, stations, trajectory
+from strf_plugin.reporting.report import mobiles, position, processing, stations, trajectory
 from strf_plugin.reporting.track import is_moving
+from strf_plugin.solution.several_mobiles import has_several_mobiles
 
 AT_REST = (position.coordinates, position.corrections)
+SEVERAL = (mobiles.coordinates, mobiles.between)
 MOVING = (trajectory.overview, trajectory.components)
 SECTIONS = (
     *(stations.fiducials, stations.antennas),
     *(processing.data, processing.adjustment, processing.troposphere_and_orbits, stations.clocks),
     *(processing.fetched, processing.remarks, processing.record),
 )
+MOST_NAMED = 4
+"""In the title."""
 
 
 def render_report(result: xr.Dataset) -> str:
     opening = MOVING if is_moving(result) else AT_REST
+    title, shared = str(result.attrs.get("mobile", "Mobile station")), as_network(result)
+    if has_several_mobiles(result):
+        opening, names = SEVERAL, result["mobile"].values.tolist()
+        title = ", ".join(names) if len(names) <= MOST_NAMED else f"{len(names)} mobiles"
     return render_page(
-        str(result.attrs.get("mobile", "Mobile station")),
-        [section(result) for section in (*opening, *SECTIONS)],
+        title,
+        [section(result) for section in opening] + [section(shared) for section in SECTIONS],
         kind="GNSS processing report",
         subtitle=processing.in_brief(result),
         warnings=Notes.of(result.attrs).warnings,

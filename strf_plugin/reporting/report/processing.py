@@ -17,6 +17,7 @@ from strf_plugin.reporting.report.blocks import columns, drawn, moment, numbers,
 from strf_plugin.reporting.report.stations import name_column, nearest_first
 from strf_plugin.reporting.text import COMPONENT_TITLES
 from strf_plugin.reporting.track import is_moving
+from strf_plugin.solution.several_mobiles import has_several_mobiles
 
 ORBITS = {
     "relaxed": "relaxed: their errors are estimated under a prior",
@@ -197,7 +198,7 @@ def _fit(result: xr.Dataset) -> Facts | None:
 
 
 def _float_table(result: xr.Dataset) -> Table | None:
-    if is_moving(result) or not result.get("fixed_fraction", 0) > 0:
+    if is_moving(result) or has_several_mobiles(result) or not result.get("fixed_fraction", 0) > 0:
         return None
     return columns(
         words("Component", list(COMPONENT_TITLES.values())),

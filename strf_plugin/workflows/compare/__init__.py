@@ -14,6 +14,7 @@ from strf_plugin.inputs.reading import InputList, as_list
 from strf_plugin.labels import labelled, unlabelled, whole_names
 from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.solution.campaign import Progress
+from strf_plugin.solution.several_mobiles import has_several_mobiles
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import iso
 from strf_plugin.workflows.compare import trajectories
@@ -22,6 +23,7 @@ from strf_plugin.workflows.compare.others import read_others
 from strf_plugin.workflows.compare.positions import Estimate, align, from_result
 from strf_plugin.workflows.compare.standard import standard_solutions
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
+from strf_plugin.workflows.result_parts import each_mobile
 
 SIGNIFICANT_CHI_SQUARE = 11.345
 """With three degrees of freedom, chance exceeds this once in a hundred."""
@@ -54,7 +56,8 @@ def compare(
 
     Along ``solution`` the Dataset has ``difference`` and ``sigma`` as (Δr, rΔφ, rΔλ cos φ),
     ``difference_enu``, ``sigma_enu`` and ``significant``. Clocks lie along ``pair``.
-    A trajectory is compared epoch by epoch.
+    A trajectory is compared epoch by epoch. Of several mobiles, ``mobile`` says whose
+    each solution is.
     """
     if standard is True:
         others, standard = None, [] if others is None else others
@@ -70,23 +73,33 @@ def compare(
             "--standard solves a station at rest, and this mobile moves. Run `rnx2rtkp -p 2` on "
             "its data, and compare with the .pos file."
         )
+    if standard is not False and has_several_mobiles(result):
+        raise UsageError(
+            "--standard takes the result of one mobile, and this is a campaign. Solve that mobile "
+            "alone, or compare with the result of `strf solve --orbits fixed`."
+        )
     labels_by_name = {name: short for short, name in whole_names(result).items()}
     result = unlabelled(result)
-    ours = from_result(result, str(result.attrs.get("mobile", "MOST")))
+    mobiles = [from_result(one, one.attrs.get("mobile", "MOST")) for one in each_mobile(result)]
+    ours = mobiles[0]
     with notes.explaining():
-        found, clocks = (
-            ([], []) if others is None else read_others(result, ours, as_list(others), notes)
-        )
+        given = [] if others is None else as_list(others)
+        found, clocks = read_others(result, mobiles, given, notes)
         if not isinstance(standard, bool):
             show = progress or (lambda _: None)
-            found += standard_solutions(result, as_list(standard), rtklib, notes, show)
-        if not found and not clocks:
+            found[ours.name] += standard_solutions(result, as_list(standard), rtklib, notes, show)
+        if not any(found.values()) and not clocks:
             raise SolutionError("Nothing can be compared.")
-        found = _distinct(align(found, ours, notes))
+        found = {one.name: _distinct(align(found[one.name], one, notes)) for one in mobiles}
         if "trajectory" in result:
-            comparison = trajectories.differences(result, found, notes)
+            comparison = trajectories.differences(result, found[ours.name], notes)
+        elif has_several_mobiles(result):
+            parts = [_differences(one, found[one.name], notes) for one in mobiles]
+            whose = [name for name, own in found.items() for _ in own]
+            comparison = xr.concat(parts, "solution")
+            comparison["mobile"] = labels("solution", whose, "the result's mobile")
         else:
-            comparison = _differences(ours, found, notes)
+            comparison = _differences(ours, found[ours.name], notes)
     if clocks:
         comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
     for line in Notes.of(result.attrs).warnings:
@@ -94,7 +107,7 @@ def compare(
     notes.emit()
     comparison = comparison.assign_attrs(
         format_version=FORMAT_VERSION,
-        mobile=ours.name,
+        **({} if "mobile" in comparison else {"mobile": ours.name}),
         frame=ours.frame,
         epoch=_date(ours.epoch),
         **notes.attributes(),

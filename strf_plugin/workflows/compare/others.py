@@ -1,7 +1,9 @@
 """Read what a result is compared with."""
 
 from collections.abc import Sequence
+from itertools import product
 
+import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
@@ -11,52 +13,84 @@ from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
 from strf_plugin.labels import unlabelled
 from strf_plugin.wording import listing, match_stations
 from strf_plugin.workflows.compare import clocks, positions, trajectories
+from strf_plugin.workflows.compare.positions import Estimate
 from strf_plugin.workflows.open_result import label, open_result, require_solution
-from strf_plugin.workflows.trajectory_epochs import as_pos
+from strf_plugin.workflows.result_parts import as_pos, each_mobile
 
 _CLOCKS = {Kind.CLOCK: clock.read_clock, Kind.LINK_TABLE: tables.read_link_table}
 _READERS = CATALOGUE_READERS | _CLOCKS | {Kind.POS: pos.read_pos}
 
 
 def read_others(
-    result: xr.Dataset, ours: positions.Estimate, given: Sequence[Input], notes: Notes
-) -> tuple[list[positions.Estimate], list[clocks.ClockDifference]]:
-    """The positions and the clocks, in the order of ``given``."""
+    result: xr.Dataset, mobiles: Sequence[Estimate], given: Sequence[Input], notes: Notes
+) -> tuple[dict[str, list[Estimate]], list[clocks.ClockDifference]]:
+    """The positions by mobile, and the clocks, in the order of ``given``."""
     entries = _read(given, notes)
     catalogues = [content for kind, _, content in entries if kind in CATALOGUE_READERS]
-    domes = (
-        str(result["marker_number"].sel(station=ours.name).item()) if "antenna" in result else ""
-    )
-    found: list[positions.Estimate | None] = []
+    found: dict[str, list[Estimate]] = {ours.name: [] for ours in mobiles}
     differences = []
 
-    def of_series(series: xr.Dataset) -> positions.Estimate | None:
+    def add(ours: Estimate, theirs: Estimate | None) -> None:
+        found[ours.name] += [theirs] if theirs else []
+
+    def of_series(series: xr.Dataset) -> Estimate | None:
         if "trajectory" in result and not positions.is_static(series):
-            return trajectories.from_series(series, result["time"].values, ours, notes)
+            return trajectories.from_series(series, result["time"].values, mobiles[0], notes)
         return positions.from_pos(series, notes)
 
     for kind, name, content in entries:
         if kind is Kind.NETCDF:
-            if "trajectory" in content:
-                found.append(of_series(as_pos(content).assign_attrs(filename=name)))
-            else:
-                found.append(positions.from_result(content, name))
-            mobile = content.attrs.get("mobile", ours.name)
-            if not (match_stations([mobile], [ours.name]) or match_stations([ours.name], [mobile])):
-                notes.warn(f"{name} is a solution of {mobile}, and the result one of {ours.name}.")
+            for ours, one in _matched(mobiles, content, name, notes):
+                if "trajectory" in one:
+                    add(ours, of_series(as_pos(one).assign_attrs(filename=name)))
+                else:
+                    add(ours, positions.from_result(one, name))
             if "clock_offset" in content and "clock_offset" in result:
                 # Results of different days share no clocks, and that is no cause for a warning.
                 rows = clocks.rows_of_result(content)
                 differences += clocks.against_records(result, rows, name, Notes())
         elif kind is Kind.POS:
-            found.append(of_series(content))
+            ours = _nearest(mobiles, content["position"].values[-1])
+            if len(mobiles) > 1:
+                notes.remark(f"{name} is set against the nearest mobile, {ours.name}.")
+            add(ours, of_series(content))
         elif kind in _CLOCKS:
             differences += clocks.against_records(result, content, name, notes)
         elif kind is not Kind.VEL and content.sizes["solution"]:
-            found.append(positions.from_catalogue(content, catalogues, ours, domes, notes))
+            for ours in mobiles:
+                marker = (
+                    result["marker_number"].sel(station=ours.name) if "antenna" in result else ""
+                )
+                domes = str(np.asarray(marker))
+                add(ours, positions.from_catalogue(content, catalogues, ours, domes, notes))
         elif not any(c.attrs["format"] != "VEL" and c.sizes["solution"] for c in catalogues):
             notes.warn(f"{name} holds no positions; give it with the catalogue it belongs to.")
-    return [one for one in found if one], differences
+    return found, differences
+
+
+def _matched(
+    mobiles: Sequence[Estimate], other: xr.Dataset, name: str, notes: Notes
+) -> list[tuple[Estimate, xr.Dataset]]:
+    """Our mobiles with the other result's, by name. A lone one of another name gets the nearest."""
+    theirs = {one.attrs.get("mobile", mobiles[0].name): one for one in each_mobile(other)}
+    ours = {one.name: one for one in mobiles}
+    pairs = [(own, own) for own in ours if own in theirs]
+    pairs += [
+        (own, their)
+        for own, their in product(sorted(ours.keys() - theirs), sorted(theirs.keys() - ours))
+        if match_stations([their], [own]) or match_stations([own], [their])
+    ]
+    if not pairs and len(theirs) == 1:
+        ((their, one),) = theirs.items()
+        pairs = [(_nearest(mobiles, one["position"].values).name, their)]
+        notes.warn(f"{name} is a solution of {their}, and the result one of {pairs[0][0]}.")
+    elif lacking := [own for own in ours if own not in dict(pairs)]:
+        (notes.remark if pairs else notes.warn)(f"{name} has no mobile {listing(lacking)}.")
+    return [(ours[own], theirs[their]) for own, their in pairs]
+
+
+def _nearest(mobiles: Sequence[Estimate], position_m: np.ndarray) -> Estimate:
+    return min(mobiles, key=lambda ours: float(np.linalg.norm(ours.position_m - position_m)))
 
 
 def _read(given: Sequence[Input], notes: Notes) -> list[tuple[Kind, str, xr.Dataset]]:

@@ -1,8 +1,9 @@
-"""A moving mobile's trajectory, under the names that a position and a ``.pos`` file have."""
+"""The parts of a result: each of its mobiles, and the epochs of one that moves."""
 
 import xarray as xr
 
 from strf_plugin.formats import pos
+from strf_plugin.solution.several_mobiles import has_several_mobiles, one_mobile
 
 _NAMES = {
     "trajectory": "position",
@@ -10,8 +11,14 @@ _NAMES = {
 }
 
 
+def each_mobile(result: xr.Dataset) -> list[xr.Dataset]:
+    if not has_several_mobiles(result):
+        return [result]
+    return [one_mobile(result, name) for name in result["mobile"].values.tolist()]
+
+
 def as_epochs(result: xr.Dataset) -> xr.Dataset:
-    """Along ``time``, with the variables of a CRS and a geoid. Unsolved epochs are NaN."""
+    """A trajectory under a position's names, with any CRS and geoid. Unsolved epochs are NaN."""
     converted = [n for n in result if str(n).startswith(("crs_", "geoid_", "orthometric_"))]
     return result[[*_NAMES, *converted]].rename(_NAMES)
 
