@@ -147,23 +147,17 @@ def occupation_table(result: xr.Dataset, number: Number) -> Table | None:
 
 def _grid_tables(mobiles: Sequence[xr.Dataset]) -> list[Table]:
     """One for each UTM zone, the CRS and the geoid."""
-    groups: dict[tuple[str, ...], list[tuple[str, grids.Listing]]] = {}
+    groups: dict[tuple[str, ...], list[list[str]]] = {}
     for one in mobiles:
         for listing in grids.listings(one, among_others=True):
-            key = (listing.title, " ".join(listing.notes), *(row[0] for row in listing.rows))
-            groups.setdefault(key, []).append((one.attrs["mobile"], listing))
+            cells = [("Mobile", one.attrs["mobile"])]
+            for axis, value, sigma in listing.rows:
+                cells += [(axis[0].upper() + axis[1:], value), *[("σ", sigma)] * bool(sigma)]
+            key = (listing.title, " ".join(listing.notes), *(heading for heading, _ in cells))
+            groups.setdefault(key, []).append([text for _, text in cells])
     return [
-        Table(
-            ["Mobile", *(text for axis in axes for text in (axis[0].upper() + axis[1:], "σ"))],
-            [
-                [name, *(cell for row in listing.rows for cell in row[1:])]
-                for name, listing in members
-            ],
-            "<" + ">>" * len(axes),
-            title,
-            note,
-        )
-        for (title, note, *axes), members in groups.items()
+        Table(headings, rows, "<".ljust(len(headings), ">"), title, note)
+        for (title, note, *headings), rows in groups.items()
     ]
 
 
