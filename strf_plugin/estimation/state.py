@@ -220,6 +220,7 @@ class Adjustment:
         linked = self.settings.links.share.sum() if self.settings.links else 0.0
         clocks = max(len(sample.epochs) * (stations - 1) - linked, 0.0)
         rows, constellation = sample.equations, self.network.constellation
+        clocks += len(sample.epochs) * rows.motion.shape[1]  # A moving mobile's coordinates.
         index = sample.parameters.ambiguity[~constellation.is_extra[self.network.arcs.satellite], 0]
         ambiguities = np.count_nonzero(index >= 0) * (1 - 1 / stations)
         main = (rows.kind == PRIMARY) & ~constellation.is_extra[rows.satellite]

@@ -10,7 +10,7 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.common_view import Selection, select
 from strf_plugin.network.kinematic.code_path import code_path_m
-from strf_plugin.network.kinematic.motion import describe_motion, satellite_clocks_m
+from strf_plugin.network.kinematic.motion import satellite_clocks_m, with_motion
 from strf_plugin.network.kinematic.route import Route
 from strf_plugin.network.kinematic.slips import find_moving_breaks
 from strf_plugin.network.observed_minus_computed import Misclosures, reduce_station
@@ -191,8 +191,7 @@ def _reduce(
     )
     for name, route in located.routes.items():
         own_cells = cells[network.names.index(name)]
-        motion = describe_motion(network, name, own_cells, route, selection, satellites)
-        network = replace(network, motion=motion)
+        network = with_motion(network, name, own_cells, route, selection, satellites)
     return network
 
 

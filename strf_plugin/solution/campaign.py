@@ -148,7 +148,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
         stations = ties.during_sessions(stations, mobiles, notes)
     elif has_mobile:
         mobiles = (mobile := find_mobile(matched, stations, catalogue, inputs),)
-        stations = roles.overlap(stations, mobile, notes)
+        stations = roles.overlap(stations, mobile, notes, moves=options.kinematic)
     # Given the inputs of a solution, `check` takes the station without coordinates for its mobile.
     unknown = [name for name in unplaced if name not in catalogue]
     matched = replacements.name_the_mobile(matched, mobiles or unknown)

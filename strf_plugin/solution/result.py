@@ -55,7 +55,10 @@ def _position_of(
     network = adjustment.network
     member = network.members[mobile]
     station, given = campaign.stations[member.name], campaign.known.get(member.name)
-    apriori = roles.apriori_of(member, station, given, campaign.datum, notes)
+    # No a priori position is near all of a trajectory.
+    apriori = roles.apriori_of(
+        member, station, given, campaign.datum, Notes() if network.motion else notes
+    )
 
     def result(position_m: Floats, covariance_m2: Floats) -> xr.Dataset:
         position_m = campaign.datum.to_result.apply(position_m)

@@ -7,6 +7,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, run_starts
 from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.interpolated_rows import LONGEST_BRIDGE_S
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import HEADER, StationPosition
@@ -46,8 +47,10 @@ class Apriori:
     source: str
 
 
-def overlap(stations: Mapping[str, Station], mobile: str, notes: Notes) -> dict[str, Station]:
-    """The stations, cut to the time in which the mobile observed."""
+def overlap(
+    stations: Mapping[str, Station], mobile: str, notes: Notes, *, moves: bool = False
+) -> dict[str, Station]:
+    """The stations, cut to the time in which the mobile observed; if it moves, with a margin."""
     first, last = stations[mobile].span
     if len(stations) < 2:
         raise SolutionError(
@@ -64,7 +67,8 @@ def overlap(stations: Mapping[str, Station], mobile: str, notes: Notes) -> dict[
     if apart:
         notes.warn(f"Left out for having no time in common with {mobile}: {others}.")
     parts = [part for name, one in stations.items() if name not in apart for part in one.parts]
-    return group_stations(parts, first - EDGE, last + EDGE, Notes())
+    edge = np.timedelta64(int(LONGEST_BRIDGE_S), "s") if moves else EDGE
+    return group_stations(parts, first - edge, last + edge, Notes())
 
 
 def locate(

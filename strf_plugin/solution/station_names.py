@@ -15,6 +15,7 @@ from strf_plugin.formats.observation.names import name_after_file
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
+from strf_plugin.network.kinematic.headers import as_moving
 from strf_plugin.network.stations.identity import (
     SAME_SITE_M,
     are_two_receivers,
@@ -40,6 +41,12 @@ def named_stations(
         for name in _by_name(datasets):
             if name not in mobiles and name not in catalogue:
                 catalogue.warn_of_namesakes(name, notes)
+    if options.kinematic:
+        placed = dict(options.position)
+        unknown = [
+            name for name in _by_name(datasets) if name not in catalogue and name not in placed
+        ]
+        datasets = as_moving(datasets, list(filter(None, mobiles)) or unknown)
     stations = group_stations(datasets, options.start, options.end, notes)
     beginnings = tuple(f"{mobile} is left out" for mobile in mobiles)
     lost = [line for line in notes.warnings if line.startswith(beginnings)]

@@ -68,7 +68,9 @@ def with_trajectory(
     mean = coordinate_result(mean_m, apriori_m, scatter_m2)
     grid = ("time", "component")
     variables = {
-        "trajectory": variable(("time", "xyz"), position_m, "m", "ECEF position of the marker"),
+        "trajectory": variable(
+            ("time", "xyz"), position_m, "m", "ECEF position of the marker at that GPS time"
+        ),
         "trajectory_correction": variable(
             grid,
             (position_m - apriori_m) @ spherical_axes(mean_m).T,
