@@ -1,4 +1,4 @@
-"""The ``strf`` engine of ``xarray.open_dataset``, for RINEX observation and navigation files."""
+"""The ``strf`` engine of ``xarray.open_dataset``, for RINEX and CGGTTS files."""
 
 import inspect
 import os
@@ -15,7 +15,7 @@ from strf_plugin.formats.source import Source
 
 
 class StrfBackend(BackendEntrypoint):
-    """Opens RINEX 2 to 4 files, packed or not, in georinex's layout.
+    """Opens RINEX 2 to 4 files, packed or not, in georinex's layout, and CGGTTS files.
 
     The keywords are those of `strf_plugin.formats.observation.read_observations`, with
     ``interval`` in seconds. ``systems``, ``start`` and ``end`` apply to navigation files too.
@@ -23,7 +23,7 @@ class StrfBackend(BackendEntrypoint):
     Observations get the coordinate ``marker``, which shows if two stations are joined.
     """
 
-    description = "Open RINEX observation and navigation files in georinex's layout"
+    description = "Open RINEX observation and navigation files in georinex's layout, and CGGTTS"
 
     def open_dataset(  # type: ignore[override]
         self,
@@ -50,9 +50,10 @@ class StrfBackend(BackendEntrypoint):
         if not isinstance(filename_or_obj, str | os.PathLike):
             return False
         try:
-            return announced_kind(Source(filename_or_obj)) in (Kind.OBSERVATION, Kind.NAVIGATION)
+            kind = announced_kind(Source(filename_or_obj))
         except StrfError:
             return False
+        return kind in (Kind.OBSERVATION, Kind.NAVIGATION, Kind.CGGTTS)
 
 
 def _source(given: Any) -> Source:
@@ -71,6 +72,7 @@ def _read(file: Any, selection: dict[str, Any]) -> tuple[xr.Dataset, Notes]:
 
 def _decode(source: Source, notes: Notes, **selection: Any) -> xr.Dataset:
     # xarray imports every engine when it opens any file, so the readers come late.
+    from strf_plugin.formats.cggtts import read_cggtts
     from strf_plugin.formats.navigation import read_navigation
     from strf_plugin.formats.observation import read_observations
     from strf_plugin.formats.observation.marker import with_marker
@@ -79,8 +81,12 @@ def _decode(source: Source, notes: Notes, **selection: Any) -> xr.Dataset:
     kind = announced_kind(source)
     if kind is Kind.OBSERVATION:
         return with_marker(read_observations(source, notes, **selection))
+    if kind is Kind.CGGTTS:
+        if any(value is not None for key, value in selection.items() if key != "indicators"):
+            raise UsageError(f"{source.name}: a CGGTTS file is read whole; select from its Dataset")
+        return read_cggtts(source, notes)
     if kind is not Kind.NAVIGATION:
-        raise FormatError(f"{source.name}: not a RINEX observation or navigation file")
+        raise FormatError(f"{source.name}: not a RINEX observation or navigation file, nor CGGTTS")
     if selection["signals"] is not None or selection["interval_s"] is not None:
         raise UsageError(f"{source.name}: a navigation file has no signals or interval")
     return Selection.of(**selection).apply(read_navigation(source, notes))
@@ -132,6 +138,6 @@ def _read_together(files: list[Any], combine: str, selection: dict[str, Any]) ->
         except StrfError as error:  # Raised in its turn, as xarray may be told to skip the file.
             errors[place] = error
     parts = with_shared_attributes(list(datasets.values()))
-    if parts and combine == "by_coords":
+    if parts and combine == "by_coords" and "track" not in parts[0].dims:
         parts = on_common_satellites(parts)
     return errors | {place: (ds, notes[place]) for place, ds in zip(datasets, parts, strict=True)}

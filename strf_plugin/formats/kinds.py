@@ -48,6 +48,7 @@ class Kind(StrEnum):
     NETCDF = "netCDF"
     COORDINATE_TABLE = "coordinate table"
     LINK_TABLE = "clock link table"
+    CGGTTS = "CGGTTS tracks"
     DELAY_TABLE = "delay table"
     ORIGINS = "list of origins"
 
@@ -66,6 +67,7 @@ _AT_THE_START = _patterns(
     (Kind.SP3, rb"\A\s*#[ a-d][ PV][ \d]{4} .*\n##"),
     (Kind.SINEX, rb"\A\s*%=SNX"),
     (Kind.ORIGINS, rb'\A\s*\{\s*"strf_origins"'),
+    (Kind.CGGTTS, rb"\A\s*C?GGTTS\s.{0,60}VERSION"),
     (Kind.ANTEX, rb"ANTEX VERSION / SYST"),
 )
 _FURTHER_ON = _patterns(
@@ -180,7 +182,7 @@ def unknown_kind_error(source: Source) -> FormatError:
     what = "of no known kind" if source.head(4) else "empty"
     return FormatError(
         f"{source.path}: the file is {what}; give RINEX, SP3, SINEX, SSC, Bernese CRD, ANTEX, "
-        "BLQ, ERP or a CSV table with known columns"
+        "BLQ, ERP, CGGTTS or a CSV table with known columns"
     )
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 from strf_plugin.errors import FormatError, Notes, SolutionError, UsageError
 from strf_plugin.formats import antex, blq, navigation, sp3, tables
 from strf_plugin.formats.catalogues import bernese, erp, ngs, sinex, ssc
+from strf_plugin.formats.cggtts import read_cggtts
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import STATION_LIST, Kind, PathName, find_inputs
 from strf_plugin.formats.observation import load_with_georinex, read_observations
@@ -52,6 +53,7 @@ _READERS: dict[Kind, Callable[[Source, Notes], Any]] = {
     Kind.ANTEX: antex.read_antex,
     Kind.BLQ: blq.read_blq,
     Kind.LINK_TABLE: tables.read_link_table,
+    Kind.CGGTTS: read_cggtts,
     Kind.DELAY_TABLE: tables.read_delay_table,
 }
 
@@ -217,6 +219,8 @@ def _dataset_kind(dataset: xr.Dataset) -> Kind:
         return kind
     names = set(map(str, dataset.variables))
     if {"time", "sv"} <= names:
+        if "refsys" in names:
+            return Kind.CGGTTS
         if "SVclockBias" in names:
             return Kind.NAVIGATION
         if "position" in names and "ECEF" in dataset.dims:

@@ -13,6 +13,8 @@ from strf_plugin.formats import antex, blq, pos, sp3, tables
 from strf_plugin.formats.almanac import WEEK_CYCLE, read_almanac
 from strf_plugin.formats.bundles import members
 from strf_plugin.formats.catalogues import erp
+from strf_plugin.formats.cggtts import read_cggtts
+from strf_plugin.formats.cggtts_header import total_delays_s
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.kinds import (
     STATION_LIST,
@@ -185,6 +187,24 @@ def _clocks(source: Source, notes: Notes) -> Facts:
     }
 
 
+def _tracks(source: Source, notes: Notes) -> Facts:
+    ds = read_cggtts(source, notes)
+    delays = (
+        f"{name} {1e9 * total_s:.1f} ns" for name, total_s in total_delays_s(ds.attrs).items()
+    )
+    return {
+        "station": ds.attrs["laboratory"],
+        **_span(ds["time"]),
+        **_satellites(ds["sv"].values),
+        **{k: ds.attrs[k] for k in ("version", "time_system", "receiver", "reference_clock")},
+        "position_m": ds.attrs["position"] if np.isfinite(ds.attrs["position"]).all() else None,
+        "tracks": ds.sizes["track"],
+        "codes": " ".join(np.unique(ds["code"])),
+        "total_delays": ", ".join(delays),
+        "cal_id": ds.attrs["cal_id"],
+    }
+
+
 def _catalogue(read: Callable[[Source, Notes], xr.Dataset], source: Source, notes: Notes) -> Facts:
     ds = read(source, notes)
     facts = {
@@ -215,6 +235,7 @@ _DESCRIBERS: dict[Kind, Callable[[Source, Notes], Facts]] = {
     Kind.NAVIGATION: _navigation,
     Kind.SP3: _orbits,
     Kind.CLOCK: _clocks,
+    Kind.CGGTTS: _tracks,
     Kind.ALMANAC: _almanac,
     Kind.ANTEX: _antennas,
     **{kind: partial(_catalogue, read) for kind, read in CATALOGUE_READERS.items()},
