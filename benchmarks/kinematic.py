@@ -137,7 +137,7 @@ def flight(_):
     truth = made.truth["stations"]["FLUG"]
     truth_m = np.array(truth["trajectory"])
     truth_m += np.array(truth["clock"])[:, None] * np.gradient(truth_m, truth["interval"], axis=0)
-    ours_mm, ratio, lost = errors(result.isel(time=slice(len(truth_m))), truth_m)
+    ours_mm, ratio, lost = errors(result, truth_m)
     print(
         f"Simulated flight: {ours_mm:.1f} mm (target 50); error / sigma {ratio:.2f}; "
         f"{lost} epochs unsolved"

@@ -108,8 +108,8 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
     result = with_trajectory(result, campaign, adjustment, notes)
     result = result.assign_attrs(
         reference=network.names[reference],
-        start=iso(network.time[0]),
-        end=iso(network.time[-1]),
+        start=iso(result["time"].values[0]),
+        end=iso(result["time"].values[-1]),
         systems="".join(
             letter for letter in ALL_SYSTEMS if letter in result["sv"].values.astype("U1")
         ),

@@ -42,7 +42,8 @@ class _Trajectory:
 def with_trajectory(
     result: xr.Dataset, campaign: Campaign, adjustment: Adjustment, notes: Notes
 ) -> xr.Dataset:
-    """A static result as it is. Otherwise ``position`` and its kin become the trajectory's mean."""
+    """A static result as it is. Otherwise ``position`` and its kin become the trajectory's mean,
+    and ``time`` keeps only the mobile's epochs."""
     if (motion := adjustment.network.motion) is None:
         return result
     network, found = adjustment.network, _solve(adjustment, motion)
@@ -97,7 +98,8 @@ def with_trajectory(
     result = result.assign(
         {**{str(key): mean[key].variable for key in mean.data_vars}, **variables}
     )
-    return _at_mean(result, adjustment, motion).assign_attrs(format_version=FORMAT_VERSION)
+    result = _at_mean(result, adjustment, motion).isel(time=np.isfinite(motion.late_s))
+    return result.assign_attrs(format_version=FORMAT_VERSION)
 
 
 def _solve(adjustment: Adjustment, motion: Motion) -> _Trajectory:

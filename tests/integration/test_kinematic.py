@@ -35,7 +35,7 @@ def errors_m(result, net):
     # The truth is of the instants at which the receiver's clock showed each epoch.
     velocity_m_s = np.gradient(recording.trajectory_m, step_s, axis=0)
     truth_m = recording.trajectory_m + recording.clock_s[:, None] * velocity_m_s
-    return (result["trajectory"].values[: len(truth_m)] - truth_m) @ spherical_axes(net.truth).T
+    return (result["trajectory"].values - truth_m) @ spherical_axes(net.truth).T
 
 
 def rms_m(error_m):
@@ -46,7 +46,7 @@ def test_a_flight_is_solved_at_and_between_the_fiducials_epochs(flight, flown):
     error_m = errors_m(flown, flight)
     assert np.isfinite(error_m).all()
     assert rms_m(error_m) < 80 * MM
-    sigma_m = flown["trajectory_sigma"].values[: len(error_m)]
+    sigma_m = flown["trajectory_sigma"].values
     assert 0.4 < np.sqrt(np.mean((error_m / sigma_m) ** 2)) < 1.6
     assert sigma_m[3::6].mean() > 1.05 * sigma_m[::6].mean()
     assert not flown.strf.warnings
