@@ -28,7 +28,8 @@ def solve(
         (options["mobile"],) = options["mobile"]
     options["mobile"] = options["mobile"] or None
     for path in output or ():
-        outputs.check_output(path)
+        several = isinstance(options["mobile"], list | tuple)
+        outputs.check_output(path, moving=options["kinematic"], several=several)
     with progress(fetch=fetch) as show:
         result = workflow(
             inputs,
