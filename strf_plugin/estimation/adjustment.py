@@ -8,8 +8,8 @@ import numpy as np
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation import faults
-from strf_plugin.estimation.ambiguity_fixing import fix_ambiguities
-from strf_plugin.estimation.core_network import core_stations, fix_in_core
+from strf_plugin.estimation.ambiguities.core_network import core_stations, fix_in_core
+from strf_plugin.estimation.ambiguities.fixing import fix_ambiguities
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.estimation.time_tags import (

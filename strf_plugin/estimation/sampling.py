@@ -9,6 +9,7 @@ from strf_plugin.arrays import Flags, Floats, Integers, run_starts
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation import observation_equations
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
+from strf_plugin.estimation.kinematic.short_arcs import with_short_arcs
 from strf_plugin.estimation.observation_equations import (
     LINK,
     PRIMARY,
@@ -18,7 +19,6 @@ from strf_plugin.estimation.observation_equations import (
 )
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
 from strf_plugin.estimation.sessions import MOBILE_MERIT, Sessions, presence
-from strf_plugin.estimation.short_arcs import with_short_arcs
 from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor, usual_persistence
 from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.network.reduced_network import Cells, Network, near_stations

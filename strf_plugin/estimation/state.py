@@ -7,7 +7,7 @@ import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, distances_m, robust_sigma, run_starts
 from strf_plugin.estimation import faults, priors, weights
-from strf_plugin.estimation.ambiguities import Fixes
+from strf_plugin.estimation.ambiguities.resolver import Fixes
 from strf_plugin.estimation.normal_equations import Solution, System
 from strf_plugin.estimation.observation_equations import PRIMARY, ClockLinks
 from strf_plugin.estimation.priors import Fiducial, Priors

@@ -22,10 +22,11 @@ from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.inputs.station_options import with_known_names
 from strf_plugin.labels import choose_labels
-from strf_plugin.network.assembly import Request, reduce_network
+from strf_plugin.network.assembly import reduce_network
 from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.site_models import Products
+from strf_plugin.network.start_positions import Request
 from strf_plugin.network.stations.antennas import Antennas
 from strf_plugin.network.stations.station import Station
 from strf_plugin.solution import replacements, roles, ties

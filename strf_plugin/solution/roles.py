@@ -7,15 +7,15 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, run_starts
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.interpolated_rows import LONGEST_BRIDGE_S
+from strf_plugin.estimation.kinematic.interpolated_rows import LONGEST_BRIDGE_S
 from strf_plugin.estimation.priors import Fiducial
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import HEADER, StationPosition
 from strf_plugin.frame.datum import Datum
 from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.network.assembly import FAR_OFF_M
 from strf_plugin.network.reduced_network import Member, Network
+from strf_plugin.network.start_positions import FAR_OFF_M
 from strf_plugin.network.stations.station import Station, group_stations, setups
 from strf_plugin.solution.replacements import POSITION_OPTION, given_positions, record_position
 from strf_plugin.wording import describe_span

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from strf_plugin.estimation.ambiguity_validation import LEAST_CONTRAST
-from strf_plugin.estimation.bootstrapping import Bootstrap
-from strf_plugin.estimation.double_differences import SIGNS, double_differences
+from strf_plugin.estimation.ambiguities.bootstrapping import Bootstrap
+from strf_plugin.estimation.ambiguities.double_differences import SIGNS, double_differences
+from strf_plugin.estimation.ambiguities.validation import LEAST_CONTRAST
 
 SATELLITES = 12
 SLOTS = double_differences(np.arange(2 * SATELLITES).reshape(-1, 2), np.tile([0, 1], SATELLITES))

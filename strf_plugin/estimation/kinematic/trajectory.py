@@ -13,8 +13,8 @@ from strf_plugin.arrays import Flags, Floats, Integers, Table, run_starts
 from strf_plugin.estimation import observation_equations, weights
 from strf_plugin.estimation.banded_solver import Front
 from strf_plugin.estimation.epoch_elimination import EpochElimination
-from strf_plugin.estimation.fixed_epochs import fixed_groups, rests_on_integers
-from strf_plugin.estimation.interpolated_rows import Interpolation, interpolate
+from strf_plugin.estimation.kinematic.fixed_epochs import fixed_groups, rests_on_integers
+from strf_plugin.estimation.kinematic.interpolated_rows import Interpolation, interpolate
 from strf_plugin.estimation.observation_equations import PRIMARY, SECONDARY, Equations
 from strf_plugin.estimation.sampling import CLOCK_WANDER_M, row_noise
 from strf_plugin.estimation.state import Adjustment

@@ -1,6 +1,6 @@
 import pytest
 
-from strf_plugin.estimation import core_network
+from strf_plugin.estimation.ambiguities import core_network
 from strf_plugin.simulation import Site
 from tests.integration.networks import MM, REGION, Net, apart_m
 

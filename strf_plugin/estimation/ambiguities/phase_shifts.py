@@ -12,7 +12,7 @@ from scipy.special import i0e
 
 from strf_plugin.arrays import Flags, Floats, Integers
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.ambiguities import Lanes
+from strf_plugin.estimation.ambiguities.resolver import Lanes
 from strf_plugin.network.reduced_network import Network
 
 SHIFTS = {0.25: "a quarter", 0.5: "half a"}

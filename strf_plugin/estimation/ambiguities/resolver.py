@@ -11,15 +11,19 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
 from strf_plugin.arrays import Flags, Floats, Integers, Table, dot
-from strf_plugin.estimation import ambiguity_validation as validation
-from strf_plugin.estimation.banded_solver import Front
-from strf_plugin.estimation.bootstrapping import ALREADY_FIXED_CYCLES, FIXED_CYCLES, Bootstrap
-from strf_plugin.estimation.double_differences import (
+from strf_plugin.estimation.ambiguities import validation
+from strf_plugin.estimation.ambiguities.bootstrapping import (
+    ALREADY_FIXED_CYCLES,
+    FIXED_CYCLES,
+    Bootstrap,
+)
+from strf_plugin.estimation.ambiguities.double_differences import (
     SIGNS,
     bias_free,
     double_differences,
     variances,
 )
+from strf_plugin.estimation.banded_solver import Front
 from strf_plugin.estimation.priors import Priors
 from strf_plugin.network.reduced_network import Network
 

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers
-from strf_plugin.estimation import ambiguity_validation as validation
-from strf_plugin.estimation.double_differences import SIGNS, variances
-from strf_plugin.estimation.integer_search import search
+from strf_plugin.estimation.ambiguities import validation
+from strf_plugin.estimation.ambiguities.double_differences import SIGNS, variances
+from strf_plugin.estimation.ambiguities.integer_search import search
 
 FIXED_CYCLES, ALREADY_FIXED_CYCLES = 1e-4, 3e-3
 """Sigma of a fixed double difference, and that below which one follows from a chain of such."""

@@ -4,11 +4,14 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.errors import Notes
-from strf_plugin.estimation import ambiguity_validation
-from strf_plugin.estimation.ambiguities import Fixes, Lanes, Resolver
-from strf_plugin.estimation.double_differences import count_independent, single_differences
+from strf_plugin.estimation.ambiguities import validation
+from strf_plugin.estimation.ambiguities.double_differences import (
+    count_independent,
+    single_differences,
+)
+from strf_plugin.estimation.ambiguities.phase_shifts import phase_groups
+from strf_plugin.estimation.ambiguities.resolver import Fixes, Lanes, Resolver
 from strf_plugin.estimation.normal_equations import BLOCK_S
-from strf_plugin.estimation.phase_shifts import phase_groups
 from strf_plugin.estimation.sessions import presence
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.spherical import spherical_axes
@@ -88,7 +91,7 @@ def _objections(adjustment: Adjustment) -> dict[int, str]:
         float_m, float_m2 = adjustment.float_coordinates.of(r)
         axes = spherical_axes(float_m)
         shift_m = axes @ (adjustment.coordinates.of(r)[0] - float_m)
-        if reason := ambiguity_validation.objection(
+        if reason := validation.objection(
             shift_m, axes @ float_m2 @ axes.T, adjustment.fixes.innovation
         ):
             reasons[r] = reason

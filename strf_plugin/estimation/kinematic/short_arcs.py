@@ -3,7 +3,7 @@
 import numpy as np
 
 from strf_plugin.arrays import Integers
-from strf_plugin.estimation.double_differences import FEWEST_EPOCHS
+from strf_plugin.estimation.ambiguities.double_differences import FEWEST_EPOCHS
 from strf_plugin.network.reduced_network import Network
 
 MISSED_SHARE = 0.2

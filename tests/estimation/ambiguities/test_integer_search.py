@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 
-from strf_plugin.estimation.integer_search import decorrelate, search
+from strf_plugin.estimation.ambiguities.integer_search import decorrelate, search
 
 # The example of de Jonge and Tiberius (1996), The LAMBDA method for integer ambiguity estimation.
 FLOAT = np.array([5.45, 3.10, 2.97])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from strf_plugin.estimation.phase_shifts import _two_groups
+from strf_plugin.estimation.ambiguities.phase_shifts import _two_groups
 
 SATELLITES = np.arange(30)
 SHIFTED = SATELLITES % 3 == 0

@@ -3,7 +3,7 @@
 The ambiguities are decorrelated as in Teunissen's LAMBDA method (1995), which is the lattice
 reduction of Lenstra, Lenstra and Lovász (1982). The search departs from LAMBDA: it goes breadth
 first, keeps every rival of the best vector, and ends where they become too many. So it covers only
-as many combinations as the data can tell apart. It accepts nothing: `ambiguity_validation` does.
+as many combinations as the data can tell apart. It accepts nothing: `validation` does.
 """
 
 from dataclasses import dataclass

@@ -1,0 +1,1 @@
+"""Integer ambiguities: which combinations are integers, the search, and its validation."""

@@ -1,0 +1,1 @@
+"""A mobile that moves: its position at every epoch, from the finished adjustment."""
