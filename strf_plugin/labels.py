@@ -16,7 +16,15 @@ import xarray as xr
 
 from strf_plugin.wording import marker_label, site_key
 
-_NAME_VARIABLES = ("station", "station2", "reference", "clock_station", "clock_reference")
+_NAME_VARIABLES = (
+    "station",
+    "station2",
+    "reference",
+    "clock_station",
+    "clock_reference",
+    "link_station",
+    "link_reference",
+)
 _MOBILE_VARIABLES = ("mobile", "mobile2", "occupation_mobile")
 _LEGEND = re.compile(r'^ ?Station (\S{1,4}) is "([^"\n]*)"', re.MULTILINE)
 

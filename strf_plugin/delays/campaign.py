@@ -46,6 +46,11 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
             "--antenna, --antenna-height and --position are for RINEX observations. Delays are "
             "between the markers, and take the fiducials' coordinates from a catalogue."
         )
+    if options.receiver_delay or inputs.of(Kind.RECEIVER_DELAY_TABLE):
+        raise UsageError(
+            "Receiver delays are for RINEX observations. With a delay table the clocks are those "
+            "of the links; calibrate them with --link-delay."
+        )
     catalogue = Catalogue.build(with_frame(inputs.of(*CATALOGUES), options.frame), notes)
     tables = [respelled(one, catalogue.stations) for one in inputs.of(Kind.DELAY_TABLE)]
     table = _chosen(gather_delays(tables, notes), options)

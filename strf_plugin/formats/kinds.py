@@ -50,6 +50,7 @@ class Kind(StrEnum):
     LINK_TABLE = "clock link table"
     CGGTTS = "CGGTTS tracks"
     DELAY_TABLE = "delay table"
+    RECEIVER_DELAY_TABLE = "receiver delay table"
     ORIGINS = "list of origins"
 
 
@@ -87,6 +88,7 @@ _TABLES = {
     "coordinates": Kind.COORDINATE_TABLE,
     "links": Kind.LINK_TABLE,
     "delays": Kind.DELAY_TABLE,
+    "receiver delays": Kind.RECEIVER_DELAY_TABLE,
 }
 
 

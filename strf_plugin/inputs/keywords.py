@@ -10,7 +10,12 @@ from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args
 from strf_plugin.errors import UsageError
 from strf_plugin.inputs import parsing, station_values
 from strf_plugin.inputs.parsing import GivenDelays, Moment
-from strf_plugin.inputs.station_values import GivenAntennas, GivenHeights, GivenPositions
+from strf_plugin.inputs.station_values import (
+    GivenAntennas,
+    GivenHeights,
+    GivenPositions,
+    GivenReceiverDelays,
+)
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -144,6 +149,16 @@ class ArchiveKeywords(NetworkKeywords, total=False):
             parsing.parse_station,
             "NAME",
             "The station whose clock is the time scale. Default: the steadiest fiducial.",
+        ),
+    ]
+    receiver_delay: Annotated[
+        GivenReceiverDelays | None,
+        Option(
+            station_values.parse_receiver_delays,
+            "STATION=SECONDS",
+            "A calibration: the total delay in the signals that define that station's clock, as "
+            "BRUX=188.1e-9. The reference needs one too.",
+            list[str],
         ),
     ]
 

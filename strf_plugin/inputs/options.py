@@ -39,6 +39,7 @@ class Options:
     antenna: ByStation[str] = ()
     antenna_height: ByStation[float] = ()
     position: ByStation[Triple] = ()
+    receiver_delay: ByStation[float] = ()
     frame: str | None = None
     kinematic: bool = False
     mobiles: tuple[str, ...] = ()
@@ -76,7 +77,7 @@ class Options:
 
     def to_json(self) -> str:
         values = asdict(self)
-        for name in STATION_OPTIONS:
+        for name in (*STATION_OPTIONS, "receiver_delay"):
             if by_station := dict(values.pop(name)):
                 values[name] = by_station
         values["mobile"] = values.pop("mobiles") or self.mobile

@@ -55,6 +55,7 @@ _READERS: dict[Kind, Callable[[Source, Notes], Any]] = {
     Kind.LINK_TABLE: tables.read_link_table,
     Kind.CGGTTS: read_cggtts,
     Kind.DELAY_TABLE: tables.read_delay_table,
+    Kind.RECEIVER_DELAY_TABLE: tables.read_receiver_delay_table,
 }
 
 

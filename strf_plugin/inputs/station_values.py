@@ -1,4 +1,4 @@
-"""Options that give one value for each station: antenna types, antenna heights and positions."""
+"""Options that give one value for each station: antennas, positions and receiver delays."""
 
 import math
 import re
@@ -13,6 +13,8 @@ from strf_plugin.errors import UsageError
 from strf_plugin.formats.catalogues.solutions import on_earth
 from strf_plugin.formats.observation.names import igs_antenna_type
 from strf_plugin.formats.tables.angles import AngleError, AngleKind, parse_angle
+from strf_plugin.formats.tables.columns import SECONDS
+from strf_plugin.formats.tables.receiver_delays import is_absurd
 from strf_plugin.models.spherical import geodetic
 
 Value = TypeVar("Value")
@@ -23,6 +25,7 @@ Triple: TypeAlias = tuple[float, float, float]
 
 GivenAntennas: TypeAlias = str | Mapping[str, str] | Iterable[str]
 GivenHeights: TypeAlias = float | str | Mapping[str, float] | Iterable[str]
+GivenReceiverDelays: TypeAlias = str | Mapping[str, float | str] | Iterable[str]
 GivenPositions: TypeAlias = str | Mapping[str, str | Sequence[float] | Floats] | Iterable[str]
 
 MOBILE = ""
@@ -47,6 +50,10 @@ def parse_heights(name: str, value: GivenHeights) -> ByStation[float]:
 
 def parse_positions(name: str, value: GivenPositions) -> ByStation[Triple]:
     return _by_station(name, value, _position, needs_name=True)
+
+
+def parse_receiver_delays(name: str, value: GivenReceiverDelays) -> ByStation[float]:
+    return _by_station(name, value, _receiver_delay_s, needs_name=True)
 
 
 def ecef_m(position: Triple) -> Floats:
@@ -92,6 +99,18 @@ def _antenna_height_m(value: Any) -> float:
             f"give the vertical height above the marker in metres, from {lowest:g} to {highest:g}"
         )
     return height_m
+
+
+def _receiver_delay_s(value: Any) -> float:
+    text = str(value).strip()
+    number = text.rstrip("mnpus")
+    try:
+        delay_s = float(number.replace(",", ".")) * SECONDS[text[len(number) :]]
+    except (ValueError, KeyError):
+        delay_s = math.nan
+    if math.isnan(delay_s) or is_absurd(delay_s):
+        raise ValueError("give the total delay in seconds, as 188.1e-9, or as 188.1ns")
+    return delay_s
 
 
 def _position(value: Any) -> Triple:

@@ -55,6 +55,7 @@ def select(
     near: Collection[str],
     notes: Notes,
     moving: str = "",
+    calibrated: signals.CalibratedModes | None = None,
 ) -> Selection:
     """Only the ``near`` stations get extra bands. A ``moving`` one keeps the epochs of its own."""
     stations, coverage = _survey(stations, mobiles, systems, notes)
@@ -65,8 +66,9 @@ def select(
 
     def track(name: str, own_notes: Notes) -> Track:
         wanted = ~constellation.is_extra | (name in near)
+        own = signals.favouring_calibrated(modes, calibrated or {}, name)
         choices = [
-            {s: one for s, one in signals.choose_signals(part, columns, modes).items() if wanted[s]}
+            {s: one for s, one in signals.choose_signals(part, columns, own).items() if wanted[s]}
             for part in coverage[name]
         ]
         spliced = splice(stations[name], choices, constellation, own_notes)

@@ -24,6 +24,7 @@ from strf_plugin.network.satellite_antennas import (
 )
 from strf_plugin.network.screening.code_checks import CodeCheck, Unusable
 from strf_plugin.network.site_models import Products
+from strf_plugin.network.stations.signals import CalibratedModes
 from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.error_model import OrbitArcs
 
@@ -44,6 +45,7 @@ class Request:
     extra_bands: bool = True
     moving: str = ""
     """The mobile, if it has a position of its own at each epoch."""
+    calibrated: CalibratedModes = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,7 @@ def locate_stations(
         near,
         notes,
         request.moving,
+        request.calibrated,
     )
     orbits, satellites = _orbits(selection, products, request, notes)
     tracks = selection.within(satellites.row.T >= 0)

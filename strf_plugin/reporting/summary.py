@@ -24,6 +24,7 @@ _OF_FIT = (
 _OF_STATIONS = (
     *("role", "distance", "misfit", "antenna", "antenna_calibration", "antenna_height"),
     *("used_fraction", "station_residual_rms", "clock_signals"),
+    *("clock_calibration", "receiver_delay"),
 )
 _OF_LINKS = ("link_delay", "link_delay_sigma", "link_residual_rms", "link_misclosure")
 
@@ -94,6 +95,8 @@ def _values(result: xr.Dataset, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _station(station: xr.Dataset) -> dict[str, Any]:
     facts = _values(station, _OF_STATIONS)
+    if "clock_offset" in station:
+        facts["clock_calibrated"] = bool(station.get("clock_calibrated", False))
     for name in ("clock_offset", "clock_sigma"):
         if name in station:
             known = station[name].dropna("time").values

@@ -11,6 +11,7 @@ from strf_plugin.formats.clock import write_clock
 from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.labels import unlabelled, whole_names
 from strf_plugin.reporting import campaign, grids
+from strf_plugin.reporting.calibration import calibrated, includes
 from strf_plugin.reporting.track import Track, is_moving
 from strf_plugin.solution.several_mobiles import has_several_mobiles
 from strf_plugin.workflows.result_parts import as_epochs, each_mobile
@@ -47,7 +48,7 @@ def write_rinex_clock(result: xr.Dataset, path: Path) -> None:
     records = {name: rows[name] for name in ("time", "offset", "sigma")}
     records |= {"name": rows["station"], "kind": np.full(len(rows["time"]), "AR")}
     comments = [
-        f"Station clocks minus that of {reference}. They include {_includes(result)}.",
+        *_calibration_comments(result, reference),
         "Each station's clock is defined by these signals:",
         *(f"{name} {signals}" for name, signals in _signals(result).items()),
     ]
@@ -74,11 +75,9 @@ def _write_clock_table(result: xr.Dataset, path: Path) -> None:
     rows, reference = _clock_rows(result), str(result.attrs["reference"])
     rows = {name: values[rows["station"] != reference] for name, values in rows.items()}
     signals, count = _signals(result), len(rows["time"])
-    rows["reference"], rows["includes"] = (
-        np.full(count, reference),
-        np.full(count, _includes(result)),
-    )
-    rows["signals"] = np.array([signals[name] for name in rows["station"].tolist()], str)
+    rows["reference"] = np.full(count, reference)
+    for column, texts in (("signals", signals), ("includes", includes(result))):
+        rows[column] = np.array([texts[name] for name in rows["station"].tolist()], str)
     write_csv(path, {name: rows[name] for name in _CLOCK_HEADING.split(",")})
 
 
@@ -185,8 +184,20 @@ def _signals(result: xr.Dataset) -> dict[str, str]:
     return dict(zip(names, signals, strict=True))
 
 
-def _includes(result: xr.Dataset) -> str:
-    return str(result["clock_offset"].attrs.get("includes", "uncalibrated hardware delays"))
+def _calibration_comments(result: xr.Dataset, reference: str) -> list[str]:
+    opening, held = f"Station clocks minus that of {reference}.", includes(result)
+    if not (done := calibrated(result)):
+        return [f"{opening} They include {next(iter(held.values()))}."]
+    lines = [opening]
+    for name, text in held.items():
+        own = result[["receiver_delay", "clock_calibration"]].sel(station=name)
+        delay_ns, source = 1e9 * own["receiver_delay"].item(), own["clock_calibration"].item()
+        lines.append(
+            f"{name} is calibrated: delay {delay_ns:.3f} ns, by {source}."
+            if name in done
+            else f"{name} includes {text}."
+        )
+    return lines
 
 
 def _protect(path: Path) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from strf_plugin.reporting import campaign, grids, origins, track
+from strf_plugin.reporting.calibration import calibrated
 from strf_plugin.reporting.summary import shared_summary, summarise
 from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
 from strf_plugin.solution.several_mobiles import has_several_mobiles
@@ -29,7 +30,7 @@ def render(result: xr.Dataset) -> str:
             (name, number(s.get("distance"), ".1f", 1e-3) + " km") for name, s in stations.items()
         ]
         lines += section("Stations", table(rows, "<>"))
-    lines += _clocks(summary) + _links(summary) + _fit(summary, result.attrs)
+    lines += _clocks(summary, calibrated(result)) + _links(summary) + _fit(summary, result.attrs)
     lines += origins.render(summary.get("inputs", []))
     if summary["remarks"]:
         lines += section("Remarks", bullets(summary["remarks"]))
@@ -120,18 +121,20 @@ def _antennas(stations: Summary) -> list[str]:
     return section("Antennas", table(rows, "<<><"))
 
 
-def _clocks(summary: Summary) -> list[str]:
+def _clocks(summary: Summary, done: Mapping[str, str]) -> list[str]:
     rows = [
         (
             name,
             f"{number(s['mean_clock_offset'], '+.3f', 1e9)} ns",
             f"± {number(s.get('mean_clock_sigma'), '.3f', 1e9)} ns",
+            f"calibrated by {done[name]}" if name in done else "uncalibrated",
         )
         for name, s in summary.get("stations", {}).items()
         if "mean_clock_offset" in s and name != summary.get("reference")
     ]
-    title = f"Mean clock minus {summary.get('reference')}'s, hardware delays included"
-    return section(title, table(rows, "<>>")) if rows else []
+    title = f"Mean clock minus {summary.get('reference')}'s"
+    title += "" if done else ", hardware delays included"
+    return section(title, table(rows, "<>><")) if rows else []
 
 
 def _links(summary: Summary) -> list[str]:

@@ -30,6 +30,8 @@ from strf_plugin.network.start_positions import Request
 from strf_plugin.network.stations.antennas import Antennas
 from strf_plugin.network.stations.station import Station
 from strf_plugin.solution import replacements, roles, ties
+from strf_plugin.solution.calibration import Calibrations, calibrated_modes
+from strf_plugin.solution.calibration_sources import collect_calibrations
 from strf_plugin.solution.displacements import StayTest
 from strf_plugin.solution.link_constraints import tie
 from strf_plugin.solution.occupations import Screening
@@ -61,6 +63,7 @@ class Campaign:
     labels: Mapping[str, str] = field(default_factory=dict)
     """What results call the stations."""
     datum: Datum = field(default_factory=Datum)
+    calibrations: Calibrations = field(default_factory=dict)
 
     def reduce(
         self, notes: Notes, start_m: Mapping[str, Floats] | None = None, *, extra_bands: bool = True
@@ -77,6 +80,7 @@ class Campaign:
             options.orbit_sigma,
             extra_bands,
             self.mobiles[0] if options.kinematic else "",
+            calibrated_modes(self.calibrations),
         )
         network = reduce_network(self.stations, self.products, request, notes)
         if cut := self._stay_test(network.at_rest()).cut_moves(self.stations, notes):
@@ -119,7 +123,7 @@ class Campaign:
         )
         if options.is_campaign:
             return self._adjust_all(network, settings, notes)
-        return tie(network, settings, self.links, options.link_delay, notes)
+        return tie(network, settings, self.links, options.link_delay, self.calibrations, notes)
 
     def _adjust_all(self, network: Network, settings: Settings, notes: Notes) -> Adjustment:
         mobiles = [network.names.index(name) for name in self.mobiles]
@@ -128,7 +132,8 @@ class Campaign:
         settings = replace(settings, mobile=best, epochs=sessions.epochs, sessions=sessions)
         for r in mobiles if settings.free_orbits else ():
             require_common_view(network, network.cells, r, settings.fiducials, True)
-        adjustment = tie(network, settings, self.links, self.options.link_delay, notes)
+        given = self.options.link_delay
+        adjustment = tie(network, settings, self.links, given, self.calibrations, notes)
         for r in mobiles:
             if not np.trace(adjustment.float_coordinates.of(r)[1]) < UNDETERMINED_M**2:
                 reason = "it shares too few phases with the others. Occupy it for longer"
@@ -179,6 +184,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
         links,
         {n: labels[n] for n in used},
         datum,
+        collect_calibrations(inputs, matched, used, notes),
     )
 
 

@@ -24,6 +24,12 @@ from strf_plugin.inputs.options import given_delay_s
 from strf_plugin.inputs.parsing import LinkDelays
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.network.reduced_network import Network
+from strf_plugin.solution.calibration import (
+    Calibrations,
+    clock_signals,
+    pair_delay_s,
+    receiver_delays,
+)
 from strf_plugin.solution.link_screening import CARRYING_M, TiedLinks, link_observations
 from strf_plugin.wording import listing
 
@@ -35,17 +41,25 @@ LARGEST_SHIFT_SIGMAS = 4.0
 
 
 def tie(
-    network: Network, settings: Settings, links: Sequence[Link], given: LinkDelays, notes: Notes
+    network: Network,
+    settings: Settings,
+    links: Sequence[Link],
+    given: LinkDelays,
+    calibrations: Calibrations,
+    notes: Notes,
 ) -> Adjustment:
     """The adjustment with those links, if any, that agree with the phases."""
     earlier = len(notes.warnings)
     alone, clocks, parts = adjust(network, settings, notes), {}, {}
     said = len(notes.warnings) - earlier
+    delays = receiver_delays(calibrations, clock_signals(alone), Notes())
     for link in _between_members(links, network.names, notes):
         reference = network.names.index(link.reference)
         if reference not in clocks:
             clocks[reference] = receiver_clocks(alone, reference)
         delay_s = given_delay_s(given, link.station, link.reference)
+        if delay_s is not None:  # It is given against the calibrated clocks.
+            delay_s -= pair_delay_s(delays, link.station, link.reference)
         if rows := link_observations(alone, link, clocks[reference], delay_s, notes):
             parts[link.name] = link, rows
     while parts:

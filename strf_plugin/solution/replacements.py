@@ -40,6 +40,7 @@ def match_names(options: Options, names: Collection[str]) -> Options:
         antenna=match("--antenna", options.antenna),
         antenna_height=match("--antenna-height", options.antenna_height),
         position=match(POSITION_OPTION, options.position),
+        receiver_delay=match("--receiver-delay", options.receiver_delay),
     )
 
 
@@ -74,6 +75,7 @@ def only_for(options: Options, names: Collection[str]) -> Options:
         antenna=kept(options.antenna),
         antenna_height=kept(options.antenna_height),
         position=kept(options.position),
+        receiver_delay=kept(options.receiver_delay),
     )
 
 

@@ -15,9 +15,11 @@ from strf_plugin.labels import labelled
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.solution import diagnostics, roles
+from strf_plugin.solution.calibration import calibrate, clock_signals, receiver_delays
 from strf_plugin.solution.campaign import Campaign
 from strf_plugin.solution.joint_result import join_mobiles
 from strf_plugin.solution.link_constraints import link_variables
+from strf_plugin.solution.link_series import with_link_series
 from strf_plugin.solution.occupations import compare_occupations
 from strf_plugin.solution.quality import judge
 from strf_plugin.solution.trajectory import with_trajectory
@@ -90,7 +92,10 @@ def _position_of(
 
 def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr.Dataset:
     network = adjustment.network
-    reference = roles.choose_reference(campaign.options.reference, network, adjustment.fiducials)
+    delays = receiver_delays(campaign.calibrations, clock_signals(adjustment), notes)
+    calibrated = [name for name in adjustment.fiducials if name in delays]
+    candidates = calibrated or adjustment.fiducials
+    reference = roles.choose_reference(campaign.options.reference, network, candidates)
     is_campaign = campaign.options.is_campaign
     result = (_joint_result if is_campaign else position_result)(campaign, adjustment, notes)
     result = result.assign(_clock_variables(adjustment, reference))
@@ -100,6 +105,8 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
     )
     result = result.merge(diagnostics.describe(campaign, adjustment), combine_attrs="override")
     result = result.merge(link_variables(adjustment), combine_attrs="override")
+    result = with_link_series(result, campaign.links, delays)
+    result = calibrate(result, delays, network.names[reference], notes)
     result["satellite_clock"] = _satellite_clocks(campaign, adjustment, reference, result)
     shares = report_unused(campaign, network, adjustment.settings.mobiles, notes)
     meaning = "share of the mobile's epochs that lie in the hours used"
@@ -132,13 +139,11 @@ def _satellite_clocks(
 
 
 def _clock_variables(adjustment: Adjustment, reference: int) -> dict[str, xr.Variable]:
-    clocks, members = receiver_clocks(adjustment, reference), adjustment.network.members
-    defining = adjustment.sample.parameters.clock_signals
-    signals = [m.signals[i] if i >= 0 else "" for m, i in zip(members, defining, strict=True)]
+    clocks = receiver_clocks(adjustment, reference)
+    signals = list(clock_signals(adjustment).values())
     grid = ("time", "station")
-    meaning = f"clock minus that of {members[reference].name}, with uncalibrated hardware delays"
     return {
-        "clock_offset": variable(grid, clocks.offset_m / SPEED_OF_LIGHT_M_S, "s", meaning),
+        "clock_offset": variable(grid, clocks.offset_m / SPEED_OF_LIGHT_M_S, "s", "measured clock"),
         "clock_sigma": variable(
             grid, clocks.sigma_m / SPEED_OF_LIGHT_M_S, "s", "standard deviation of the clock offset"
         ),

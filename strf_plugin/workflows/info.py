@@ -241,6 +241,9 @@ _DESCRIBERS: dict[Kind, Callable[[Source, Notes], Facts]] = {
     **{kind: partial(_catalogue, read) for kind, read in CATALOGUE_READERS.items()},
     Kind.LINK_TABLE: lambda *given: _series(tables.read_link_table(*given)),
     Kind.DELAY_TABLE: lambda *given: _series(tables.read_delay_table(*given)),
+    Kind.RECEIVER_DELAY_TABLE: lambda *given: {
+        "stations": _distinct(tables.read_receiver_delay_table(*given)["station"])
+    },
     Kind.POS: lambda *given: _series(pos.read_pos(*given)),
     Kind.BLQ: lambda *given: {"stations": blq.read_blq(*given).sizes["site"]},
     Kind.ERP: lambda *given: _span(erp.read_erp(*given)["pole_time"]),

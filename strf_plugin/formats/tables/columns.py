@@ -20,6 +20,14 @@ _ORTHOMETRIC = "msl amsl orthometric " + _joined(
 )
 _ANGLE_FORMS = "decimal decimaldegrees dms d"
 
+CODE_ROLES = {
+    f"{code} delay": code
+    for code in ("c1", "p1", "c2", "p2", "p3", "l5", "c1c", "c1w", "c2w", "e1", "e5a", "e5b")
+}
+"""Columns that each hold the receivers' delays in one signal, of GPS or Galileo."""
+
+CALIBRATION_ROLES = frozenset({"signals", "calibration", *CODE_ROLES})
+
 # Where several titles of a table have one role, those before a ">" are the more specific.
 _SYNONYMS = {
     "station": "station > stationname sitename markername > stationid stationcode site siteid "
@@ -31,7 +39,13 @@ _SYNONYMS = {
     "refepoch referenceepoch t0 year",
     "date": "day",
     "offset": "clockoffset clockdifference difference dt",
-    "delay": "tau timedelay",
+    "delay": "tau timedelay receiverdelay totaldelay totdly",
+    "signals": "signal codes clocksignals frc",
+    "calibration": "calid calibrationid calibrationname",
+    **{
+        role: f"{code} {_joined(code, 'delay totaldelay totdly')}"
+        for role, code in CODE_ROLES.items()
+    },
     **{
         axis: f"{axis} > sta{axis} "
         + _joined(axis, "ecef pos coord coordinate cartesian geocentric wgs84cartesian")

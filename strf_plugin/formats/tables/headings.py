@@ -1,4 +1,4 @@
-"""The kind of a CSV table (coordinates, clock links or delays), recognised from its columns."""
+"""The kind of a CSV table (coordinates, links, delays or calibrations), told by its columns."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -11,7 +11,7 @@ from strf_plugin.formats.tables import columns as known
 from strf_plugin.formats.tables.spreadsheet import Column, Heading, Sheet, find_heading
 from strf_plugin.wording import listing
 
-TableKind = Literal["coordinates", "links", "delays"]
+TableKind = Literal["coordinates", "links", "delays", "receiver delays"]
 
 _HEAD_BYTES = 16384
 
@@ -42,10 +42,14 @@ def open_sheet(source: Source, kind: TableKind, notes: Notes) -> Sheet:
     text = source.text()
     heading = _heading(source, text)
     if not heading or _kind(heading.columns) != kind:
-        raise FormatError(f"{source.name}: a table of {kind} needs the columns {_COLUMNS[kind]}")
+        needed = _COLUMNS.get(kind, "station,delay")
+        raise FormatError(f"{source.name}: a table of {kind} needs the columns {needed}")
     columns = dict(heading.columns)
+    unused = known.CONTEXT_ROLES | known.CALIBRATION_ROLES
+    if kind == "receiver delays":
+        unused = frozenset(columns) - {"station", "delay", *known.CALIBRATION_ROLES}
     for role, same in heading.columns.items():
-        if len(same) > 1 and role not in {"hemisphere", *known.CONTEXT_ROLES}:
+        if len(same) > 1 and role not in {"hemisphere", *unused}:
             best = min(_rank(column, kind) for column in same)
             columns[role] = [column for column in same if _rank(column, kind) == best]
             if len(columns[role]) == 1:
@@ -58,7 +62,7 @@ def open_sheet(source: Source, kind: TableKind, notes: Notes) -> Sheet:
         column.index
         for role, same in heading.columns.items()
         for column in same
-        if role not in known.CONTEXT_ROLES
+        if role not in unused
     }
     if unknown := [t.strip() for i, t in enumerate(heading.titles) if i not in used and t.strip()]:
         notes.remark(f"{source.name}: skipped the column(s) {listing(unknown)}")
@@ -72,7 +76,16 @@ def _rank(column: Column, kind: TableKind) -> tuple[bool, int, bool]:
 
 
 def _kind(roles: Collection[str]) -> TableKind | None:
-    return next((kind for kind, missing in _missing(roles) if not missing), None)
+    kind = next((kind for kind, missing in _missing(roles) if not missing), None)
+    return kind or ("receiver delays" if _are_calibrations({*roles}) else None)
+
+
+def _are_calibrations(roles: set[str]) -> bool:
+    """A table of delays or links that lacks a column must not pass for one."""
+    others = {"sv", "reference", "offset"} | (
+        {"time"} if not roles & known.CALIBRATION_ROLES else set()
+    )
+    return "station" in roles and bool(roles & {"delay", *known.CODE_ROLES}) and not roles & others
 
 
 def _shortcoming(roles: Collection[str]) -> str:

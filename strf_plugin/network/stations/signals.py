@@ -61,6 +61,10 @@ Coverage = dict[str, dict[Signal, int]]
 """For each satellite of a Dataset, the number of epochs of each signal."""
 
 
+CalibratedModes = Mapping[str, Collection[tuple[str, int, str]]]
+"""For each station, the system, band and mode of the codes whose delays are known."""
+
+
 def signal_patterns(systems: str, is_near: bool) -> dict[str, list[str]]:
     """Patterns for the variables that a solution may use, so that no other need be decoded."""
     bands = {s: sorted({band for pair in BAND_PAIRS[s] for band in pair}) for s in systems}
@@ -121,6 +125,19 @@ def count_modes(coverage: Mapping[str, Sequence[Coverage]]) -> Counter[tuple[str
         for signal in signals
     }
     return Counter((sv[0], is_phase, band, mode) for _, sv, is_phase, band, mode in seen)
+
+
+def favouring_calibrated(
+    modes: Counter[tuple[str, bool, int, str]], calibrated: CalibratedModes, station: str
+) -> Counter[tuple[str, bool, int, str]]:
+    """A station's own calibrated codes outvote those of the others, and these the majority."""
+    votes, majority = modes.copy(), modes.total() + 1
+    for name, codes in calibrated.items():
+        for system, band, mode in codes:
+            votes[system, False, band, mode] += majority * (
+                len(calibrated) if name == station else 1
+            )
+    return votes
 
 
 def choose_signals(

@@ -9,7 +9,15 @@ import xarray as xr
 from strf_plugin.reporting.campaign import as_network
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import COLUMN_IN, house_style, plain
-from strf_plugin.reporting.plots import clocks, ellipse, network, residuals, series, trajectory
+from strf_plugin.reporting.plots import (
+    clocks,
+    ellipse,
+    links,
+    network,
+    residuals,
+    series,
+    trajectory,
+)
 from strf_plugin.reporting.plots.parts import NothingToDrawError
 from strf_plugin.reporting.summary import require_result
 from strf_plugin.reporting.track import ENU, is_moving
@@ -119,6 +127,16 @@ class Plots:
     def allan(self, ax: "Axes | None" = None) -> "Axes":
         """The overlapping Allan deviation of each clock against the reference."""
         return self._draw(clocks.allan, ax)
+
+    def link(
+        self, ax: "Axes | None" = None, *, link: str | None = None, difference: bool = False
+    ) -> "Axes":
+        """A clock link, as ``"MOST-IRKU"``, beside the solution's clocks, or minus them."""
+        return self._draw(links.difference if difference else links.beside, ax, link)
+
+    def link_stability(self, ax: "Axes | None" = None) -> "Axes":
+        """The time deviation of each link minus the solution's clocks."""
+        return self._draw(links.stability, ax)
 
     def _draw(self, draw: Callable[..., str], axes: "Axes | None", *arguments: Any) -> "Axes":
         if axes is not None:

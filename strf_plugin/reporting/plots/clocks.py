@@ -26,6 +26,10 @@ MOST_DIGITS = 2000
 """An axis goes to the next unit when it passes this many of one."""
 
 
+def time_unit(size_s: float) -> tuple[float, str]:
+    return next((u for u in UNITS[::-1] if size_s < MOST_DIGITS * u[0]), UNITS[0])
+
+
 def trend(time: np.ndarray, offset_s: Floats) -> tuple[float, Floats]:
     """The rate of the best straight line, and what it leaves; NaN from fewer than three values."""
     known = np.isfinite(offset_s)
@@ -50,8 +54,7 @@ def offset(
     rate, rest_s = trend(time, offset_s)
     if is_detrended := detrend and np.isfinite(rate):
         offset_s = rest_s
-    size_s = np.nanmax(np.abs(offset_s))
-    unit_s, unit = next((u for u in UNITS[::-1] if size_s < MOST_DIGITS * u[0]), UNITS[0])
+    unit_s, unit = time_unit(np.nanmax(np.abs(offset_s)))
     line(axes, time, offset_s / unit_s, color=styles[name]["color"], linewidth=0.8)
     axes.set_ylabel(f"Offset{' less a straight line' if is_detrended else ''} ({unit})")
     axes.ticklabel_format(axis="y", useOffset=False)

@@ -5,7 +5,7 @@ import xarray as xr
 from strf_plugin.errors import Notes
 from strf_plugin.reporting.campaign import as_network
 from strf_plugin.reporting.page import render_page
-from strf_plugin.reporting.report import mobiles, position, processing, stations, trajectory
+from strf_plugin.reporting.report import links, mobiles, position, processing, stations, trajectory
 from strf_plugin.reporting.track import is_moving
 from strf_plugin.solution.several_mobiles import has_several_mobiles
 
@@ -15,6 +15,7 @@ MOVING = (trajectory.overview, trajectory.components)
 SECTIONS = (
     *(stations.fiducials, stations.antennas),
     *(processing.data, processing.adjustment, processing.troposphere_and_orbits, stations.clocks),
+    links.beside_the_clocks,
     *(processing.fetched, processing.remarks, processing.record),
 )
 MOST_NAMED = 4

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.models.spherical import geodetic
+from strf_plugin.reporting.calibration import calibrated
 from strf_plugin.reporting.page import Flagged, Pair, Section, Table
 from strf_plugin.reporting.plots import clocks as clock_plots
 from strf_plugin.reporting.plots.parts import station_names
@@ -117,13 +118,25 @@ def _clock_table(result: xr.Dataset) -> Table | None:
     offset, sigma = (result[name].sel(station=names) for name in ("clock_offset", "clock_sigma"))
     time = result["time"].values
     rates = [clock_plots.trend(time, offset.sel(station=name).values)[0] for name in names]
+    done = calibrated(result)
+    delays = "The offsets include hardware delays that are not calibrated here, and any jumps"
+    if done:
+        reference_ns = 1e9 * result["receiver_delay"].sel(station=reference).item()
+        delays = (
+            "A calibrated offset has its receiver delay taken off, and the reference's "
+            f"{reference_ns:.3f} ns added; σ leaves out their "
+            "errors. Any other includes hardware delays. All hold any jumps"
+        )
     return columns(
         words("Station", names),
         words("Defined by", result["clock_signals"].sel(station=names)),
+        words("Calibrated", [f"by {done[n]}" if n in done else "no" for n in names], "#"),
+        numbers(
+            "Delay|ns", result["receiver_delay"].sel(station=names) if done else None, ".3f", 1e9
+        ),
         numbers("Epochs", offset.count("time"), ".0f"),
         numbers("Mean offset|ns", offset.mean("time"), "+.3f", 1e9),
         numbers("Mean σ|ns", sigma.mean("time"), ".3f", 1e9),
         numbers("Rate|s/s", np.array(rates), "+.3e"),
-        note=f"Each clock minus that of {reference}. The offsets include hardware delays that are "
-        "not calibrated here, and any jumps that a receiver makes in its clock.",
+        note=f"Each clock minus that of {reference}. {delays} that a receiver makes in its clock.",
     )

@@ -96,7 +96,7 @@ class Holdings:
         self._timeless += kinds[Kind.CRD] if kinds[Kind.VEL] else []
         self._moving = Timeline(e for e in dated if e.has_velocities)
         self._static = Timeline(e for e in dated if not e.has_velocities)
-        self._models = kinds[Kind.ANTEX] + kinds[Kind.BLQ]
+        self._models = kinds[Kind.ANTEX] + kinds[Kind.BLQ] + kinds[Kind.RECEIVER_DELAY_TABLE]
         self.listed = _listed(catalogues)
         self._spellings = defaultdict(list)
         for name in self.stations:

@@ -181,7 +181,11 @@ def _facts(source: Source, kind: Kind | None) -> dict[str, Any]:
         return _catalogue(CATALOGUE_READERS[kind](source, Notes())) | {
             "checksum": source.checksum()
         }
-    return {"checksum": source.checksum()} if kind in (Kind.ANTEX, Kind.BLQ) else {}
+    return (
+        {"checksum": source.checksum()}
+        if kind in (Kind.ANTEX, Kind.BLQ, Kind.RECEIVER_DELAY_TABLE)
+        else {}
+    )
 
 
 def _observations(source: Source) -> dict[str, Any]:
