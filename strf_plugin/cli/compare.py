@@ -10,12 +10,16 @@ from strf_plugin.cli.console import progress
 
 
 def compare(
-    result: p.Result,
+    result: Annotated[
+        str,
+        Argument(metavar="RESULT", help="A file that `strf solve -o FILE.nc` wrote, or CGGTTS."),
+    ],
     others: Annotated[
         list[str],
         Argument(
             metavar="OTHER...",
-            help="Results, RTKLIB .pos, SINEX, SSC, Bernese CRD, CSV or RINEX clock files.",
+            help="Results, RTKLIB .pos, SINEX, SSC, Bernese CRD, CSV, RINEX clock, CGGTTS or "
+            "two-way files.",
         ),
     ],
     standard: Annotated[
@@ -28,7 +32,7 @@ def compare(
     output: p.Outputs = None,
     json: p.Json = False,
 ) -> None:
-    """Set a result beside other solutions, or beside the usual methods."""
+    """Set a result beside other solutions, or beside the usual methods; or two CGGTTS files."""
     from strf_plugin.reporting import comparison_outputs, comparison_tables
     from strf_plugin.workflows.compare import compare as workflow
 

@@ -61,7 +61,14 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
             "delay. Check --mobile."
         )
     names = [mobile, *table.stations]
-    links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), names, notes)
+    located = catalogue.locate(names, table.middle, Notes())
+    places = {name: located[name].position_m if name in located else None for name in names}
+    links = collect_links(inputs.link_tables(places, notes), inputs.of(Kind.CLOCK), names, notes)
+    if between_references := [link.name for link in links if link.method]:
+        notes.warn(
+            f"The links {listing(between_references)} are between laboratories' reference clocks. "
+            "Unless the delays refer to those too, give the difference with --link-delay."
+        )
     options = with_known_names(options, names, links)
     links = _calibrated(links, options, notes)
     labels = choose_labels(names, catalogue.stations, station_label)

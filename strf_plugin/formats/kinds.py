@@ -49,6 +49,7 @@ class Kind(StrEnum):
     COORDINATE_TABLE = "coordinate table"
     LINK_TABLE = "clock link table"
     CGGTTS = "CGGTTS tracks"
+    TWO_WAY = "two-way sessions"
     DELAY_TABLE = "delay table"
     RECEIVER_DELAY_TABLE = "receiver delay table"
     ORIGINS = "list of origins"
@@ -74,6 +75,7 @@ _AT_THE_START = _patterns(
 _FURTHER_ON = _patterns(
     (Kind.VEL, rb"^ ?(?:NUM|Nr\.) +STATION NAME +VX"),
     (Kind.CRD, rb"^ ?(?:NUM|Nr\.) +STATION NAME +X"),
+    (Kind.TWO_WAY, rb"^\* *LOC +REM +LI |^ *\w+ +\w+ +\d+ +\d{5} +\d{6} +\d+ +[-+]?\d?\.\d{9}"),
     (Kind.SSC, rb"^ ?DOMES NB\.? +SITE NAME"),
     (Kind.SINEX, rb"^\+SOLUTION/DISCONTINUITY"),
     (Kind.NGS_SHEET, rb"^\| +Antenna Reference Point ?\(ARP\):"),

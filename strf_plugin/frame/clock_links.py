@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -30,6 +30,9 @@ FEWEST_SAMPLES = 5
 STEP_SIGMAS = 5.0
 """A change between two samples that is this far out is a jump; two repeats this far apart clash."""
 
+AVERAGED_POINTS = 26
+"""A track of 13 minutes has this many epochs of 30 s."""
+
 
 @dataclass(frozen=True)
 class Link:
@@ -43,6 +46,10 @@ class Link:
     source: str
     from_gnss: bool = False
     """Whether it was itself found from GNSS observations, and so is no duplex link."""
+    method: str = ""
+    """For a link between laboratories' reference clocks: common view, all in view or two-way."""
+    averaging_s: float = 0.0
+    """Each sample is a mean over this long, about its time."""
 
     @property
     def name(self) -> str:
@@ -61,6 +68,18 @@ class Link:
         # A random walk that is pinned at both ends.
         variance_s2 += share * (1 - share) * self._wander_s2(own_s)[before]
         return offset_s, variance_s2 + 0 * offset_s
+
+    def averages(self, time: Times, clock_s: Floats) -> Floats:
+        """Another series, averaged as each sample is; NaN where it has a gap in that span."""
+        own_s, other_s = (seconds_between(t, time[0]) for t in (self.time, time))
+        if len(time) < 2:
+            return np.full(len(own_s), np.nan)
+        shares = (np.arange(AVERAGED_POINTS) + 0.5) / AVERAGED_POINTS - 0.5
+        points_s, step_s = own_s[:, None] + self.averaging_s * shares, np.diff(other_s)
+        before = np.clip(np.searchsorted(other_s, points_s) - 1, 0, len(step_s) - 1)
+        in_gap = step_s[before] > max(2 * float(np.median(step_s)), self.averaging_s)
+        values_s = np.interp(points_s, other_s, clock_s, np.nan, np.nan)
+        return np.where(in_gap, np.nan, values_s).mean(axis=1)
 
     def _wander_s2(self, seconds: Floats) -> Floats:
         """For each interval, the variance that the clocks gain in it."""
@@ -81,6 +100,14 @@ class Link:
         return np.where(is_jump, step_s2, rate * span_s)
 
 
+def link_table(
+    station: str, reference: str, time: Times, offset_s: Floats, sigma_s: Floats
+) -> xr.Dataset:
+    columns = {"time": time, "offset": offset_s, "sigma": sigma_s}
+    columns |= {"station": np.full(len(time), station), "reference": np.full(len(time), reference)}
+    return xr.Dataset({key: ("row", values) for key, values in columns.items()})
+
+
 def collect_links(
     tables: Sequence[xr.Dataset],
     clock_files: Sequence[xr.Dataset],
@@ -91,11 +118,19 @@ def collect_links(
     tables, clock_files = (
         [respelled(one, stations) for one in given] for given in (tables, clock_files)
     )
+    # These are between reference clocks, so they have another level and are not spliced.
+    laboratory = [table for table in tables if "averaging_s" in table.attrs]
+    tables = [table for table in tables if "averaging_s" not in table.attrs]
     duplex = [table for table in tables if not table.attrs.get("from_gnss")]
     derived = [table for table in tables if table.attrs.get("from_gnss")]
     derived += [table for file in clock_files if (table := _differences(file, stations, notes))]
     links = _by_pair(duplex, False, notes)
-    for pair, link in _by_pair(derived, True, notes).items():
+    others = [
+        (pair, replace(link, method=table.attrs["method"], averaging_s=table.attrs["averaging_s"]))
+        for table in laboratory
+        for pair, link in _by_pair([table], "from_gnss" in table.attrs, notes).items()
+    ]
+    for pair, link in [*others, *_by_pair(derived, True, notes).items()]:
         if links.setdefault(pair, link) is not link:
             notes.remark(f"The link {link.name} is taken from {links[pair].source} alone.")
     return sorted(links.values(), key=lambda link: link.name)

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -19,6 +19,9 @@ from strf_plugin.formats.observation import load_with_georinex, read_observation
 from strf_plugin.formats.observation.from_georinex import repair_cut_tags
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
+from strf_plugin.formats.two_way import read_two_way
+from strf_plugin.frame.laboratories import Places, track_links
+from strf_plugin.frame.two_way_links import two_way_links
 from strf_plugin.inputs.near_files import near_files
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import Origin, read_origins
@@ -54,6 +57,7 @@ _READERS: dict[Kind, Callable[[Source, Notes], Any]] = {
     Kind.BLQ: blq.read_blq,
     Kind.LINK_TABLE: tables.read_link_table,
     Kind.CGGTTS: read_cggtts,
+    Kind.TWO_WAY: read_two_way,
     Kind.DELAY_TABLE: tables.read_delay_table,
     Kind.RECEIVER_DELAY_TABLE: tables.read_receiver_delay_table,
 }
@@ -89,6 +93,14 @@ class Inputs:
             tuple(replace(i, origin=by_checksum.get(i.checksum, i.origin)) for i in self.items)
         )
 
+    def link_tables(
+        self, places: Places, notes: Notes, *, adds_stations: bool = False
+    ) -> list[xr.Dataset]:
+        """Those that were given, and those that two-way and CGGTTS files make among ``places``."""
+        files = self.of(Kind.CGGTTS), self.of(Kind.TWO_WAY)
+        made = laboratory_links(*files, places, notes, adds_stations=adds_stations)
+        return [*self.of(Kind.LINK_TABLE), *made]
+
     def ephemerides(self, first: np.datetime64, last: np.datetime64, notes: Notes) -> Ephemerides:
         """For that span. SP3 orbits displace broadcast ones, unless all are of another time."""
         navigation, precise = self.of(Kind.NAVIGATION), self.of(Kind.SP3)
@@ -109,6 +121,21 @@ class Inputs:
             | (i.origin.to_dict() if i.origin else {})
             for i in self.items
         ]
+
+
+def laboratory_links(
+    tracks: Sequence[xr.Dataset],
+    sessions: Sequence[xr.Dataset],
+    places: Places,
+    notes: Notes,
+    *,
+    adds_stations: bool = False,
+) -> list[xr.Dataset]:
+    """Link tables from two-way files, then from CGGTTS files, which are the less precise."""
+    return [
+        *two_way_links(sessions, places, notes, adds_stations=adds_stations),
+        *track_links(tracks, places, notes, adds_stations=adds_stations),
+    ]
 
 
 def as_list(inputs: InputList) -> list[Input]:
@@ -219,6 +246,8 @@ def _dataset_kind(dataset: xr.Dataset) -> Kind:
     if kind := measurement_kind(dataset):
         return kind
     names = set(map(str, dataset.variables))
+    if {"tw", "refdelay"} <= names:
+        return Kind.TWO_WAY
     if {"time", "sv"} <= names:
         if "refsys" in names:
             return Kind.CGGTTS

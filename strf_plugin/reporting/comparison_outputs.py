@@ -15,7 +15,9 @@ from strf_plugin.reporting.summary import json_record, json_values
 
 
 def is_assessment(dataset: xr.Dataset) -> bool:
-    return any(name in dataset for name in ("verdict", "chi_square", "median_distance"))
+    return any(
+        name in dataset for name in ("verdict", "chi_square", "median_distance", "clock_tracks")
+    )
 
 
 def summarise(dataset: xr.Dataset) -> dict[str, Any]:

@@ -19,6 +19,8 @@ def render(dataset: xr.Dataset) -> str:
     summary = summarise(dataset)
     if "stations" in summary:
         lines = _check(summary)
+    elif "clock_tracks" in dataset:
+        lines = _tracks(summary)
     else:
         lines = (_trajectories if "solved" in summary else _positions)(summary) + _clocks(summary)
     lines += origins.render(summary.get("inputs", []))
@@ -115,6 +117,22 @@ def _clocks(summary: Summary) -> list[str]:
     heading = ("", "stations", "epochs", "mean", "scatter", "significant")
     title = "Clocks: the result minus the other, in ns; the mean holds hardware delays"
     return section(title, table([heading, *rows], "<<>>><")) if rows else []
+
+
+def _tracks(summary: Summary) -> list[str]:
+    lines = []
+    for c in summary["clocks"]:
+        rows = [
+            ("mean", number(c["mean"], "+.2f", 1e9)),
+            ("mean before rejection", number(c["mean_before_rejection"], "+.2f", 1e9)),
+            ("mean after rejection", number(c["mean_after_rejection"], "+.2f", 1e9)),
+            ("scatter in time", number(c["scatter"], ".2f", 1e9)),
+            ("sigma of one epoch", number(c["sigma"], ".2f", 1e9)),
+            *((name, str(c[name])) for name in ("epochs", "tracks", "rejected")),
+        ]
+        title = f"{c['station']} minus {c['reference']} by {c['method']} on {c['code']}, in ns"
+        lines += section(title, table(rows, "<>"))
+    return lines
 
 
 def _at(summary: Summary) -> str:

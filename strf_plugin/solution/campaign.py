@@ -170,7 +170,8 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
         catalogue.polar_motion_rad(epoch),
     )
     used = {name: one for name, one in stations.items() if name in known or name in mobiles}
-    links = collect_links(inputs.of(Kind.LINK_TABLE), inputs.of(Kind.CLOCK), used, notes)
+    places = {n: known[n].position_m if n in known else used[n].header_position_m for n in used}
+    links = collect_links(inputs.link_tables(places, notes), inputs.of(Kind.CLOCK), used, notes)
     options = with_known_names(options, used, links)
     check_link_delays(options.link_delay, [(k.station, k.reference) for k in links], notes)
     return Campaign(

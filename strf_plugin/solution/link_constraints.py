@@ -80,7 +80,9 @@ def tie(
     # The first adjustment has spoken already of a wrong fiducial, in slightly other figures.
     if len(own.warnings) > said:
         notes.extend(own)
-    if derived := sorted({link.source for link, _ in parts.values() if link.from_gnss}):
+    # Tracks are code, which is far too noisy to make the sigmas of a phase solution too small.
+    of_phase = [link for link, _ in parts.values() if link.from_gnss and not link.method]
+    if derived := sorted({link.source for link in of_phase}):
         notes.warn(
             f"The station clocks of {listing(derived)} are used as clock links. They come from "
             "GNSS, perhaps from these very observations, so the sigmas may be too small; leave "

@@ -58,6 +58,12 @@ def link_observations(
     noise_m = np.fmax(clocks.noise_m[:, ends[0]], CARRYING_M)
     sample_noise_m = np.interp(seconds, network.seconds, noise_m)
     sigma_m *= _understatement(link, misfit_m, np.hypot(sigma_m, sample_noise_m), notes)
+    if link.method and link.from_gnss:
+        (notes.remark if given_s is None else notes.warn)(
+            f"The {link.method} link {link.name} has its level from the same code as the "
+            "receivers' clocks, so it does not set theirs: its delay is estimated."
+        )
+        given_s = None
     if given_s is not None:
         apart_m = abs(level_m - C_M_S * given_s)
         if apart_m > OUTLIER_SIGMAS * np.hypot(level_sigma_m, np.median(sigma_m)):
@@ -118,6 +124,8 @@ def _compared(link: Link, time: np.ndarray, clock_m: Floats) -> tuple[Floats, Fl
     exact_s = np.zeros(known.sum())
     receivers = replace(link, time=time[known], offset_s=clock_m[known] / C_M_S, sigma_s=exact_s)
     clock_s, variance_s2 = receivers.at(link.time)
+    if link.averaging_s:
+        clock_s, variance_s2 = link.averages(time, clock_m / C_M_S), np.zeros(len(link.time))
     seconds, epoch_s = seconds_between(link.time, time[0]), seconds_between(time, time[0])
     in_gap = np.isnan(np.interp(seconds, epoch_s, clock_m))
     both = np.isfinite(link.offset_s - clock_s) & ~in_gap

@@ -12,6 +12,7 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.clock_links import collect_links, linked_names
 from strf_plugin.frame.datum import to_orbit_frame, with_frame
+from strf_plugin.frame.laboratories import Places
 from strf_plugin.frame.link_adjustment import (
     best_linked,
     link_clocks,
@@ -20,7 +21,7 @@ from strf_plugin.frame.link_adjustment import (
 )
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.parsing import Moment, parse_moment
-from strf_plugin.inputs.reading import CATALOGUES, InputList, read_inputs
+from strf_plugin.inputs.reading import CATALOGUES, InputList, Inputs, read_inputs
 from strf_plugin.labels import choose_labels
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import find_station, listing, match_stations, standard_name, station_label
@@ -35,7 +36,7 @@ class Frame:
     Parameters
     ----------
     inputs
-        Catalogues, link tables and RINEX clock files, as for `solve`.
+        Catalogues, link tables, and CGGTTS, two-way and RINEX clock files, as for `solve`.
     stations
         By default those of the link tables and the catalogues, else those of the clock files.
         Beside link tables, a catalogue of over 50 stations adds none.
@@ -54,9 +55,11 @@ class Frame:
         frame: str | None = None,
     ) -> None:
         notes = Notes()
-        given = read_inputs(inputs, Options(), notes, (*CATALOGUES, Kind.LINK_TABLE, Kind.CLOCK))
+        kinds = (*CATALOGUES, Kind.LINK_TABLE, Kind.CLOCK, Kind.CGGTTS, Kind.TWO_WAY)
+        given = read_inputs(inputs, Options(), notes, kinds)
         self._catalogue = Catalogue.build(with_frame(given.of(*CATALOGUES), frame), notes)
-        tables, files = given.of(Kind.LINK_TABLE), given.of(Kind.CLOCK)
+        places = _places(given, self._catalogue)
+        tables, files = given.link_tables(places, notes, adds_stations=True), given.of(Kind.CLOCK)
         listed = self._catalogue.stations
         if stations is None:
             stations = sorted(linked_names(tables))
@@ -165,3 +168,12 @@ class Frame:
             },
             attrs={"reference": self.reference, "warnings": "\n".join(notes.warnings)},
         )
+
+
+def _places(given: Inputs, catalogue: Catalogue) -> Places:
+    """The stations to which CGGTTS and two-way files may belong."""
+    times = [file["time"].values[0] for file in given.of(Kind.CGGTTS) if file["time"].size]
+    known = catalogue.locate(catalogue.stations, times[0], Notes()) if times else {}
+    linked = sorted(linked_names(given.of(Kind.LINK_TABLE)))
+    names = [*catalogue.stations, *(name for name in linked if name not in catalogue)]
+    return {name: known[name].position_m if name in known else None for name in names}

@@ -28,6 +28,7 @@ from strf_plugin.formats.kinds import (
 from strf_plugin.formats.navigation import read_navigation
 from strf_plugin.formats.observation import read_observation_header, read_observations
 from strf_plugin.formats.source import Source
+from strf_plugin.formats.two_way import read_two_way
 from strf_plugin.inputs.reading import CATALOGUE_READERS
 from strf_plugin.threads import one_blas_thread
 
@@ -205,6 +206,18 @@ def _tracks(source: Source, notes: Notes) -> Facts:
     }
 
 
+def _sessions(source: Source, notes: Notes) -> Facts:
+    ds = read_two_way(source, notes)
+    return {
+        "station": " ".join(np.unique(ds["local"])),
+        **_span(ds["time"]),
+        "time_system": ds.attrs["time_system"],
+        "sessions": ds.sizes["session"],
+        "partners": " ".join(np.unique(ds["remote"])),
+        "switches": " ".join(map(str, np.unique(ds["switch"]))),
+    }
+
+
 def _catalogue(read: Callable[[Source, Notes], xr.Dataset], source: Source, notes: Notes) -> Facts:
     ds = read(source, notes)
     facts = {
@@ -236,6 +249,7 @@ _DESCRIBERS: dict[Kind, Callable[[Source, Notes], Facts]] = {
     Kind.SP3: _orbits,
     Kind.CLOCK: _clocks,
     Kind.CGGTTS: _tracks,
+    Kind.TWO_WAY: _sessions,
     Kind.ALMANAC: _almanac,
     Kind.ANTEX: _antennas,
     **{kind: partial(_catalogue, read) for kind, read in CATALOGUE_READERS.items()},

@@ -17,7 +17,7 @@ from strf_plugin.solution.campaign import Progress
 from strf_plugin.solution.several_mobiles import has_several_mobiles
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import iso
-from strf_plugin.workflows.compare import trajectories
+from strf_plugin.workflows.compare import time_links, trajectories
 from strf_plugin.workflows.compare.clocks import clock_variables
 from strf_plugin.workflows.compare.others import read_others
 from strf_plugin.workflows.compare.positions import Estimate, align, from_result
@@ -43,9 +43,11 @@ def compare(
     Parameters
     ----------
     result
-        A result of `solve`, or its netCDF file.
+        A result of `solve`, or its netCDF file. Or CGGTTS files: their clock minus that of the
+        CGGTTS files in ``others`` is then found by common view.
     others
-        Results, RTKLIB ``.pos``, SINEX, SSC, Bernese CRD and VEL, CSV and RINEX clock files.
+        Results, RTKLIB ``.pos``, SINEX, SSC, Bernese CRD and VEL, CSV, RINEX clock, CGGTTS and
+        two-way files.
     standard
         The inputs of the result, to be solved by code point positioning, as the nearest single
         baseline and as a network, all with fixed orbits. True says that ``others`` are these.
@@ -59,6 +61,10 @@ def compare(
     A trajectory is compared epoch by epoch. Of several mobiles, ``mobile`` says whose
     each solution is.
     """
+    if time_links.are_tracks(result):
+        if standard is not False or rtklib:
+            raise UsageError("--standard and --rtklib take a result, not CGGTTS files.")
+        return time_links.compare_tracks(result, others)
     if standard is True:
         others, standard = None, [] if others is None else others
     if standard is False and (rtklib or others is None):

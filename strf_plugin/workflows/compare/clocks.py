@@ -31,6 +31,8 @@ class ClockDifference:
     difference_s: Floats
     """At the result's epochs."""
     sigma_s: float
+    mean_s: float | None = None
+    """If it is not the plain mean over the epochs."""
 
 
 def rows_of_result(result: xr.Dataset) -> xr.Dataset:
@@ -59,7 +61,8 @@ def against_records(
 
 def clock_variables(found: Sequence[ClockDifference], time: xr.Variable) -> xr.Dataset:
     difference_s = np.array([one.difference_s for one in found])
-    mean_s, sigma_s = np.nanmean(difference_s, axis=1), np.array([one.sigma_s for one in found])
+    mean_s = np.array([np.nanmean(d.difference_s) if d.mean_s is None else d.mean_s for d in found])
+    sigma_s = np.array([one.sigma_s for one in found])
     meaning = "the result's clock difference of the two stations minus the other's"
     significant = np.abs(mean_s) > SIGNIFICANT_SIGMAS * sigma_s
     count = np.isfinite(difference_s).sum(axis=1)

@@ -7,18 +7,20 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
-from strf_plugin.formats import clock, pos, tables
+from strf_plugin.formats import cggtts, clock, pos, tables, two_way
 from strf_plugin.formats.kinds import Kind, find_inputs
+from strf_plugin.frame.laboratories import Places
 from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
 from strf_plugin.labels import unlabelled
 from strf_plugin.wording import listing, match_stations
-from strf_plugin.workflows.compare import clocks, positions, trajectories
+from strf_plugin.workflows.compare import clocks, positions, time_links, trajectories
 from strf_plugin.workflows.compare.positions import Estimate
 from strf_plugin.workflows.open_result import label, open_result, require_solution
 from strf_plugin.workflows.result_parts import as_pos, each_mobile
 
 _CLOCKS = {Kind.CLOCK: clock.read_clock, Kind.LINK_TABLE: tables.read_link_table}
-_READERS = CATALOGUE_READERS | _CLOCKS | {Kind.POS: pos.read_pos}
+_LINKS = {Kind.CGGTTS: cggtts.read_cggtts, Kind.TWO_WAY: two_way.read_two_way}
+_READERS = CATALOGUE_READERS | _CLOCKS | _LINKS | {Kind.POS: pos.read_pos}
 
 
 def read_others(
@@ -54,6 +56,8 @@ def read_others(
             if len(mobiles) > 1:
                 notes.remark(f"{name} is set against the nearest mobile, {ours.name}.")
             add(ours, of_series(content))
+        elif kind in _LINKS:
+            continue
         elif kind in _CLOCKS:
             differences += clocks.against_records(result, content, name, notes)
         elif kind is not Kind.VEL and content.sizes["solution"]:
@@ -65,7 +69,18 @@ def read_others(
                 add(ours, positions.from_catalogue(content, catalogues, ours, domes, notes))
         elif not any(c.attrs["format"] != "VEL" and c.sizes["solution"] for c in catalogues):
             notes.warn(f"{name} holds no positions; give it with the catalogue it belongs to.")
+    tracks, sessions = ([one for kind, _, one in entries if kind is wanted] for wanted in _LINKS)
+    if tracks or sessions:
+        places = _places(result, mobiles)
+        differences += time_links.against_links(result, places, tracks, sessions, notes)
     return found, differences
+
+
+def _places(result: xr.Dataset, mobiles: Sequence[Estimate]) -> Places:
+    places: dict[str, np.ndarray | None] = dict.fromkeys(result["station"].values.tolist())
+    if "station_position" in result:
+        places = dict(zip(places, result["station_position"].values, strict=True))
+    return places | {one.name: one.position_m for one in mobiles if one.name in places}
 
 
 def _matched(
@@ -104,7 +119,8 @@ def _read(given: Sequence[Input], notes: Notes) -> list[tuple[Kind, str, xr.Data
     entries, useless = [], []
     for item in given:
         if isinstance(item, xr.Dataset):
-            entries.append(solution(item))
+            tracks = Kind.CGGTTS, item.attrs.get("filename", "Dataset"), item
+            entries.append(tracks if "refsys" in item else solution(item))
             continue
         for source, kind in find_inputs(item, notes):
             if kind is Kind.NETCDF:
