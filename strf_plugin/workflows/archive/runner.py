@@ -167,6 +167,11 @@ def _report_files(entries: list[Entry], notes: Notes) -> None:
         notes.warn(f"skipped {entry.path}: {entry.error.removeprefix(f'{entry.name}: ')}")
     if (more := len(unreadable) - MOST_FILE_WARNINGS) > 0:
         notes.warn(f"{more} more files are unreadable; the store's index.json has every cause.")
+    if links := [entry.name for entry in entries if entry.kind in (Kind.CGGTTS, Kind.TWO_WAY)]:
+        notes.warn(
+            f"An archive skips CGGTTS and two-way files, and found {len(links)}, such as "
+            f"{links[0]}. They serve in `strf solve` and `strf compare`."
+        )
     if unused := [entry.name for entry in entries if entry.kind in _UNUSED and not entry.error]:
         examples = ", ".join(list(dict.fromkeys(unused))[:LISTED_FILES])
         notes.remark(f"{len(unused)} files are of no use to an archive, such as {examples}.")
