@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import strf_plugin as strf
@@ -17,7 +18,7 @@ from strf_plugin.reporting.terminal import render
 from strf_plugin.solution.calibration import Calibration, receiver_delays
 
 NS, PS, C_M_S = 1e-9, 1e-12, 299_792_458
-pytestmark = pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]
 
 
 def free_of_ionosphere(first, second):
@@ -103,8 +104,8 @@ def test_every_output_says_which_clocks_are_calibrated(partly, tmp_path):
 
 
 def observations(files, name):
-    (path,) = (p for p in files if p.name.upper().startswith(name) and "O" in p.name[-6:].upper())
-    return [p for p in files if p != path], strf.open_dataset(path)
+    (path,) = (p for p in files if p.name == f"{name}_obs.rnx")
+    return [p for p in files if p != path], xr.load_dataset(path, engine="strf")
 
 
 def cggtts(path, result, name, delays):
