@@ -37,9 +37,11 @@ def cggtts(path, tracks, lab="AAA", position=(4e6, 1e6, 4.85e6), delays=DELAYS, 
     return path
 
 
-def session(local, remote, tw, *, start_s=0, refdelay=0.0, calr=0.0, esdvar=0.0, switch=1):
+def session(
+    local, remote, tw, *, mjd=60000, start_s=0, refdelay=0.0, calr=0.0, esdvar=0.0, switch=1
+):
     return (
-        f"{local} {remote} 11 60000 {hhmmss(start_s)} 119 {tw:+.12f} 0.225 120 119 "
+        f"{local} {remote} 11 {mjd} {hhmmss(start_s)} 119 {tw:+.12f} 0.225 120 119 "
         f"{refdelay:+.12f} 0.013 113 {switch} {calr:9.3f} {esdvar:9.3f} 0.100 17 65 1002"
     )
 

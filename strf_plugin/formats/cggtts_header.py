@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from strf_plugin.errors import FormatError, Notes
+from strf_plugin.formats.source import decode_text
 
 VERSIONS = ("01", "02", "2E")
 
@@ -33,7 +34,8 @@ def read_header(lines: list[str], name: str, notes: Notes) -> dict[str, Any]:
         raise FormatError(f"{name}: CGGTTS version {version[:9]} is none of {', '.join(VERSIONS)}")
     stated: dict[str, str] = {}
     for line in lines[1:]:
-        key, _, value = (" ".join(part.split()) for part in line.partition("="))
+        parts = decode_text(line.encode("latin-1")).partition("=")
+        key, _, value = (" ".join(part.split()) for part in parts)
         # The delays of many signals may take several lines.
         is_continued = key.endswith("DLY") and key in stated
         stated[key] = f"{stated[key]}, {value}" if is_continued else stated.get(key) or value

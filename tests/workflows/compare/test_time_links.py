@@ -8,7 +8,7 @@ import pytest
 import strf_plugin as strf
 from strf_plugin.reporting.comparison_outputs import save, to_json
 from strf_plugin.reporting.comparison_tables import render
-from tests.made_time_links import cggtts, track
+from tests.made_time_links import cggtts, session, track, two_way
 
 NS = 1e-9
 
@@ -67,6 +67,22 @@ def test_files_of_different_days_are_refused(tmp_path):
         strf.compare(day(tmp_path / "a", "A", 5), day(tmp_path / "b", "B", 9, mjd=60001))
 
 
+def test_a_file_without_tracks_is_refused(tmp_path):
+    with pytest.raises(strf.SolutionError, match="has no tracks"):
+        strf.compare(day(tmp_path / "a", "A", 5), cggtts(tmp_path / "b", [], "B"))
+
+
+def test_a_single_channel_keeps_a_step_and_loses_a_blunder(tmp_path):
+    values_ns = np.random.default_rng(1).normal(size=30) + 500 * (np.arange(30) > 19)
+    values_ns[8] += 300
+    ours = cggtts(tmp_path / "a", [track("G01", 960 * n, v) for n, v in enumerate(values_ns)])
+    theirs = cggtts(tmp_path / "b", [track("G01", 960 * n, 0) for n in range(30)], "Zürich")
+    with pytest.warns(strf.StrfWarning, match="outlying"):
+        found = clocks(ours, theirs)
+    assert (found["rejected"], found["reference"]) == (1, "ZÜRICH")
+    assert found["sigma"] / NS == pytest.approx(1, rel=0.5)
+
+
 def test_a_frame_matches_by_name_or_position_and_reports_the_rest(tmp_path):
     (tmp_path / "c.csv").write_text(
         "station,x,y,z\nAAAA,4000000,1000000,4850000\nBBBB,0,6378137,0\n"
@@ -101,6 +117,25 @@ def test_tracks_serve_in_a_solution_and_beside_it(tmp_path):
     assert beside["clock_station"].item() == "MOST"
     assert beside["clock_mean"].item() / NS == pytest.approx(40, abs=0.1)
     assert beside["clock_scatter"].item() < 0.1 * NS
-    tied = strf.solve([made.folder, *files], **options)
+    with pytest.warns(strf.StrfWarning, match="is refused"):  # The headers calibrate C1 alone.
+        tied = strf.solve([made.folder, *files], **options)
     assert tied["link_delay"].sel(link="MOST-ASHK").item() / NS == pytest.approx(-40, abs=0.3)
     assert np.linalg.norm(tied["position"] - alone["position"]) < 0.002
+
+
+@pytest.mark.slow
+def test_two_way_sessions_serve_in_a_solution(tmp_path):
+    made = strf.simulate(tmp_path / "net", stations=["ASHK", "BANG"], systems="G", hours=1)
+    options = {"interval": 300, "ambiguities": "float", "reference": "ASHK"}
+    alone = strf.solve(made.folder, **options)
+    utc_s = (alone["time"].values - np.datetime64("1858-11-17")) / np.timedelta64(1, "s") - 18
+    rows, clock_s = [], alone["clock_offset"].sel(station="MOST").values
+    for start_s in range(int(utc_s[0]) + 60, int(utc_s[-1]) - 120, 600):
+        offset_s = np.interp(start_s + np.arange(120), utc_s, clock_s).mean() + 7 * NS
+        when = dict(zip(("mjd", "start_s"), divmod(start_s, 86400), strict=True))
+        rows += [session("MOST01", "ASHK01", 0.27 + offset_s, **when)]
+        rows += [session("ASHK01", "MOST01", 0.27 - offset_s, **when)]
+    file = two_way(tmp_path / "tw", rows)
+    tied = strf.solve([made.folder, file], **options)
+    assert tied["link_delay"].sel(link="ASHK-MOST").item() / NS == pytest.approx(-7, abs=0.1)
+    assert strf.compare(alone, file)["clock_mean"].item() / NS == pytest.approx(7, abs=0.02)
