@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.cggtts_header import total_delays_s
 from strf_plugin.formats.code_names import Code, parse_codes
 from strf_plugin.formats.kinds import Kind
+from strf_plugin.frame.laboratories import Receiver, station_of
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
 from strf_plugin.network.stations.station import Station
@@ -31,8 +31,9 @@ def collect_calibrations(
         for name, calibration in _of_table(table, stations, notes):
             found[name].append(calibration)
     files = defaultdict(list)
+    places = {name: one.header_position_m for name, one in stations.items()}
     for file in inputs.of(Kind.CGGTTS):
-        if owner := _owner(file, stations):
+        if owner := station_of(Receiver((file,)), places):
             files[owner].append(file)
         else:
             notes.warn(
@@ -41,21 +42,6 @@ def collect_calibrations(
     for name, own in files.items():
         found[name] += _of_headers(own, stations[name], notes)
     return {name: own for name, own in found.items() if own}
-
-
-SAME_ANTENNA_M = 10.0
-"""Headers hold approximate positions, and of the marker where CGGTTS has the phase centre."""
-
-
-def _owner(file: xr.Dataset, stations: Mapping[str, Station]) -> str | None:
-    near = [
-        name
-        for name, one in stations.items()
-        if (position_m := one.header_position_m) is not None
-        and np.linalg.norm(position_m - file.attrs["position"]) < SAME_ANTENNA_M
-    ]
-    named = match_stations([file.attrs["laboratory"]], stations)
-    return next(iter(named.values()), near[0] if len(near) == 1 else None)
 
 
 def _of_headers(files: Sequence[xr.Dataset], station: Station, notes: Notes) -> list[Calibration]:
