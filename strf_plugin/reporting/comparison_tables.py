@@ -111,12 +111,13 @@ def _clocks(summary: Summary) -> list[str]:
             f"{number(c['mean'], '+.3f', 1e9)} ± {number(c['sigma'], '.3f', 1e9)}",
             number(c["scatter"], ".3f", 1e9),
             _yes(c["significant"]),
+            c.get("calibration", "uncalibrated"),
         )
         for c in summary["clocks"]
     ]
-    heading = ("", "stations", "epochs", "mean", "scatter", "significant")
-    title = "Clocks: the result minus the other, in ns; the mean holds hardware delays"
-    return section(title, table([heading, *rows], "<<>>><")) if rows else []
+    heading = ("", "stations", "epochs", "mean", "scatter", "significant", "the result is")
+    title = "Clocks: the result minus the other, in ns; the mean holds uncalibrated delays"
+    return section(title, table([heading, *rows], "<<>>><<")) if rows else []
 
 
 def _tracks(summary: Summary) -> list[str]:

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.cggtts_header import total_delays_s
 from strf_plugin.formats.code_names import Code, parse_codes
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.frame.laboratories import Receiver, station_of
+from strf_plugin.frame.laboratories import Places, by_receiver, station_of
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
 from strf_plugin.network.stations.station import Station
@@ -21,7 +22,7 @@ OPTION, TABLE, HEADER = range(3)
 
 
 def collect_calibrations(
-    inputs: Inputs, options: Options, stations: Mapping[str, Station], notes: Notes
+    inputs: Inputs, options: Options, stations: Mapping[str, Station], places: Places, notes: Notes
 ) -> Calibrations:
     """``options`` call the stations as ``stations`` does."""
     found = defaultdict(list)
@@ -30,15 +31,12 @@ def collect_calibrations(
     for table in inputs.of(Kind.RECEIVER_DELAY_TABLE):
         for name, calibration in _of_table(table, stations, notes):
             found[name].append(calibration)
-    files = defaultdict(list)
-    places = {name: one.header_position_m for name, one in stations.items()}
-    for file in inputs.of(Kind.CGGTTS):
-        if owner := station_of(Receiver((file,)), places):
-            files[owner].append(file)
+    files: dict[str, list[xr.Dataset]] = defaultdict(list)
+    for receiver in by_receiver(inputs.of(Kind.CGGTTS), Notes()):
+        if owner := station_of(receiver, places):
+            files[owner] += receiver.files
         else:
-            notes.warn(
-                f"{file.attrs['filename']} calibrates no station, as it fits none or several."
-            )
+            notes.warn(f"{receiver.source} calibrates no station, as it fits none or several.")
     for name, own in files.items():
         found[name] += _of_headers(own, stations[name], notes)
     return {name: own for name, own in found.items() if own}
@@ -63,8 +61,12 @@ def _of_headers(files: Sequence[xr.Dataset], station: Station, notes: Notes) -> 
 
 def _of_header(file: xr.Dataset, station: str, notes: Notes) -> Calibration | None:
     """A delay of zero is a blank, unless a named calibration gives it for every signal."""
-    attrs, filename = file.attrs, file.attrs["filename"]
-    stated_s = dict(zip(attrs["delay_signals"].split(", "), attrs["signal_delays"], strict=False))
+    attrs, filename = file.attrs, file.attrs.get("filename", "Dataset")
+    if "delay_signals" not in attrs:
+        notes.warn(f"{filename} has lost its header's attributes, so does not calibrate {station}.")
+        return None
+    signals = attrs["delay_signals"].split(", ")
+    stated_s = dict(zip(signals, np.atleast_1d(attrs["signal_delays"]), strict=False))
     zero_counts = attrs["cal_id"] and not any(stated_s.values())
     delays_s = {
         codes: total_s

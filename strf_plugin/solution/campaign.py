@@ -185,7 +185,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
         links,
         {n: labels[n] for n in used},
         datum,
-        collect_calibrations(inputs, matched, used, notes),
+        collect_calibrations(inputs, matched, used, places, notes),
     )
 
 

@@ -41,7 +41,10 @@ def with_link_series(
         clock_s = ends_s[:, 0] - ends_s[:, 1] - pair_delay_s(delays, link.station, link.reference)
         slots = np.searchsorted(link_time, link.time[rows])
         theirs_s[k, slots] = link.offset_s[rows]
-        ours_s[k, slots] = _at(link.time[rows], time, clock_s)
+        if link.averaging_s:
+            ours_s[k, slots] = link.averages(time, clock_s)[rows]
+        else:
+            ours_s[k, slots] = _at(link.time[rows], time, clock_s)
     each, grid = "link_series", ("link_series", "link_time")
     return result.assign(
         link_station=labels(each, [link.station for link in links], "station of the link"),

@@ -13,9 +13,11 @@ from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.cggtts_header import checksum
 from strf_plugin.formats.code_names import parse_codes
 from strf_plugin.inputs.options import Options
+from strf_plugin.reporting.comparison_outputs import summarise
 from strf_plugin.reporting.plots.links import Series
 from strf_plugin.reporting.terminal import render
 from strf_plugin.solution.calibration import Calibration, receiver_delays
+from strf_plugin.solution.calibration_labels import of_pair
 
 NS, PS, C_M_S = 1e-9, 1e-12, 299_792_458
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]
@@ -101,6 +103,15 @@ def test_every_output_says_which_clocks_are_calibrated(partly, tmp_path):
         ("MOST", "no hardware delays: calibrated by --receiver-delay"),
         ("BANG", "uncalibrated hardware delays"),
     }
+
+
+def test_a_comparison_says_whether_each_pair_is_calibrated(partly, raw):
+    clocks = summarise(strf.compare(partly, [raw]))["clocks"]
+    assert {one["station"]: one["calibration"] for one in clocks} == {
+        "MOST": "calibrated by --receiver-delay",
+        "BANG": "uncalibrated",
+    }
+    assert of_pair(partly, "BANG", "MOST") == "half calibrated: only MOST is"
 
 
 def observations(files, name):

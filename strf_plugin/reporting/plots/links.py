@@ -71,13 +71,15 @@ def all_series(result: xr.Dataset) -> list[Series]:
 
 
 def beside(axes: "Axes", result: xr.Dataset, link: str | None = None) -> str:
-    """Both less the solution's straight line, which would otherwise hide what parts them."""
+    """Less the solution's straight line and the link's delay, which would hide their course."""
     one = _choose(result, link)
     rate, rest_s = trend(one.time, one.solution_s)
     ours_s = rest_s if np.isfinite(rate) else one.solution_s
-    theirs_s = ours_s + one.difference_s
+    delay_s = one.difference_s.mean()
+    theirs_s = ours_s + one.difference_s - delay_s
+    label = f"link {'−+'[int(delay_s < 0)]} {1e9 * abs(delay_s):.2f} ns"
     unit_s, unit = time_unit(np.abs([ours_s, theirs_s]).max())
-    _samples(axes, one.time, theirs_s / unit_s, color=COLOURS[0], label="link")
+    _samples(axes, one.time, theirs_s / unit_s, color=COLOURS[0], label=label)
     line(axes, one.time, ours_s / unit_s, color=ACCENT, linewidth=1.0, label="solution")
     axes.set_ylabel(f"Offset{' less one straight line' if np.isfinite(rate) else ''} ({unit})")
     _finish(axes, one.time)

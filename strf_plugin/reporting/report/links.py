@@ -31,7 +31,7 @@ def beside_the_clocks(result: xr.Dataset) -> Section:
         note=NOTE,
     )
     captions = {
-        plots.beside: "The solution's straight line is taken off both.",
+        plots.beside: "The solution's straight line is off both, and the link's delay off it.",
         plots.difference: "Its mean is the link's delay against the solution's clocks.",
     }
     pairs = [

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.models.spherical import geodetic
-from strf_plugin.reporting.calibration import calibrated
 from strf_plugin.reporting.page import Flagged, Pair, Section, Table
 from strf_plugin.reporting.plots import clocks as clock_plots
 from strf_plugin.reporting.plots.parts import station_names
 from strf_plugin.reporting.report.blocks import Column, columns, drawn, numbers, words
+from strf_plugin.solution.calibration_labels import calibrated
 
 SHORT_M = 10_000
 """With a baseline shorter than this, distances are given to the metre."""
@@ -130,7 +130,7 @@ def _clock_table(result: xr.Dataset) -> Table | None:
     return columns(
         words("Station", names),
         words("Defined by", result["clock_signals"].sel(station=names)),
-        words("Calibrated", [f"by {done[n]}" if n in done else "no" for n in names], "#"),
+        words("Calibrated", [f"by {done[n]}" if n in done else "no" for n in names]),
         numbers(
             "Delay|ns", result["receiver_delay"].sel(station=names) if done else None, ".3f", 1e9
         ),

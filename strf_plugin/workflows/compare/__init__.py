@@ -13,6 +13,7 @@ from strf_plugin.frame.catalogue.matching import SAME_SITE_M
 from strf_plugin.inputs.reading import InputList, as_list
 from strf_plugin.labels import labelled, unlabelled, whole_names
 from strf_plugin.models.spherical import enu_axes, spherical_axes
+from strf_plugin.solution.calibration_labels import of_pair
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.solution.several_mobiles import has_several_mobiles
 from strf_plugin.threads import one_blas_thread
@@ -108,6 +109,8 @@ def compare(
             comparison = _differences(ours, found[ours.name], notes)
     if clocks:
         comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
+        states = [of_pair(result, one.station, one.reference) for one in clocks]
+        comparison["clock_calibration"] = labels("pair", states, "that of the result's two clocks")
     for line in Notes.of(result.attrs).warnings:
         notes.remark(f"The result warns: {line}")
     notes.emit()

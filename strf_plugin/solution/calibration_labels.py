@@ -28,3 +28,14 @@ def includes(result: xr.Dataset) -> dict[str, str]:
         name: f"no hardware delays: calibrated by {done[name]}" if name in done else rest
         for name in result["station"].values.tolist()
     }
+
+
+def of_pair(result: xr.Dataset, station: str, other: str) -> str:
+    """What holds for the difference of two stations' clock offsets."""
+    done = calibrated(result)
+    if station in done and other in done:
+        sources = result["clock_calibration"].sel(station=[station, other]).values.tolist()
+        return f"calibrated by {' and '.join(dict.fromkeys(sources))}"
+    if half := {station, other} & done.keys() - {result.attrs.get("reference")}:
+        return f"half calibrated: only {half.pop()} is"
+    return "uncalibrated"
