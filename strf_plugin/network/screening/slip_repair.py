@@ -22,6 +22,10 @@ leave 0.025 m with 0.9 m in the ionosphere-free phase, or 0.054 m."""
 IONOSPHERE_FREE_M = 0.2
 """What may be left of that phase's step against the other satellites', with their clocks' noise."""
 
+WIDE_LANE_CYCLES, FEWEST_WIDE_LANE_EPOCHS = 0.3, 10
+"""At a new orbit record, as at midnight, the satellite's clock jumps. The wide lane then stands in
+for that phase: its step must be this near to whole cycles, with so many epochs on either side."""
+
 COMMON_GEOMETRY_FREE_M, COMMON_WIDE_LANE_CYCLES = 0.006, 0.3
 """If all satellites slip, more than this in their median shows that the receiver's own delays
 changed, as in a real restart."""
@@ -37,7 +41,7 @@ WIDE_LANE_EPOCHS = 20
 def repair_flagged(rows: Misclosures, seconds: Floats, constellation: Constellation) -> Misclosures:
     """The rows with the slips at such flags taken out, and the flags cleared."""
     lag_s = np.diff(seconds[rows.epoch], prepend=-np.inf)
-    follows = ~run_starts(rows.satellite, rows.signals, rows.half_cycle, rows.record)
+    follows = ~run_starts(rows.satellite, rows.signals, rows.half_cycle)
     follows &= (lag_s <= LONGEST_STEP_S) & np.isfinite(rows.geometry_free_m)
     # A step that skips an epoch holds another change of the clock than the others do.
     follows &= np.diff(np.unique(rows.epoch, return_inverse=True)[1], prepend=0) == 1
@@ -80,7 +84,7 @@ def _slips(
     """The cycles (n, band) that slipped at the rows ``at``, and whether they are certain."""
     size, epoch, each = int(rows.epoch.max()) + 1, rows.epoch[at], np.arange(len(at))
     free_m, noise_m = _geometry_free_steps_m(rows, at, follows, lag_s)
-    wide = _wide_lane_steps(rows, at, starts)
+    wide, wide_epochs = _wide_lane_steps(rows, at, starts)
     lanes = np.column_stack([0 * wide, np.round(wide)[:, None] + [0, -1, 1]])
     first_m, second_m = wavelength_m.T[..., None]
     first = np.round((free_m[:, None] - second_m * lanes) / (first_m - second_m))
@@ -92,11 +96,22 @@ def _slips(
     # The receiver's clock is the median step, with each slip as the wide lane first suggests it.
     seems_whole = (np.abs(wide) < 1.5) & (np.abs(left_free_m[:, 0]) < GEOMETRY_FREE_M)
     steps_m[at] = np.where(seems_whole, left_m[:, 0], left_m[:, 1])
-    left_m -= group_medians(rows.epoch, steps_m, size)[epoch, None]
-    best = each, np.abs(np.nan_to_num(left_m, nan=np.inf)).argmin(axis=1)
-    is_known = (np.abs(left_m[best]) < IONOSPHERE_FREE_M) & (noise_m < CALM_M)
-    is_known &= np.abs(left_free_m[best]) < GEOMETRY_FREE_M
-    is_known &= np.bincount(rows.epoch, np.isfinite(steps_m), size)[epoch] >= FEWEST_WITNESSES
+    new_record = run_starts(rows.record)
+    is_new = new_record[at]
+    witnesses = np.where(
+        is_new,
+        np.bincount(rows.epoch, follows, size)[epoch],
+        np.bincount(rows.epoch, np.isfinite(steps_m) & ~new_record, size)[epoch],
+    )
+    left_m -= group_medians(rows.epoch, np.where(new_record, np.nan, steps_m), size)[epoch, None]
+    best = each, np.where(is_new, 1, np.abs(np.nan_to_num(left_m, nan=np.inf)).argmin(axis=1))
+    is_known = np.where(
+        is_new,
+        (np.abs(wide - lanes[best]) < WIDE_LANE_CYCLES) & (wide_epochs >= FEWEST_WIDE_LANE_EPOCHS),
+        np.abs(left_m[best]) < IONOSPHERE_FREE_M,
+    )
+    is_known &= (np.abs(left_free_m[best]) < GEOMETRY_FREE_M) & (noise_m < CALM_M)
+    is_known &= witnesses >= FEWEST_WITNESSES
 
     slipped = np.bincount(epoch, cycles[best].any(axis=1) | ~is_known, size)
     is_restart = 2 * slipped > np.bincount(rows.epoch, follows, size)
@@ -122,8 +137,9 @@ def _geometry_free_steps_m(
     return steps_m[at] - trend_m, row_medians(np.abs(around_m - trend_m[:, None]))
 
 
-def _wide_lane_steps(rows: Misclosures, at: Integers, starts: Flags) -> Floats:
-    """The mean after each of the rows ``at`` minus that before it, up to the next breaks."""
+def _wide_lane_steps(rows: Misclosures, at: Integers, starts: Flags) -> tuple[Floats, Integers]:
+    """The mean after each of the rows ``at`` minus that before it, up to the next breaks; and the
+    epochs on the shorter side."""
     edges = np.r_[np.flatnonzero(starts), len(rows)]
     place, means = np.searchsorted(edges, at), []
     for first, stop in (
@@ -133,4 +149,4 @@ def _wide_lane_steps(rows: Misclosures, at: Integers, starts: Flags) -> Floats:
         index = first[:, None] + np.arange(WIDE_LANE_EPOCHS)
         cycles = rows.wide_lane_cycles.take(index, mode="clip")
         means.append(np.where(index < stop[:, None], cycles, 0).sum(axis=1) / (stop - first))
-    return means[0] - means[1]
+    return means[0] - means[1], np.minimum(edges[place + 1] - at, at - edges[place - 1])
