@@ -30,11 +30,16 @@ def stability(result: xr.Dataset, taus: ArrayLike | None = None) -> xr.Dataset:
         result = _joined_windows(result)
     if "clock_offset" not in result or result["clock_offset"].sizes.get("time", 0) < 3:
         raise StrfError("Stability takes a `clock_offset` at three times or more.")
-    offset = result["clock_offset"].drop_duplicates("time").sortby("time").transpose("time", ...)
+    offset = result["clock_offset"]
+    breaks = result["clock_break"] if "clock_break" in result else xr.zeros_like(offset, bool)
+    offset, breaks = (
+        values.drop_duplicates("time").sortby("time").transpose("time", ...)
+        for values in (offset, breaks.fillna(False).astype(bool))
+    )
     notes = Notes()
-    phase_s, step_s = _evenly_spaced(offset, notes)
+    phase_s, stretch, step_s = _evenly_spaced(offset, breaks.values.cumsum(axis=0), notes)
     lags = _lags(taus, step_s, len(phase_s))
-    found = zip(*(deviations(phase_s, step_s, lag) for lag in lags.tolist()), strict=True)
+    found = zip(*(deviations(phase_s, step_s, lag, stretch) for lag in lags.tolist()), strict=True)
     dimensions = ("tau", *map(str, offset.dims[1:]))
     notes.emit()
     return xr.Dataset(
@@ -62,11 +67,17 @@ def _joined_windows(series: xr.Dataset) -> xr.Dataset:
             f"The windows' clocks are against {' and '.join(references)}. Solve the archive with "
             "--reference, or select the windows of one."
         )
-    offset = {"clock_offset": ("time", series["clock_offset"].values[known])}
-    return xr.Dataset(offset, {"time": time[known]}, {"reference": "".join(references)})
+    clocks = {
+        name: ("time", series[name].values[known])
+        for name in ("clock_offset", "clock_break")
+        if name in series
+    }
+    return xr.Dataset(clocks, {"time": time[known]}, {"reference": "".join(references)})
 
 
-def _evenly_spaced(offset: xr.DataArray, notes: Notes) -> tuple[Floats, float]:
+def _evenly_spaced(
+    offset: xr.DataArray, counts: Integers, notes: Notes
+) -> tuple[Floats, Floats, float]:
     """On the grid of the commonest step, which is that of an epoch that such a step follows."""
     seconds = seconds_between(offset["time"].values, offset["time"].values[0])
     steps_s = np.diff(seconds).round(6)
@@ -80,8 +91,9 @@ def _evenly_spaced(offset: xr.DataArray, notes: Notes) -> tuple[Floats, float]:
         notes.warn(f"{np.sum(~on_grid)} epochs are off the grid of {step_s:g} s and are not used.")
     slot = place[on_grid].round().astype(int)
     phase_s = np.full((slot[-1] - slot[0] + 1, *offset.shape[1:]), np.nan)
-    phase_s[slot - slot[0]] = offset.values[on_grid]
-    return phase_s, step_s
+    stretch = phase_s.copy()
+    phase_s[slot - slot[0]], stretch[slot - slot[0]] = offset.values[on_grid], counts[on_grid]
+    return phase_s, stretch, step_s
 
 
 def _lags(taus: ArrayLike | None, step_s: float, steps: int) -> Integers:

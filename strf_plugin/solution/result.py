@@ -17,6 +17,7 @@ from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.solution import diagnostics, roles
 from strf_plugin.solution.calibration import calibrate, clock_signals, receiver_delays
 from strf_plugin.solution.campaign import Campaign
+from strf_plugin.solution.clock_breaks import clock_breaks
 from strf_plugin.solution.joint_result import join_mobiles
 from strf_plugin.solution.link_constraints import link_variables
 from strf_plugin.solution.link_series import with_link_series
@@ -99,6 +100,8 @@ def build_result(campaign: Campaign, adjustment: Adjustment, notes: Notes) -> xr
     is_campaign = campaign.options.is_campaign
     result = (_joint_result if is_campaign else position_result)(campaign, adjustment, notes)
     result = result.assign(_clock_variables(adjustment, reference))
+    has_clock = result["clock_offset"].notnull().values
+    result["clock_break"] = clock_breaks(adjustment, reference, has_clock, notes)
     result = result.assign_coords(
         station=labels("station", network.names, "station"),
         time=xr.Variable("time", network.time, {"long_name": "epoch of the data, GPS time"}),
