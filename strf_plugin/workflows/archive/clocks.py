@@ -10,43 +10,50 @@ from xarray.backends import BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
 from strf_plugin.errors import FormatError
+from strf_plugin.solution.clock_breaks import MEANING
+from strf_plugin.workflows.archive.clock_ends import difference
+from strf_plugin.workflows.archive.clock_joining import FIRST, JOINED
 from strf_plugin.workflows.archive.window_solution import NETCDF_LOCK
 
-_VARIABLES = {
-    "clock_time": ("time", "M8[ns]", {"long_name": "epoch of the clock offset, GPS time"}),
+_VARIABLES: dict[str, tuple[Any, dict[str, str]]] = {
+    "clock_time": (
+        np.datetime64("NaT", "ns"),
+        {"long_name": "epoch of the clock offset, GPS time"},
+    ),
     "clock_offset": (
-        "clock_offset",
-        "f8",
+        np.nan,
         {"units": "s", "long_name": "clock minus the reference's, with hardware delays"},
     ),
-    "clock_sigma": (
-        "clock_sigma",
-        "f8",
-        {"units": "s", "long_name": "standard deviation of the clock offset"},
-    ),
+    "clock_sigma": (np.nan, {"units": "s", "long_name": "standard deviation of the clock offset"}),
+    "clock_break": (False, {"units": "1", "long_name": MEANING}),
 }
+"""What pads each, and its attributes."""
+
+_OF_WINDOWS = ("status", "file", "reference", "clock_join", "clock_shift_start", "clock_shift_end")
+_STORED = ("station", "time", "clock_offset", "clock_sigma", "clock_break")
 
 
 def clock_variables(series: xr.Dataset, folders: Sequence[Path]) -> dict[str, xr.Variable]:
     """Over ``time``, ``mobile`` and ``sample``; shorter windows are padded with NaN."""
-    files = np.where(series["status"].values == "solved", series["file"].values, "")
+    windows = {name: series[name].values.copy() for name in _OF_WINDOWS}
     samples = int(np.nan_to_num(series["epochs"].values).max(initial=0))
     return {
         name: xr.Variable(
             ("time", "mobile", "sample"),
-            indexing.LazilyIndexedArray(_Clocks(files, folders, source, dtype, samples)),
+            indexing.LazilyIndexedArray(_Clocks(windows, folders, name, samples)),
             attributes,
         )
-        for name, (source, dtype, attributes) in _VARIABLES.items()
+        for name, (_, attributes) in _VARIABLES.items()
     }
 
 
 class _Clocks(BackendArray):
     def __init__(
-        self, files: np.ndarray, folders: Sequence[Path], name: str, dtype: str, samples: int
+        self, windows: dict[str, np.ndarray], folders: Sequence[Path], name: str, samples: int
     ) -> None:
-        self.files, self.folders, self.name = files, folders, name
-        self.shape, self.dtype = (*files.shape, samples), np.dtype(dtype)
+        self.windows, self.folders, self.name = windows, folders, name
+        self.blank = np.array(_VARIABLES[name][0])
+        self.shape, self.dtype = (*windows["file"].shape, samples), self.blank.dtype
 
     def __getitem__(self, key: Any) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER
@@ -54,25 +61,37 @@ class _Clocks(BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         times, mobiles, samples = (np.arange(n)[k] for n, k in zip(self.shape, key, strict=True))
-        blank = np.datetime64("NaT", "ns") if self.dtype.kind == "M" else np.nan
-        values = np.full((times.size, mobiles.size, samples.size), blank, self.dtype)
+        values = np.full((times.size, mobiles.size, samples.size), self.blank)
         for i, j in np.ndindex(values.shape[:2]):
             time, mobile = times.flat[i], mobiles.flat[j]
-            if name := self.files[time, mobile]:
-                own, row = self._column(self.folders[mobile], name), np.full(self.shape[2], blank)
+            window = {name: column[time, mobile] for name, column in self.windows.items()}
+            if window["status"] == "solved":
+                own = _joined(self.folders[mobile], window)[self.name]
+                row = np.full(self.shape[2], self.blank)
                 row[: len(own)] = own
                 values[i, j] = row[samples]
         return values.reshape(times.shape + mobiles.shape + samples.shape)
 
-    def _column(self, folder: Path, name: str) -> np.ndarray:
-        try:
-            # Opening it as a Dataset would prepare all its other variables too.
-            with NETCDF_LOCK, NetCDF4DataStore.open(str(folder / name)) as file:
-                stored = file.ds.variables
-                wanted = {n: file.open_store_variable(n, stored[n]) for n in ("station", self.name)}
-                return xr.decode_cf(xr.Dataset(wanted)).sel(station=folder.name)[self.name].values
-        except (OSError, RuntimeError) as error:
-            raise FormatError(
-                f"{folder / name} cannot be read ({error}). If a run has replaced it, open the "
-                "archive again; else delete it and run again."
-            ) from None
+
+def _joined(folder: Path, window: dict[str, Any]) -> dict[str, np.ndarray]:
+    clocks = _load(folder / window["file"])
+    offset_s, sigma_s, breaks = difference(clocks, folder.name, window["reference"])
+    stretch = np.cumsum(breaks)
+    shifts_s = np.nan_to_num([window["clock_shift_start"], window["clock_shift_end"]])
+    offset_s += np.select([stretch == 0, stretch == stretch[-1]], list(shifts_s))
+    breaks[np.isfinite(offset_s).argmax()] = window["clock_join"] not in (JOINED, FIRST)
+    return dict(zip(_VARIABLES, (clocks["time"].values, offset_s, sigma_s, breaks), strict=True))
+
+
+def _load(path: Path) -> xr.Dataset:
+    try:
+        # Opening it as a Dataset would prepare all its other variables too.
+        with NETCDF_LOCK, NetCDF4DataStore.open(str(path)) as file:
+            stored = file.ds.variables
+            wanted = {n: file.open_store_variable(n, stored[n]) for n in _STORED if n in stored}
+            return xr.decode_cf(xr.Dataset(wanted)).load()
+    except (OSError, RuntimeError) as error:
+        raise FormatError(
+            f"{path} cannot be read ({error}). If a run has replaced it, open the archive again; "
+            "else delete it and run again."
+        ) from None

@@ -9,13 +9,14 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import FormatError, UsageError
+from strf_plugin.errors import FormatError, Notes, UsageError
 from strf_plugin.estimation.result_variables import SPHERICAL, axis_labels, variable
 from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import find_station, marker_label
+from strf_plugin.workflows.archive.clock_joining import UNRECORDED, join_windows
 from strf_plugin.workflows.archive.clocks import clock_variables
 from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
 from strf_plugin.workflows.archive.window_solution import LONGEST_MESSAGE
@@ -35,6 +36,9 @@ _NUMBERS = {
     "warning_count": ((), "1", "number of warnings in the window's file"),
     "mean_clock_offset": ((), "s", "mean of the mobile's clock minus the reference's"),
     "mean_clock_sigma": ((), "s", "mean standard deviation of the clock offset"),
+    "clock_shift_start": ((), "s", "added in joining to the clock up to the window's first break"),
+    "clock_shift_end": ((), "s", "added in joining to the clock from the window's last break"),
+    "clock_break_count": ((), "1", "number of breaks of the clock inside the window"),
     "mean_zenith_delay": ((), "m", "mean total zenith delay at the mobile"),
 }
 _TEXTS = {
@@ -48,6 +52,8 @@ _TEXTS = {
     "receiver": "receiver type",
     "recipe": "digest of the options and the software version",
     "file": "name of the window's own file",
+    "clock_join": "joined, or why the clock starts afresh with this window",
+    "clock_ends": "what joining needs of the window's own clocks, as JSON",
 }
 
 
@@ -58,6 +64,7 @@ def open_archive(
     *,
     crs: CrsLike = None,
     geoid: PathName | None = None,
+    join_clocks: bool = True,
 ) -> xr.Dataset:
     """The series in a store of `archive`, along ``time``, the middle of each window.
 
@@ -65,7 +72,8 @@ def open_archive(
     several, gives a ``mobile`` dimension. Failed windows hold NaN, and their cause in ``message``.
     The clocks at the rate of the data lie over ``time`` and ``sample``, and are read only for the
     windows that are used. The store may be in the middle of a run. ``crs`` and ``geoid`` are those
-    of `solve`; they leave the store as it is.
+    of `solve`; they leave the store as it is. The clocks are joined across the windows and refer to
+    one station where they can; ``join_clocks=False`` gives each window's own level and reference.
     """
     datum = UserDatum.of(crs, geoid)
     opened = Store(store)
@@ -83,7 +91,7 @@ def open_archive(
     names = list(dict.fromkeys(held if mobile is None else map(find, asked)))
     if not names or not set(names) <= set(held):
         raise UsageError(f"{opened.path} holds {', '.join(held) or 'no mobile'}; name one of them.")
-    parts = [collect(opened, name) for name in names]
+    parts = [collect(opened, name, join_clocks=join_clocks) for name in names]
     series = xr.concat(
         parts,
         "mobile",
@@ -93,12 +101,16 @@ def open_archive(
         join="outer",
         fill_value=dict.fromkeys(_TEXTS, "") | {"epoch": np.datetime64("NaT", "ns")},
     ).transpose("time", "mobile", ...)
+    if count := int((series["clock_join"] == UNRECORDED).sum()):
+        advice = "as an earlier release solved the windows; run `strf archive` again"
+        Notes([f"The clocks are not joined at {count} boundaries, {advice}."]).emit()
+    series = series.drop_vars("clock_ends")
     series = series.assign(clock_variables(series, [opened.folder(name) for name in names]))
     is_one = isinstance(mobile, str) or (mobile is None and len(names) == 1)
     return datum.converted(series.isel(mobile=0) if is_one else series)
 
 
-def collect(store: Store, mobile: str) -> xr.Dataset:
+def collect(store: Store, mobile: str, *, join_clocks: bool = True) -> xr.Dataset:
     """From the windows' files, of which only those are opened that the saved series lacks."""
     saved, folder = _saved_rows(store.series_path(mobile)), store.folder(mobile)
     names = [n for n in store.records(mobile).values() if not n.endswith(SUFFIXES["empty"])]
@@ -108,7 +120,10 @@ def collect(store: Store, mobile: str) -> xr.Dataset:
         ({"position": r["position"], "source": "first window"} for r in present if "position" in r),
         {"position": [np.nan] * 3, "source": ""},
     )
-    return _dataset(present, mobile, apriori, store.manifest()["window_s"])
+    window_s = store.manifest()["window_s"]
+    joined = join_windows(present, _middles(present, window_s), window_s, join=join_clocks)
+    present = [row | changes for row, changes in zip(present, joined, strict=True)]
+    return _dataset(present, mobile, apriori, window_s)
 
 
 def consolidate(store: Store, mobile: str) -> xr.Dataset:
@@ -123,7 +138,9 @@ def consolidate(store: Store, mobile: str) -> xr.Dataset:
 def _saved_rows(path: Path) -> dict[str, Row]:
     try:
         series = xr.load_dataset(path, engine="netcdf4")
-        columns = {name: series[name].values for name in (*_NUMBERS, *_TEXTS, "epoch")}
+        # A series of 0.1.0 has nothing on joining, and neither have its windows.
+        names = [n for n in (*_NUMBERS, *_TEXTS) if n in series or not n.startswith("clock_")]
+        columns = {name: series[name].values for name in (*names, "epoch")}
     except (OSError, ValueError, KeyError, RuntimeError):
         return {}  # The windows' files hold all of it.
     # A failure's cause can change under the same name.
@@ -147,6 +164,13 @@ def _read_row(path: Path) -> Row:
         raise FormatError(f"{path} is damaged ({error}); delete it and run again.") from None
 
 
+def _middles(rows: list[Row], window_s: int) -> np.ndarray:
+    starts = [
+        f"{n[:4]}-{n[4:6]}-{n[6:11]}:{n[11:13]}:{n[13:15]}" for n in (r["file"] for r in rows)
+    ]
+    return np.array(starts, "M8[ns]") + np.timedelta64(window_s * 500, "ms")
+
+
 def _dataset(rows: list[Row], mobile: str, apriori: Mapping[str, Any], window_s: int) -> xr.Dataset:
     variables = {}
     for name, (dimensions, units, meaning) in _NUMBERS.items():
@@ -160,10 +184,7 @@ def _dataset(rows: list[Row], mobile: str, apriori: Mapping[str, Any], window_s:
         variables[name] = variable("time", texts, "1", meaning)
     position_m, apriori_m = variables["position"].values, np.array(apriori["position"], float)
     correction_m = np.einsum("tij,tj->ti", spherical_axes(position_m), position_m - apriori_m)
-    starts = [
-        f"{n[:4]}-{n[4:6]}-{n[6:11]}:{n[11:13]}:{n[13:15]}" for n in (r["file"] for r in rows)
-    ]
-    time = np.array(starts, "M8[ns]") + np.timedelta64(window_s * 500, "ms")
+    time = _middles(rows, window_s)
     epoch = np.array([row.get("epoch", "NaT") for row in rows], "M8[ns]")
     meaning = f"position minus the fixed a priori as {SPHERICAL}"
     # Floats, since the integer that stands for a missing time is no fill value to other readers.

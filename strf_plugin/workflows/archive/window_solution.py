@@ -18,7 +18,9 @@ from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import CATALOGUES, read_inputs
 from strf_plugin.solution.replacements import only_for
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.workflows.archive.clock_ends import describe_clocks
 from strf_plugin.workflows.archive.fetched_window import FetchedWindow
+from strf_plugin.workflows.archive.file_spans import moment
 from strf_plugin.workflows.archive.index import Entry
 from strf_plugin.workflows.archive.windows import Window
 from strf_plugin.workflows.fetch import CachedFile
@@ -53,7 +55,10 @@ def solve_window(window: Window) -> Outcome:
         shared += [f.path for f in _fetched(window) if f.kind in (Kind.ANTEX, *CATALOGUES)]
         with keeping(frozenset(map(Path, shared))):
             result = _solve(window)
-        return Outcome("empty") if result is None else _pack(window, result)
+            if result is None:
+                return Outcome("empty")
+            overlap = _solve_overlap(window)
+        return _pack(window, result, overlap)
     except StrfError as error:
         return Outcome("failed", _explain(window, error))
     except MemoryError:
@@ -88,6 +93,23 @@ def _solve(window: Window) -> xr.Dataset | None:
     files = [entry for entry in window.files if entry.path not in lost]
     losses = [f"{Path(path).name} is left out: {error.reason}" for path, error in errors.items()]
     return _attempt(window, files, losses)
+
+
+def _solve_overlap(window: Window) -> xr.Dataset | None:
+    """The clocks across the window's start. Without them the series marks a break there."""
+    if not window.earlier:
+        return None
+    start_s, end_s = window.overlap_s
+    own = [e for e in window.files if e.kind != Kind.OBSERVATION or (e.first_s or 0) < end_s]
+    files = tuple({entry.path: entry for entry in (*window.earlier, *own)}.values())
+    # Against the mobile, no third station's gap or restart hides a clock.
+    options = replace(
+        window.options, start=moment(start_s), end=moment(end_s), reference=window.options.mobile
+    )
+    try:
+        return _solve(replace(window, files=files, options=options))
+    except StrfError:
+        return None
 
 
 def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Dataset:
@@ -134,17 +156,20 @@ def _about_files(window: Window, lines: list[str]) -> list[str]:
     return [line for line in lines if line.startswith(names)]
 
 
-def _pack(window: Window, result: xr.Dataset) -> Outcome:
+def _pack(window: Window, result: xr.Dataset, overlap: xr.Dataset | None) -> Outcome:
+    is_named = json.loads(result.attrs["options"]).get("reference") is not None
     warnings = result.attrs["warnings"].splitlines()
     message = " ".join(f"{line.rstrip('.')}." for line in _about_files(window, warnings))
     row = _row(result, result.attrs["mobile"]) | {
         "message": message[:LONGEST_MESSAGE],
         "warning_count": len(warnings),
         "recipe": window.recipe,
+        "clock_ends": describe_clocks(result, overlap, is_named).to_json(),
     }
     # Residuals and orbit corrections are nine tenths of a result, and `solve` gives them again.
     result = result.drop_dims("sv").assign_attrs(series_row=json.dumps(row))
-    encoding = {name: {"zlib": True} for name in ("time", "clock_offset", "clock_sigma")}
+    large = ("time", "clock_offset", "clock_sigma", "clock_break")
+    encoding = {name: {"zlib": True} for name in large}
     with tempfile.TemporaryDirectory() as folder, NETCDF_LOCK:
         path = Path(folder, "window.nc")
         result.to_netcdf(path, engine="netcdf4", encoding=encoding)

@@ -28,6 +28,10 @@ WINDOW_LIMITS_S = (300, 7 * DAY_S)
 SLIVER_S = 120
 """Files often end with the first epoch of the next day. So little data makes no window."""
 
+OVERLAP_S = 1800
+"""On either side of a window's start: enough for a position that gives the clock's change in one
+step to a millimetre. Shorter windows reach by their own length."""
+
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": HOUR_S, "d": DAY_S}
 
 
@@ -44,6 +48,13 @@ class Window:
     files: tuple[Entry, ...] = ()
     missing: str = ""
     """Why it cannot be solved."""
+    earlier: tuple[Entry, ...] = ()
+    """Its stations' observations just before it, which serve only to join the clocks."""
+
+    @property
+    def overlap_s(self) -> tuple[int, int]:
+        reach_s = min(OVERLAP_S, self.end_s - self.start_s)
+        return self.start_s - reach_s, self.start_s + reach_s
 
     @property
     def start(self) -> str:
@@ -58,7 +69,7 @@ class Window:
     @property
     def fingerprint(self) -> str:
         """Changes with anything that the result depends on."""
-        identities = sorted(entry.identity for entry in self.files)
+        identities = sorted(entry.identity for entry in (*self.files, *self.earlier))
         return _digest(self.software, self.options.to_json(), *identities)
 
 
@@ -166,7 +177,13 @@ class Planner:
             "No orbits: add a navigation or SP3 file of this time.": not orbits,
         }
         missing = " ".join(text for text, applies in lacks.items() if applies)
-        return replace(window, fiducials=fiducials, files=tuple(files), missing=missing)
+        before = holdings.observations.during(window.overlap_s[0], window.start_s)
+        earlier = tuple(entry for entry in before if entry.stations in (mobile, *fiducials))
+        if all(entry.stations != mobile for entry in earlier):
+            earlier = ()
+        return replace(
+            window, fiducials=fiducials, files=tuple(files), missing=missing, earlier=earlier
+        )
 
     def _fiducials(
         self, mobile: str, others: dict[str, list[Entry]], first_s: int, end_s: int

@@ -34,7 +34,8 @@ def test_store_of_version_1_opens(series):
 
 
 def test_xarray_alone_opens_the_same_series(series):
-    xr.testing.assert_equal(xr.load_dataset(STORE / "ROVR.nc"), series.drop_dims("sample"))
+    saved = xr.load_dataset(STORE / "ROVR.nc")
+    xr.testing.assert_equal(saved, series[list(saved)])
 
 
 def test_newer_store_and_other_folders_are_refused(tmp_path):
