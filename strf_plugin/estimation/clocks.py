@@ -15,6 +15,9 @@ from strf_plugin.threads import thread_map
 CHUNK_ROWS = 30_000
 """Phases that are worked on at once: enough to hide Python's overhead, few enough for the cache."""
 
+TYPICAL_SINE = 0.5
+"""Half of the phases lie below 30°, so the noise that the residuals show holds there."""
+
 
 @dataclass(frozen=True)
 class Clocks:
@@ -59,6 +62,7 @@ def _chunk(
     left_m = equations.residual_m(adjustment.solution.estimate)
     noise = row_noise(network, cells, equations, None)
     sigma_m, prior_m = adjustment.sigma_m(noise), adjustment.sender_prior_m(noise)
+    sigma_m = sigma_m * _epoch_noise_ratio(cells.sine)
     epoch_rows, stations = equations.epoch_rows, len(network.members)
 
     plain = EpochElimination(epoch_rows, 1 / sigma_m, prior_m, stations)
@@ -76,6 +80,14 @@ def _chunk(
     clocks_m = robust.fit(left_m)[0][:, :stations]
     root = robust.clock_root[:, :, :stations] - robust.clock_root[:, :, [reference]]
     return robust.clock_sets // 2, clocks_m - clocks_m[:, [reference]], (root**2).sum(axis=1)
+
+
+def _epoch_noise_ratio(sine: Floats) -> Floats:
+    """The adjustment's weights allow for antenna errors, which last and do not fade towards the
+    zenith. A clock's stability is set by the noise of single epochs, which goes as 1 / sine."""
+    sine = np.maximum(sine.astype(float), weights.LOWEST_SINE)
+    ratio = 1 / (sine * weights.elevation_factor(sine))
+    return ratio * TYPICAL_SINE * weights.elevation_factor(np.array(TYPICAL_SINE))
 
 
 def _level_variance_m2(adjustment: Adjustment, reference: int) -> Floats:
