@@ -74,8 +74,7 @@ def main():
         ("CAGZ − BRUS against the IGS, scatter, ps", igs_scatter_s(data, day) * 1e12, 60),
         ("Largest step at midnight, ps", joined * 1e12, 50),
         ("The same with the windows' own levels, ps", own * 1e12, np.inf),
-        # The target has two digits.
-        ("ROAP − BRUX, Allan deviation at 300 s", float(f"{allan_deviation(data):.1e}"), 4.8e-14),
+        ("ROAP − BRUX, Allan deviation at 300 s", allan_deviation(data), 4.8e-14),
     ]
     for title, value, target in rows:
         print(f"{title:45}{value:10.3g}" + f"   target {target:g}" * bool(np.isfinite(target)))

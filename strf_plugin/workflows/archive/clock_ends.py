@@ -12,6 +12,15 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats
 
+CLOCK_VARIABLES = (
+    "clock_offset",
+    "clock_sigma",
+    "clock_break",
+    "clock_calibrated",
+    "receiver_delay",
+)
+"""What `difference` reads. Results of 0.1.0 have the first two."""
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -28,6 +37,8 @@ class Ends:
     """Of the mobile's clock minus one station's. Times are in nanoseconds since 1970."""
 
     signals: str
+    delay_s: float | None
+    """The calibration that is taken off it."""
     mean_s: float
     mean_sigma_s: float
     breaks: int
@@ -67,11 +78,23 @@ def difference(clocks: xr.Dataset, mobile: str, station: str) -> tuple[Floats, F
     """
     pair = clocks.sel(station=[mobile, station]).transpose("station", ...)
     offset_s = np.subtract(*pair["clock_offset"].values)
+    if "receiver_delay" in pair:
+        # The window's own calibration is against its own reference, and may cover one end only.
+        own_s = (
+            pair["receiver_delay"] - clocks["receiver_delay"].sel(station=clocks.reference).item()
+        )
+        taken_s = np.where(pair["clock_calibrated"], own_s, 0.0)
+        offset_s += taken_s[0] - taken_s[1] - (_delay_s(pair) or 0.0)
     breaks, known = np.zeros(len(offset_s), bool), np.flatnonzero(np.isfinite(offset_s))
     if "clock_break" in pair:
         counts = np.cumsum(pair["clock_break"].values.any(axis=0))
         breaks[known[1:]] = np.diff(counts[known]) > 0
     return offset_s, np.hypot(*pair["clock_sigma"].values), breaks
+
+
+def _delay_s(pair: xr.Dataset) -> float | None:
+    first_s, second_s = pair["receiver_delay"].values
+    return float(first_s - second_s) if np.isfinite(first_s - second_s) else None
 
 
 def describe_clocks(result: xr.Dataset, overlap: xr.Dataset | None, is_named: bool) -> WindowClocks:
@@ -103,6 +126,7 @@ def _ends(result: xr.Dataset, overlap: xr.Dataset | None, station: str) -> Ends 
     )
     return Ends(
         signals=", ".join(result["clock_signals"].sel(station=pair).values),
+        delay_s=_delay_s(result.sel(station=pair)),
         mean_s=float(offset_s.mean()),
         mean_sigma_s=float(sigma_s.mean()),
         breaks=int(stretch[-1]),
@@ -115,7 +139,7 @@ def _ends(result: xr.Dataset, overlap: xr.Dataset | None, station: str) -> Ends 
 
 def _known(result: xr.Dataset, mobile: str, station: str) -> list[np.ndarray]:
     """Time, clock, sigma and the number of breaks so far, at the epochs with a clock."""
-    clocks = result[["clock_offset", "clock_sigma", "clock_break"]]
+    clocks = result[list(CLOCK_VARIABLES)]
     offset_s, sigma_s, breaks = difference(clocks, mobile, station)
     columns = _nanoseconds(result), offset_s, sigma_s, np.cumsum(breaks)
     return [column[np.isfinite(offset_s)] for column in columns]

@@ -67,6 +67,7 @@ def join_windows(
             "mean_clock_sigma": own.mean_sigma_s,
             "clock_shift_start": head_s,
             "clock_shift_end": tail_s,
+            "clock_calibrated": own.delay_s is not None,
             "clock_break_count": own.breaks,
         }
     return found
@@ -89,6 +90,8 @@ def _step(earlier: Ends | None, later: Ends | None) -> tuple[str, float]:
         return "no unbroken phase", np.nan
     if earlier.signals != later.signals:
         return "other signals", np.nan
+    if earlier.delay_s != later.delay_s:
+        return "other calibration", np.nan
     step_s = earlier.last[1] - later.before[1]
     if abs(step_s) > LARGEST_STEP_SIGMAS * np.hypot(earlier.tail.sigma_s, later.head.sigma_s):
         return "step of the code", np.nan

@@ -11,7 +11,7 @@ from xarray.core import indexing
 
 from strf_plugin.errors import FormatError
 from strf_plugin.solution.clock_breaks import MEANING
-from strf_plugin.workflows.archive.clock_ends import difference
+from strf_plugin.workflows.archive.clock_ends import CLOCK_VARIABLES, difference
 from strf_plugin.workflows.archive.clock_joining import FIRST, JOINED
 from strf_plugin.workflows.archive.window_solution import NETCDF_LOCK
 
@@ -22,7 +22,10 @@ _VARIABLES: dict[str, tuple[Any, dict[str, str]]] = {
     ),
     "clock_offset": (
         np.nan,
-        {"units": "s", "long_name": "clock minus the reference's, with hardware delays"},
+        {
+            "units": "s",
+            "long_name": "clock minus the reference's; uncalibrated unless clock_calibrated",
+        },
     ),
     "clock_sigma": (np.nan, {"units": "s", "long_name": "standard deviation of the clock offset"}),
     "clock_break": (False, {"units": "1", "long_name": MEANING}),
@@ -30,7 +33,7 @@ _VARIABLES: dict[str, tuple[Any, dict[str, str]]] = {
 """What pads each, and its attributes."""
 
 _OF_WINDOWS = ("status", "file", "reference", "clock_join", "clock_shift_start", "clock_shift_end")
-_STORED = ("station", "time", "clock_offset", "clock_sigma", "clock_break")
+_STORED = ("station", "time", *CLOCK_VARIABLES)
 
 
 def clock_variables(series: xr.Dataset, folders: Sequence[Path]) -> dict[str, xr.Variable]:
@@ -89,7 +92,7 @@ def _load(path: Path) -> xr.Dataset:
         with NETCDF_LOCK, NetCDF4DataStore.open(str(path)) as file:
             stored = file.ds.variables
             wanted = {n: file.open_store_variable(n, stored[n]) for n in _STORED if n in stored}
-            return xr.decode_cf(xr.Dataset(wanted)).load()
+            return xr.decode_cf(xr.Dataset(wanted, attrs={"reference": file.ds.reference})).load()
     except (OSError, RuntimeError) as error:
         raise FormatError(
             f"{path} cannot be read ({error}). If a run has replaced it, open the archive again; "

@@ -38,6 +38,7 @@ _NUMBERS = {
     "mean_clock_sigma": ((), "s", "mean standard deviation of the clock offset"),
     "clock_shift_start": ((), "s", "added in joining to the clock up to the window's first break"),
     "clock_shift_end": ((), "s", "added in joining to the clock from the window's last break"),
+    "clock_calibrated": ((), "1", "1 if both receivers' delays are taken off the clock"),
     "clock_break_count": ((), "1", "number of breaks of the clock inside the window"),
     "mean_zenith_delay": ((), "m", "mean total zenith delay at the mobile"),
 }

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
+import strf_plugin as strf
+from benchmarks import clocks
 from strf_plugin.errors import Notes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import read_inputs
@@ -49,3 +52,19 @@ def test_whole_cycles_are_taken_out_exactly(net, largest):
 def test_a_restart_with_new_phase_biases_stays_a_break(net, fractions):
     cycles = np.random.default_rng(0).integers(-500, 500, (2, net["ROVR"].sizes["sv"]))
     assert restarted(reduced(net, cycles + np.array(fractions)[:, None])) >= 7
+
+
+@pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")
+@pytest.mark.parametrize(("fractions", "breaks"), [((0, 0), 0), ((0.5, 0), 1), ((0.3, 0.7), 1)])
+def test_at_midnight_whole_cycles_are_repaired_and_a_restart_is_marked(data, fractions, breaks):
+    """There the orbit records change too."""
+    files, midnight = clocks.inputs(data), clocks.MIDNIGHTS[0]
+    files.remove(path := data / "clocks-2011/cagz2830.11d")
+    day = xr.load_dataset(path, engine="strf")
+    cycles = np.random.default_rng(0).integers(-500, 500, (2, day.sizes["sv"]))
+    for name, whole, fraction in zip(("L1", "L2"), cycles, fractions, strict=True):
+        day[name] += whole + fraction
+    hour = np.timedelta64(1, "h")
+    result = strf.solve([*files, day], start=midnight - hour, end=midnight + hour, **clocks.PAIR)
+    assert result.clock_break.sum() == result.clock_break.sel(time=midnight).sum() == breaks
+    assert ("clock_break" in result.attrs["remarks"]) == bool(breaks)

@@ -12,7 +12,7 @@ import strf_plugin as strf
 from benchmarks import clocks
 from strf_plugin.simulation import Scenario
 from strf_plugin.simulation.files import write_simulation
-from strf_plugin.workflows.archive.clock_ends import Ends, Stretch, WindowClocks
+from strf_plugin.workflows.archive.clock_ends import Ends, Stretch, WindowClocks, difference
 from strf_plugin.workflows.archive.clock_joining import fit_shifts_s, join_windows
 from tests.workflows.archive.trees import FIDUCIALS, MOBILE
 
@@ -29,10 +29,10 @@ def test_ten_years_of_steps_close_without_a_random_walk():
     assert np.abs(left_s).max() < 200 * PS  # The sum of the steps alone strays by 900.
 
 
-def row(k, level_s=0.0, reference="A", signals="G", breaks=0, is_tied=True):
+def row(k, level_s=0.0, reference="A", signals="G", breaks=0, is_tied=True, delay_s=None):
     stretch = Stretch(300 * PS, 1 / (1 + breaks))
     before = (k - 1, level_s) if is_tied else None
-    ends = Ends(signals, level_s, 300 * PS, breaks, stretch, stretch, (k, level_s), before)
+    ends = Ends(signals, delay_s, level_s, 300 * PS, breaks, stretch, stretch, (k, level_s), before)
     text = WindowClocks(reference, False, {reference: ends}).to_json()
     return {"status": "solved", "clock_ends": text}
 
@@ -49,6 +49,7 @@ def joined(*rows, days=None):
         ([row(1, 400 * PS, reference="B")], None, "other reference"),
         ([row(1, 400 * PS, signals="E")], None, "other signals"),
         ([row(1, 400 * PS, is_tied=False)], None, "no unbroken phase"),
+        ([row(1, 400 * PS, delay_s=PS)], None, "other calibration"),
         ([row(1, 9000 * PS)], None, "step of the code"),
     ],
 )
@@ -61,6 +62,28 @@ def test_a_shift_ends_at_a_break_inside_the_window():
     first, second = joined(row(0), row(1, 400 * PS, breaks=1))
     shifts_s = first["clock_shift_end"], second["clock_shift_start"], second["clock_shift_end"]
     np.testing.assert_allclose(shifts_s, [200 * PS, -200 * PS, 0], atol=PS)
+
+
+@pytest.mark.parametrize(
+    ("delays", "offsets", "calibrated", "expected"),
+    [
+        ([1, 4, 2], [0, 47, 19], [True, True, True], 28),
+        ([1, 4, np.nan], [0, 47, 20], [True, True, False], 30),
+        ([np.nan, 4, 2], [0, 50, 20], [False, False, False], 28),
+    ],
+)
+def test_another_reference_calibrates_both_ends_or_none(delays, offsets, calibrated, expected):
+    window = xr.Dataset(
+        {
+            "clock_offset": (("time", "station"), np.array([offsets], float)),
+            "clock_sigma": (("time", "station"), np.ones((1, 3))),
+            "receiver_delay": ("station", delays),
+            "clock_calibrated": ("station", calibrated),
+        },
+        {"station": ["A", "M", "B"]},
+        {"reference": "A"},
+    )
+    assert difference(window, "M", "B")[0] == expected
 
 
 def test_adjacent_windows_of_the_first_release_say_that_they_are_not_joined(tmp_path):
@@ -111,4 +134,4 @@ def test_real_clocks_run_through_hourly_files_and_midnights(data, tmp_path, in_p
 
 @pytest.mark.slow
 def test_two_laboratories_keep_their_allan_deviation(data):
-    assert clocks.allan_deviation(data) < 4.85e-14
+    assert clocks.allan_deviation(data) <= 4.8e-14
