@@ -43,7 +43,8 @@ def test_real_day_in_six_windows_equals_solve(data, tmp_path, in_process):
         {"mobile": "BRUX", "systems": "G"},
     )
     assert strf.archive(inputs, tmp_path, window="4h", **options).solved == 6
-    series = strf.open_archive(tmp_path)
+    assert strf.open_archive(tmp_path).clock_join.values[1:].tolist() == ["joined"] * 5
+    series = strf.open_archive(tmp_path, join_clocks=False)
     for window in (series.isel(time=k) for k in range(6)):
         start, end = (window.time.values + np.timedelta64(hours, "h") for hours in (-2, 2))
         alone = strf.solve(inputs, start=start, end=end, **options)
