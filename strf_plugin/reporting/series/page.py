@@ -94,10 +94,15 @@ def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[S
                 wide=True,
             )
         )
+    calibrated = int((one["clock_calibrated"] == 1).sum()) if "clock_calibrated" in one else 0
+    delays = "Uncalibrated hardware delays are included."
+    if calibrated:
+        delays = f"Calibrated in {calibrated} of {one.sizes['time']} windows; any other includes "
+        delays += "hardware delays."
     clock = picture(
         lambda figure: plots.draw_clock(figure, one),
         "Mean clock offset of each window",
-        "Uncalibrated hardware delays are included.",
+        delays,
         height_in=2.4,
         wide=True,
     )
