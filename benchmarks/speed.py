@@ -51,7 +51,7 @@ def against_rtklib(folder):
     print(f"RTKLIB's five GPS baselines: {rtklib_s:.1f} s")
     return [
         report("GPS at 30 s, over RTKLIB", gps_s / rtklib_s, 0.5, f"{gps_s:.1f} s"),
-        report("Defaults, over RTKLIB", all_s / rtklib_s, 0.6, f"{all_s:.1f} s"),
+        report("Defaults, over RTKLIB", all_s / rtklib_s, 0.45, f"{all_s:.1f} s"),
         report("Defaults, peak MB", all_mb, 600),
         report("30 s over 300 s, time", gps_s / thin_s, 12),
         report("30 s over 300 s, memory", gps_mb / thin_mb, 12),
