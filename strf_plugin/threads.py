@@ -88,9 +88,9 @@ def thread_stream(work: Callable[[Item], Result], items: Iterable[Item]) -> Iter
             yield waiting.popleft().result()
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _thread_count() -> int:
-    return min(_usable_cores(), _most_threads.get())
+    return min(usable_cores(), _most_threads.get())

@@ -24,7 +24,7 @@ from strf_plugin.inputs.reading import as_list
 from strf_plugin.labels import choose_labels
 from strf_plugin.solution import replacements
 from strf_plugin.solution.campaign import Progress
-from strf_plugin.threads import one_blas_thread
+from strf_plugin.threads import one_blas_thread, usable_cores
 from strf_plugin.wording import find_station
 from strf_plugin.workflows.archive import worker_pools
 from strf_plugin.workflows.archive.file_lookup import Holdings
@@ -157,7 +157,7 @@ def _check(inputs: Any, max_fiducials: int, workers: int | None, scheduler: Any)
 
 def _pool(workers: int | None, scheduler: Any) -> worker_pools.Pool:
     if scheduler is None:
-        return worker_pools.LocalPool(workers or worker_pools.available_cores())
+        return worker_pools.LocalPool(workers or usable_cores())
     return worker_pools.DaskPool(scheduler)
 
 

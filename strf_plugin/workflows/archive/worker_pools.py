@@ -65,10 +65,6 @@ def run(windows: Iterable[Window], pool: Pool) -> Iterator[tuple[Window, Outcome
                 finished.append((window, outcome or Outcome("failed", _DIED)))
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class LocalPool:
     """One executor a process, since a process that dies fails every task of its executor."""
 
