@@ -12,10 +12,6 @@ from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.network.stations.station import Setup
 from strf_plugin.orbits.error_model import OrbitArcs
 
-NEIGHBOUR_M = 20e3
-"""Up to this distance the ionosphere differs by less than a few centimetres, so that phases which
-are not ionosphere-free are as good as those that are."""
-
 NEAR_M, MOST_NEAR = 300e3, 8
 """Up to this distance from a mobile, stations tell of its ionosphere. The nearest few hide the
 others, which would only add work."""

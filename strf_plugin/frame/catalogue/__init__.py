@@ -10,7 +10,7 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.formats.catalogues.solutions import Solution
-from strf_plugin.frame.catalogue.matching import choose, doubts, report
+from strf_plugin.frame.catalogue.matching import choose, report
 from strf_plugin.frame.catalogue.position import StationPosition, station_position
 from strf_plugin.frame.catalogue.propagation import Candidate, frames_agree, move, solutions_of
 from strf_plugin.wording import listing, marker_label, site_key
@@ -83,15 +83,6 @@ class Catalogue:
                 chosen[name] = best
         report(chosen, self._datasets, notes)
         return {name: station_position(candidate) for name, candidate in chosen.items()}
-
-    def sound_at(self, time: np.datetime64) -> dict[str, StationPosition]:
-        """Every station that `locate` gives for that time without a warning of its own."""
-        sound = {}
-        for name in self.stations:
-            best = choose(name, self._candidates(name, time), "", None, notes := Notes())
-            if best and not notes.warnings and not any(doubts(best)):
-                sound[name] = station_position(best)
-        return sound
 
     def polar_motion_rad(self, time: np.datetime64) -> tuple[float, float] | None:
         """The pole's x and y; None if no file has it near that time."""

@@ -49,7 +49,8 @@ def test_a_break_in_a_latin_1_list_ends_a_solution(start):
 def test_igc20s_breaks_choose_the_solution_and_the_sound_stations(data):
     folder = data / "archive-samples"
     files = [read_sinex(Source(folder / n), Notes()) for n in ("IGc20.ssc", "soln_IGc20.snx")]
-    sound = Catalogue.build(files, Notes()).sound_at(np.datetime64("2026-12-01", "ns"))
+    answers = {name: locate(files, "2026-12-01", [name]) for name in ("ADIS", "M0SE", "MEDI")}
+    sound = [name for name, (found, warnings) in answers.items() if found and not warnings]
     assert "ADIS" not in sound
     assert {"M0SE", "MEDI"} <= set(sound)
     # The span of the solution before the earthquake runs to the end of its day.
