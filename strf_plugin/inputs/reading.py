@@ -220,7 +220,9 @@ def _read_file(
     if through_georinex:
         return load_with_georinex(source, notes, **selection)
     signals = signal_patterns(systems, is_near)
-    return read_observations(source, notes, signals=signals, indicators="lli", **selection)
+    return read_observations(
+        source, notes, signals=signals, indicators="lli", sparse=True, **selection
+    )
 
 
 def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:

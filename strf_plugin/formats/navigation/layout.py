@@ -1,42 +1,22 @@
 """Navigation records as a Dataset over time and satellite, the layout that georinex uses."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.errors import FormatError
 from strf_plugin.formats.navigation.messages import LEGACY
 from strf_plugin.formats.navigation.records import Records
+from strf_plugin.formats.sparse_grid import SparseGrid
 
 MAX_EAGER_VALUES = 8_000_000
 """64 MB. The grid is mostly empty, and a merged RINEX 4 day would fill a gigabyte with NaN, so
 past this size a variable is spread out only when it is used."""
 MAX_CELLS = 50_000_000
 """Times by satellites: 400 MB for one variable, forty times that of a merged day."""
-
-
-class _SparseField(BackendArray):
-    """One variable, held as its filled cells."""
-
-    def __init__(self, shape: tuple[int, int], cells: Integers, values: Floats) -> None:
-        self.shape, self.dtype = shape, values.dtype
-        self._cells, self._values = cells, values
-
-    def dense(self) -> Floats:
-        grid = np.full(self.shape, np.nan)
-        grid.ravel()[self._cells] = self._values
-        return grid
-
-    def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, lambda basic: self.dense()[basic]
-        )
 
 
 def to_grid(groups: Sequence[Records], name: str) -> xr.Dataset:
@@ -59,8 +39,8 @@ def to_grid(groups: Sequence[Records], name: str) -> xr.Dataset:
     eager = len(time) * len(sv) * len(parts) <= MAX_EAGER_VALUES
     variables = {}
     for field, pairs in parts.items():
-        sparse = _SparseField(shape, *map(np.concatenate, zip(*pairs, strict=True)))
-        data = sparse.dense() if eager else indexing.LazilyIndexedArray(sparse)
+        sparse = SparseGrid(shape, *map(np.concatenate, zip(*pairs, strict=True)))
+        data = sparse.dense() if eager else sparse.lazy()
         variables[field] = xr.Variable(("time", "sv"), data)
     return xr.Dataset(variables, coords={"time": time, "sv": sv})
 

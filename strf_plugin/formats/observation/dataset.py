@@ -15,6 +15,7 @@ from strf_plugin.formats.observation.epochs import satellite_name
 from strf_plugin.formats.observation.events import Setup
 from strf_plugin.formats.observation.header import ObservationHeader
 from strf_plugin.formats.observation.values import LOST_LOCK
+from strf_plugin.formats.sparse_grid import SparseGrid
 
 MAX_DATASET_BYTES = 32 << 30
 """A 1 Hz day of 150 satellites and 80 signals takes 13 GiB with all indicators."""
@@ -24,7 +25,7 @@ _INDICATOR_VALUES = np.where(np.arange(256) == BLANK, np.nan, np.arange(256)).as
 _DELTAS = ("antenna_height", "antenna_east", "antenna_north")
 
 
-def build_dataset(body: Body, notes: Notes) -> xr.Dataset:
+def build_dataset(body: Body, notes: Notes, *, sparse: bool = False) -> xr.Dataset:
     """Empty the parts of ``body`` into a Dataset with sorted, distinct times."""
     header = (body.home or body.setup).header
     tags_ns = np.concatenate([np.zeros(0, np.int64), *(times for _, times in body.runs)])
@@ -38,6 +39,8 @@ def build_dataset(body: Body, notes: Notes) -> xr.Dataset:
 
     variables = _fill(body, time_ns, satellites, notes)
     _carry_losses_of_lock(variables, body, time_ns, satellites)
+    if sparse:
+        variables = {name: SparseGrid.of(variables.pop(name)).lazy() for name in list(variables)}
     run = np.repeat(np.arange(len(body.runs)), [len(times) for _, times in body.runs])[first]
     setups = [setup for setup, _ in body.runs]
     coords: dict[str, Any] = {

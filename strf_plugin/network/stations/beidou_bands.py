@@ -26,7 +26,7 @@ def _is_b1i(dataset: xr.Dataset, mode: str) -> bool:
     names = [f"C1{mode}", f"L1{mode}"]
     own = [i for i, sv in enumerate(dataset["sv"].values) if str(sv)[0] == "C"]
     if own and all(name in dataset for name in names):
-        values = np.array([dataset[name].transpose("sv", "time").values[own] for name in names])
+        values = np.array([dataset[name].transpose("time", "sv").values.T[own] for name in names])
         code_m, cycles = np.diff(np.where(values != 0, values, np.nan))
         if (clear := (np.abs(code_m) > SMALLEST_STEP_M) & np.isfinite(cycles)).any():
             found_hz = SPEED_OF_LIGHT_M_S * np.median(cycles[clear] / code_m[clear])

@@ -223,7 +223,7 @@ def _extract(
 ) -> Observations:
     """The rows that have a phase, with ``lock`` still the flag of the row itself."""
     arrays = {
-        name: variable.transpose("sv", "time").values
+        name: variable.transpose("time", "sv").values.T
         for name, variable in part.variables.items()
         if set(variable.dims) == {"time", "sv"}
     }

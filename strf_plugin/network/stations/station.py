@@ -207,4 +207,4 @@ def _cut(
         return dataset.assign_attrs(time_system="GPS")
     whole = np.array_equal(rows, np.arange(rows[0], rows[-1] + 1))
     part = dataset.isel(time=slice(rows[0], rows[-1] + 1) if whole else rows)
-    return part.assign_coords(time=time[rows]).assign_attrs(time_system="GPS").compute()
+    return part.assign_coords(time=time[rows]).assign_attrs(time_system="GPS")

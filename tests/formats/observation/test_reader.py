@@ -40,6 +40,13 @@ def test_values_and_indicators_land_under_their_names(version):
     assert notes == Notes()
 
 
+def test_a_sparse_dataset_holds_the_same_values(version):
+    text = header(version) + epoch(version, 0) + epoch(version, 30, lli="1")
+    whole, sparse = read(text)[0], read(text, sparse=True)[0]
+    xr.testing.assert_identical(sparse.isel(time=[1], sv=[2, 0]), whole.isel(time=[1], sv=[2, 0]))
+    xr.testing.assert_identical(sparse, whole)
+
+
 def test_rinex_2_lists_go_on_after_twelve_satellites_and_may_omit_the_system():
     names = [f"G{number:02}" for number in range(1, 26)]
     ds, _ = read(header(2) + epoch(2, 0, satellites=names).replace("G05", "  5"))
