@@ -32,10 +32,10 @@ class Table:
         return type(self)(*(getattr(self, item.name).take(rows, axis=0) for item in fields(self)))
 
     @classmethod
-    def join(cls, tables: Sequence[Self]) -> Self:
-        return cls(
-            *(np.concatenate([getattr(t, item.name) for t in tables]) for item in fields(cls))
-        )
+    def join(cls, tables: Sequence[Self], rows: Integers | None = None) -> Self:
+        """Given ``rows``, as `take` would leave it, but in less memory."""
+        whole = (np.concatenate([getattr(t, item.name) for t in tables]) for item in fields(cls))
+        return cls(*(one if rows is None else one.take(rows, axis=0) for one in whole))
 
 
 def dot(a: Floats, b: Floats) -> Floats:

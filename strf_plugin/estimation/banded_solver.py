@@ -5,15 +5,29 @@ only those that are alive in it, its *front*. Going forward, each parameter is e
 last block; going back, estimates and covariances follow. Cost is linear in the length of the data.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise, product
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.linalg import LinAlgError, qr, solve_triangular
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.errors import SolutionError
+from strf_plugin.estimation.front_algebra import (
+    absorb,
+    add_products,
+    factorise,
+    place,
+    spread,
+    subtract_product,
+)
+
+AddNormal: TypeAlias = Callable[[Floats], None]
+"""Adds one block's normal matrix, with its right side as a last column, to the upper triangle."""
+
+SPARE_EQUATIONS = 1.5
+"""Once there are this many times as many as unknowns, it pays to reduce them to a triangle."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +49,18 @@ class _Step:
     """A front's leading parameters in terms of the rest: rootᵀ x = right − coupling · rest."""
 
     root: Floats
+    """Only its lower triangle counts."""
     coupling: Floats
     right: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> "_Step":
+        size = len(rows)
+        return cls(rows[:, :size].copy().T, rows[:, size:-1].copy(), rows[:, -1].copy())
+
+    @property
+    def rows(self) -> Floats:
+        return np.column_stack([self.root.T, self.coupling, self.right])
 
 
 def list_fronts(first: Integers, last: Integers, blocks: int) -> list[Integers]:
@@ -51,38 +75,56 @@ def positions_in(listed: Integers, wanted: Integers) -> Integers:
     return table[wanted]
 
 
+@dataclass(frozen=True)
 class Factorisation:
-    """Cholesky factors from each block's normal matrix, with its right side as a last column."""
+    """The Cholesky factors of the sum of the blocks' normal matrices."""
 
-    def __init__(
-        self, fronts: Sequence[Integers], last: Integers, normals: Iterable[Floats]
-    ) -> None:
-        self._fronts, self._size = fronts, len(last)
-        self._steps: list[_Step] = []
-        carried = np.empty(0, int)
+    _fronts: Sequence[Integers]
+    _size: int
+    _steps: list[_Step]
+
+    @classmethod
+    def of(
+        cls, fronts: Sequence[Integers], last: Integers, normals: Iterable[AddNormal]
+    ) -> "Factorisation":
+        steps, carried = [], np.empty(0, int)
         carried_matrix: Floats = np.zeros((1, 1))
-        for block, (front, normal) in enumerate(zip(fronts, normals, strict=True)):
-            slots = np.r_[positions_in(front, carried), len(front)]
-            _add_at(normal, slots, carried_matrix)
+        # Two matrices take turns, as fresh memory costs more than clearing it.
+        space = np.empty((2, (max(map(len, fronts)) + 1) ** 2))
+        for block, (front, add_normal) in enumerate(zip(fronts, normals, strict=True)):
+            normal = space[block % 2, : (len(front) + 1) ** 2].reshape(len(front) + 1, -1)
+            normal.fill(0)
+            place(normal, np.r_[positions_in(front, carried), len(front)], carried_matrix)
+            add_normal(normal)
             ending = int(np.count_nonzero(last[front] == block))
             try:
-                root = cholesky(normal[:ending, :ending], lower=True, check_finite=False)
+                factorise(normal[:ending])
             except LinAlgError:
                 raise SolutionError(
                     "The normal equations could not be factorised. This is a numerical failure "
                     "and no lack of data; please report it. Another --interval or --mask, or "
                     "leaving out a station with corrupt data, may avoid it."
                 ) from None
-            coupling = _solve(root, normal[:ending, ending:])
             carried, carried_matrix = front[ending:], normal[ending:, ending:]
-            carried_matrix -= coupling.T @ coupling
-            self._steps.append(_Step(root, coupling[:, :-1], coupling[:, -1]))
+            add_products(carried_matrix, [normal[:ending, ending:]], -1)
+            steps.append(_Step.of(normal[:ending]))
+        return cls(fronts, len(last), steps)
 
-    def normal(self, block: int) -> Floats:
-        """A normal matrix for ``block``; those of all blocks have these factors again."""
-        step = self._steps[block]
-        rows = np.column_stack([step.root.T, step.coupling, step.right])
-        return rows.T @ rows
+    def copy(self) -> "Factorisation":
+        return replace(self, _steps=list(self._steps))
+
+    def add(self, equations: Iterable[Floats]) -> None:
+        """Further whitened equations for each block, over its front and the right side."""
+        carried = np.empty(0, int)
+        waiting: Floats = np.empty((0, 1))
+        for block, (front, own) in enumerate(zip(self._fronts, equations, strict=True)):
+            waiting = spread(waiting, np.r_[positions_in(front, carried), len(front)], own)
+            if len(waiting) > SPARE_EQUATIONS * waiting.shape[1]:
+                waiting = qr(waiting, mode="r", check_finite=False)[0][: waiting.shape[1]]
+            rows = self._steps[block].rows
+            absorb(rows, waiting)
+            self._steps[block] = _Step.of(rows)
+            carried, waiting = front[len(rows) :], waiting[:, len(rows) :]
 
     def solve(self) -> Floats:
         estimate = np.zeros(self._size)
@@ -102,16 +144,15 @@ class Factorisation:
 
     def variances(self, combinations: Sequence[Floats]) -> list[Floats]:
         """Of linear combinations (n, front) of each block's front; far cheaper than `fronts`."""
-        carried, waiting = np.empty(0, int), np.empty((0, 0))
+        carried = np.empty(0, int)
+        waiting: Floats = np.empty((0, 0))
         variances = np.zeros(sum(map(len, combinations)))
         for front, step, own in zip(self._fronts, self._steps, combinations, strict=True):
-            right = np.zeros((len(front), waiting.shape[1] + len(own)))
-            right[positions_in(front, carried), : waiting.shape[1]] = waiting
-            right[:, waiting.shape[1] :] = own.T
-            ending = len(step.root)
-            whitened = _solve(step.root, right[:ending])
-            variances[: right.shape[1]] += (whitened**2).sum(axis=0)
-            carried, waiting = front[ending:], right[ending:] - step.coupling.T @ whitened
+            waiting, ending = spread(waiting, positions_in(front, carried), own), len(step.root)
+            whitened = _solve(step.root, waiting[:, :ending].T)
+            variances[: len(waiting)] += (whitened**2).sum(axis=0)
+            carried, waiting = front[ending:], waiting[:, ending:]
+            subtract_product(waiting, whitened.T, step.coupling)
         return np.split(variances, np.cumsum([len(own) for own in combinations])[:-1])
 
     def fronts(self) -> Iterator[Front]:
@@ -141,14 +182,3 @@ def _solve(root: Floats, right: Floats, transpose: str = "N") -> Floats:
     if not right.size:
         return right.copy()
     return solve_triangular(root, right, trans=transpose, lower=True, check_finite=False)
-
-
-def _add_at(matrix: Floats, slots: Integers, part: Floats) -> None:
-    """``matrix[slots][:, slots] += part``. The order of a front leaves ``slots`` in a few runs."""
-    starts = np.flatnonzero(np.diff(slots, prepend=-2) != 1).tolist()
-    runs = [
-        (slice(slots[start], slots[stop - 1] + 1), slice(start, stop))
-        for start, stop in pairwise([*starts, len(slots)])
-    ]
-    for (rows, own_rows), (columns, own_columns) in product(runs, runs):
-        matrix[rows, columns] += part[own_rows, own_columns]

@@ -94,9 +94,8 @@ def _level_variance_m2(adjustment: Adjustment, reference: int) -> Floats:
     """What the kept parameters add, above all the code level of the ambiguities. It changes
     slowly, so it is worked out once in each block."""
     network, gains = adjustment.network, adjustment.solution.clock_gains
-    of_stations = [gain[: len(network.members)] for _, gain in gains]
-    present = np.array([gain.any(axis=1) for gain in of_stations])
-    against = [gain - gain[reference] for gain in of_stations]
+    present = np.array([gain.any(axis=1) for _, gain in gains])
+    against = [gain - gain[reference] for _, gain in gains]
     variance_m2 = np.array(adjustment.solution.factorisation.variances(against))
     variance_m2[~(present & present[:, [reference]])] = np.nan
     seconds = network.seconds[[epoch for epoch, _ in gains]]

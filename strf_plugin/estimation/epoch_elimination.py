@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from strf_plugin.arrays import Floats, Integers, Table, run_starts
+from strf_plugin.estimation.banded_solver import AddNormal
 from strf_plugin.estimation.block_design import BlockDesign
 from strf_plugin.estimation.elimination import Elimination, eliminate
+from strf_plugin.estimation.front_algebra import add_products
 
 CLOCK_PRIOR_M = 1e3
 """Only differences between receiver clocks are seen. This prior on the code clocks fixes their
@@ -67,18 +69,19 @@ class EpochElimination:
         """The share of each row's error that the satellite's parameters leave in its residual."""
         return 1.0 - np.bincount(self._basis.indices, self._basis.data**2, len(self.weight))
 
-    def reduce(self, design: BlockDesign) -> tuple[Floats, Floats]:
-        """The normal matrix that is left, and its whitened coupling to the clocks."""
-        values, local = design.whitened(self.weight), self._basis.shape[0]
-        taken = np.empty((local + self._clocks.shape[0], design.width))
-        absorbed = design.combined(self._basis, values, taken[:local])
-        coupling = design.combined(self._clocks, values, taken[local:])
-        unwhitened = coupling - self._overlap @ absorbed
-        coupling = coupling.reshape(*self._shape, -1)
-        np.matmul(self.clock_root, unwhitened.reshape(coupling.shape), out=coupling)
-        normal = design.gram(values)
-        normal -= taken.T @ taken
-        return normal, coupling
+    def reduce(self, design: BlockDesign) -> tuple[AddNormal, Floats]:
+        """The normal matrix that is left, and the design's whitened coupling to the clocks."""
+        values = design.whitened(self.weight)
+        absorbed = design.combined(self._basis, values)
+        unwhitened = design.combined(self._clocks, values)
+        unwhitened -= self._overlap @ absorbed
+        coupling = self.clock_root @ unwhitened.reshape(*self._shape, -1)
+
+        def add_normal(normal: Floats) -> None:
+            design.add_gram(values, normal)
+            add_products(normal, [coupling.reshape(-1, design.width), absorbed], -1, design.slots)
+
+        return add_normal, coupling
 
     def fit(self, misclosure_m: Floats) -> tuple[Floats, Floats]:
         """Receiver clocks (set, clock), and the whitened residuals."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from strf_plugin.arrays import Floats, Integers, run_starts
-from strf_plugin.estimation.banded_solver import Factorisation, list_fronts, positions_in
+from strf_plugin.estimation.banded_solver import AddNormal, Factorisation, list_fronts, positions_in
 from strf_plugin.estimation.block_design import BlockDesign
 from strf_plugin.estimation.epoch_elimination import EpochElimination
 from strf_plugin.estimation.observation_equations import AMBIGUITY_COLUMN, Equations
@@ -17,6 +18,10 @@ from strf_plugin.threads import thread_stream
 
 BLOCK_S, BLOCK_EPOCHS = 3600.0, 120
 """Longer blocks widen the front; shorter ones repeat its fixed cost more often."""
+
+SMALL_FRONT = 1500
+"""Up to this size each thread makes a block's matrix ahead. Larger ones would fill the memory, and
+all threads work on one."""
 
 
 @dataclass(frozen=True)
@@ -62,40 +67,45 @@ class System:
         ]
 
     def solve(self, sigma_m: Floats, prior_m: Floats, priors: Priors) -> Solution:
-        def reduce(block: int) -> tuple[EpochElimination, tuple[int, Floats], Floats]:
+        prior_rows = list(self._by_block(priors))
+
+        def reduce(block: int) -> tuple[EpochElimination, tuple[int, Floats], AddNormal]:
             rows = self._rows[block]
             elimination = EpochElimination(
                 self._epoch_rows[block], 1 / sigma_m[rows], prior_m[rows], self._stations
             )
-            normal, coupling = elimination.reduce(self._designs[block])
+            design = self._designs[block]
+            phases, coupling = elimination.reduce(design)
+            normal = _with_priors(phases, prior_rows[block])
             primary = np.flatnonzero(elimination.clock_sets % 2 == 0)
             middle = primary[len(primary) // 2]
-            gain = elimination.clock_root[middle].T @ coupling[middle, :, :-1]
+            gain = np.zeros((self._stations, len(self.fronts[block])))
+            root = elimination.clock_root[middle, :, : self._stations]
+            gain[:, design.slots[:-1]] = root.T @ coupling[middle, :, :-1]
             return elimination, (int(elimination.clock_sets[middle] // 2), gain), normal
 
         eliminations, gains = [], []
 
-        def normals() -> Iterator[Floats]:
+        def normals() -> Iterator[AddNormal]:
             for elimination, gain, normal in thread_stream(reduce, range(len(self._rows))):
                 eliminations.append(elimination)
                 gains.append(gain)
                 yield normal
 
-        return self._finish(normals(), priors, eliminations, gains)
+        factorisation = Factorisation.of(self.fronts, self.last, normals())
+        return self._finish(factorisation, eliminations, gains)
 
     def constrain(self, solution: Solution, priors: Priors) -> Solution:
-        """``solution`` with further priors, from its factors and without the observations."""
-        normals = thread_stream(solution.factorisation.normal, range(len(self._rows)))
-        return self._finish(normals, priors, solution.eliminations, solution.clock_gains)
+        """With further priors, from the factors of ``solution``, which it changes."""
+        solution.factorisation.add(rows.toarray() for rows in self._by_block(priors))
+        return self._finish(solution.factorisation, solution.eliminations, solution.clock_gains)
 
     def _finish(
         self,
-        normals: Iterator[Floats],
-        priors: Priors,
+        factorisation: Factorisation,
         eliminations: list[EpochElimination],
         gains: list[tuple[int, Floats]],
     ) -> Solution:
-        factorisation = Factorisation(self.fronts, self.last, self._with_priors(normals, priors))
         estimate = factorisation.solve()
         left_m = self.equations.residual_m(estimate)
         residual_m = [
@@ -107,17 +117,15 @@ class System:
             estimate, factorisation, np.concatenate(residual_m), redundancy, eliminations, gains
         )
 
-    def _with_priors(self, normals: Iterator[Floats], priors: Priors) -> Iterator[Floats]:
+    def _by_block(self, priors: Priors) -> Iterator[sparse.csr_array]:
+        """Each block's rows, over its front and the right side."""
         block = _row_maxima(priors.design, self.first)
         rows = sparse.hstack([priors.design, priors.right[:, None]], "csr")[np.argsort(block)]
         ends = np.cumsum(np.bincount(block, minlength=len(self.fronts)))
-        for front, start, end, normal in zip(self.fronts, [0, *ends], ends, normals, strict=False):
+        for front, start, end in zip(self.fronts, [0, *ends], ends, strict=False):
             own = rows[start:end]
             slots = positions_in(np.r_[front, len(self.first)], own.indices)
-            own = sparse.csr_array((own.data, slots, own.indptr), (end - start, len(normal)))
-            entries = (own.T @ own).tocoo()
-            normal[entries.row, entries.col] += entries.data
-            yield normal
+            yield sparse.csr_array((own.data, slots, own.indptr), (end - start, len(front) + 1))
 
     def _lifetimes(
         self, parameters: Parameters, block_seconds: Floats, standing: Priors
@@ -158,6 +166,23 @@ class System:
         )
         np.maximum.at(last, standing.design.indices, prior_block)
         return first, np.maximum(first, last)
+
+
+def _with_priors(add_phases: AddNormal, priors: sparse.csr_array) -> AddNormal:
+    entries = (priors.T @ priors).tocoo()
+
+    def add_normal(normal: Floats) -> None:
+        add_phases(normal)
+        normal[entries.row, entries.col] += entries.data
+
+    if priors.shape[1] > SMALL_FRONT:
+        return add_normal
+    add_normal(ready := np.zeros(entries.shape))
+    return partial(_add, ready)
+
+
+def _add(ready: Floats, normal: Floats) -> None:
+    normal += ready
 
 
 def _row_maxima(design: sparse.csr_array, of_column: Integers) -> Integers:

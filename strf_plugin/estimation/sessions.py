@@ -58,6 +58,4 @@ class Sessions:
 
 def presence(network: Network) -> np.ndarray:
     """(epoch, station) whether it has a phase."""
-    present = np.zeros((len(network.time), len(network.members)), bool)
-    present[network.cells.epoch, network.cells.station] = True
-    return present
+    return network.phase_counts > 0

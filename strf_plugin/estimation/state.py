@@ -155,9 +155,8 @@ class Adjustment:
 
     def constrain(self, fixes: Fixes) -> None:
         self.fixes = Fixes.join([self.fixes, fixes])
-        self._adopt(
-            self._system.constrain(self.solution, fixes.priors(self.sample.parameters.count))
-        )
+        known = fixes.priors(self.sample.parameters.count)
+        self._adopt(self._system.constrain(self.solution, known))
 
     def _adopt(self, solution: Solution) -> None:
         network, parameters, self.solution = self.network, self.sample.parameters, solution

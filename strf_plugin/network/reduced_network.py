@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -136,6 +137,13 @@ class Network:
     @property
     def seconds(self) -> Floats:
         return seconds_between(self.time, self.time[0])
+
+    @cached_property
+    def phase_counts(self) -> Integers:
+        """(epoch, station)"""
+        shape = len(self.time), len(self.members)
+        place = self.cells.epoch * np.int64(shape[1]) + self.cells.station
+        return np.bincount(place, minlength=shape[0] * shape[1]).reshape(shape)
 
     def at_rest(self) -> "Network":
         """Without a mobile that moves."""

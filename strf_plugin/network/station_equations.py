@@ -130,7 +130,6 @@ def _cells(
 
 def join_cells(stations: Sequence[Cells], satellites: int) -> Cells:
     """Joined and sorted, without the phases that no second station shares."""
-    cells = Cells.join(stations)
-    place = cells.epoch.astype(np.int64) * satellites + cells.satellite
+    place = np.concatenate([one.epoch * np.int64(satellites) + one.satellite for one in stations])
     order = np.argsort(place, kind="stable")
-    return cells.take(order[np.bincount(place)[place[order]] > 1])
+    return Cells.join(stations, order[np.bincount(place)[place[order]] > 1])

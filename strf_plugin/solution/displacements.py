@@ -194,8 +194,7 @@ class StayTest:
 
 def _restarts(network: Network, station: int) -> Integers:
     """The epochs into which too few of the station's phases continue to rule out a move."""
-    size, broken = len(network.time), possible_moves(network, station)
-    count = np.bincount(network.cells.epoch[network.cells.station == station], minlength=size)
+    broken, count = possible_moves(network, station), network.phase_counts[:, station]
     before = np.cumsum(count) - count
     least, starts, last = SHORTEST_STAY * count.sum(), list[int](), 0
     for epoch in np.flatnonzero(broken & (before < count.sum() - least)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.network.stations.signals import tracked_bands
 from strf_plugin.network.stations.station import Station
 from strf_plugin.solution.campaign import Campaign
+from strf_plugin.threads import thread_stream
 from strf_plugin.wording import describe_span, listing
 
 BRIEF = np.timedelta64(60, "s")
@@ -67,9 +69,8 @@ def report_unused(
 ) -> Floats:
     """Warn of each unused part, and return the share of each mobile's epochs in the hours used."""
     systems = campaign.options.systems or ALL_SYSTEMS
-    every = [
-        Tracking.of(campaign.stations[n], systems, network.constellation) for n in network.names
-    ]
+    tracking = partial(Tracking.of, systems=systems, constellation=network.constellation)
+    every = list(thread_stream(tracking, [campaign.stations[name] for name in network.names]))
     return np.array([_report_mobile(campaign, network, r, every, notes) for r in mobiles])
 
 

@@ -44,7 +44,9 @@ def test_elimination_equals_least_squares_that_keeps_every_clock_and_v_k(
     against, at_rest = np.where(link, 0, -1), sight[:, :0]
     epoch_rows = EpochRows(epoch, satellite, station, against, sight, sender, band, at_rest)
     elimination = EpochElimination(epoch_rows, weight, np.c_[orbit_sigma_m, modes_m], STATIONS)
-    reduced, _ = elimination.reduce(BlockDesign(columns, values, misclosure, station, KEPT))
+    add_normal, _ = elimination.reduce(BlockDesign(columns, values, misclosure, station, KEPT))
+    add_normal(upper := np.zeros((KEPT + 1, KEPT + 1)))
+    reduced = np.triu(upper) + np.triu(upper, 1).T
     estimate = np.linalg.solve(reduced[:-1, :-1], reduced[:-1, -1])
     np.testing.assert_allclose(estimate, expected[:KEPT], atol=1e-7)
 

@@ -1,5 +1,7 @@
 """From the float solution to the fixed one, which is kept only if it passes as a whole."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers
@@ -33,6 +35,7 @@ def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
     receiver = phase_groups(network, lanes, pairs, floating.estimate, notes)
     adjustment.independent_ambiguities = count_independent(pairs, receiver)
     while True:
+        adjustment.solution = replace(floating, factorisation=floating.factorisation.copy())
         _fix(adjustment, lanes, pairs, receiver, notes)
         if not (refused := _objections(adjustment)):
             return

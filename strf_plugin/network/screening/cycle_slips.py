@@ -16,6 +16,7 @@ from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.screening.antenna_moves import find_moves, fit_drift_m
 from strf_plugin.network.screening.roaming import find_roaming, is_quiet
 from strf_plugin.network.stations.observables import Constellation
+from strf_plugin.threads import thread_stream
 
 LONGEST_GAP_S = 180.0
 """Over a longer gap the ionosphere and the troposphere can hide a slip."""
@@ -66,45 +67,52 @@ def find_breaks(
     distance_m: Floats,
 ) -> list[Breaks]:
     size = len(seconds)
-    level_m = np.full((len(constellation.names) * size, len(stations)), np.nan)
+    level_m = np.full((len(stations), len(constellation.names) * size), np.nan)
     stretch = np.full(level_m.shape, -1, np.int32)
-    announced, starts, clocks_m = [], [], []
-    for r, rows in enumerate(stations):
-        announced.append(announced_starts(rows, seconds))
-        starts.append(announced[r] | stands_out(arc_steps(rows.geometry_free_m, announced[r])))
-        clocks_m.append(_phase_clock_m(rows, starts[r], size))
-        cell = rows.satellite.astype(np.int64) * size + rows.epoch
-        level_m[cell, r] = rows.phase_m - clocks_m[r][rows.epoch]
-        stretch[cell, r] = np.cumsum(starts[r])
-    found = []
-    for r, rows in enumerate(stations):
-        cell = rows.satellite.astype(np.int64) * size + rows.epoch
-        partners = np.r_[r, [q for q in np.argsort(distance_m[r], kind="stable") if q != r]]
-        own_m = _own_steps_m(level_m, stretch, cell, partners[:PARTNERS].astype(int))
-        own_m[starts[r]] = np.nan
+
+    def alone(r: int) -> tuple[Flags, Flags, Floats]:
+        rows = stations[r]
+        announced = announced_starts(rows, seconds)
+        starts = announced | stands_out(arc_steps(rows.geometry_free_m, announced))
+        clock_m, cell = _phase_clock_m(rows, starts, size), _cells(rows, size)
+        level_m[r, cell], stretch[r, cell] = rows.phase_m - clock_m[rows.epoch], np.cumsum(starts)
+        return announced, starts, clock_m
+
+    def among_partners(r: int) -> Breaks:
+        rows, (announced, starts, clock_m) = stations[r], seen_alone[r]
+        cell, order = _cells(rows, size), np.argsort(distance_m[r], kind="stable")
+        partners = np.r_[r, order[order != r]][:PARTNERS]
+        own_m = _own_steps_m(level_m, stretch, cell, partners)
+        own_m[starts] = np.nan
         own_m -= group_medians(rows.epoch, own_m, size)[rows.epoch]
         new_record = run_starts(rows.record)
-        alone_m = arc_steps(level_m[cell, r], starts[r] | new_record)
+        alone_m = arc_steps(level_m[r, cell], starts | new_record)
         leaps = np.isnan(own_m) & stands_out(alone_m, LONE_SLIP_M)
-        leaps |= stands_out(arc_steps(rows.phase_m - rows.code_m, starts[r]), LEAP_M) & new_record
+        leaps |= stands_out(arc_steps(rows.phase_m - rows.code_m, starts), LEAP_M) & new_record
         slipped = np.abs(own_m) > ORBIT_JUMP_M
         own_m[new_record] = np.nan
         slipped = (slipped & new_record) | stands_out(own_m, GEOMETRIC_SLIP_M) | leaps
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
-        begins = starts[r] | slipped | untested
+        begins = starts | slipped | untested
         # A satellite is one witness of a move, however many bands it has.
         leading = constellation.leading(rows.satellite, rows.epoch)
-        slips = np.count_nonzero((starts[r] | slipped) & ~announced[r] & leading)
+        slips = np.count_nonzero((starts | slipped) & ~announced & leading)
         own_m[skips_epochs(rows, size) | ~leading] = np.nan
         unbroken_m = np.where(begins, np.nan, own_m)
         drift_m = fit_drift_m(rows, unbroken_m, seconds)
         moves, doubtful = find_moves(rows, own_m, *_detrended(own_m), size)
-        baseline_m = float(distance_m[r, partners[:PARTNERS].astype(int)].max())
+        baseline_m = float(distance_m[r, partners].max())
         moves = np.union1d(moves, find_roaming(rows, unbroken_m, seconds, baseline_m))
-        if len(moves) and is_quiet(rows, own_m, arc_steps(rows.phase_m, starts[r]), moves, seconds):
+        if len(moves) and is_quiet(rows, own_m, arc_steps(rows.phase_m, starts), moves, seconds):
             moves = moves[:0]
-        found.append(Breaks(begins, int(slips), moves, doubtful, drift_m, clocks_m[r]))
-    return found
+        return Breaks(begins, int(slips), moves, doubtful, drift_m, clock_m)
+
+    seen_alone = list(thread_stream(alone, range(len(stations))))
+    return list(thread_stream(among_partners, range(len(stations))))
+
+
+def _cells(rows: Misclosures, epochs: int) -> Integers:
+    return rows.satellite.astype(np.int64) * epochs + rows.epoch
 
 
 def announced_starts(rows: Misclosures, seconds: Floats) -> Flags:
@@ -153,14 +161,10 @@ def _phase_clock_m(rows: Misclosures, starts: Flags, size: int) -> Floats:
 
 def _own_steps_m(level_m: Floats, stretch: Integers, cell: Integers, partners: Integers) -> Floats:
     """The first partner's step less the median of all partners', which is the satellite's."""
-    if level_m.shape[1] > PARTNERS:
-        level_m, stretch = level_m[np.ix_(cell, partners)], stretch[np.ix_(cell, partners)]
-    else:
-        level_m = level_m.take(cell, axis=0)[:, partners]
-        stretch = stretch.take(cell, axis=0)[:, partners]
-    steps_m = np.full(level_m.shape, np.nan)
-    steps_m[1:] = np.where(stretch[1:] == stretch[:-1], level_m[1:] - level_m[:-1], np.nan)
-    count = np.count_nonzero(np.isfinite(steps_m), axis=1)
+    steps_m = np.full((len(partners), len(cell)), np.nan)
+    for own_m, r in zip(steps_m, partners, strict=True):
+        own_m[1:] = np.where(np.diff(stretch[r].take(cell)), np.nan, np.diff(level_m[r].take(cell)))
+    count = np.count_nonzero(np.isfinite(steps_m), axis=0)
     # The median of two stations takes half of a slip, and cannot say whose it is.
     scale = np.select([count < 2, count == 2], [np.nan, 2.0], 1.0)
-    return (steps_m[:, 0] - row_medians(steps_m)) * scale
+    return (steps_m[0] - row_medians(np.ascontiguousarray(steps_m.T))) * scale

@@ -49,7 +49,9 @@ def possible_moves(network: Network, station: int) -> Flags:
     begin, end = (np.bincount(epoch + 1, minlength=size) for epoch in (arcs.first, arcs.last))
     continuing = np.cumsum(begin - end)[:-1]
     ended = np.cumsum(end)[:-1]
-    count = np.bincount(network.cells.epoch[own[network.cells.arc]], minlength=size - 1)
+    count = network.phase_counts[:, station]
+    if len(arcs) < np.count_nonzero(network.arcs.station == station):
+        count = np.bincount(network.cells.epoch[own[network.cells.arc]], minlength=size - 1)
     broken: Flags = (continuing < np.minimum(FEWEST_FOR_MOVE, count / 2)) & (ended > 0)
     broken[list(network.members[station].doubtful_epochs)] = True
     return broken
