@@ -1,6 +1,8 @@
 """Work on several files or stations at once. numpy and the decompressors release the GIL."""
 
+import ctypes
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -86,6 +88,12 @@ def thread_stream(work: Callable[[Item], Result], items: Iterable[Item]) -> Iter
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what each thread has freed for that thread: a gigabyte in a large network."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def usable_cores() -> int:

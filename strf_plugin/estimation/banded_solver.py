@@ -48,19 +48,21 @@ class Front:
 class _Step:
     """A front's leading parameters in terms of the rest: rootᵀ x = right − coupling · rest."""
 
-    root: Floats
-    """Only its lower triangle counts."""
-    coupling: Floats
-    right: Floats
-
-    @classmethod
-    def of(cls, rows: Floats) -> "_Step":
-        size = len(rows)
-        return cls(rows[:, :size].copy().T, rows[:, size:-1].copy(), rows[:, -1].copy())
+    rows: Floats
+    """Of the upper Cholesky factor, with the right side as a last column."""
 
     @property
-    def rows(self) -> Floats:
-        return np.column_stack([self.root.T, self.coupling, self.right])
+    def root(self) -> Floats:
+        """Only its lower triangle counts."""
+        return self.rows[:, : len(self.rows)].T
+
+    @property
+    def coupling(self) -> Floats:
+        return self.rows[:, len(self.rows) : -1]
+
+    @property
+    def right(self) -> Floats:
+        return self.rows[:, -1]
 
 
 def list_fronts(first: Integers, last: Integers, blocks: int) -> list[Integers]:
@@ -107,24 +109,22 @@ class Factorisation:
                 ) from None
             carried, carried_matrix = front[ending:], normal[ending:, ending:]
             add_products(carried_matrix, [normal[:ending, ending:]], -1)
-            steps.append(_Step.of(normal[:ending]))
+            steps.append(_Step(normal[:ending].copy()))
         return cls(fronts, len(last), steps)
 
     def copy(self) -> "Factorisation":
-        return replace(self, _steps=list(self._steps))
+        return replace(self, _steps=[_Step(step.rows.copy()) for step in self._steps])
 
     def add(self, equations: Iterable[Floats]) -> None:
         """Further whitened equations for each block, over its front and the right side."""
         carried = np.empty(0, int)
         waiting: Floats = np.empty((0, 1))
-        for block, (front, own) in enumerate(zip(self._fronts, equations, strict=True)):
+        for front, step, own in zip(self._fronts, self._steps, equations, strict=True):
             waiting = spread(waiting, np.r_[positions_in(front, carried), len(front)], own)
             if len(waiting) > SPARE_EQUATIONS * waiting.shape[1]:
                 waiting = qr(waiting, mode="r", check_finite=False)[0][: waiting.shape[1]]
-            rows = self._steps[block].rows
-            absorb(rows, waiting)
-            self._steps[block] = _Step.of(rows)
-            carried, waiting = front[len(rows) :], waiting[:, len(rows) :]
+            absorb(step.rows, waiting)
+            carried, waiting = front[len(step.rows) :], waiting[:, len(step.rows) :]
 
     def solve(self) -> Floats:
         estimate = np.zeros(self._size)

@@ -41,7 +41,8 @@ class Sessions:
         ruling, step_s = np.full(len(time), -1), np.full(len(time), np.inf)
         for k, own in enumerate(sessions):
             span = slice(own[0], own[-1] + 1)
-            wanted_s = thinning * (interval_s or default_interval_s(time[own]))
+            stations = int(present[own].sum(axis=1).max())
+            wanted_s = thinning * (interval_s or default_interval_s(time[own], stations))
             ruling[span], step_s[span] = k, np.minimum(step_s[span], wanted_s)
         merit = present.sum(axis=1) + MOBILE_MERIT * present[:, list(mobiles)].sum(axis=1)
         is_taken = np.zeros(len(time), bool)

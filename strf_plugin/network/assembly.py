@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,10 +13,7 @@ from strf_plugin.network.kinematic.motion import satellite_clocks_m, with_motion
 from strf_plugin.network.kinematic.slips import find_moving_breaks
 from strf_plugin.network.observed_minus_computed import Misclosures, reduce_station
 from strf_plugin.network.phase_arcs import Arcs
-from strf_plugin.network.reduced_network import (
-    Member,
-    Network,
-)
+from strf_plugin.network.reduced_network import Cells, Member, Network
 from strf_plugin.network.screening.code_checks import MOVES
 from strf_plugin.network.screening.cycle_slips import find_breaks
 from strf_plugin.network.screening.motion_flags import settle_flags
@@ -30,7 +28,7 @@ from strf_plugin.network.station_equations import (
     static_rows,
 )
 from strf_plugin.network.stations.station import Station
-from strf_plugin.threads import thread_map
+from strf_plugin.threads import release_freed_memory, thread_map
 
 
 def reduce_network(
@@ -40,7 +38,9 @@ def reduce_network(
         return _reduce(flagged, products, request, Notes())
 
     stations = settle_flags(stations, trial, notes, request.moving)
-    return _reduce(stations, products, request, notes)
+    network = _reduce(stations, products, request, notes)
+    release_freed_memory()
+    return network
 
 
 def _reduce(
@@ -93,7 +93,6 @@ def _reduce(
     else:
         found = find_breaks(*screened)
     del screened  # Each station's rows are freed once its cells are made.
-    members, clocks_m, cells, arcs = list[Member](), [], [], list[Arcs]()
     breaks_of = dict(zip(reduced, found, strict=True))
     static_of = {}
     # The mobile first: where the data cannot tell which of two stations moves, it is the likelier.
@@ -103,20 +102,22 @@ def _reduce(
         if not len(static_of[name]):
             reason = MOVES if len(rows) else "it sees no common satellite above the mask"
             located.drop(name, reason, notes)
-    for name in tracks:
+
+    def tabulate(name: str, own_notes: Notes) -> tuple[Member, Floats, Arcs, Cells]:
         (rows, clock_m), breaks, static = reduced.pop(name), breaks_of[name], static_of.pop(name)
         member = describe_member(
             tracks[name], sites[name], code_m[name], selection, rows, breaks, clock_m
         )
         if stations[name].has_steered_clock:
-            member = _with_steered_clock(member, name in request.mobiles, notes)
-        own_arcs, own_cells = arcs_and_cells(rows, static, breaks, seconds, arcs, satellites)
-        arcs.append(own_arcs)
-        cells.append(own_cells)
-        members.append(member)
-        clocks_m.append(clock_m)
+            member = _with_steered_clock(member, name in request.mobiles, own_notes)
+        r = list(tracks).index(name)
+        return member, clock_m, *arcs_and_cells(r, rows, static, breaks, seconds, satellites)
+
+    members, clocks_m, arcs, cells = zip(*thread_map(tabulate, tracks, notes), strict=True)
+    for own_cells, earlier_arcs in zip(cells[1:], accumulate(map(len, arcs)), strict=False):
+        own_cells.arc[:] += earlier_arcs
     network = Network(
-        tuple(members),
+        members,
         constellation,
         time,
         np.column_stack(clocks_m),

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
 from strf_plugin.arrays import Flags
 from strf_plugin.errors import Notes, SolutionError
@@ -14,7 +15,7 @@ from strf_plugin.network.stations import bands, signals
 from strf_plugin.network.stations.observables import Constellation, Track, splice
 from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.ephemerides import Ephemerides
-from strf_plugin.threads import thread_map
+from strf_plugin.threads import thread_map, thread_stream
 from strf_plugin.wording import describe_span
 
 LOST_SHARE = 0.05
@@ -100,9 +101,13 @@ def _survey(
     stations: Mapping[str, Station], mobiles: Collection[str], systems: str, notes: Notes
 ) -> tuple[dict[str, Station], dict[str, list[signals.Coverage]]]:
     """The stations that have code and phase, each in parts with one list of signals."""
+
+    def survey(station: Station) -> list[tuple[xr.Dataset, signals.Coverage]]:
+        return [piece for part in station.parts for piece in signals.survey(part, systems)]
+
     usable, coverage = {}, {}
-    for name, station in stations.items():
-        pieces = [piece for part in station.parts for piece in signals.survey(part, systems)]
+    surveyed = thread_stream(survey, stations.values())
+    for (name, station), pieces in zip(stations.items(), surveyed, strict=True):
         parts, found = tuple(part for part, _ in pieces), [held for _, held in pieces]
         if not (lacking := signals.lacking(found)):
             usable[name], coverage[name] = replace(station, parts=parts), found

@@ -21,6 +21,10 @@ WANTED_EPOCHS = 100
 """The default sampling is the longest of ``INTERVALS_S`` that leaves this many epochs. Multipath
 lasts for minutes, so denser sampling adds work but little knowledge."""
 
+MANY_STATIONS, MANY_STATIONS_INTERVAL_S = 40, 600
+"""In a larger network an epoch's work grows with the cube of the stations, and this interval may
+be chosen too. Errors last for some twenty minutes, so it keeps nearly all that the data know."""
+
 FAST_STEP_NS = 0.9 * SECOND_NS
 """Tags of 1 Hz data jitter by milliseconds, so a usual step below this is a higher rate."""
 
@@ -73,10 +77,11 @@ def match_epochs(tags: Mapping[str, Times], notes: Notes, moving: str = "") -> C
     return CommonEpochs(common.view("datetime64[ns]"), index, out_of_step_s)
 
 
-def default_interval_s(time: Times) -> float:
+def default_interval_s(time: Times, stations: int) -> float:
     steps_s: Floats = np.diff(time) / np.timedelta64(1, "s")
     covered_s = len(time) * float(np.median(steps_s)) if len(steps_s) else 0.0
-    return max((s for s in INTERVALS_S if covered_s >= WANTED_EPOCHS * s), default=INTERVALS_S[0])
+    choices_s = INTERVALS_S + (MANY_STATIONS_INTERVAL_S,) * (stations > MANY_STATIONS)
+    return max((s for s in choices_s if covered_s >= WANTED_EPOCHS * s), default=choices_s[0])
 
 
 def session_starts(time: Times) -> Integers:

@@ -91,29 +91,23 @@ def _roughness_m(time: Times, clock_m: Floats) -> float:
 
 
 def arcs_and_cells(
+    station: int,
     rows: Misclosures,
     static: Integers,
     breaks: Breaks,
     seconds: Floats,
-    earlier: Sequence[Arcs],
     satellites: Satellites,
 ) -> tuple[Arcs, Cells]:
-    """Of the ``static`` rows, numbered on from the ``earlier`` stations and their arcs."""
+    """Of the ``static`` rows, with the station's own arcs numbered from zero."""
     starts = breaks.starts[static] | (np.diff(static, prepend=-2) > 1)
     rows = rows if len(static) == len(rows) else rows.take(static)
-    arcs = describe_arcs(len(earlier), rows, starts, seconds)
+    arcs = describe_arcs(station, rows, starts, seconds)
     arc = np.cumsum(starts, dtype=np.int32) - 1
-    return arcs, _cells(rows, arcs, arc, sum(map(len, earlier)), satellites)
-
-
-def _cells(
-    rows: Misclosures, arcs: Arcs, arc: np.ndarray, earlier_arcs: int, satellites: Satellites
-) -> Cells:
-    return Cells(
+    return arcs, Cells(
         rows.epoch,
         rows.satellite,
         arcs.station.astype(np.int32)[arc],
-        arc + earlier_arcs,
+        arc,
         rows.record.astype(np.int32),
         rows.phase_m - arcs.level_m[arc],
         rows.secondary_m - arcs.secondary_level_m[arc],

@@ -109,7 +109,7 @@ class Campaign:
     def adjust(self, network: Network, mobile: str, notes: Notes) -> Adjustment:
         """Of ``mobile``, and in a campaign of all the others with it."""
         options, index = self.options, network.names.index(mobile)
-        interval_s = options.interval or default_interval_s(network.time)
+        interval_s = options.interval or default_interval_s(network.time, len(network.members))
         used = np.array(network.constellation.names)[np.unique(network.arcs.satellite)]
         is_precise = all(map(self.products.ephemerides.is_precise, used))
         share = FIXED_ORBIT_SHARE["precise" if is_precise else "broadcast"]

@@ -168,7 +168,8 @@ class StayTest:
         if self.by_sessions:
             own = Sessions.of(network, [mobile], None, thinning=2)
             return Settings(mobile, fiducials, own.epochs, self.free_orbits, fix, sessions=own)
-        epochs = adjustment_epochs(network, mobile, 2 * default_interval_s(network.time))
+        interval_s = 2 * default_interval_s(network.time, len(network.members))
+        epochs = adjustment_epochs(network, mobile, interval_s)
         return Settings(mobile, fiducials, epochs, self.free_orbits, fix)
 
     def around(self, station: int) -> "StayTest":

@@ -6,13 +6,18 @@ grows with the cube of the number of stations.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from strf_plugin.arrays import Integers, distances_m
 from strf_plugin.errors import Notes
+from strf_plugin.estimation.ambiguities.resolver import Fixes
 from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.network.reduced_network import Network
+from strf_plugin.threads import release_freed_memory
+
+Adjust: TypeAlias = Callable[[Network, Settings, Notes], Adjustment]
 
 CORE_FIDUCIALS = 14
 """So many of the nearest other stations join the mobiles."""
@@ -32,13 +37,16 @@ def core_stations(adjustment: Adjustment) -> Integers | None:
     return np.sort(np.argsort(apart_m, kind="stable")[:count])
 
 
-def fix_in_core(
-    adjustment: Adjustment,
-    core: Integers,
-    adjust: Callable[[Network, Settings, Notes], Adjustment],
-    notes: Notes,
-) -> None:
+def fix_in_core(adjustment: Adjustment, core: Integers, adjust: Adjust, notes: Notes) -> None:
     """Adjust the ``core`` on its own, and impose its integers on the whole network."""
+    release_freed_memory()
+    fixes = _core_fixes(adjustment, core, adjust, notes)
+    release_freed_memory()
+    if len(fixes):
+        adjustment.constrain(fixes)
+
+
+def _core_fixes(adjustment: Adjustment, core: Integers, adjust: Adjust, notes: Notes) -> Fixes:
     network, settings, place = adjustment.network, adjustment.settings, core.tolist().index
     part, sessions = network.subset(core), settings.sessions
     own = replace(
@@ -58,5 +66,4 @@ def fix_in_core(
     whole[fixed.sample.parameters.ambiguity] = index
     whole[-1] = -1
     fixes = replace(fixed.fixes, columns=whole[fixed.fixes.columns])
-    if len(fixes := fixes.take(((fixes.columns >= 0) == (fixed.fixes.columns >= 0)).all(axis=1))):
-        adjustment.constrain(fixes)
+    return fixes.take(((fixes.columns >= 0) == (fixed.fixes.columns >= 0)).all(axis=1))

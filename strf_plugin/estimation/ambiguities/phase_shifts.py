@@ -8,7 +8,6 @@ the wide lanes between two stations fall into two groups, and each group gets it
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import i0e
 
 from strf_plugin.arrays import Flags, Floats, Integers
 from strf_plugin.errors import Notes
@@ -99,7 +98,7 @@ def _two_groups(
     concentration = 1 / (4 * np.pi**2 * variance)
     angle = np.angle(sums) - 2 * np.pi * CENTRES_CYCLES[:, None]
     # (scatter, centre, satellite)
-    one = np.exp(concentration * (np.cos(angle) - 1)) / i0e(concentration) + 1e-30
+    one = np.exp(concentration * np.cos(angle)) / np.i0(concentration) + 1e-30
     alone, best = np.log(one).sum(axis=2).max(), None
     for shift in SHIFTS:
         steps = round(shift * len(CENTRES_CYCLES))

@@ -1,13 +1,14 @@
 """Lay decoded records out as georinex does: a (time, sv) array for each signal and indicator."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from strf_plugin.arrays import Flags, Integers
+from strf_plugin.arrays import Flags, Floats, Integers
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.observation.body import Body
 from strf_plugin.formats.observation.columns import BLANK
@@ -37,10 +38,11 @@ def build_dataset(body: Body, notes: Notes, *, sparse: bool = False) -> xr.Datas
         is_seen[part.satellite] = True
     satellites = np.flatnonzero(is_seen)
 
-    variables = _fill(body, time_ns, satellites, notes)
-    _carry_losses_of_lock(variables, body, time_ns, satellites)
-    if sparse:
-        variables = {name: SparseGrid.of(variables.pop(name)).lazy() for name in list(variables)}
+    variables: dict[str, Any] = {}
+    for name, grid in _grids(body, time_ns, satellites, notes):
+        if name.endswith("lli"):
+            _carry_losses_of_lock(name, grid, variables[name[:-3]], body, time_ns, satellites)
+        variables[name] = SparseGrid.of(grid).lazy() if sparse else grid
     run = np.repeat(np.arange(len(body.runs)), [len(times) for _, times in body.runs])[first]
     setups = [setup for setup, _ in body.runs]
     coords: dict[str, Any] = {
@@ -97,7 +99,10 @@ def header_attributes(header: ObservationHeader) -> dict[str, Any]:
     return attrs
 
 
-def _fill(body: Body, time_ns: Integers, satellites: Integers, notes: Notes) -> dict[str, Any]:
+def _grids(
+    body: Body, time_ns: Integers, satellites: Integers, notes: Notes
+) -> Iterator[tuple[str, Floats]]:
+    """Each variable (time, sv), an observable before its indicators."""
     name = body.setup.header.filename
     shape = (len(time_ns), len(satellites))
     dtypes = {
@@ -112,7 +117,7 @@ def _fill(body: Body, time_ns: Integers, satellites: Integers, notes: Notes) -> 
         for part in body.parts
     ]
     repeats = _repeats(cells, shape[0] * shape[1])
-    variables, is_at_odds = {}, False
+    is_at_odds = False
     for variable, dtype in dtypes.items():
         table = np.full(shape[0] * shape[1], np.nan, dtype)
         for part, cell, is_repeat in zip(body.parts, cells, repeats, strict=True):
@@ -124,7 +129,7 @@ def _fill(body: Body, time_ns: Integers, satellites: Integers, notes: Notes) -> 
             else:
                 table[cell[~is_repeat]] = values[~is_repeat]
                 is_at_odds |= values is column and bool((abs(table[cell] - values) > 0).any())
-        variables[variable] = table.reshape(shape)
+        yield variable, table.reshape(shape)
     if count := sum(int(is_repeat.sum()) for is_repeat in repeats if is_repeat is not None):
         if is_at_odds:
             notes.warn(
@@ -132,7 +137,6 @@ def _fill(body: Body, time_ns: Integers, satellites: Integers, notes: Notes) -> 
             )
         else:
             notes.remark(f"{name}: {count} records are repeated, and are used once")
-    return variables
 
 
 def _repeats(cells: Sequence[Integers], size: int) -> list[Flags | None]:
@@ -168,23 +172,19 @@ def _check_size(name: str, size_bytes: int) -> None:
 
 
 def _carry_losses_of_lock(
-    variables: dict[str, Any], body: Body, time_ns: Integers, satellites: Integers
+    name: str, lli: Floats, phase: ArrayLike, body: Body, time_ns: Integers, satellites: Integers
 ) -> None:
     """Flag the first phase after a power failure, or after a flagged epoch that was left out."""
-    slipped = {name[:-3] for name, _, _ in body.skipped_slips}
-    for code in [name[:-3] for name in variables if name.endswith("lli")]:
-        if not body.power_failures_ns and code not in slipped:
-            continue
-        # The extra row takes what comes after the last epoch.
-        is_lost = np.zeros((len(time_ns) + 1, len(satellites)), bool)
-        is_lost[np.searchsorted(time_ns, body.power_failures_ns)] = True
-        for name, slip_ns, satellite in body.skipped_slips:
-            if name == code + "lli":
-                known = np.isin(satellite, satellites)
-                rows = np.searchsorted(time_ns, slip_ns[known])
-                is_lost[rows, np.searchsorted(satellites, satellite[known])] = True
-        has_phase = np.isfinite(variables[code])
-        losses = np.cumsum(is_lost[:-1], axis=0, dtype=np.int32) * has_phase
-        is_first = np.diff(np.maximum.accumulate(losses), axis=0, prepend=0) > 0
-        lli = variables[code + "lli"]
-        lli[is_first] = np.nan_to_num(lli[is_first]).astype(int) | LOST_LOCK
+    slips = [(slip_ns, satellite) for own, slip_ns, satellite in body.skipped_slips if own == name]
+    if not (body.power_failures_ns or slips):
+        return
+    # The extra row takes what comes after the last epoch.
+    is_lost = np.zeros((len(time_ns) + 1, len(satellites)), bool)
+    is_lost[np.searchsorted(time_ns, body.power_failures_ns)] = True
+    for slip_ns, satellite in slips:
+        known = np.isin(satellite, satellites)
+        rows = np.searchsorted(time_ns, slip_ns[known])
+        is_lost[rows, np.searchsorted(satellites, satellite[known])] = True
+    losses = np.cumsum(is_lost[:-1], axis=0, dtype=np.int32) * np.isfinite(np.asarray(phase))
+    is_first = np.diff(np.maximum.accumulate(losses), axis=0, prepend=0) > 0
+    lli[is_first] = np.nan_to_num(lli[is_first]).astype(int) | LOST_LOCK

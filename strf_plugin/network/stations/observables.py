@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import xarray as xr
@@ -222,11 +223,11 @@ def _extract(
     labels: dict[str, int],
 ) -> Observations:
     """The rows that have a phase, with ``lock`` still the flag of the row itself."""
-    arrays = {
-        name: variable.transpose("time", "sv").values.T
-        for name, variable in part.variables.items()
-        if set(variable.dims) == {"time", "sv"}
-    }
+
+    @cache
+    def by_satellite(name: str) -> Floats:
+        return part.variables[name].transpose("time", "sv").values.T
+
     column = {str(sv): i for i, sv in enumerate(part["sv"].values)}
     index, none = np.empty(0, np.int32), np.empty((0, constellation.frequency_hz.shape[1]))
     pieces = [Observations(index, index, none, none, index, index, np.empty(0, bool))]
@@ -234,15 +235,16 @@ def _extract(
     for satellite, sv in enumerate(constellation.names):
         if (choice := choices.get(satellite)) is None:
             continue
-        phase = np.array([arrays[name][column[sv]] for name in choice.phases], float)
+        phase = np.array([by_satellite(name)[column[sv]] for name in choice.phases], float)
         rows = np.flatnonzero((np.abs(phase) > 0).any(axis=0))
         phase = phase[:, rows].T
-        code = np.array([arrays[name][column[sv], rows] for name in choice.codes], float).T
+        code = np.array([by_satellite(name)[column[sv], rows] for name in choice.codes], float).T
         phase[phase == 0] = code[code == 0] = np.nan
         flags = np.zeros(len(rows), np.int32)
         for name in choice.phases:
-            if f"{name}lli" in arrays:
-                flags |= np.nan_to_num(arrays[f"{name}lli"][column[sv], rows]).astype(np.int32)
+            if f"{name}lli" in part.variables:
+                lli = by_satellite(f"{name}lli")[column[sv], rows]
+                flags |= np.nan_to_num(lli).astype(np.int32)
         family = constellation.families[satellite]
         label = labels.setdefault(" ".join((family, *choice.codes, *choice.phases)), len(labels))
         pieces.append(
