@@ -67,7 +67,7 @@ class System:
         ]
 
     def solve(self, sigma_m: Floats, prior_m: Floats, priors: Priors) -> Solution:
-        prior_rows = list(self._by_block(priors))
+        prior_rows = list(self._by_block(priors, _row_maxima(priors.design, self.first)))
 
         def reduce(block: int) -> tuple[EpochElimination, tuple[int, Floats], AddNormal]:
             rows = self._rows[block]
@@ -97,7 +97,10 @@ class System:
 
     def constrain(self, solution: Solution, priors: Priors) -> Solution:
         """With further priors, from the factors of ``solution``, which it changes."""
-        solution.factorisation.add(rows.toarray() for rows in self._by_block(priors))
+        # Each row is carried through all later blocks, so it joins as late as it can.
+        end = len(self.fronts) - 1
+        block = end - _row_maxima(priors.design, end - self.last)
+        solution.factorisation.add(rows.toarray() for rows in self._by_block(priors, block))
         return self._finish(solution.factorisation, solution.eliminations, solution.clock_gains)
 
     def _finish(
@@ -117,9 +120,8 @@ class System:
             estimate, factorisation, np.concatenate(residual_m), redundancy, eliminations, gains
         )
 
-    def _by_block(self, priors: Priors) -> Iterator[sparse.csr_array]:
-        """Each block's rows, over its front and the right side."""
-        block = _row_maxima(priors.design, self.first)
+    def _by_block(self, priors: Priors, block: Integers) -> Iterator[sparse.csr_array]:
+        """The rows of each ``block``, over its front and the right side."""
         rows = sparse.hstack([priors.design, priors.right[:, None]], "csr")[np.argsort(block)]
         ends = np.cumsum(np.bincount(block, minlength=len(self.fronts)))
         for front, start, end in zip(self.fronts, [0, *ends], ends, strict=False):
@@ -186,7 +188,8 @@ def _add(ready: Floats, normal: Floats) -> None:
 
 
 def _row_maxima(design: sparse.csr_array, of_column: Integers) -> Integers:
-    """A prior belongs to the block in which the last of its parameters appears."""
+    """For each prior the largest value among its parameters, such as the block in which the last of
+    them appears."""
     maxima = np.zeros(design.shape[0], int)
     row = np.repeat(np.arange(design.shape[0]), np.diff(design.indptr))
     np.maximum.at(maxima, row, of_column[design.indices])

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
 from strf_plugin.network.observed_minus_computed import Misclosures
@@ -35,8 +34,8 @@ SLIP_SIGMAS = 6.0
 ORBIT_JUMP_M = 0.6
 """A new broadcast record moves the range at one station against another's by up to this."""
 
-TREND_STEPS, NOISE_STEPS = 5, 21
-"""Lengths of the running medians that give the trend of the steps and their noise."""
+NOISE_STEPS = 21
+"""Length of the running median that gives the noise of the steps."""
 
 PARTNERS = 6
 """The stations, itself included, whose median step a station is compared with."""
@@ -130,10 +129,16 @@ def arc_steps(values: Floats, starts: Flags) -> Floats:
 def _detrended(steps: Floats) -> tuple[Integers, Floats]:
     rows = np.flatnonzero(np.isfinite(steps))
     values = steps[rows]
-    if len(rows) >= TREND_STEPS:
-        around = sliding_window_view(np.pad(values, TREND_STEPS // 2, "symmetric"), TREND_STEPS)
-        values = values - np.sort(around, axis=1)[:, TREND_STEPS // 2]
+    if len(rows) >= 5:
+        values = values - _medians_of_five(np.pad(values, 2, "symmetric"))
     return rows, values
+
+
+def _medians_of_five(values: Floats) -> Floats:
+    """Running. Of two pairs the least and the largest value drop out; no sort is needed."""
+    low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+    one, other = np.maximum(low[:-3], low[3:]), np.minimum(high[:-3], high[3:])
+    return np.clip(values[2:-2], np.minimum(one, other), np.maximum(one, other))
 
 
 def stands_out(steps_m: Floats, smallest_m: float = GEOMETRY_FREE_SLIP_M) -> Flags:
