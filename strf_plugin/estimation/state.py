@@ -115,13 +115,17 @@ class Adjustment:
 
     @property
     def standardised(self) -> Floats:
-        noise, solution = self.noise, self.solution
+        noise, (residual_m, redundancy) = self.noise, self._at_full_weight()
         return weights.standardise(
-            solution.residual_m,
-            self.sigma_m(noise),
-            solution.redundancy,
-            self.ionosphere_sigma_m(noise),
+            residual_m, self.sigma_m(noise), redundancy, self.ionosphere_sigma_m(noise)
         )
+
+    def _at_full_weight(self) -> tuple[Floats, Floats]:
+        """The residuals and the redundancy of the rows."""
+        noise, solution = self.noise, self.solution
+        sigmas = self.ionosphere_sigma_m(noise) / self.sigma_m(noise)
+        share = weights.full_weight_share(solution.redundancy, self.weights.robust, sigmas)
+        return share * solution.residual_m, share * solution.redundancy
 
     @property
     def persistence(self) -> Floats | float:
@@ -177,12 +181,13 @@ class Adjustment:
     def _reweight(self) -> None:
         noise, rows, standardised = self.noise, self.sample.equations, self.standardised
         # Residuals that are mostly ionosphere tell of its prior, and not of the noise.
-        ionospheric = self.solution.redundancy < IONOSPHERIC_REDUNDANCY
+        redundancy = self._at_full_weight()[1]
+        ionospheric = redundancy < IONOSPHERIC_REDUNDANCY
         ionospheric &= self.ionosphere_sigma_m(noise) > self.sigma_m(noise)
         before = ionosphere = self.weights.ionosphere
         if (slant := self.sample.parameters.slant_ionosphere) is not None:
             own = np.where(ionospheric, standardised, np.nan) / np.sqrt(self._freedom())
-            ionosphere = slant.rescale(self.weights, own, self.solution.redundancy, noise.arc)
+            ionosphere = slant.rescale(self.weights, own, redundancy, noise.arc)
             standardised[ionospheric] *= before / ionosphere
             self._conditions = priors.usual_conditions(
                 self.network, self.sample.parameters, ionosphere

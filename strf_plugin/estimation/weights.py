@@ -54,6 +54,9 @@ LOWEST_SINE = 0.02
 CLIP_SIGMAS = 3
 """Larger residuals count as this large in a variance, so that outliers do not set it."""
 
+FEWEST_FOR_MEDIAN = 5
+"""The median of fewer residuals may itself be an outlier, so the network's is taken."""
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -88,6 +91,16 @@ def standardise(
     return residual_m / (sigma_m * np.sqrt(np.where(redundancy > least, redundancy, np.nan)))
 
 
+def full_weight_share(redundancy: Floats, robust: Floats, ionosphere_sigmas: Floats) -> Floats:
+    """The share of its residual, and of its redundancy, that a row would keep at full weight.
+
+    A row with a lowered weight absorbs less of its ionosphere, which is no error of the row. That
+    is at most the difference between two stations, or twice the sigma of one.
+    """
+    withheld = (1 - redundancy) * (1 / robust - 1)
+    return 1 / (1 + np.clip(withheld, 0, (2 * ionosphere_sigmas) ** 2))
+
+
 def rescale(standardised: Floats, row_class: Integers, scale: Floats, freedom: float) -> Floats:
     """Variance components, robustly. ``freedom`` is the share of the redundancy that is left by
     the receiver clocks and the kept parameters."""
@@ -98,6 +111,7 @@ def rescale(standardised: Floats, row_class: Integers, scale: Floats, freedom: f
     size, row_class = size[known], row_class[known]
     count = np.bincount(row_class, minlength=len(scale))
     typical = np.nan_to_num(MEDIAN_TO_SIGMA * group_medians(row_class, size, len(scale)))
+    typical[count < FEWEST_FOR_MEDIAN] = MEDIAN_TO_SIGMA * np.median(size)
     squares = np.bincount(
         row_class, np.minimum(size, CLIP_SIGMAS * typical[row_class]) ** 2, len(scale)
     )

@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from strf_plugin.estimation import weights
+from strf_plugin.estimation.epoch_elimination import EpochElimination, EpochRows
 
 
 def test_variance_components_find_each_class_in_spite_of_outliers():
@@ -12,6 +13,27 @@ def test_variance_components_find_each_class_in_spite_of_outliers():
     residuals[::100] = 500
     scale = weights.rescale(residuals, row_class, np.ones(2), 1.0)
     np.testing.assert_allclose(scale, [0.8, 3.0], rtol=0.08)
+
+
+def test_one_outlier_does_not_set_the_noise_of_its_class_or_of_the_others():
+    residuals = np.r_[np.random.default_rng(5).normal(size=1000), 300]
+    scale = weights.rescale(residuals, np.r_[np.zeros(1000, int), 1], np.ones(2), 1.0)
+    np.testing.assert_allclose(scale, 1, atol=0.15)
+
+
+@pytest.mark.parametrize("lowered", [0.3, 1e-3, weights.REJECTED_WEIGHT])
+def test_a_lowered_weight_does_not_turn_the_ionosphere_of_a_row_into_its_error(lowered):
+    zeros, stations = np.zeros(4, int), np.arange(4)
+    rows = EpochRows(
+        zeros, zeros, stations, zeros - 1, np.zeros((4, 3)), zeros, zeros, np.zeros((4, 0))
+    )
+    modes = 30 * (np.eye(4) - 0.25)
+    prior, robust = np.c_[zeros, modes], np.r_[lowered, np.ones(3)]
+    full, less = (EpochElimination(rows, w, prior, 4).redundancy for w in (zeros + 1, robust**0.5))
+    share = weights.full_weight_share(less, robust, np.linalg.norm(modes, axis=1))
+    assert share[0] * less[0] == pytest.approx(full[0], rel=1e-3)
+    assert share[1:].tolist() == [1, 1, 1]
+    assert weights.full_weight_share(less, robust, zeros).tolist() == [1, 1, 1, 1]
 
 
 def test_ordinary_residuals_keep_their_weight_and_gross_ones_lose_it():

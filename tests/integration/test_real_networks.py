@@ -109,6 +109,17 @@ def test_the_netherlands_solve_from_header_positions(dutch):
     assert np.linalg.norm(result["correction"]) < 0.06
 
 
+def test_a_station_at_rest_solved_as_moving_has_sigmas_that_fit_its_scatter(dutch):
+    folder, antex, _ = dutch
+    inputs = [folder / "obs", folder / "nav", *antex]
+    day = solve(inputs, mobile="ZEGV", header_positions=True)
+    given = dict(zip(day.station.values.tolist(), day.station_position.values, strict=True))
+    given = {name: tuple(xyz) for name, xyz in given.items() if name != "ZEGV"}
+    moving = solve(inputs, mobile="ZEGV", position=given, kinematic=True)
+    error_m = moving["trajectory_correction"] - day["correction"]
+    assert 0.6 < np.sqrt(((error_m / moving["trajectory_sigma"]) ** 2).mean()) < 1.6
+
+
 def test_a_dutch_baseline_agrees_with_rtklib(dutch, program):
     program("rnx2rtkp")
     folder, antex, options = dutch
