@@ -193,14 +193,13 @@ def find_mobile(
     options: Options, stations: Mapping[str, Station], catalogue: Catalogue, inputs: Inputs
 ) -> str:
     """Unless one is asked for, it has no --position, and was not fetched as a fiducial."""
-    asked = options.mobile
-    fetched = {item.origin.station for item in inputs.items if item.origin}
-    unplaced = [name for name in stations if name not in {*dict(options.position), *fetched}]
+    asked, unplaced = options.mobile, _unplaced(options, stations, inputs)
     if asked is not None or len(unplaced) == len(stations):
         return choose_mobile(asked, stations, catalogue)
     if not unplaced:
+        fetched = any(item.origin for item in inputs.items)
         raise SolutionError(
-            f"Every station {'was fetched or ' * bool(fetched)}has a --position; name the mobile "
+            f"Every station {'was fetched or ' * fetched}has a --position; name the mobile "
             "with --mobile."
         )
     if len(unplaced) == 1:
@@ -216,14 +215,18 @@ def find_mobiles(
         return (find_mobile(options, stations, catalogue, inputs),)
     names = [choose_mobile(asked, stations, catalogue) for asked in options.named_mobiles]
     if options.all_mobiles:
-        placed = {*dict(options.position), *(i.origin.station for i in inputs.items if i.origin)}
-        names += [name for name in stations if name not in placed and name not in catalogue]
+        names += [name for name in _unplaced(options, stations, inputs) if name not in catalogue]
     if not names:
         raise SolutionError(
             f"--all-mobiles finds no mobile, as all of {', '.join(stations)} have coordinates. "
             "Name the mobiles with --mobile."
         )
     return tuple(dict.fromkeys(names))
+
+
+def _unplaced(options: Options, stations: Mapping[str, Station], inputs: Inputs) -> list[str]:
+    placed = {*dict(options.position), *(i.origin.station for i in inputs.items if i.origin)}
+    return [name for name in stations if name not in placed]
 
 
 def better_start_m(adjustment: Adjustment) -> dict[str, Floats] | None:

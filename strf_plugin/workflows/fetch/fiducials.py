@@ -17,7 +17,12 @@ from strf_plugin.network.stations.identity import file_label
 from strf_plugin.wording import LONG_NAME, find_station, site_key
 from strf_plugin.workflows.fetch.calibrations import Calibrations
 from strf_plugin.workflows.fetch.needs import Needs
-from strf_plugin.workflows.fetch.observations import WHOLE_SHARE, Fiducial, Inspector
+from strf_plugin.workflows.fetch.observations import (
+    WHOLE_SHARE,
+    Fiducial,
+    Inspector,
+    coordinate_doubt,
+)
 from strf_plugin.workflows.fetch.supplier import Supplier, Unfit
 
 ENOUGH = 3
@@ -123,9 +128,7 @@ class Choice:
 
     def _doubt(self, name: str) -> str:
         found = self.catalogue.locate([name], self.needs.middle, said := Notes())
-        if said.warnings:
-            return said.warnings[0].removeprefix(f"{name}: ").split(";")[0]
-        return "" if found else "it has no coordinates for the date"
+        return "" if found and not said.warnings else coordinate_doubt(name, said)
 
     def _reject(self, name: str, fault: str) -> None:
         self.rejected[name] = fault

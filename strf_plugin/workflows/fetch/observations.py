@@ -30,6 +30,13 @@ MOST_COPIES = 3
 """Archives copy each other. A fault that this many of them share is the station's."""
 
 
+def coordinate_doubt(name: str, said: Notes) -> str:
+    """Why the catalogue's coordinates do not serve: its first warning, without the remedy."""
+    if not said.warnings:
+        return "it has no coordinates for the date"
+    return said.warnings[0].removeprefix(f"{name}: ").split(";")[0]
+
+
 @dataclass(frozen=True)
 class Fiducial:
     files: list[File]
@@ -107,7 +114,7 @@ class Inspector:
             if given and not given.is_of_antenna:
                 given.compare_antenna(name, setup.antenna_type, setup.delta_m, said)
         if given is None or said.warnings:
-            raise Unfit(said.warnings[0].removeprefix(f"{name}: ").split(";")[0])
+            raise Unfit(coordinate_doubt(name, said))
         if (
             header_m is not None
             and (apart_m := np.linalg.norm(header_m - given.position_m)) > FAR_OFF_M
