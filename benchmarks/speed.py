@@ -7,14 +7,17 @@ is 1 if a target is missed.
 """
 
 import argparse
+import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from benchmarks import peer
-from benchmarks.process import EUROPE, run_python, run_strf
+from benchmarks.process import EUROPE, ROOT, run_python, run_strf
 
 REPEATS = 3
+FIRST_RELEASE = "bb7ab6c9e18897af2b1999eaa8cbe93aa8c0b058"
 
 
 def strf(*arguments, repeats=REPEATS):
@@ -73,9 +76,26 @@ def growth(folder):
         seconds, megabytes = strf("solve", simulated(folder, stations, 24), repeats=1)
         met.append(report(f"{stations} stations, s", seconds, 120))
         met.append(report(f"{stations} stations, MB", megabytes, 4000))
-    seconds, megabytes = strf("solve", simulated(folder, 60, 24, systems="GREC"), repeats=1)
-    print(f"60 stations on four systems: {seconds:.0f} s, {megabytes:.0f} MB")
     return met
+
+
+def against_first_release(folder):
+    """Its source comes from the git history, so this needs a clone."""
+    bundle, files = Path(folder, "release.zip"), simulated(folder, 60, 24, systems="GREC")
+    subprocess.run(["git", "-C", ROOT, "archive", "-o", bundle, FIRST_RELEASE], check=True)
+    shutil.unpack_archive(bundle, source := Path(folder, "release"))
+    script = (
+        "import runpy, sys; sys.path.insert(0, sys.argv.pop(1))\n"
+        "runpy.run_module('strf_plugin', run_name='__main__')"
+    )
+    old, new = run_python("-c", script, source, "solve", files), run_strf("solve", files)
+    dense = run_strf("solve", files, "--interval", 300)
+    for title, run in (("0.1.0", old), ("defaults", new), ("--interval 300", dense)):
+        print(f"60 stations on four systems, {title}: {run.wall_s:.0f} s, {run.peak_mb:.0f} MB")
+    return [
+        report("Defaults over 0.1.0, time", new.wall_s / old.wall_s, 0.5),
+        report("Defaults over 0.1.0, memory", new.peak_mb / old.peak_mb, 0.5),
+    ]
 
 
 if __name__ == "__main__":
@@ -83,5 +103,7 @@ if __name__ == "__main__":
     parser.add_argument("--without-large", action="store_true")
     large = not parser.parse_args().without_large
     with tempfile.TemporaryDirectory() as scratch:
-        results = against_rtklib(scratch) + (growth(scratch) if large else [])
+        results = against_rtklib(scratch)
+        if large:
+            results += growth(scratch) + against_first_release(scratch)
     sys.exit(0 if all(results) else 1)
