@@ -7,16 +7,19 @@ is 1 if a target is missed.
 """
 
 import argparse
+import compileall
 import shutil
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
+from statistics import median
 
 from benchmarks import peer
 from benchmarks.process import EUROPE, ROOT, run_python, run_strf
 
-REPEATS = 3
+REPEATS, TURNS = 3, 7
 FIRST_RELEASE = "bb7ab6c9e18897af2b1999eaa8cbe93aa8c0b058"
 
 
@@ -47,11 +50,20 @@ def report(title, figure, target, detail=""):
 def against_rtklib(folder):
     europe = "solve", *EUROPE, "--mobile", "BRUX"
     europe += "-o", Path(folder) / "brux.nc"
-    rtklib_s = sorted(peer.five_baselines_s() for _ in range(REPEATS))[REPEATS // 2]
-    gps_s, gps_mb = strf(*europe, "--systems", "G", "--interval", 30)
-    all_s, all_mb = strf(*europe)
+    # In turns, so that a slow minute of the machine falls on both.
+    turns = [
+        (
+            peer.five_baselines_s(),
+            *strf(*europe, "--systems", "G", "--interval", 30, repeats=1),
+            *strf(*europe, repeats=1),
+        )
+        for _ in range(TURNS)
+    ]
+    rtklib_s, gps_s, gps_mb, all_s, all_mb = map(median, zip(*turns, strict=True))
     thin_s, thin_mb = strf(*europe, "--systems", "G", "--interval", 300)
-    print(f"RTKLIB's five GPS baselines: {rtklib_s:.1f} s")
+    print(
+        f"RTKLIB's five GPS baselines: {rtklib_s:.1f} s; dask installed: {bool(find_spec('dask'))}"
+    )
     return [
         report("GPS at 30 s, over RTKLIB", gps_s / rtklib_s, 0.5, f"{gps_s:.1f} s"),
         report("Defaults, over RTKLIB", all_s / rtklib_s, 0.45, f"{all_s:.1f} s"),
@@ -84,6 +96,7 @@ def against_first_release(folder):
     bundle, files = Path(folder, "release.zip"), simulated(folder, 60, 24, systems="GREC")
     subprocess.run(["git", "-C", ROOT, "archive", "-o", bundle, FIRST_RELEASE], check=True)
     shutil.unpack_archive(bundle, source := Path(folder, "release"))
+    compileall.compile_dir(source / "strf_plugin", quiet=1)
     script = (
         "import runpy, sys; sys.path.insert(0, sys.argv.pop(1))\n"
         "runpy.run_module('strf_plugin', run_name='__main__')"
@@ -102,6 +115,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--without-large", action="store_true")
     large = not parser.parse_args().without_large
+    compileall.compile_dir(ROOT / "strf_plugin", quiet=1)  # As pip does.
     with tempfile.TemporaryDirectory() as scratch:
         results = against_rtklib(scratch)
         if large:

@@ -18,6 +18,7 @@ from strf_plugin.estimation.front_algebra import (
     absorb,
     add_products,
     factorise,
+    pick,
     place,
     spread,
     subtract_product,
@@ -167,7 +168,7 @@ class Factorisation:
             slots = later.slots(front[ending:])
             mean, covariance = np.empty(len(front)), np.empty((len(front), len(front)))
             mean[ending:] = later.mean[slots]
-            covariance[ending:, ending:] = later.covariance.take(slots, 0).take(slots, 1)
+            pick(later.covariance, slots, covariance[ending:, ending:])
             inverse = _solve(step.root, np.eye(ending), "T")
             gain = -inverse @ step.coupling
             mean[:ending] = inverse @ step.right + gain @ mean[ending:]

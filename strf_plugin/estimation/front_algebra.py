@@ -6,7 +6,7 @@ work is cut into numpy's products, which threads can share; scipy's BLAS would h
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise, product
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -83,6 +83,12 @@ def place(matrix: Floats, slots: Integers, part: Floats) -> None:
     """``matrix[slots][:, slots] = part``, for ascending ``slots`` that lie in a few runs."""
     for (rows, own_rows), (columns, own_columns) in combinations_with_replacement(_runs(slots), 2):
         matrix[rows, columns] = part[own_rows, own_columns]
+
+
+def pick(matrix: Floats, slots: Integers, part: Floats) -> None:
+    """``part[:] = matrix[slots][:, slots]``, with both triangles, for such ``slots``."""
+    for (rows, own_rows), (columns, own_columns) in product(_runs(slots), repeat=2):
+        part[own_rows, own_columns] = matrix[rows, columns]
 
 
 def spread(rows: Floats, slots: Integers, later_rows: Floats) -> Floats:

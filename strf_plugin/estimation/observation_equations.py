@@ -9,7 +9,6 @@ from strf_plugin.estimation.epoch_elimination import EpochRows
 from strf_plugin.estimation.ionosphere import slant_factor
 from strf_plugin.estimation.parameters import Nodes, Parameters, system_index
 from strf_plugin.models.frequencies import frequency_hz
-from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
 from strf_plugin.network.reduced_network import Cells, Network
@@ -155,7 +154,7 @@ def _phase_terms(
     station, first = cells.station, run_starts(cells.epoch)
     seconds = seconds_between(network.time[cells.epoch[first]], network.time[0])
     own_epoch = np.cumsum(first) - 1
-    axes = enu_axes(network.positions_m)
+    axes = network.axes
     lapse = np.array([member.zenith_lapse for member in network.members])[:, None] * axes[:, 2]
     wet, share = cells.wet_mapping.astype(float), np.ones(1)
     if (motion := network.motion) is not None:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, Table, Times, distances_m
+from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.phase_arcs import Arcs
 from strf_plugin.network.stations.observables import Constellation
@@ -137,6 +138,11 @@ class Network:
     @property
     def seconds(self) -> Floats:
         return seconds_between(self.time, self.time[0])
+
+    @cached_property
+    def axes(self) -> Floats:
+        """(station, 3, 3) east, north and up."""
+        return enu_axes(self.positions_m)
 
     @cached_property
     def phase_counts(self) -> Integers:

@@ -12,7 +12,7 @@ from strf_plugin.estimation.parameters import system_index
 from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.estimation.weights import REJECTED_WEIGHT
-from strf_plugin.models.spherical import enu_axes, spherical_axes
+from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Cells, Network
 from strf_plugin.solution.antenna_variables import antenna_variables
 from strf_plugin.solution.campaign import Campaign
@@ -138,7 +138,7 @@ def _residuals(adjustment: Adjustment, shown: _Grid) -> dict[str, xr.Variable]:
     network, cells, stations = adjustment.network, shown.cells, len(adjustment.network.members)
     used = adjustment.weights.robust[shown.rows] > REJECTED_WEIGHT
     residual_m = adjustment.solution.residual_m[shown.rows]
-    axes = enu_axes(network.positions_m)[cells.station]
+    axes = network.axes[cells.station]
     azimuth = np.arctan2(dot(cells.sight, axes[:, 0]), dot(cells.sight, axes[:, 1]))
 
     def grid(values: Floats, units: str, long_name: str) -> xr.Variable:
@@ -178,7 +178,7 @@ def _zenith_delay(adjustment: Adjustment) -> xr.Variable:
     delay_m = values_m[before] + share[:, None] * (values_m[before + 1] - values_m[before])
     raised_m = dot(
         adjustment.coordinates.positions_m - network.positions_m,
-        enu_axes(network.positions_m)[:, 2],
+        network.axes[:, 2],
     )
     delay_m += [
         m.zenith_delay_m + m.zenith_lapse * up

@@ -1,5 +1,7 @@
 """Detection of a moved antenna, from phase changes that one station has and its neighbours lack."""
 
+from itertools import chain
+
 import numpy as np
 
 from strf_plugin.arrays import Floats, Integers, dot
@@ -69,13 +71,18 @@ def fit_drift_m(rows: Misclosures, own_m: Floats, seconds: Floats) -> float:
         return 0.0
     time_s = seconds[rows.epoch]
     share = (time_s - time_s.min()) / np.ptp(time_s)
-    shapes = (share, 4 * share * (1 - share), np.ones(len(share)))
-    terms = np.column_stack([*(rows.sight * shape[:, None] for shape in shapes), rows.wet_mapping])
-    system = np.column_stack([terms[used] - terms[used - 1], own_m[used]]).T
-    epoch, weight = rows.epoch[used], rows.sine[used] ** 2
-    total = np.bincount(epoch, weight)[epoch]
-    system -= [np.bincount(epoch, weight * column)[epoch] / total for column in system]
-    normal = (system * weight) @ system.T
+    shapes, sight = (share, 4 * share * (1 - share), 1.0), np.ascontiguousarray(rows.sight.T)
+    epoch, root = rows.epoch[used], rows.sine[used].astype(float)
+    terms = (axis * shape for shape in shapes for axis in sight)
+    system = np.empty((11, len(used)))
+    for row, term in zip(system, chain(terms, [rows.wet_mapping]), strict=False):
+        row[:] = np.diff(term).take(used - 1)
+    system[-1] = own_m[used]
+    system *= root
+    # Each epoch's clock is eliminated.
+    total = np.bincount(epoch, root**2)
+    sums = np.array([np.bincount(epoch, root * row) for row in system])[:, total > 0]
+    normal = system @ system.T - (sums / total[total > 0]) @ sums.T
     sizes_m = []
     for unknowns in (np.r_[0:3, 6:10], np.r_[3:10]):
         fit = np.linalg.lstsq(normal[np.ix_(unknowns, unknowns)], normal[unknowns, -1])[0]
