@@ -17,6 +17,7 @@ from strf_plugin.errors import SolutionError
 from strf_plugin.estimation.front_algebra import (
     absorb,
     add_products,
+    copied,
     factorise,
     pick,
     place,
@@ -96,7 +97,6 @@ class Factorisation:
         space = np.empty((2, (max(map(len, fronts)) + 1) ** 2))
         for block, (front, add_normal) in enumerate(zip(fronts, normals, strict=True)):
             normal = space[block % 2, : (len(front) + 1) ** 2].reshape(len(front) + 1, -1)
-            normal.fill(0)
             place(normal, np.r_[positions_in(front, carried), len(front)], carried_matrix)
             add_normal(normal)
             ending = int(np.count_nonzero(last[front] == block))
@@ -110,7 +110,7 @@ class Factorisation:
                 ) from None
             carried, carried_matrix = front[ending:], normal[ending:, ending:]
             add_products(carried_matrix, [normal[:ending, ending:]], -1)
-            steps.append(_Step(normal[:ending].copy()))
+            steps.append(_Step(copied(normal[:ending])))
         return cls(fronts, len(last), steps)
 
     def copy(self) -> "Factorisation":

@@ -6,7 +6,7 @@ work is cut into numpy's products, which threads can share; scipy's BLAS would h
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import combinations_with_replacement, pairwise, product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -24,6 +24,9 @@ PIVOTS = 128
 
 THREADED_PRODUCTS = 1e8
 """Fewer multiplications are over before a thread has started."""
+
+COPY_PRODUCTS = 50
+"""Moving a number in memory takes as long as this many multiplications within a product."""
 
 
 def add_products(
@@ -80,9 +83,26 @@ def absorb(rows: Floats, equations: Floats) -> None:
 
 
 def place(matrix: Floats, slots: Integers, part: Floats) -> None:
-    """``matrix[slots][:, slots] = part``, for ascending ``slots`` that lie in a few runs."""
-    for (rows, own_rows), (columns, own_columns) in combinations_with_replacement(_runs(slots), 2):
-        matrix[rows, columns] = part[own_rows, own_columns]
+    """``matrix[slots][:, slots] = part``, for ascending ``slots`` that lie in a few runs, and zero
+    elsewhere."""
+
+    def place_panel(panel: slice) -> None:
+        matrix[panel] = 0
+        first, last = np.searchsorted(slots, [panel.start, panel.stop])
+        rows, own = slots[first:last], part[first:last, first:]
+        for (to, own_rows), (columns, own_columns) in product(_runs(rows), _runs(slots[first:])):
+            matrix[to, columns] = own[own_rows, own_columns]
+
+    _by_panels(place_panel, len(matrix), COPY_PRODUCTS * len(matrix))
+
+
+def copied(rows: Floats) -> Floats:
+    """On all cores, as the first use of fresh memory is slow."""
+    copy = np.empty(rows.shape)
+    _by_panels(
+        lambda own: np.copyto(copy[own], rows[own]), len(rows), COPY_PRODUCTS * copy[:1].size
+    )
+    return copy
 
 
 def pick(matrix: Floats, slots: Integers, part: Floats) -> None:

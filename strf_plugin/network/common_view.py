@@ -41,11 +41,13 @@ class Selection:
     def within(self, usable: Flags) -> dict[str, Track]:
         """The tracks at the common epochs, where ``usable`` (epoch, satellite) holds."""
         padded = np.vstack([usable, np.zeros(usable.shape[1], bool)])
-        return {
-            name: track.keep(padded[self.epochs.index[name][rows.epoch], rows.satellite])
-            for name, track in self.tracks.items()
-            for rows in [track.observations]
-        }
+
+        def cut(name: str) -> Track:
+            track = self.tracks[name]
+            rows = track.observations
+            return track.keep(padded[self.epochs.index[name][rows.epoch], rows.satellite])
+
+        return dict(zip(self.tracks, thread_stream(cut, self.tracks), strict=True))
 
 
 def select(

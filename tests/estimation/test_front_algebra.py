@@ -1,8 +1,16 @@
 """Matrices large enough for several panels and for threads, against numpy's whole ones."""
 
 import numpy as np
+import pytest
 
-from strf_plugin.estimation.front_algebra import absorb, add_products, factorise
+from strf_plugin.estimation.front_algebra import (
+    absorb,
+    add_products,
+    copied,
+    factorise,
+    pick,
+    place,
+)
 
 SIZE, LEADING = 900, 300
 
@@ -35,3 +43,16 @@ def test_absorbed_equations_keep_the_normal_matrix():
     absorb(rows, later)
     rows, later[:, :LEADING] = np.triu(rows), 0
     np.testing.assert_allclose(rows.T @ rows + later.T @ later, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [5, 1500])
+def test_a_part_that_is_placed_among_zeros_is_picked_again(size):
+    rng = np.random.default_rng(8)
+    slots = np.flatnonzero(np.arange(size) % 400 != 2)
+    part, matrix = rng.normal(size=(len(slots),) * 2), np.full((size, size), np.nan)
+    place(matrix, slots, part)
+    expected = np.zeros((size, size))
+    expected[np.ix_(slots, slots)] = part
+    np.testing.assert_array_equal(np.triu(matrix), np.triu(expected))
+    pick(copied(expected), slots, picked := np.empty(part.shape))
+    np.testing.assert_array_equal(picked, part)
