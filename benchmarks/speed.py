@@ -101,14 +101,21 @@ def against_first_release(folder):
         "import runpy, sys; sys.path.insert(0, sys.argv.pop(1))\n"
         "runpy.run_module('strf_plugin', run_name='__main__')"
     )
-    old, new = run_python("-c", script, source, "solve", files), run_strf("solve", files)
-    dense = run_strf("solve", files, "--interval", 300)
-    for title, run in (("0.1.0", old), ("defaults", new), ("--interval 300", dense)):
-        print(f"60 stations on four systems, {title}: {run.wall_s:.0f} s, {run.peak_mb:.0f} MB")
+    turns = []
+    for _ in range(REPEATS):
+        old, new = run_python("-c", script, source, "solve", files), run_strf("solve", files)
+        turns.append((new.wall_s / old.wall_s, new.peak_mb / old.peak_mb))
+        print(f"60 stations on four systems: {_cost(new)}; 0.1.0: {_cost(old)}", flush=True)
+    print(f"With --interval 300: {_cost(run_strf('solve', files, '--interval', 300))}")
+    time_ratio, memory_ratio = map(median, zip(*turns, strict=True))
     return [
-        report("Defaults over 0.1.0, time", new.wall_s / old.wall_s, 0.5),
-        report("Defaults over 0.1.0, memory", new.peak_mb / old.peak_mb, 0.5),
+        report("Defaults over 0.1.0, time", time_ratio, 0.5),
+        report("Defaults over 0.1.0, memory", memory_ratio, 0.5),
     ]
+
+
+def _cost(run):
+    return f"{run.wall_s:.0f} s, {run.peak_mb:.0f} MB"
 
 
 if __name__ == "__main__":
