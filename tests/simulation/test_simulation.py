@@ -16,6 +16,7 @@ from strf_plugin.formats.observation import read_observations
 from strf_plugin.formats.source import Source
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
+from strf_plugin.models.forces import shadow_clearance_m
 from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.simulation import (
@@ -76,8 +77,16 @@ def test_the_sample_is_what_the_defaults_give(sample, default):
         read_observations(Source(folder / "MOST_obs.rnx"), Notes())
         for folder in (sample, default.folder)
     )
-    np.testing.assert_allclose(kept.C1C, fresh.C1C, rtol=0, atol=2 * MM)
-    np.testing.assert_allclose(kept.L2P, fresh.L2P, rtol=0, atol=0.01)
+    # How the integrator steps across the edge of the Earth's shadow depends on the processor's
+    # rounding, and moves an eclipsing satellite by up to 25 mm.
+    sky = TrueSky(default.scenario)
+    clearance_m = shadow_clearance_m(sky.state[0], sky.sun_m[:, None]).min(axis=0)
+    sunlit = np.isin(kept.sv, sky.sv[clearance_m > 1e6])
+    assert sunlit.mean() > 0.8
+    for chosen, slack in ((sunlit, 1), (~sunlit, 25)):
+        old, new = kept.isel(sv=chosen), fresh.isel(sv=chosen)
+        np.testing.assert_allclose(old.C1C, new.C1C, rtol=0, atol=slack * 2 * MM)
+        np.testing.assert_allclose(old.L2P, new.L2P, rtol=0, atol=slack * 0.01)
 
 
 def test_georinex_loads_the_sample(sample):
