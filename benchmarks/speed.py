@@ -59,7 +59,9 @@ def against_rtklib(folder):
         )
         for _ in range(TURNS)
     ]
-    rtklib_s, gps_s, gps_mb, all_s, all_mb = map(median, zip(*turns, strict=True))
+    columns = list(zip(*turns, strict=True))
+    rtklib_s, gps_s, all_s = (median(columns[k]) for k in (0, 1, 3))
+    gps_mb, all_mb = max(columns[2]), max(columns[4])
     thin_s, thin_mb = strf(*europe, "--systems", "G", "--interval", 300)
     print(
         f"RTKLIB's five GPS baselines: {rtklib_s:.1f} s; dask installed: {bool(find_spec('dask'))}"

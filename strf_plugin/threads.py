@@ -1,4 +1,4 @@
-"""Work on several files or stations at once. numpy and the decompressors release the GIL."""
+"""Work on several files or stations at once. numpy and zlib release the GIL; ncompress does not."""
 
 import ctypes
 import os

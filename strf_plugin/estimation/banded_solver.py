@@ -114,7 +114,7 @@ class Factorisation:
         return cls(fronts, len(last), steps)
 
     def copy(self) -> "Factorisation":
-        return replace(self, _steps=[_Step(step.rows.copy()) for step in self._steps])
+        return replace(self, _steps=[_Step(copied(step.rows)) for step in self._steps])
 
     def add(self, equations: Iterable[Floats]) -> None:
         """Further whitened equations for each block, over its front and the right side."""
