@@ -24,8 +24,8 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs, read_inputs
 from strf_plugin.orbits import priors as orbit_priors
+from strf_plugin.results.dataset import position_result
 from strf_plugin.solution.campaign import gather
-from strf_plugin.solution.result import position_result
 
 HOUR = np.timedelta64(1, "h")
 EUROPE = ("europe/obs", "europe/igs16P18782.ssc", "models/igs05.atx")

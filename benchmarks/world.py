@@ -15,8 +15,8 @@ from benchmarks.accuracy import error_over_sigma, read, rms_mm, stack
 from strf_plugin.errors import Notes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
+from strf_plugin.results.dataset import position_result
 from strf_plugin.solution.campaign import gather
-from strf_plugin.solution.result import position_result
 from strf_plugin.workflows.compare.rtklib import solve_baseline
 
 REGIONS = {

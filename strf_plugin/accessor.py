@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from strf_plugin.inputs.keywords import SolveKeywords
     from strf_plugin.inputs.reading import InputList
     from strf_plugin.reporting.plots import Plots
-    from strf_plugin.workflows.archive.velocity import Steps
+    from strf_plugin.series.velocity import Steps
     from strf_plugin.workflows.user_datum import CrsLike
 
 
@@ -38,7 +38,7 @@ class StrfAccessor:
     ) -> xr.Dataset:
         """`strf_plugin.solve` with this station as the mobile, unless ``mobile`` is given."""
         from strf_plugin.inputs.reading import as_list
-        from strf_plugin.network.stations.identity import station_name
+        from strf_plugin.survey.identity import station_name
         from strf_plugin.workflows.solve import solve
 
         if options.get("mobile") is None:
@@ -79,7 +79,7 @@ class StrfAccessor:
         from strf_plugin.reporting.plan.outputs import is_plan
         from strf_plugin.reporting.plots import Plots
         from strf_plugin.reporting.series.plots import plot_series
-        from strf_plugin.workflows.archive.velocity import is_series
+        from strf_plugin.series.velocity import is_series
 
         if is_plan(self._dataset):
             return partial(plan_map, self._dataset)
@@ -119,7 +119,7 @@ class StrfAccessor:
         The error allows for white and flicker noise. Each change of the antenna is a ``step``, as
         is each GPS time in ``steps``. Seasons are fitted from 2.5 years on; see ``model``.
         """
-        from strf_plugin.workflows.archive.velocity import velocity
+        from strf_plugin.series.velocity import velocity
 
         notes = Notes()
         motion = velocity(self._dataset, steps, antenna_steps, notes)
@@ -132,7 +132,7 @@ class StrfAccessor:
 
         A series of under 30 days, or of too few windows for that model, is taken about its mean.
         """
-        from strf_plugin.workflows.archive.velocity import repeatability
+        from strf_plugin.series.velocity import repeatability
 
         return repeatability(self._dataset, steps, antenna_steps)
 
@@ -145,7 +145,7 @@ class StrfAccessor:
         """
         from strf_plugin.reporting.conversion import writer_of
         from strf_plugin.reporting.series import outputs as series_outputs
-        from strf_plugin.workflows.archive.velocity import is_series
+        from strf_plugin.series.velocity import is_series
 
         writer = series_outputs if is_series(self._dataset) else writer_of(self._dataset)
         writer.save(self._dataset, path)

@@ -1,20 +1,35 @@
 """The errors and warnings of the package, and the collector that carries warnings to a result."""
 
 import inspect
+import json
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
 
 _OWN_MODULES = ("strf_plugin", "contextlib", "xarray")
 
+UNKNOWN_CODE = "unknown"
+"""Of a note that was saved by a release without codes."""
+
 
 class StrfError(Exception):
-    """An expected failure. Its message names the file or station, the cause and the remedy."""
+    """An expected failure. Its message names the file or station, the cause and the remedy.
 
+    ``code`` says what kind of failure it is, and ``station`` whose, if it is one station's.
+    """
+
+    code = "failed"
+    station = ""
     warnings: tuple[str, ...] = ()
     """What was dropped, assumed or skipped before the failure. The message ends with them."""
+    findings: tuple["Note", ...] = ()
+    """The same, with their codes."""
+
+    def __init__(self, *message: object, code: str = "", station: str = "") -> None:
+        super().__init__(*message)
+        self.code, self.station = code or self.code, station
 
     @property
     def reason(self) -> str:
@@ -28,58 +43,94 @@ class StrfError(Exception):
 class FormatError(StrfError):
     """A file cannot be read as the kind that it claims to be."""
 
+    code = "bad-format"
+
 
 class SolutionError(StrfError):
     """The inputs are readable but do not determine a solution."""
+
+    code = "no-solution"
 
 
 class UsageError(StrfError, ValueError):
     """An option has a value that makes no sense. The command exits with status 2."""
 
+    code = "bad-usage"
+
 
 class StrfWarning(UserWarning):
-    """Something was dropped, assumed or not found, and the result may be worse for it."""
+    """Something was dropped, assumed or not found, and the result may be worse for it.
+
+    ``code`` says what kind of thing it is, and ``station`` whose, if it is one station's.
+    """
+
+    def __init__(self, *message: object, code: str = UNKNOWN_CODE, station: str = "") -> None:
+        super().__init__(*message)
+        self.code, self.station = code, station
+
+
+@dataclass(frozen=True)
+class Note:
+    """One line that the user must be told. Programs decide by its code, never by its text."""
+
+    code: str
+    level: Literal["warning", "remark"]
+    station: str
+    """Empty if it is not about one station."""
+    text: str
 
 
 @dataclass
 class Notes:
-    """What the user must be told, in order and without repeats; each message is one line.
+    """What the user must be told, in order and without repeats.
 
     A warning says that the result may be worse or other than expected. A remark records routine
     things, such as a file in a folder that was skipped.
     """
 
-    warnings: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list, compare=False)
-    """The remarks about skipped files, which are routine only until a solution fails."""
+    findings: list[Note] = field(default_factory=list)
 
     @classmethod
     def of(cls, attributes: Mapping[Any, Any]) -> "Notes":
         """Those that the attributes of a Dataset hold."""
-        return cls(*(str(attributes.get(n, "")).splitlines() for n in ("warnings", "remarks")))
+        coded = {one["text"]: one for one in json.loads(attributes.get("findings", "[]"))}
+        notes = cls()
+        for name, add in (("warnings", notes.warn), ("remarks", notes.remark)):
+            for text in str(attributes.get(name, "")).splitlines():
+                one = coded.get(text, {"code": UNKNOWN_CODE, "station": ""})
+                add(text, code=one["code"], station=one["station"])
+        return notes
 
     def attributes(self) -> dict[str, str]:
-        """One message a line, which netCDF can store."""
-        return {"warnings": "\n".join(self.warnings), "remarks": "\n".join(self.remarks)}
+        """As text, which netCDF can store: one message a line, and all with their codes as JSON."""
+        return {
+            "warnings": "\n".join(self.warnings),
+            "remarks": "\n".join(self.remarks),
+            "findings": json.dumps([asdict(note) for note in self.findings]),
+        }
 
-    def warn(self, message: str) -> None:
-        _add_line(self.warnings, message)
+    @property
+    def warnings(self) -> list[str]:
+        return [note.text for note in self.findings if note.level == "warning"]
 
-    def remark(self, message: str) -> None:
-        _add_line(self.remarks, message)
+    @property
+    def remarks(self) -> list[str]:
+        return [note.text for note in self.findings if note.level == "remark"]
 
-    def skip(self, message: str) -> None:
-        self.remark(message)
-        _add_line(self.skipped, message)
+    def warn(self, text: str, *, code: str = UNKNOWN_CODE, station: str = "") -> None:
+        self.extend([Note(code, "warning", station, " ".join(text.splitlines()))])
 
-    def extend(self, other: "Notes") -> None:
-        for message in other.warnings:
-            self.warn(message)
-        for message in other.remarks:
-            self.remark(message)
-        for message in other.skipped:
-            self.skip(message)
+    def remark(self, text: str, *, code: str = UNKNOWN_CODE, station: str = "") -> None:
+        self.extend([Note(code, "remark", station, " ".join(text.splitlines()))])
+
+    def skip(self, text: str) -> None:
+        """A remark about a skipped file, which is routine only until a solution fails."""
+        self.remark(text, code="file-skipped")
+
+    def extend(self, other: "Notes | Iterable[Note]") -> None:
+        for note in other.findings if isinstance(other, Notes) else other:
+            if note not in self.findings:
+                self.findings.append(note)
 
     @contextmanager
     def explaining(self) -> Iterator["Notes"]:
@@ -87,15 +138,20 @@ class Notes:
         try:
             yield self
         except StrfError as error:
-            lines = dict.fromkeys([*self.warnings, *self.skipped, *error.warnings])
+            warned = [note for note in self.findings if note.level == "warning"]
+            skipped = [note for note in self.findings if note.code == "file-skipped"]
+            error.findings = tuple(dict.fromkeys([*warned, *skipped, *error.findings]))
+            lines = dict.fromkeys(note.text for note in error.findings)
             error.warnings = tuple(line for line in lines if line.rstrip(".") not in error.reason)
             raise
 
     def emit(self) -> None:
         """Issue the warnings through Python's warning system, at the line of the user's call."""
         level = _callers_level()
-        for message in self.warnings:
-            warnings.warn(message, StrfWarning, stacklevel=level)
+        for note in self.findings:
+            if note.level == "warning":
+                warning = StrfWarning(note.text, code=note.code, station=note.station)
+                warnings.warn(warning, stacklevel=level)
 
 
 def _callers_level() -> int:
@@ -104,9 +160,3 @@ def _callers_level() -> int:
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_MODULES:
         level, frame = level + 1, frame.f_back
     return level
-
-
-def _add_line(lines: list[str], message: str) -> None:
-    line = " ".join(message.splitlines())
-    if line not in lines:
-        lines.append(line)

@@ -12,16 +12,20 @@ import strf_plugin
 
 PACKAGE = Path(strf_plugin.__file__).parent
 LAYERS = [
-    {"errors", "arrays", "threads", "wording", "labels"},
+    {"errors", "arrays", "threads", "wording", "labels", "log", "variables"},
     {"formats"},
     {"models"},
     {"orbits"},
     {"frame"},
+    {"survey"},
     {"network"},
     {"estimation"},
+    {"timing"},
     {"inputs"},
-    {"delays"},
     {"solution"},
+    {"results"},
+    {"delays"},
+    {"series"},
     {"sources"},
     {"simulation"},
     {"workflows"},

@@ -9,7 +9,6 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats, distances_m, robust_sigma
 from strf_plugin.delays import checks
-from strf_plugin.delays.campaign import DelayCampaign
 from strf_plugin.delays.datasets import PAPER_SIGMA_M, add_noise, solve_weighted
 from strf_plugin.delays.estimator import (
     Delays,
@@ -21,12 +20,13 @@ from strf_plugin.delays.estimator import (
     link_errors,
 )
 from strf_plugin.delays.model import DelayModel, model_delays, satellite_states
+from strf_plugin.delays.network import DelayCampaign
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.frame.link_adjustment import link_clocks
 from strf_plugin.inputs.options import Options
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.timescales import seconds_between
+from strf_plugin.timing.link_adjustment import link_clocks
 from strf_plugin.wording import listing
 
 ROUGH_SIGMA_M = 100.0

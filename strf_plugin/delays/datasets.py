@@ -17,9 +17,10 @@ from strf_plugin.delays.estimator import (
     link_errors,
 )
 from strf_plugin.errors import FormatError, Notes, SolutionError, UsageError
-from strf_plugin.estimation.result_variables import coordinate_result, labels, variable
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
+from strf_plugin.results.coordinates import coordinate_result
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.variables import labels, variable
 
 PAPER_SIGMA_M = 0.03
 """The paper's value for delays, links and fiducials alike."""

@@ -5,16 +5,17 @@ import xarray as xr
 
 from strf_plugin.arrays import rms
 from strf_plugin.delays.adjustment import DelayFit, fit_delays
-from strf_plugin.delays.campaign import DelayCampaign, gather_delay_campaign
+from strf_plugin.delays.network import DelayCampaign, gather_delay_campaign
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
-from strf_plugin.estimation.result_variables import coordinate_result, labels, variable
-from strf_plugin.frame.link_adjustment import best_linked, link_clocks, report_misclosures
 from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.inputs.provenance import record
 from strf_plugin.inputs.reading import Inputs
 from strf_plugin.labels import labelled
 from strf_plugin.models.timescales import seconds_between
+from strf_plugin.results.coordinates import coordinate_result
+from strf_plugin.timing.link_adjustment import best_linked, link_clocks, report_misclosures
+from strf_plugin.variables import labels, variable
 from strf_plugin.wording import iso, listing
 
 POOR_SIGMA_M = 1.0

@@ -1,16 +1,16 @@
 """The options of a solution, checked once."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.errors import SolutionError, UsageError
 from strf_plugin.inputs.keywords import DECLARED
-from strf_plugin.inputs.parsing import LinkDelays
 from strf_plugin.inputs.station_values import ByStation, Triple
+from strf_plugin.timing.link_delays import LinkDelays
 
 DEFAULT_MASK_DEG = 7.0
 """Low satellites separate height from zenith delay; below 7° mapping and multipath errors win."""
@@ -85,20 +85,6 @@ class Options:
             if not values[name]:
                 del values[name]
         return json.dumps(values, default=lambda time: str(time.astype("datetime64[ms]")))
-
-
-def given_delay_s(delays: LinkDelays, station: str, reference: str) -> float | None:
-    found = {(b, a): -seconds for a, b, seconds in delays}
-    found |= {(a, b): seconds for a, b, seconds in delays}
-    return found.get((station, reference), found.get(("", "")))
-
-
-def check_link_delays(delays: LinkDelays, links: Iterable[tuple[str, str]], notes: Notes) -> None:
-    pairs = [set(ends) for ends in links]
-    for station, reference, _ in delays:
-        if {station, reference} not in pairs and (station or not pairs):
-            name = f" {station}-{reference}" * bool(station)
-            notes.warn(f"--link-delay is given, but there is no clock link{name}.")
 
 
 def require_reference(reference: str, names: Sequence[str]) -> int:

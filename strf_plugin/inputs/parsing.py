@@ -9,12 +9,10 @@ import numpy as np
 
 from strf_plugin.errors import UsageError
 from strf_plugin.network.stations.signals import BAND_PAIRS
+from strf_plugin.timing.link_delays import LinkDelays
 from strf_plugin.wording import standard_name
 
 Moment: TypeAlias = str | date | np.datetime64
-LinkDelays: TypeAlias = tuple[tuple[str, str, float], ...]
-"""Station, reference and seconds. Empty names stand for every other link. Where the names hold
-hyphens, `with_known_names` finds the one that parts them."""
 GivenDelays: TypeAlias = float | str | Mapping[str, float] | Iterable[str]
 
 LONGEST_LINK_DELAY_S = 1e-3

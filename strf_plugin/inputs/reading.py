@@ -20,8 +20,6 @@ from strf_plugin.formats.observation.from_georinex import repair_cut_tags
 from strf_plugin.formats.source import Source
 from strf_plugin.formats.tables.datasets import as_rows, measurement_kind, read_netcdf_table
 from strf_plugin.formats.two_way import read_two_way
-from strf_plugin.frame.laboratories import Places, track_links
-from strf_plugin.frame.two_way_links import two_way_links
 from strf_plugin.inputs.near_files import near_files
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import Origin, read_origins
@@ -29,6 +27,8 @@ from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.network.stations.signals import signal_patterns
 from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.threads import thread_map
+from strf_plugin.timing.laboratories import Places, track_links
+from strf_plugin.timing.two_way_links import two_way_links
 from strf_plugin.wording import describe_span
 
 Input: TypeAlias = PathName | xr.Dataset

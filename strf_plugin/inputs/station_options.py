@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from strf_plugin.errors import UsageError
-from strf_plugin.frame.clock_links import Link
 from strf_plugin.inputs.options import Options
 from strf_plugin.labels import link_ends
+from strf_plugin.timing.clock_links import Link
 from strf_plugin.wording import find_station
 
 

@@ -27,7 +27,7 @@ from strf_plugin.network.station_equations import (
     join_cells,
     static_rows,
 )
-from strf_plugin.network.stations.station import Station
+from strf_plugin.survey.station import Station
 from strf_plugin.threads import release_freed_memory, thread_map
 
 

@@ -13,8 +13,8 @@ from strf_plugin.network.screening.clock_jumps import repair_phase_jumps
 from strf_plugin.network.size_limit import require_memory
 from strf_plugin.network.stations import bands, signals
 from strf_plugin.network.stations.observables import Constellation, Track, splice
-from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.ephemerides import Ephemerides
+from strf_plugin.survey.station import Station
 from strf_plugin.threads import thread_map, thread_stream
 from strf_plugin.wording import describe_span
 

@@ -11,8 +11,8 @@ from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.phase_arcs import Arcs
 from strf_plugin.network.stations.observables import Constellation
-from strf_plugin.network.stations.station import Setup
 from strf_plugin.orbits.error_model import OrbitArcs
+from strf_plugin.survey.station import Setup
 
 NEAR_M, MOST_NEAR = 300e3, 8
 """Up to this distance from a mobile, stations tell of its ionosphere. The nearest few hide the

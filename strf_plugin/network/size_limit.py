@@ -6,7 +6,7 @@ import numpy as np
 
 from strf_plugin.errors import SolutionError
 from strf_plugin.formats.observation.dataset import machine_memory_bytes
-from strf_plugin.network.stations.station import Station
+from strf_plugin.survey.station import Station
 from strf_plugin.wording import describe_span
 
 MOST_STATIONS = 100

@@ -25,8 +25,8 @@ from strf_plugin.network.satellite_antennas import (
 from strf_plugin.network.screening.code_checks import CodeCheck, Unusable
 from strf_plugin.network.site_models import Products
 from strf_plugin.network.stations.signals import CalibratedModes
-from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.error_model import OrbitArcs
+from strf_plugin.survey.station import Station
 
 FAR_OFF_M = 300.0
 """A code solution is never this wrong, even from orbits that are wrong by tens of metres."""

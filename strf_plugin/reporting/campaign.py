@@ -9,7 +9,7 @@ import xarray as xr
 from strf_plugin.reporting import grids
 from strf_plugin.reporting.page import Table
 from strf_plugin.reporting.uncertainty import local
-from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.results.several_mobiles import has_several_mobiles
 from strf_plugin.wording import iso
 
 NEAREST = 3

@@ -10,7 +10,7 @@ from strf_plugin.formats.geojson import Feature, write_geojson
 from strf_plugin.labels import unlabelled
 from strf_plugin.reporting.track import ENU, Track, is_moving, stamp
 from strf_plugin.reporting.uncertainty import local
-from strf_plugin.workflows.result_parts import each_mobile
+from strf_plugin.results.parts import each_mobile
 
 
 def write_features(result: xr.Dataset, path: Path) -> None:

@@ -15,8 +15,8 @@ from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.labels import whole_names
 from strf_plugin.reporting import campaign
 from strf_plugin.reporting.track import is_moving
-from strf_plugin.solution.several_mobiles import has_several_mobiles
-from strf_plugin.workflows.result_parts import as_pos, each_mobile
+from strf_plugin.results.parts import as_pos, each_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles
 
 COMMENT_WIDTH = 100
 

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.errors import Notes, StrfError, UsageError
-from strf_plugin.estimation.result_variables import variable
 from strf_plugin.models.stability import deviations
 from strf_plugin.models.timescales import seconds_between
+from strf_plugin.variables import variable
 
 ON_GRID_SHARE = 0.01
 """An epoch, or an averaging time, may be this share of a step from a whole number of steps."""

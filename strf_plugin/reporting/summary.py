@@ -9,8 +9,8 @@ import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.reporting import campaign, grids, track
-from strf_plugin.solution.several_mobiles import has_several_mobiles
-from strf_plugin.workflows.result_parts import each_mobile
+from strf_plugin.results.parts import each_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles
 
 _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems", "format_version")
 _OF_POSITION = (

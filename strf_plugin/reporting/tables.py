@@ -12,9 +12,9 @@ from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.labels import unlabelled, whole_names
 from strf_plugin.reporting import campaign, grids
 from strf_plugin.reporting.track import Track, is_moving
-from strf_plugin.solution.calibration_labels import calibrated, includes
-from strf_plugin.solution.several_mobiles import has_several_mobiles
-from strf_plugin.workflows.result_parts import as_epochs, each_mobile
+from strf_plugin.results.parts import as_epochs, each_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.timing.calibration_labels import calibrated, includes
 
 CLOCKS, COORDINATES, VECTORS = ".clocks.csv", ".coordinates.csv", ".vectors.csv"
 

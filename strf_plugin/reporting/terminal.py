@@ -8,9 +8,9 @@ import xarray as xr
 from strf_plugin.reporting import campaign, grids, origins, track
 from strf_plugin.reporting.summary import shared_summary, summarise
 from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
-from strf_plugin.solution.calibration_labels import calibrated
-from strf_plugin.solution.several_mobiles import has_several_mobiles
-from strf_plugin.workflows.result_parts import each_mobile
+from strf_plugin.results.parts import each_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.timing.calibration_labels import calibrated
 
 Summary = Mapping[str, Any]
 

@@ -10,11 +10,11 @@ from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.cggtts_header import total_delays_s
 from strf_plugin.formats.code_names import Code, parse_codes
 from strf_plugin.formats.kinds import Kind
-from strf_plugin.frame.laboratories import Places, by_receiver, station_of
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
-from strf_plugin.network.stations.station import Station
-from strf_plugin.solution.calibration import SAME_DELAY_S, Calibration, Calibrations
+from strf_plugin.survey.station import Station
+from strf_plugin.timing.calibration import SAME_DELAY_S, Calibration, Calibrations
+from strf_plugin.timing.laboratories import Places, by_receiver, station_of
 from strf_plugin.wording import listing, match_stations
 
 OPTION, TABLE, HEADER = range(3)

@@ -15,9 +15,8 @@ from strf_plugin.estimation.state import Adjustment, Settings
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import StationPosition
-from strf_plugin.frame.clock_links import Link, collect_links
 from strf_plugin.frame.datum import Datum, to_orbit_frame, with_frame
-from strf_plugin.inputs.options import Options, check_link_delays
+from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.inputs.station_options import with_known_names
@@ -28,14 +27,16 @@ from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.site_models import Products
 from strf_plugin.network.start_positions import Request
 from strf_plugin.network.stations.antennas import Antennas
-from strf_plugin.network.stations.station import Station
 from strf_plugin.solution import replacements, roles, ties
-from strf_plugin.solution.calibration import Calibrations, calibrated_modes
 from strf_plugin.solution.calibration_sources import collect_calibrations
 from strf_plugin.solution.displacements import StayTest
-from strf_plugin.solution.link_constraints import tie
 from strf_plugin.solution.occupations import Screening
 from strf_plugin.solution.station_names import choose_mobile, named_stations
+from strf_plugin.survey.station import Station
+from strf_plugin.timing.calibration import Calibrations, calibrated_modes
+from strf_plugin.timing.clock_links import Link, collect_links
+from strf_plugin.timing.link_constraints import tie
+from strf_plugin.timing.link_delays import check_link_delays
 
 Progress: TypeAlias = Callable[[str], None]
 """Is told what is about to be done."""

@@ -21,7 +21,7 @@ from strf_plugin.network.epochs import default_interval_s
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.screening.code_checks import MOVES
 from strf_plugin.network.screening.motion_flags import possible_moves
-from strf_plugin.network.stations.station import Station
+from strf_plugin.survey.station import Station
 from strf_plugin.wording import describe_time
 
 MOVED_M, MOVED_SIGMAS = 0.05, 4.5

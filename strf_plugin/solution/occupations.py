@@ -10,15 +10,15 @@ from strf_plugin.arrays import Floats, Integers, Times
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.adjustment import UNDETERMINED_M, adjust
 from strf_plugin.estimation.priors import Fiducial
-from strf_plugin.estimation.result_variables import SPHERICAL, labels, times, variable
 from strf_plugin.estimation.sessions import Sessions
 from strf_plugin.estimation.state import Adjustment, Coordinates
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.epochs import session_starts
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.network.stations.station import WINDOW_SLACK, Setup, Station, setups
 from strf_plugin.solution import roles, ties
 from strf_plugin.solution.displacements import StayTest, split_stays
+from strf_plugin.survey.station import WINDOW_SLACK, Setup, Station, setups
+from strf_plugin.variables import SPHERICAL, labels, times, variable
 from strf_plugin.wording import describe_span
 
 SETUP_SIGMA_M = np.array([0.0015, 0.0015, 0.0025])

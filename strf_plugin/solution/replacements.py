@@ -12,7 +12,7 @@ from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.frame.catalogue.position import StationPosition
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.station_values import MOBILE, ByStation, Value, ecef_m
-from strf_plugin.network.stations.station import Station
+from strf_plugin.survey.station import Station
 from strf_plugin.wording import find_station, listing
 
 POSITION_OPTION = "--position"

@@ -16,8 +16,8 @@ from strf_plugin.inputs.options import Options, require_reference
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.reduced_network import Member, Network
 from strf_plugin.network.start_positions import FAR_OFF_M
-from strf_plugin.network.stations.station import Station, group_stations, setups
 from strf_plugin.solution.replacements import POSITION_OPTION, given_positions, record_position
+from strf_plugin.survey.station import Station, group_stations, setups
 from strf_plugin.wording import describe_span
 
 CATALOGUE_SIGMA_M = np.array([0.002, 0.002, 0.004])

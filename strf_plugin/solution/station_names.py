@@ -16,7 +16,7 @@ from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
 from strf_plugin.network.kinematic.headers import as_moving
-from strf_plugin.network.stations.identity import (
+from strf_plugin.survey.identity import (
     SAME_SITE_M,
     are_two_receivers,
     file_label,
@@ -24,7 +24,7 @@ from strf_plugin.network.stations.identity import (
     station_name,
     text_attribute,
 )
-from strf_plugin.network.stations.station import Station, group_stations
+from strf_plugin.survey.station import Station, group_stations
 from strf_plugin.wording import LONG_NAME, find_station, listing, marker_label, site_key, whole_name
 
 

@@ -10,8 +10,8 @@ from strf_plugin.arrays import Floats, run_starts
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.network.epochs import session_starts
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.network.stations.station import Station
 from strf_plugin.solution.roles import EDGE
+from strf_plugin.survey.station import Station
 from strf_plugin.wording import describe_span, listing
 
 

@@ -13,8 +13,8 @@ from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.network.stations.signals import tracked_bands
-from strf_plugin.network.stations.station import Station
 from strf_plugin.solution.campaign import Campaign
+from strf_plugin.survey.station import Station
 from strf_plugin.threads import thread_stream
 from strf_plugin.wording import describe_span, listing
 

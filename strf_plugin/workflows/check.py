@@ -9,17 +9,17 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation.result_variables import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.inputs.keywords import NetworkKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import record
 from strf_plugin.inputs.reading import InputList, read_inputs
 from strf_plugin.labels import labelled
 from strf_plugin.network.reduced_network import Network
+from strf_plugin.results.dataset import position_result
 from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import LINEAR_M, Campaign, Progress, gather
-from strf_plugin.solution.result import position_result
 from strf_plugin.threads import one_blas_thread, thread_map
+from strf_plugin.variables import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.wording import iso
 from strf_plugin.workflows.fetch import completion
 

@@ -8,13 +8,13 @@ import xarray as xr
 from strf_plugin.delays.model import model_delays, satellite_states
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.priors import CODE_FLOOR_M
-from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import InputList, read_inputs
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.solution.campaign import Campaign, gather
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.variables import labels, variable
 
 
 @one_blas_thread()

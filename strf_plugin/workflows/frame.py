@@ -7,23 +7,23 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.result_variables import axis_labels, labels, variable
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
-from strf_plugin.frame.clock_links import collect_links, linked_names
 from strf_plugin.frame.datum import to_orbit_frame, with_frame
-from strf_plugin.frame.laboratories import Places
-from strf_plugin.frame.link_adjustment import (
-    best_linked,
-    link_clocks,
-    report_gaps,
-    report_misclosures,
-)
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.parsing import Moment, parse_moment
 from strf_plugin.inputs.reading import CATALOGUES, InputList, Inputs, read_inputs
 from strf_plugin.labels import choose_labels
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.timing.clock_links import collect_links, linked_names
+from strf_plugin.timing.laboratories import Places
+from strf_plugin.timing.link_adjustment import (
+    best_linked,
+    link_clocks,
+    report_gaps,
+    report_misclosures,
+)
+from strf_plugin.variables import axis_labels, labels, variable
 from strf_plugin.wording import find_station, listing, match_stations, standard_name, station_label
 
 LARGEST_OWN_CATALOGUE = 50

@@ -6,10 +6,10 @@ from typing import TypeAlias
 import xarray as xr
 
 from strf_plugin.errors import FormatError, UsageError
-from strf_plugin.estimation.result_variables import CAMPAIGN_FORMAT_VERSION
 from strf_plugin.formats.kinds import Kind, PathName, announced_kind
 from strf_plugin.formats.source import Source
-from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.variables import CAMPAIGN_FORMAT_VERSION
 
 Saved: TypeAlias = PathName | xr.Dataset
 

@@ -5,7 +5,7 @@ from os import PathLike
 
 import numpy as np
 
-from strf_plugin.errors import Notes, UsageError
+from strf_plugin.errors import UNKNOWN_CODE, Note, Notes, UsageError
 from strf_plugin.inputs.parsing import parse_moment
 from strf_plugin.simulation.files import LINK_SIGMA_S, Simulation, write_simulation
 from strf_plugin.simulation.motion import FigureOfEight
@@ -77,7 +77,7 @@ def simulate(
     simulation = write_simulation(
         scenario, folder, sp3=sp3, delays=delays, links=links, link_sigma_s=link_sigma
     )
-    Notes(list(simulation.warnings)).emit()
+    Notes([Note(UNKNOWN_CODE, "warning", "", t) for t in simulation.warnings]).emit()
     return simulation
 
 

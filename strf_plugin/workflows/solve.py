@@ -12,8 +12,8 @@ from strf_plugin.formats.kinds import Kind, PathName
 from strf_plugin.inputs.keywords import SolveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
+from strf_plugin.results.dataset import build_result
 from strf_plugin.solution.campaign import Campaign, Progress, better_start_m, gather
-from strf_plugin.solution.result import build_result
 from strf_plugin.solution.ties import culprit
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.fetch import Completion, as_given, completion

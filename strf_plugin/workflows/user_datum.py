@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, UsageError
-from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import PathName
-from strf_plugin.workflows.result_parts import as_epochs
+from strf_plugin.results.parts import as_epochs
+from strf_plugin.variables import labels, variable
 
 if TYPE_CHECKING:
     from strf_plugin.frame.geoid import Geoid

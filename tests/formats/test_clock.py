@@ -9,7 +9,7 @@ import strf_plugin as strf
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.clock import read_clock
 from strf_plugin.formats.source import Source
-from strf_plugin.frame.clock_links import collect_links
+from strf_plugin.timing.clock_links import collect_links
 from tests.formats.mutations import mutations
 
 OLD = f"""\

@@ -73,7 +73,7 @@ def test_files_folders_and_globs_give_each_file_once_in_one_order(tree):
     notes = Notes()
     found = find_inputs([tree / "day [1]", tree / "*.obs", tree, str(tree / "b.obs")], notes)
     assert [source.name for source, _ in found] == ["b.obs", "a.obs"]
-    assert notes == Notes(remarks=["skipped, of no known kind: notes.txt"])
+    assert (notes.warnings, notes.remarks) == ([], ["skipped, of no known kind: notes.txt"])
 
 
 def test_damaged_archive_in_a_folder_is_a_warning(tree):

@@ -9,7 +9,7 @@ import pymap3d
 import xarray as xr
 
 import strf_plugin as strf
-from strf_plugin.estimation.result_variables import coordinate_result
+from strf_plugin.results.coordinates import coordinate_result
 
 MARKUP = "<script>alert(1)</script><img src=x>&amp;$\\frac$\x1b"
 

@@ -12,7 +12,7 @@ import strf_plugin as strf
 from strf_plugin.errors import UsageError
 from strf_plugin.reporting import campaign, terminal
 from strf_plugin.reporting.conversion import describe
-from strf_plugin.solution.several_mobiles import one_mobile
+from strf_plugin.results.several_mobiles import one_mobile
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import strf_plugin as strf
-from strf_plugin.solution.several_mobiles import has_several_mobiles, one_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles, one_mobile
 from tests.saved.results import command
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]

@@ -3,8 +3,8 @@ import json
 import pytest
 
 import strf_plugin as strf
-from strf_plugin.estimation.result_variables import CAMPAIGN_FORMAT_VERSION
 from strf_plugin.reporting.outputs import WRITERS
+from strf_plugin.variables import CAMPAIGN_FORMAT_VERSION
 from tests.saved.results import VERSION_1, command
 
 

@@ -5,6 +5,9 @@ import re
 from strf_plugin.formats.observation.marker import station_of_file
 from strf_plugin.wording import standard_name
 
+OBSERVABLE = re.compile(r"([CPL])(\d)([A-Z]?)")
+"""The name of a code or a carrier phase: its kind, its band and its tracking mode."""
+
 PLACEHOLDER = re.compile(
     r"\W*(|UNKNOWN\b.*|UNKN?|NONE|N/?A|DEFAULT\b.*|MARKER ?NAME|ANTENNA TYPE)\W*", re.IGNORECASE
 )

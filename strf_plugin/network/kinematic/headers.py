@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import xarray as xr
 
-from strf_plugin.network.stations.identity import header_position, station_name
+from strf_plugin.survey.identity import header_position, station_name
 
 
 def as_moving(datasets: Sequence[xr.Dataset], names: Collection[str]) -> list[xr.Dataset]:

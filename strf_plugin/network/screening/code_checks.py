@@ -9,8 +9,8 @@ from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.satellite_antennas import Satellites
 from strf_plugin.network.screening.code_positioning import CodeFit, Ranges, solve_code, solve_epochs
-from strf_plugin.network.stations.identity import ON_EARTH_M
 from strf_plugin.network.stations.observables import Constellation, Track
+from strf_plugin.survey.identity import ON_EARTH_M
 from strf_plugin.wording import describe_span
 
 EPOCHS_USED, EPOCHS_TRACED = 60, 600

@@ -8,7 +8,7 @@ from strf_plugin.arrays import Flags
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.screening.antenna_moves import FEWEST_FOR_MOVE
-from strf_plugin.network.stations.station import WINDOW_SLACK, Station
+from strf_plugin.survey.station import WINDOW_SLACK, Station
 
 
 def settle_flags(

@@ -13,9 +13,9 @@ from strf_plugin.formats.observation.values import HALF_CYCLE, LOST_LOCK
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.network.stations.bands import ENOUGH_SATELLITES
-from strf_plugin.network.stations.identity import file_label
 from strf_plugin.network.stations.signals import Choice
-from strf_plugin.network.stations.station import Setup, Station, setups
+from strf_plugin.survey.identity import file_label
+from strf_plugin.survey.station import Setup, Station, setups
 from strf_plugin.wording import describe_time
 
 L1_HZ = frequency_hz("G", 1)

@@ -4,7 +4,6 @@ Delays inside a satellite differ from one tracking mode to the next. They cancel
 only if the stations use the same mode, so the choice follows the majority of the network.
 """
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Flags
+from strf_plugin.formats.observation.names import OBSERVABLE
 from strf_plugin.models.frequencies import BANDS_HZ
 from strf_plugin.network.stations.beidou_bands import b1i_modes
 
@@ -35,8 +35,6 @@ USABLE_SHARE = 0.5
 
 MOST_CHANGES = 20
 """Signals that replace each other more often are a receiver's whim, not a new list of signals."""
-
-OBSERVABLE = re.compile(r"([CPL])(\d)([A-Z]?)")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from strf_plugin.reporting.figures import ACCENT, INK, MUTED, grid, legend
 from strf_plugin.reporting.plots.parts import NothingToDrawError, length_unit
 from strf_plugin.reporting.track import is_moving
 from strf_plugin.reporting.uncertainty import ELLIPSE_95, INTERVAL_95, ellipse_of, local
-from strf_plugin.solution.several_mobiles import has_several_mobiles, one_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles, one_mobile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,7 +20,7 @@ from strf_plugin.reporting.plots.parts import (
     needed,
     station_names,
 )
-from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.results.several_mobiles import has_several_mobiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from strf_plugin.reporting.campaign import as_network
 from strf_plugin.reporting.page import render_page
 from strf_plugin.reporting.report import links, mobiles, position, processing, stations, trajectory
 from strf_plugin.reporting.track import is_moving
-from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.results.several_mobiles import has_several_mobiles
 
 AT_REST = (position.coordinates, position.corrections)
 SEVERAL = (mobiles.coordinates, mobiles.between)

@@ -7,7 +7,7 @@ from strf_plugin.reporting.page import Pair, Section, decimal
 from strf_plugin.reporting.plots import network
 from strf_plugin.reporting.report.blocks import drawn
 from strf_plugin.reporting.report.position import MAP_HEIGHT_IN, datum
-from strf_plugin.workflows.result_parts import each_mobile
+from strf_plugin.results.parts import each_mobile
 
 
 def coordinates(result: xr.Dataset) -> Section:

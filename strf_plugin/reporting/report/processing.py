@@ -17,7 +17,7 @@ from strf_plugin.reporting.report.blocks import columns, drawn, moment, numbers,
 from strf_plugin.reporting.report.stations import name_column, nearest_first
 from strf_plugin.reporting.text import COMPONENT_TITLES
 from strf_plugin.reporting.track import is_moving
-from strf_plugin.solution.several_mobiles import has_several_mobiles
+from strf_plugin.results.several_mobiles import has_several_mobiles
 
 ORBITS = {
     "relaxed": "relaxed: their errors are estimated under a prior",

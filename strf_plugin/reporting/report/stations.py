@@ -8,7 +8,7 @@ from strf_plugin.reporting.page import Flagged, Pair, Section, Table
 from strf_plugin.reporting.plots import clocks as clock_plots
 from strf_plugin.reporting.plots.parts import station_names
 from strf_plugin.reporting.report.blocks import Column, columns, drawn, numbers, words
-from strf_plugin.solution.calibration_labels import calibrated
+from strf_plugin.timing.calibration_labels import calibrated
 
 SHORT_M = 10_000
 """With a baseline shorter than this, distances are given to the metre."""

@@ -13,8 +13,8 @@ from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.reporting import grids, text
 from strf_plugin.reporting.series import page as series_page
 from strf_plugin.reporting.suffixes import writer_for
+from strf_plugin.series.velocity import mobiles_of
 from strf_plugin.workflows.archive import ArchiveRun
-from strf_plugin.workflows.archive.velocity import mobiles_of
 
 MOST_LISTED = 20
 """Failures in the summary of a run. The series has every cause."""

@@ -10,7 +10,7 @@ from strf_plugin.reporting import figures
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import ACCENT, COLOURS, INK, MUTED
 from strf_plugin.reporting.text import COMPONENT_TITLES
-from strf_plugin.workflows.archive import velocity as motions
+from strf_plugin.series import velocity as motions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

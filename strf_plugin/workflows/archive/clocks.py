@@ -10,9 +10,9 @@ from xarray.backends import BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
 from strf_plugin.errors import FormatError
-from strf_plugin.solution.clock_breaks import MEANING
-from strf_plugin.workflows.archive.clock_ends import CLOCK_VARIABLES, difference
-from strf_plugin.workflows.archive.clock_joining import FIRST, JOINED
+from strf_plugin.timing.clock_breaks import MEANING
+from strf_plugin.timing.clock_ends import CLOCK_VARIABLES, difference
+from strf_plugin.timing.clock_joining import FIRST, JOINED
 from strf_plugin.workflows.archive.window_solution import NETCDF_LOCK
 
 _VARIABLES: dict[str, tuple[Any, dict[str, str]]] = {

@@ -29,7 +29,7 @@ from strf_plugin.formats.observation.marker import is_place_name
 from strf_plugin.formats.source import Source
 from strf_plugin.inputs.reading import CATALOGUE_READERS
 from strf_plugin.models.timescales import to_gps
-from strf_plugin.network.stations.identity import ON_EARTH_M
+from strf_plugin.survey.identity import ON_EARTH_M
 from strf_plugin.workflows.archive import file_spans
 
 INDEX_VERSION = 3

@@ -9,14 +9,14 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import FormatError, Notes, UsageError
-from strf_plugin.estimation.result_variables import SPHERICAL, axis_labels, variable
+from strf_plugin.errors import UNKNOWN_CODE, FormatError, Note, Notes, UsageError
 from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.timing.clock_joining import UNRECORDED, join_windows
+from strf_plugin.variables import SPHERICAL, axis_labels, variable
 from strf_plugin.wording import find_station, marker_label
-from strf_plugin.workflows.archive.clock_joining import UNRECORDED, join_windows
 from strf_plugin.workflows.archive.clocks import clock_variables
 from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
 from strf_plugin.workflows.archive.window_solution import LONGEST_MESSAGE
@@ -104,7 +104,16 @@ def open_archive(
     ).transpose("time", "mobile", ...)
     if count := int((series["clock_join"] == UNRECORDED).sum()):
         advice = "as an earlier release solved the windows; run `strf archive` again"
-        Notes([f"The clocks are not joined at {count} boundaries, {advice}."]).emit()
+        Notes(
+            [
+                Note(
+                    UNKNOWN_CODE,
+                    "warning",
+                    "",
+                    f"The clocks are not joined at {count} boundaries, {advice}.",
+                )
+            ]
+        ).emit()
     series = series.drop_vars("clock_ends")
     series = series.assign(clock_variables(series, [opened.folder(name) for name in names]))
     is_one = isinstance(mobile, str) or (mobile is None and len(names) == 1)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import Notes, StrfError
+from strf_plugin.errors import UNKNOWN_CODE, Note, Notes, StrfError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.memory_cache import keeping
 from strf_plugin.inputs.options import Options
@@ -18,7 +18,7 @@ from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import CATALOGUES, read_inputs
 from strf_plugin.solution.replacements import only_for
 from strf_plugin.threads import one_blas_thread
-from strf_plugin.workflows.archive.clock_ends import describe_clocks
+from strf_plugin.timing.clock_ends import describe_clocks
 from strf_plugin.workflows.archive.fetched_window import FetchedWindow
 from strf_plugin.workflows.archive.file_spans import moment
 from strf_plugin.workflows.archive.index import Entry
@@ -113,7 +113,7 @@ def _solve_overlap(window: Window) -> xr.Dataset | None:
 
 
 def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Dataset:
-    notes, options = Notes(list(losses)), window.options
+    notes, options = Notes([Note(UNKNOWN_CODE, "warning", "", t) for t in losses]), window.options
     observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
     if isinstance(window, FetchedWindow):
         notes.extend(window.notes)

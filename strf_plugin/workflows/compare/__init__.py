@@ -8,15 +8,16 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.result_variables import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.frame.catalogue.matching import SAME_SITE_M
 from strf_plugin.inputs.reading import InputList, as_list
 from strf_plugin.labels import labelled, unlabelled, whole_names
 from strf_plugin.models.spherical import enu_axes, spherical_axes
-from strf_plugin.solution.calibration_labels import of_pair
+from strf_plugin.results.parts import each_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles
 from strf_plugin.solution.campaign import Progress
-from strf_plugin.solution.several_mobiles import has_several_mobiles
 from strf_plugin.threads import one_blas_thread
+from strf_plugin.timing.calibration_labels import of_pair
+from strf_plugin.variables import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.wording import iso
 from strf_plugin.workflows.compare import time_links, trajectories
 from strf_plugin.workflows.compare.clocks import clock_variables
@@ -24,7 +25,6 @@ from strf_plugin.workflows.compare.others import read_others
 from strf_plugin.workflows.compare.positions import Estimate, align, from_result
 from strf_plugin.workflows.compare.standard import standard_solutions
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
-from strf_plugin.workflows.result_parts import each_mobile
 
 SIGNIFICANT_CHI_SQUARE = 11.345
 """With three degrees of freedom, chance exceeds this once in a hundred."""

@@ -11,9 +11,9 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.result_variables import labels, variable
-from strf_plugin.frame.clock_links import respelled
 from strf_plugin.models.timescales import to_gps
+from strf_plugin.timing.clock_links import respelled
+from strf_plugin.variables import labels, variable
 from strf_plugin.wording import listing
 
 SIGNIFICANT_SIGMAS = 2.576

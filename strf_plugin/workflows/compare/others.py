@@ -9,14 +9,14 @@ import xarray as xr
 from strf_plugin.errors import Notes
 from strf_plugin.formats import cggtts, clock, pos, tables, two_way
 from strf_plugin.formats.kinds import Kind, find_inputs
-from strf_plugin.frame.laboratories import Places
 from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
 from strf_plugin.labels import unlabelled
+from strf_plugin.results.parts import as_pos, each_mobile
+from strf_plugin.timing.laboratories import Places
 from strf_plugin.wording import listing, match_stations
 from strf_plugin.workflows.compare import clocks, positions, time_links, trajectories
 from strf_plugin.workflows.compare.positions import Estimate
 from strf_plugin.workflows.open_result import label, open_result, require_solution
-from strf_plugin.workflows.result_parts import as_pos, each_mobile
 
 _CLOCKS = {Kind.CLOCK: clock.read_clock, Kind.LINK_TABLE: tables.read_link_table}
 _LINKS = {Kind.CGGTTS: cggtts.read_cggtts, Kind.TWO_WAY: two_way.read_two_way}

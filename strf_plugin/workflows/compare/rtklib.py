@@ -23,7 +23,7 @@ from strf_plugin.errors import FormatError, Notes, SolutionError, StrfError, Usa
 from strf_plugin.formats.pos import FIXED, FLOAT, read_pos
 from strf_plugin.formats.source import Source
 from strf_plugin.models.timescales import as_times
-from strf_plugin.network.stations.station import Setup
+from strf_plugin.survey.station import Setup
 
 PROGRAM = "rnx2rtkp"
 

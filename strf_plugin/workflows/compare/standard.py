@@ -17,10 +17,10 @@ from strf_plugin.formats.source import Source
 from strf_plugin.inputs.options import STATION_OPTIONS, Options
 from strf_plugin.inputs.reading import Input, Inputs, read_inputs
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.network.stations.identity import file_label
+from strf_plugin.results.dataset import position_result
 from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import Campaign, Progress, better_start_m, gather
-from strf_plugin.solution.result import position_result
+from strf_plugin.survey.identity import file_label
 from strf_plugin.wording import listing
 from strf_plugin.workflows.compare import rtklib
 from strf_plugin.workflows.compare.positions import Estimate, from_result
@@ -107,7 +107,7 @@ def _check_same_data(result: xr.Dataset, inputs: Inputs, notes: Notes) -> None:
 def _news(notes: Notes, result: xr.Dataset) -> Notes:
     """The warnings that the result does not carry already."""
     known = Notes.of(result.attrs).warnings
-    return Notes([line for line in notes.warnings if line not in known])
+    return Notes([n for n in notes.findings if n.level == "warning" and n.text not in known])
 
 
 def _nearest_base(result: xr.Dataset, campaign: Campaign, network: Network) -> str:

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, SolutionError, StrfError, UsageError
-from strf_plugin.estimation.result_variables import FORMAT_VERSION, labels, variable
 from strf_plugin.formats.kinds import Kind, find_inputs
-from strf_plugin.frame.clock_links import collect_links
-from strf_plugin.frame.common_view import View, view
-from strf_plugin.frame.laboratories import Places, Receiver, by_receiver
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Input, InputList, as_list, laboratory_links, read_inputs
+from strf_plugin.timing.clock_links import collect_links
+from strf_plugin.timing.common_view import View, view
+from strf_plugin.timing.laboratories import Places, Receiver, by_receiver
+from strf_plugin.variables import FORMAT_VERSION, labels, variable
 from strf_plugin.wording import describe_span, listing
 from strf_plugin.workflows.compare.clocks import ClockDifference, clock_variables
 

@@ -8,11 +8,11 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats, Times
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.formats import pos
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import seconds_between, to_gps
+from strf_plugin.variables import labels, variable
 from strf_plugin.wording import iso
 from strf_plugin.workflows.compare.positions import Estimate
 

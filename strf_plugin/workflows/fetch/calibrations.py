@@ -8,7 +8,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.transformations import family
 from strf_plugin.network.stations.antennas import Antennas
-from strf_plugin.network.stations.station import Setup, Station, setups
+from strf_plugin.survey.station import Setup, Station, setups
 from strf_plugin.workflows.fetch.needs import Needs
 from strf_plugin.workflows.fetch.supplier import File, Supplier, contents
 

@@ -13,7 +13,7 @@ from strf_plugin.formats.observation.marker import station_of_file
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.fiducial_choice import choose_fiducials
 from strf_plugin.network.reduced_network import NEAR_M
-from strf_plugin.network.stations.identity import file_label
+from strf_plugin.survey.identity import file_label
 from strf_plugin.wording import LONG_NAME, find_station, site_key
 from strf_plugin.workflows.fetch.calibrations import Calibrations
 from strf_plugin.workflows.fetch.needs import Needs

@@ -16,10 +16,10 @@ from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.network.stations.signals import BAND_PAIRS, tracked_bands
-from strf_plugin.network.stations.station import Station
 from strf_plugin.solution import replacements
 from strf_plugin.solution.campaign import find_mobiles
 from strf_plugin.solution.station_names import named_stations
+from strf_plugin.survey.station import Station
 
 FEWEST_SATELLITES = 4
 """An epoch counts if this many satellites have code and phase."""

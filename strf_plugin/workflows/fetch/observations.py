@@ -11,7 +11,7 @@ from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.network.start_positions import FAR_OFF_M
-from strf_plugin.network.stations.station import Station, group_stations
+from strf_plugin.survey.station import Station, group_stations
 from strf_plugin.wording import site_key
 from strf_plugin.workflows.fetch.calibrations import Calibrations, setups_of
 from strf_plugin.workflows.fetch.needs import Needs, usable_epochs

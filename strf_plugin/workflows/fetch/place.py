@@ -6,14 +6,14 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.formats.catalogues.solutions import on_earth
 from strf_plugin.formats.kinds import Kind
+from strf_plugin.formats.observation.names import OBSERVABLE
 from strf_plugin.inputs.reading import Inputs
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.network.screening.code_checks import HOPELESS_M
 from strf_plugin.network.screening.code_positioning import Ranges, solve_code
 from strf_plugin.network.start_positions import FAR_OFF_M
-from strf_plugin.network.stations.signals import OBSERVABLE
-from strf_plugin.network.stations.station import Station
 from strf_plugin.orbits.ephemerides import Ephemerides
+from strf_plugin.survey.station import Station
 
 EPOCHS_USED = 12
 """They give some metres, where a kilometre would do for the choice."""

@@ -51,8 +51,7 @@ class Supplier:
         for record in (
             self.rejected,
             self.downloader.attempts,
-            self.said.warnings,
-            self.said.remarks,
+            self.said.findings,
         ):
             record.clear()
 
@@ -94,10 +93,10 @@ class Supplier:
 
     def take_catalogue(self, offers: Sequence[Offer], options: Options) -> list[File]:
         """What is said of its missing parts goes with it, as it may not be the one that is used."""
-        count = len(self.said.warnings)
+        count = len(self.said.findings)
         files = self.take(offers, options, *CATALOGUES)
-        own = Notes(self.said.warnings[count:])
-        del self.said.warnings[count:]
+        own = Notes(self.said.findings[count:])
+        del self.said.findings[count:]
         for file in files:
             own.extend(file.notes)
         return [replace(file, notes=own) for file in files]

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from strf_plugin.estimation.result_variables import variable
+from strf_plugin.variables import variable
 
 FIDUCIALS = ("ASHK,38,58", "IRKU,52,103", "BANG,13,78", "KUNM,25,102")
 LATITUDES_DEG = range(10, 61, 10)

@@ -6,14 +6,14 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.delays.forecast import Forecast, Status
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.result_variables import (
+from strf_plugin.models.spherical import geodetic, spherical_axes
+from strf_plugin.variables import (
     FORMAT_VERSION,
     SPHERICAL,
     axis_labels,
     labels,
     variable,
 )
-from strf_plugin.models.spherical import geodetic, spherical_axes
 from strf_plugin.workflows.plan.places import grid_positions_m
 from strf_plugin.workflows.plan.settings import Settings
 

@@ -13,8 +13,8 @@ from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import CATALOGUES, read_inputs
-from strf_plugin.network.stations.station import Station
 from strf_plugin.solution import roles
+from strf_plugin.survey.station import Station
 from strf_plugin.workflows.info import info
 from tests.formats.catalogues import texts as made
 from tests.formats.catalogues.texts import PLACE_M, read

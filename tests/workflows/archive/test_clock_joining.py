@@ -12,8 +12,8 @@ import strf_plugin as strf
 from benchmarks import clocks
 from strf_plugin.simulation import Scenario
 from strf_plugin.simulation.files import write_simulation
-from strf_plugin.workflows.archive.clock_ends import Ends, Stretch, WindowClocks, difference
-from strf_plugin.workflows.archive.clock_joining import fit_shifts_s, join_windows
+from strf_plugin.timing.clock_ends import Ends, Stretch, WindowClocks, difference
+from strf_plugin.timing.clock_joining import fit_shifts_s, join_windows
 from tests.workflows.archive.trees import FIDUCIALS, MOBILE
 
 pytestmark = pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")

@@ -8,7 +8,7 @@ from strf_plugin.errors import SolutionError, StrfWarning, UsageError
 from strf_plugin.formats.pos import write_pos
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.reporting.conversion import describe
-from strf_plugin.workflows.result_parts import as_pos
+from strf_plugin.results.parts import as_pos
 from tests.reporting.results import moving, solved
 
 

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from strf_plugin.solution.calibration import UNCALIBRATED
+from strf_plugin.timing.calibration import UNCALIBRATED
 
 
 def calibrated(result: xr.Dataset) -> dict[str, str]:

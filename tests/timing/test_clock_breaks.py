@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from strf_plugin.reporting.stability import stability
-from strf_plugin.solution.clock_breaks import find_clock_breaks
+from strf_plugin.timing.clock_breaks import find_clock_breaks
 
 WHOLE, RESTARTED = [(0, 9)], [(0, 4), (5, 9)]
 

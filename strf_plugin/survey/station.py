@@ -11,15 +11,15 @@ import xarray as xr
 from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.observation.marker import require_one_marker
+from strf_plugin.formats.observation.names import OBSERVABLE
 from strf_plugin.models.timescales import to_gps
-from strf_plugin.network.stations.identity import (
+from strf_plugin.survey.identity import (
     file_label,
     header_position,
     require_one_site,
     station_name,
     text_attribute,
 )
-from strf_plugin.network.stations.signals import OBSERVABLE
 
 WINDOW_SLACK = np.timedelta64(100, "ms")
 """A time tag this close to the edge of the window counts as lying on it."""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from strf_plugin.arrays import Floats, Times
-from strf_plugin.workflows.archive.clock_ends import Ends, WindowClocks
+from strf_plugin.timing.clock_ends import Ends, WindowClocks
 
 STEP_SIGMA_S = 15e-12
 """The error of a clock's change across a boundary: some millimetres of phase and troposphere."""

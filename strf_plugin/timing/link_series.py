@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats, Times
-from strf_plugin.estimation.result_variables import labels, variable
-from strf_plugin.frame.clock_links import Link
 from strf_plugin.labels import link_ends
 from strf_plugin.models.timescales import seconds_between
-from strf_plugin.solution.calibration import Delay, pair_delay_s
+from strf_plugin.timing.calibration import Delay, pair_delay_s
+from strf_plugin.timing.clock_links import Link
+from strf_plugin.variables import labels, variable
 
 GAP_STEPS = 2.5
 """A clock is interpolated across one missing epoch, and no more."""

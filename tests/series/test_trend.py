@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from strf_plugin.estimation.trend import fit_trend
+from strf_plugin.series.trend import fit_trend
 
 RATE = 0.02
 

@@ -11,8 +11,8 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
-from strf_plugin.frame.clock_links import link_table
-from strf_plugin.frame.common_view import Tracks, view
+from strf_plugin.timing.clock_links import link_table
+from strf_plugin.timing.common_view import Tracks, view
 from strf_plugin.wording import find_station, listing, standard_name
 
 Places: TypeAlias = Mapping[str, Floats | None]

@@ -8,12 +8,13 @@ import xarray as xr
 from strf_plugin.arrays import Flags, Floats, Integers, dot
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation.kinematic.trajectory import epoch_positions
-from strf_plugin.estimation.result_variables import SPHERICAL, coordinate_result, variable
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Motion
+from strf_plugin.results.coordinates import coordinate_result
 from strf_plugin.solution.campaign import Campaign
 from strf_plugin.solution.unseen_errors import unseen_covariance_m2
+from strf_plugin.variables import SPHERICAL, variable
 from strf_plugin.wording import describe_time
 
 FORMAT_VERSION = 2

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from strf_plugin.errors import UsageError
-from strf_plugin.estimation.result_variables import FORMAT_VERSION
 from strf_plugin.labels import whole_names
+from strf_plugin.variables import FORMAT_VERSION
 from strf_plugin.wording import find_station, iso, listing
 
 

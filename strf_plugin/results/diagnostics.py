@@ -9,13 +9,13 @@ from strf_plugin.arrays import Floats, Integers, dot
 from strf_plugin.estimation.epoch_elimination import EpochElimination
 from strf_plugin.estimation.observation_equations import ORBIT_RADIUS_M, PRIMARY
 from strf_plugin.estimation.parameters import system_index
-from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.estimation.weights import REJECTED_WEIGHT
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Cells, Network
-from strf_plugin.solution.antenna_variables import antenna_variables
+from strf_plugin.results.antennas import antenna_variables
 from strf_plugin.solution.campaign import Campaign
+from strf_plugin.variables import labels, variable
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ import xarray as xr
 
 from strf_plugin.errors import Notes
 from strf_plugin.formats.two_way import CALIBRATED
-from strf_plugin.frame.clock_links import DEFAULT_SIGMA_S, link_table
 from strf_plugin.models.timescales import to_gps
+from strf_plugin.timing.clock_links import DEFAULT_SIGMA_S, link_table
 from strf_plugin.wording import find_station, listing
 
 TWO_WAY = "two-way"

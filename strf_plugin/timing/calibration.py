@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.formats.code_names import Code, code_text, parse_codes
 from strf_plugin.models.frequencies import frequency_hz
+from strf_plugin.variables import labels, variable
 from strf_plugin.wording import listing
 
 SAME_DELAY_S = 1e-12

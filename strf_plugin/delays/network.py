@@ -12,15 +12,16 @@ from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.position import StationPosition
-from strf_plugin.frame.clock_links import Link, collect_links, linked_names, respelled
 from strf_plugin.frame.datum import Datum, to_orbit_frame, with_frame
-from strf_plugin.frame.link_adjustment import link_clocks, report_gaps
-from strf_plugin.inputs.options import Options, check_link_delays, given_delay_s
+from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.inputs.station_options import with_known_names
 from strf_plugin.labels import choose_labels
 from strf_plugin.network.epochs import sample_epochs
 from strf_plugin.orbits.ephemerides import Ephemerides
+from strf_plugin.timing.clock_links import Link, collect_links, linked_names, respelled
+from strf_plugin.timing.link_adjustment import link_clocks, report_gaps
+from strf_plugin.timing.link_delays import check_link_delays, given_delay_s
 from strf_plugin.wording import describe_span, find_station, listing, standard_name, station_label
 
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.result_variables import variable
-from strf_plugin.estimation.trend import SEASONS_FROM_YR, Trend, fit_trend
 from strf_plugin.inputs.parsing import Moment, parse_moment
 from strf_plugin.models.timescales import YEAR
+from strf_plugin.series.trend import SEASONS_FROM_YR, Trend, fit_trend
+from strf_plugin.variables import variable
 
 TREND_FROM = np.timedelta64(30, "D")
 """In less time plates move by less than a day's scatter, and a trend would only absorb noise."""

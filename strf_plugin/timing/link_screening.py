@@ -9,9 +9,9 @@ from strf_plugin.errors import Notes
 from strf_plugin.estimation.clocks import Clocks
 from strf_plugin.estimation.observation_equations import ClockLinks
 from strf_plugin.estimation.state import Adjustment
-from strf_plugin.frame.clock_links import Link
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.models.timescales import seconds_between
+from strf_plugin.timing.clock_links import Link
 
 OUTLIER_SIGMAS, MOST_OUTLIERS = 5.0, 0.1
 """A link with more than this share of its samples this far off follows another clock."""

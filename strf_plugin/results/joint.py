@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
-from strf_plugin.estimation.result_variables import (
+from strf_plugin.models.spherical import spherical_axes
+from strf_plugin.network.reduced_network import Network
+from strf_plugin.variables import (
     CAMPAIGN_FORMAT_VERSION,
     SPHERICAL,
     labels,
     times,
     variable,
 )
-from strf_plugin.models.spherical import spherical_axes
-from strf_plugin.network.reduced_network import Network
 
 
 def join_mobiles(

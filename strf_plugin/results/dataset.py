@@ -7,25 +7,27 @@ from scipy.linalg import block_diag
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.clocks import receiver_clocks
-from strf_plugin.estimation.result_variables import coordinate_result, labels, variable
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.provenance import record
 from strf_plugin.labels import labelled
 from strf_plugin.models.broadcast import relativistic_clock_s
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
-from strf_plugin.solution import diagnostics, roles
-from strf_plugin.solution.calibration import calibrate, clock_signals, receiver_delays
+from strf_plugin.results import diagnostics
+from strf_plugin.results.coordinates import coordinate_result
+from strf_plugin.results.joint import join_mobiles
+from strf_plugin.results.trajectory import with_trajectory
+from strf_plugin.results.warnings import judge
+from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import Campaign
-from strf_plugin.solution.clock_breaks import clock_breaks
-from strf_plugin.solution.joint_result import join_mobiles
-from strf_plugin.solution.link_constraints import link_variables
-from strf_plugin.solution.link_series import with_link_series
 from strf_plugin.solution.occupations import compare_occupations
-from strf_plugin.solution.quality import judge
-from strf_plugin.solution.trajectory import with_trajectory
 from strf_plugin.solution.unseen_errors import unseen_covariance_m2
 from strf_plugin.solution.unused_data import report_unused
+from strf_plugin.timing.calibration import calibrate, clock_signals, receiver_delays
+from strf_plugin.timing.clock_breaks import clock_breaks
+from strf_plugin.timing.link_constraints import link_variables
+from strf_plugin.timing.link_series import with_link_series
+from strf_plugin.variables import labels, variable
 from strf_plugin.wording import iso
 
 

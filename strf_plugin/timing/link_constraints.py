@@ -16,21 +16,20 @@ from strf_plugin.errors import Notes
 from strf_plugin.estimation.adjustment import adjust
 from strf_plugin.estimation.clocks import receiver_clocks
 from strf_plugin.estimation.observation_equations import LINK
-from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.estimation.state import Adjustment, Settings
-from strf_plugin.frame.clock_links import Link
-from strf_plugin.frame.link_adjustment import link_clocks, reached
-from strf_plugin.inputs.options import given_delay_s
-from strf_plugin.inputs.parsing import LinkDelays
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.solution.calibration import (
+from strf_plugin.timing.calibration import (
     Calibrations,
     clock_signals,
     pair_delay_s,
     receiver_delays,
 )
-from strf_plugin.solution.link_screening import CARRYING_M, TiedLinks, link_observations
+from strf_plugin.timing.clock_links import Link
+from strf_plugin.timing.link_adjustment import link_clocks, reached
+from strf_plugin.timing.link_delays import LinkDelays, given_delay_s
+from strf_plugin.timing.link_screening import CARRYING_M, TiedLinks, link_observations
+from strf_plugin.variables import labels, variable
 from strf_plugin.wording import listing
 
 WORST_RESIDUAL_SIGMAS = 2.5

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from strf_plugin.formats import pos
-from strf_plugin.solution.several_mobiles import has_several_mobiles, one_mobile
+from strf_plugin.results.several_mobiles import has_several_mobiles, one_mobile
 
 _NAMES = {
     "trajectory": "position",

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.result_variables import labels, variable
 from strf_plugin.formats.catalogues.sinex_writer import PHASE_CENTER_FREQUENCIES
 from strf_plugin.network.reduced_network import Member
 from strf_plugin.network.stations.antennas import Antennas
+from strf_plugin.variables import labels, variable
 
 
 def antenna_variables(members: Sequence[Member], antennas: Antennas) -> dict[str, xr.Variable]:

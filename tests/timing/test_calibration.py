@@ -16,8 +16,8 @@ from strf_plugin.inputs.options import Options
 from strf_plugin.reporting.comparison_outputs import summarise
 from strf_plugin.reporting.plots.links import Series
 from strf_plugin.reporting.terminal import render
-from strf_plugin.solution.calibration import Calibration, receiver_delays
-from strf_plugin.solution.calibration_labels import of_pair
+from strf_plugin.timing.calibration import Calibration, receiver_delays
+from strf_plugin.timing.calibration_labels import of_pair
 
 NS, PS, C_M_S = 1e-9, 1e-12, 299_792_458
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]

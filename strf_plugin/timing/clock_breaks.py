@@ -5,9 +5,9 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags
 from strf_plugin.errors import Notes
-from strf_plugin.estimation.result_variables import variable
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.network.phase_arcs import Arcs
+from strf_plugin.variables import variable
 from strf_plugin.wording import iso
 
 MEANING = "first epoch after a break of all phases: the clock's level starts afresh from the code"

@@ -8,7 +8,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Times, rms
 from strf_plugin.errors import Notes
-from strf_plugin.frame.clock_links import Link
+from strf_plugin.timing.clock_links import Link
 from strf_plugin.wording import listing
 
 MISCLOSURE_SIGMAS = 3.0

@@ -1,0 +1,1 @@
+"""The schema of results, and the Datasets that a solution becomes."""

@@ -1,0 +1,1 @@
+"""Series of results, and their trends and steps."""

@@ -1,0 +1,1 @@
+"""Who was where and when: stations, their names, and their occupations of marks."""
