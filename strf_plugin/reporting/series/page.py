@@ -21,7 +21,7 @@ from strf_plugin.reporting.page import (
 from strf_plugin.reporting.report.blocks import grid_tables
 from strf_plugin.reporting.series import plots
 from strf_plugin.reporting.text import COMPONENT_TITLES
-from strf_plugin.workflows.archive import velocity as motions
+from strf_plugin.series import velocity as motions
 
 MOST_ROWS = 200
 """Of a table of events or faults. The CSV file has them all."""
