@@ -10,8 +10,9 @@ from strf_plugin.errors import FormatError
 from strf_plugin.formats.observation import epochs
 from strf_plugin.formats.observation.columns import BLANK, FIELD_WIDTH, Lines
 from strf_plugin.formats.observation.epochs import Damage, Records
-from strf_plugin.formats.observation.events import Rest, Setup, home_setup
+from strf_plugin.formats.observation.events import Setup
 from strf_plugin.formats.observation.header import ObservationHeader
+from strf_plugin.formats.observation.occupations import Occupations
 from strf_plugin.formats.observation.selection import Selection
 from strf_plugin.formats.observation.values import LOST_LOCK, Part, decode_part
 
@@ -34,8 +35,7 @@ class Body:
     parts: list[Part] = field(default_factory=list)
     runs: list[tuple[Setup, Integers]] = field(default_factory=list)
     """The times of the kept epochs, in the order of the file, with what held at them."""
-    rests: dict[tuple[int, int], Rest] = field(default_factory=dict)
-    """By occupation and arrival, whether their epochs are selected or not."""
+    occupations: Occupations = field(init=False)
     last_ns: int = 0
     """The time of the latest whole epoch, selected or not; 0 if there is none."""
     damage: Damage = field(default_factory=Damage)
@@ -48,9 +48,8 @@ class Body:
     _mark_count: int = 0
     _previous_ns: int = 0
 
-    @property
-    def home(self) -> Setup | None:
-        return home_setup(list(self.rests.values()))
+    def __post_init__(self) -> None:
+        self.occupations = Occupations(self.setup)
 
     def feed(self, text: bytes) -> None:
         """Decode all but the last epoch so far, which may go on in the next piece."""
@@ -74,7 +73,8 @@ class Body:
         self._mark_count += len(marks)
         if self._mark_count > MAX_EPOCHS:
             raise FormatError(
-                f"{self.setup.header.filename}: more than {MAX_EPOCHS:,} epochs; split the file"
+                f"{self.setup.header.filename}: more than {MAX_EPOCHS:,} epochs; split the file",
+                code="too-large",
             )
         bounds = np.append(marks["line"], stop)
         self.damage.add_strays(lines, 0, bounds[0])
@@ -98,10 +98,7 @@ class Body:
         for index in used:
             run = slice(edges[index], edges[index + 1])
             self.runs.append((setups[index], marks["time"][run][is_kept[run]]))
-            if not (setup := setups[index]).is_kinematic:
-                new = Rest(setup, int(marks["time"][run.start]))
-                rest = self.rests.setdefault((setup.occupation, setup.arrivals), new)
-                rest.epochs += int(run.stop - run.start)
+            self.occupations.add_epochs(setups[index], marks["time"][run])
         self.last_ns = int(marks["time"][is_whole].max(initial=self.last_ns))
         self.next_line += stop
 
@@ -112,12 +109,13 @@ class Body:
         setups, changes = [self.setup], np.zeros(len(marks), int)
         self.has_slip_records |= bool((marks["flag"] == epochs.CYCLE_SLIPS).any())
         for index in np.flatnonzero(~epochs.has_records(marks)):
-            line, flag, count = marks[index].item()[:3]
+            line, flag, count, time_ns = marks[index].item()[:4]
             first = line + (count != epochs.UNANNOUNCED)
             cards = [lines[k] for k in range(first, ends[index])]
             self.damage.add_strays(lines, first + max(count, 0), ends[index])
             if cards or flag in (epochs.START_MOVING, epochs.NEW_SITE):
                 self.setup = self.setup.after(flag, cards, lines.first_number + first)
+                self.occupations.add_event(self.setup, time_ns)
                 if self.setup != setups[-1]:
                     setups.append(self.setup)
                     changes[index] = 1

@@ -28,18 +28,23 @@ _DELTAS = ("antenna_height", "antenna_east", "antenna_north")
 
 def build_dataset(body: Body, notes: Notes, *, sparse: bool = False) -> xr.Dataset:
     """Empty the parts of ``body`` into a Dataset with sorted, distinct times."""
-    header = (body.home or body.setup).header
+    home = body.occupations.home
+    header = (home or body.setup).header
     tags_ns = np.concatenate([np.zeros(0, np.int64), *(times for _, times in body.runs)])
     time_ns, first = np.unique(tags_ns, return_index=True)
     if (np.diff(tags_ns[np.sort(first)]) < 0).any():
-        notes.remark(f"{header.filename}: epochs are out of order and were sorted")
+        notes.remark(
+            f"{header.filename}: epochs are out of order and were sorted",
+            code="epochs-sorted",
+            station=header.station,
+        )
     is_seen = np.zeros(_SATELLITE_CODES, bool)
     for part in body.parts:
         is_seen[part.satellite] = True
     satellites = np.flatnonzero(is_seen)
 
     variables: dict[str, Any] = {}
-    for name, grid in _grids(body, time_ns, satellites, notes):
+    for name, grid in _grids(body, time_ns, satellites, header.station, notes):
         if name.endswith("lli"):
             _carry_losses_of_lock(name, grid, variables[name[:-3]], body, time_ns, satellites)
         variables[name] = SparseGrid.of(grid).lazy() if sparse else grid
@@ -48,10 +53,11 @@ def build_dataset(body: Body, notes: Notes, *, sparse: bool = False) -> xr.Datas
     coords: dict[str, Any] = {
         "time": time_ns.astype("datetime64[ns]"),
         "sv": np.array([satellite_name(code) for code in satellites.tolist()], "U3"),
-        **setup_coordinates(setups, body.home, run),
+        **antenna_coordinates(setups, home, run),
+        **body.occupations.coordinates(np.array([s.occupation for s in setups], int)[run]),
     }
     attrs = header_attributes(header)
-    if body.home and coords["moving"][1].any():
+    if home and coords["moving"][1].any():
         # Tells a selection that misses the file's own point from a file that is flagged whole.
         attrs["has_static_epochs"] = 1
     if "interval" not in attrs or body.selection.interval_ns:
@@ -59,21 +65,21 @@ def build_dataset(body: Body, notes: Notes, *, sparse: bool = False) -> xr.Datas
     return xr.Dataset({name: (("time", "sv"), v) for name, v in variables.items()}, coords, attrs)
 
 
-def setup_coordinates(setups: Sequence[Setup], home: Setup | None, run: Integers) -> dict[str, Any]:
-    """The antenna and the state of motion at each epoch, which is under ``setups[run]``."""
+def antenna_coordinates(
+    setups: Sequence[Setup], home: Setup | None, run: Integers
+) -> dict[str, Any]:
+    """The antenna at each epoch, which is under ``setups[run]``."""
     # The antenna that is entered with the point's name was already there in the epochs before.
     headers = [(home if home and s.arrivals < home.arrivals else s).header for s in setups]
     types = np.array([header.antenna_type for header in headers], "U20")
     serials = np.array([header.antenna_serial for header in headers], "U20")
     azimuths_deg = np.array([header.antenna_azimuth_deg for header in headers], float)
     deltas_m = np.array([header.antenna_delta_m for header in headers]).reshape(-1, 3)
-    moving = [s.is_kinematic or home is None or s.occupation != home.occupation for s in setups]
     return {
         "antenna_type": ("time", types[run]),
         "antenna_serial": ("time", serials[run]),
         "antenna_azimuth": ("time", azimuths_deg[run], {"units": "degree"}),
         **{name: ("time", deltas_m[run, k], {"units": "m"}) for k, name in enumerate(_DELTAS)},
-        "moving": ("time", np.array(moving, bool)[run]),
     }
 
 
@@ -100,7 +106,7 @@ def header_attributes(header: ObservationHeader) -> dict[str, Any]:
 
 
 def _grids(
-    body: Body, time_ns: Integers, satellites: Integers, notes: Notes
+    body: Body, time_ns: Integers, satellites: Integers, station: str, notes: Notes
 ) -> Iterator[tuple[str, Floats]]:
     """Each variable (time, sv), an observable before its indicators."""
     name = body.setup.header.filename
@@ -133,10 +139,16 @@ def _grids(
     if count := sum(int(is_repeat.sum()) for is_repeat in repeats if is_repeat is not None):
         if is_at_odds:
             notes.warn(
-                f"{name}: {count} records are repeated, with other values; the first is kept"
+                f"{name}: {count} records are repeated, with other values; the first is kept",
+                code="records-conflict",
+                station=station,
             )
         else:
-            notes.remark(f"{name}: {count} records are repeated, and are used once")
+            notes.remark(
+                f"{name}: {count} records are repeated, and are used once",
+                code="records-repeated",
+                station=station,
+            )
 
 
 def _repeats(cells: Sequence[Integers], size: int) -> list[Flags | None]:
@@ -167,7 +179,8 @@ def _check_size(name: str, size_bytes: int) -> None:
     if size_bytes > limit_bytes:
         raise FormatError(
             f"{name}: would take {size_bytes / 2**30:.0f} GiB of memory, and the limit here is "
-            f"{limit_bytes / 2**30:.0f} GiB; select fewer systems, signals or epochs"
+            f"{limit_bytes / 2**30:.0f} GiB; select fewer systems, signals or epochs",
+            code="too-large",
         )
 
 

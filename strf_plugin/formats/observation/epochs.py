@@ -122,13 +122,22 @@ def _parse_epoch_lines(lines: Lines, candidates: Integers, version: float) -> np
         minute, second, flag, count = found.groups()
         try:
             if flag > b"1":
-                marks.append((line, int(flag), int(count.strip() or 0), 0, False))
+                time = _event_ns(minute, second)
+                marks.append((line, int(flag), int(count.strip() or 0), time, False))
             elif minute and (seconds := float(second)) < 61:
                 time = _minute_ns(minute) + round(seconds * 1e9)
                 marks.append((line, int(flag), int(count), time, seconds >= 60))
         except ValueError:
             continue
     return np.array(marks, MARK)
+
+
+def _event_ns(minute: bytes | None, second: bytes) -> int:
+    """0 if the time is blank or not valid, as an event needs none."""
+    try:
+        return _minute_ns(minute) + round(float(second) * 1e9) if minute else 0
+    except ValueError:
+        return 0
 
 
 @lru_cache(maxsize=2048)

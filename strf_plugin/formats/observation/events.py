@@ -1,15 +1,12 @@
 """RINEX event records (flags 2 to 5): changes of header and receiver state within a file."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from strf_plugin.errors import FormatError
 from strf_plugin.formats.observation.epochs import NEW_SITE, START_MOVING
 from strf_plugin.formats.observation.header import ObservationHeader, amend
 
-PRELUDE_EPOCHS, PRELUDE_S, PRELUDE_SHARE = 10, 300.0, 0.25
-"""Receivers log while the point's name and height are typed in: for this many epochs or this
-long, and for at most this share of the occupation that follows."""
+Position = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -17,52 +14,55 @@ class Setup:
     """What holds from one event to the next."""
 
     header: ObservationHeader
+    mark: str
+    """Empty while moving, and at a stop whose event gives no name."""
+    mark_position_m: Position | None
+    """What the header or the event that began this occupation gives."""
     is_kinematic: bool = False
     occupation: int = 0
-    """Goes up whenever the antenna may have come to rest in another place."""
+    """Goes up at every move, and whenever the antenna may have come to rest in another place."""
     arrivals: int = 0
     """The number of new-site events so far."""
+    is_announced: bool = False
+    """Whether a new-site event has given the name of this mark."""
+
+    @classmethod
+    def of(cls, header: ObservationHeader) -> "Setup":
+        """The setup before any event."""
+        return cls(header, header.station, header.position_m)
 
     def after(self, flag: int, cards: list[bytes], first_line: int) -> "Setup":
         """The setup after an event with these header lines."""
-        header = amend(replace(self.header, labels=frozenset()), cards, first_line)
-        is_named = "MARKER NAME" in header.labels
-        header = replace(header, labels=header.labels | self.header.labels)
+        given = amend(replace(self.header, labels=frozenset()), cards, first_line)
+        header = replace(given, labels=given.labels | self.header.labels)
         if header.time_system != self.header.time_system:
             raise FormatError(
                 f"{header.filename}, line {first_line}: the time system changes; split the file"
             )
-        has_left = _marker(header) != _marker(self.header)
-        if flag == NEW_SITE:
+        is_arrival = flag == NEW_SITE
+        setup = replace(self, header=header, arrivals=self.arrivals + is_arrival)
+        if self.is_kinematic and not is_arrival:
+            return setup
+        if flag == START_MOVING:
+            return Setup(header, "", None, True, self.occupation + 1, setup.arrivals)
+        has_name = "MARKER NAME" in given.labels
+        mark = header.station if has_name and header.is_named else ""
+        position_m = given.position_m if "APPROX POSITION XYZ" in given.labels else None
+        has_left = _marker(header) != _marker(self.header) or bool(mark and not self.mark)
+        if is_arrival:
             # Field receivers often give every point one name, so after a move it proves nothing.
-            has_left |= self.is_kinematic or not is_named
-        is_kinematic = flag == START_MOVING or (self.is_kinematic and flag != NEW_SITE)
-        arrivals = self.arrivals + (flag == NEW_SITE)
-        return Setup(header, is_kinematic, self.occupation + has_left, arrivals)
+            has_left |= self.is_kinematic or not has_name
+            has_left |= position_m not in (None, self.mark_position_m)
+        is_announced = is_arrival and bool(mark)
+        if not has_left:
+            return replace(setup, is_announced=self.is_announced or is_announced)
+        number = self.occupation + 1
+        return Setup(header, mark, position_m, False, number, setup.arrivals, is_announced)
 
     @property
     def layout(self) -> tuple[object, ...]:
         """All that the decoding of records depends on."""
         return self.header.signals, self.header.scale_factors, self.header.wavelength_factors
-
-
-@dataclass
-class Rest:
-    """Epochs that are not flagged as moving, from one new-site event or marker to the next."""
-
-    setup: Setup
-    first_ns: int
-    epochs: int = 0
-
-
-def home_setup(rests: Sequence[Rest]) -> Setup | None:
-    """What holds on the file's own point: the first, unless that only precedes its naming."""
-    if len(rests) < 2:
-        return rests[0].setup if rests else None
-    first, second = rests[:2]
-    is_brief = first.epochs <= PRELUDE_EPOCHS or second.first_ns - first.first_ns <= PRELUDE_S * 1e9
-    later = sum(r.epochs for r in rests[1:] if r.setup.occupation == second.setup.occupation)
-    return second.setup if is_brief and first.epochs <= PRELUDE_SHARE * later else first.setup
 
 
 def _marker(header: ObservationHeader) -> str:

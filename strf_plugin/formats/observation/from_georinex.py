@@ -11,10 +11,11 @@ import xarray as xr
 
 from strf_plugin.arrays import Flags, Integers
 from strf_plugin.errors import FormatError, Notes, UsageError
-from strf_plugin.formats.observation.dataset import header_attributes, setup_coordinates
+from strf_plugin.formats.observation.dataset import antenna_coordinates, header_attributes
 from strf_plugin.formats.observation.events import Setup
 from strf_plugin.formats.observation.header import ObservationHeader, read_observation_header
 from strf_plugin.formats.observation.names import igs_antenna_type, station_name
+from strf_plugin.formats.observation.occupations import OCCUPATION_COORDINATES, Occupations
 from strf_plugin.formats.observation.reader import read_observations, report_header
 from strf_plugin.formats.observation.selection import Selection
 from strf_plugin.formats.source import Source
@@ -82,11 +83,14 @@ def repair_cut_tags(ds: xr.Dataset, name: str, notes: Notes) -> xr.Dataset:
     doubtful = may_be_cut & ~_is_cut(tag_ms)
     cause = f"{name}: georinex cuts up to 1 ms off time tags between seconds"
     remedy = "restore them with dataset.strf.attach_header(path)"
+    station = str(ds.attrs.get("station", ""))
     if doubtful.all():
-        raise FormatError(f"{cause}; {remedy}")
+        raise FormatError(f"{cause}; {remedy}", code="time-tags-cut", station=station)
     notes.warn(
         f"{cause}; {doubtful.sum()} epochs in doubt are left out, and the position can still be "
-        f"decimetres off; {remedy}"
+        f"decimetres off; {remedy}",
+        code="time-tags-cut",
+        station=station,
     )
     return ds.assign_coords(time=time + TAG_CUT * may_be_cut).isel(time=~doubtful)
 
@@ -117,7 +121,11 @@ def _report_misreadings(
     if text.find("SCALE FACTOR", text.find("END OF HEADER")) > 0:
         missed.append("the scale factors among the data")
     if missed:
-        notes.warn(f"{source.name}: georinex misreads {' and '.join(missed)}; use the fast reader")
+        notes.warn(
+            f"{source.name}: georinex misreads {' and '.join(missed)}; use the fast reader",
+            code="georinex-misreads",
+            station=ds.attrs["station"],
+        )
 
 
 def attach_header(
@@ -146,6 +154,9 @@ def attach_header(
         ds = _with_header(_with_whole_tags(ds, epochs), header, epochs)
     if marker_name is not None:
         station = station_name(marker_name, str(ds.attrs.get("filename", "")))
+        if "mark" in ds.coords:
+            is_own = ds["mark"].values == ds.attrs.get("station")
+            ds.coords["mark"] = ("time", np.where(is_own, station, ds["mark"].values))
         ds = ds.assign_attrs(marker_name=marker_name, station=station)
     size = ds.sizes["time"]
     if antenna_type is not None:
@@ -175,17 +186,23 @@ def _unscaled(ds: xr.Dataset, header: ObservationHeader) -> xr.Dataset:
 
 
 def _with_header(ds: xr.Dataset, header: ObservationHeader, epochs: xr.Dataset) -> xr.Dataset:
-    """``epochs`` are those of the file, with the antenna that its events give each."""
+    """``epochs`` are those of the file, with the antenna and mark that events give each."""
     # Only values that we read or completed before have these, and they are divided already.
     if "antenna_azimuth" not in ds.coords and "receiver_clock_offset_applied" not in ds.attrs:
         ds = _unscaled(ds, header)
-    setup = Setup(header)
-    coords = setup_coordinates([setup], setup, np.zeros(ds.sizes["time"], int))
+    setup, first = Setup.of(header), np.zeros(ds.sizes["time"], int)
     if epochs.sizes["time"]:
         row = np.searchsorted(epochs["time"].values[1:], ds["time"].values, side="right")
-        coords |= {name: epochs[name].variable[row] for name in coords if name != "moving"}
-    if "moving" in ds.coords:
-        del coords["moving"]
+        coords: dict[Any, Any] = {
+            name: epochs[name].variable[row] for name in epochs.coords if name not in epochs.dims
+        }
+    else:
+        coords = antenna_coordinates([setup], setup, first) | Occupations(setup).coordinates(first)
+        coords["moving"] = ("time", first.astype(bool))
+    for name in {*OCCUPATION_COORDINATES} & {*ds.coords}:
+        del coords[name]
+    marker = ("marker_name", "station", "marker_number", "position", "has_static_epochs")
     return ds.assign_coords(coords).assign_attrs(
         header_attributes(replace(header, interval_s=None))
+        | {key: epochs.attrs[key] for key in marker if key in epochs.attrs}
     )

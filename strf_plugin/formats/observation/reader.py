@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,115 +61,158 @@ def read_observations(
 
     Returns
     -------
-    A variable on (time, sv) for each signal and indicator, NaN where it is missing. The antenna
-    and ``moving`` are coordinates along time, since events can change them.
+    A variable on (time, sv) for each signal and indicator, NaN where it is missing. The antenna,
+    ``occupation``, ``mark``, ``mark_x``, ``mark_y``, ``mark_z`` and ``moving`` are coordinates
+    along time, since events can change them.
     """
     selection = Selection.of(systems, signals, start, end, interval_s, indicators)
     own = Notes()
     try:
         with closing(source.blocks(own)) as blocks:
-            header, body = _decode(blocks, source.name, selection)
+            body = _decode(blocks, source.name, selection)
         dataset = build_dataset(body, own, sparse=sparse)
     except MemoryError:
         raise FormatError(
-            f"{source.name}: does not fit in memory; select fewer systems, signals or epochs"
+            f"{source.name}: does not fit in memory; select fewer systems, signals or epochs",
+            code="too-large",
         ) from None
-    _report_damage(body, own)
+    header = (body.occupations.home or body.setup).header
+    _report_damage(body, header.station, own)
+    body.occupations.report(selection, own)
     _report_events(header, body, dataset, own)
-    report_header((body.home or body.setup).header, own)
+    report_header(header, own)
     dataset.attrs["warnings"] = "\n".join(own.warnings)
     notes.extend(own)
     return dataset
 
 
-def _decode(
-    blocks: Iterator[bytes], name: str, selection: Selection
-) -> tuple[ObservationHeader, Body]:
+def _decode(blocks: Iterator[bytes], name: str, selection: Selection) -> Body:
     text = b""
     for block in blocks:
         text += block
         if has_whole_header(text):
             break
     header, size = split_header(text, name)
-    body = Body(Setup(header), selection, text.count(b"\n", 0, size) + 1)
+    body = Body(Setup.of(header), selection, text.count(b"\n", 0, size) + 1)
     body.feed(text[size:])
     for block in blocks:
         body.feed(block)
     body.finish()
-    return header, body
+    return body
 
 
 def report_header(header: ObservationHeader, notes: Notes) -> None:
     """Note what the header leaves open, or says that may corrupt a solution."""
     name = header.filename
+    warn, remark = (partial(say, station=header.station) for say in (notes.warn, notes.remark))
     if "ANTENNA: DELTA H/E/N" not in header.labels:
-        notes.warn(f"{name}: the header has no antenna height; zero is assumed")
+        warn(
+            f"{name}: the header has no antenna height; zero is assumed",
+            code="antenna-height-missing",
+        )
     if header.system == "M" and "time system" not in header.labels:
-        notes.warn(f"{name}: the header of this mixed file names no time system; GPS is assumed")
+        warn(
+            f"{name}: the header of this mixed file names no time system; GPS is assumed",
+            code="time-system-assumed",
+        )
     if header.antenna_model_applied:
-        notes.warn(
+        warn(
             f"{name}: antenna corrections are already applied to the data (SYS / PCVS APPLIED), "
-            "and an ANTEX file would apply them twice"
+            "and an ANTEX file would apply them twice",
+            code="antenna-model-applied",
         )
     if abs(header.antenna_tilt_deg) > MAX_TILT_DEG:
-        notes.warn(
+        warn(
             f"{name}: the antenna is tilted by {abs(header.antenna_tilt_deg):.0f}° or more "
-            "(ANTENNA: ZERODIR XYZ), but is modelled as level"
+            "(ANTENNA: ZERODIR XYZ), but is modelled as level",
+            code="antenna-tilted",
         )
     if header.marker_type in _VEHICLES:
-        notes.warn(f"{name}: the marker type is {header.marker_type}, so the receiver may move")
+        warn(
+            f"{name}: the marker type is {header.marker_type}, so the receiver may move",
+            code="marker-on-vehicle",
+        )
     if header.clock_offset_applied:
-        notes.remark(f"{name}: the receiver's own clock offsets are applied to the data")
+        remark(
+            f"{name}: the receiver's own clock offsets are applied to the data",
+            code="clock-offsets-applied",
+        )
     if not header.is_named:
-        notes.remark(f"{name}: the marker has no name; it is called {header.station}")
+        remark(
+            f"{name}: the marker has no name; it is called {header.station}",
+            code="named-after-file",
+        )
     elif station_of_file(name) not in (None, header.station[:4]):
-        notes.remark(f"{name}: its marker is {header.station}, unlike the name of the file")
+        remark(
+            f"{name}: its marker is {header.station}, unlike the name of the file",
+            code="marker-unlike-file",
+        )
 
 
-def _report_damage(body: Body, notes: Notes) -> None:
+def _report_damage(body: Body, station: str, notes: Notes) -> None:
+    warn, remark = (partial(say, station=station) for say in (notes.warn, notes.remark))
     header, damage = body.setup.header, body.damage
     name, last = header.filename, np.datetime64(body.last_ns, "ns")
     if damage.count:
-        notes.warn(damage_message(name, damage.first, damage.count))
+        warn(damage_message(name, damage.first, damage.count), code="file-damaged")
     if damage.unknown_systems:
         letters = ", ".join(sorted(damage.unknown_systems))
-        notes.warn(f"{name}: the header lists no signals for system {letters}, which is skipped")
+        warn(
+            f"{name}: the header lists no signals for system {letters}, which is skipped",
+            code="file-damaged",
+        )
     if not body.last_ns:
         cause = "is truncated and holds" if damage.is_truncated else "holds"
-        notes.warn(f"{name}: the file {cause} no whole epoch")
+        warn(f"{name}: the file {cause} no whole epoch", code="file-empty")
     elif damage.is_truncated:
-        notes.warn(f"{name}: the file is truncated; its last whole epoch is {_iso(last)}")
+        warn(
+            f"{name}: the file is truncated; its last whole epoch is {_iso(last)}",
+            code="file-truncated",
+        )
     elif damage.may_be_truncated:
-        notes.warn(f"{name}: the last line has no line end, so the file may be truncated")
+        warn(
+            f"{name}: the last line has no line end, so the file may be truncated",
+            code="file-truncated",
+        )
     elif header.last_time is not None:
         missing_s = (int(header.last_time.astype(np.int64)) - body.last_ns) / 1e9
         if missing_s > max(EARLY_END_S, header.interval_s or 0):
-            notes.remark(f"{name}: ends at {_iso(last)}, before the header's TIME OF LAST OBS")
+            remark(
+                f"{name}: ends at {_iso(last)}, before the header's TIME OF LAST OBS",
+                code="file-ends-early",
+            )
 
 
 def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes: Notes) -> None:
     name, time = header.filename, ds["time"].values
-    if (moving := ds["moving"].values).any():
-        notes.warn(
-            f"{name}: events flag {moving.sum()} of {len(time)} epochs as moving or on another "
-            f"marker, the first at {_iso(time[moving][0])}"
-        )
-    if body.home and body.home.header.station != header.station:
-        notes.warn(f"{name}: an event renames {header.station} to {body.home.header.station}")
+    warn, remark = (partial(say, station=header.station) for say in (notes.warn, notes.remark))
     antenna = [ds[key].values for key in map(str, ds.coords) if key.startswith("antenna_")]
     changes = np.any([values[1:] != values[:-1] for values in antenna], axis=0)
     if changes.any():
-        notes.remark(f"{name}: the antenna or its offset changes at {_iso(time[1:][changes][0])}")
+        remark(
+            f"{name}: the antenna or its offset changes at {_iso(time[1:][changes][0])}",
+            code="antenna-changed",
+        )
     if any(part.has_half_cycles for part in body.parts):
-        notes.warn(f"{name}: phases with wavelength factor 2 may have half-cycle ambiguities")
+        warn(
+            f"{name}: phases with wavelength factor 2 may have half-cycle ambiguities",
+            code="half-cycle-phases",
+        )
     if body.has_leap_second:
-        notes.warn(f"{name}: the epoch in the leap second, 23:59:60 UTC, is left out")
+        warn(
+            f"{name}: the epoch in the leap second, 23:59:60 UTC, is left out",
+            code="leap-second-epoch",
+        )
     if body.power_failures_ns:
-        notes.remark(
-            f"{name}: {len(body.power_failures_ns)} power failures are flagged as losses of lock"
+        remark(
+            f"{name}: {len(body.power_failures_ns)} power failures are flagged as losses of lock",
+            code="power-failure",
         )
     if body.has_slip_records:
-        notes.remark(f"{name}: the records of repaired cycle slips (flag 6) are skipped")
+        remark(
+            f"{name}: the records of repaired cycle slips (flag 6) are skipped",
+            code="slip-records-skipped",
+        )
 
 
 def _iso(time: np.datetime64) -> str:

@@ -69,6 +69,10 @@ class Selection:
             inside &= time_ns < self.end_ns
         return inside
 
+    def overlaps(self, first_ns: int, last_ns: int) -> bool:
+        is_early = self.start_ns is not None and last_ns < self.start_ns
+        return not is_early and (self.end_ns is None or first_ns < self.end_ns)
+
     def apply(self, ds: xr.Dataset) -> xr.Dataset:
         """Select the systems and the span from a Dataset on (time, sv) that is already read."""
         time_ns = ds["time"].values.astype("datetime64[ns]").astype(np.int64)

@@ -3,7 +3,7 @@
 import os
 import re
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,8 @@ from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import atomic_path
 from strf_plugin.formats.observation.columns import FIELD_WIDTH
 from strf_plugin.formats.observation.epochs import HEADER_LINES, NEW_SITE, START_MOVING
+from strf_plugin.formats.observation.names import station_name
+from strf_plugin.formats.observation.occupations import MARK_AXES
 
 EPOCHS_AT_ONCE = 1000
 """Keeps the text in memory to some megabytes."""
@@ -30,8 +32,9 @@ def write_observations(
 ) -> None:
     """Write a Dataset with RINEX 3 signal names, as `read_observations` gives it.
 
-    Changes of antenna and the start of motion become events. The bytes depend on the arguments
-    alone: the header carries no date of writing.
+    Changes of antenna become events, and so do the stops and moves that ``occupation`` and ``mark``
+    give, or else ``moving``. The bytes depend on the arguments alone: the header carries no date
+    of writing.
     """
     ds = ds.transpose("time", "sv", ...)
     signals = _signals(ds)
@@ -131,13 +134,53 @@ def _events(ds: xr.Dataset) -> dict[int, bytes]:
     """The event records that go before each epoch that has any."""
     antenna = [_along_time(ds, *item) for item in _ANTENNA.items()]
     changes = np.flatnonzero(np.any([values[1:] != values[:-1] for values in antenna], axis=0)) + 1
-    changed = {k: _antenna_cards(ds, k) for k in changes.tolist()}
-    events = {k: [f">{HEADER_LINES:31}{len(cards):3}", *cards] for k, cards in changed.items()}
-    moving = _along_time(ds, "moving", False).astype(bool)
-    for k in np.flatnonzero(np.diff(moving, prepend=False)):
-        arrival = [f">{NEW_SITE:31}{1:3}", _card(ds.attrs.get("marker_name", ""), "MARKER NAME")]
-        events.setdefault(int(k), []).extend([f">{START_MOVING:31}{0:3}"] if moving[k] else arrival)
+    events: dict[int, list[str]] = {}
+    for epoch, cards in _occupation_events(ds) or _motion_events(ds):
+        events.setdefault(epoch, []).extend(cards)
+    for epoch in changes.tolist():
+        cards = _antenna_cards(ds, epoch)
+        if events.get(epoch, [])[-len(cards) :] != cards:  # unless the stop's event gives them
+            events[epoch] = _event(HEADER_LINES, cards) + events.get(epoch, [])
     return {epoch: _encode(cards) for epoch, cards in events.items()}
+
+
+def _event(flag: int, cards: Sequence[str] = ()) -> list[str]:
+    return [f">{flag:31}{len(cards):3}", *cards]
+
+
+def _motion_events(ds: xr.Dataset) -> list[tuple[int, list[str]]]:
+    """The events of a Dataset that says no more than when the antenna is off its own mark."""
+    moving = _along_time(ds, "moving", False).astype(bool)
+    arrival = _event(NEW_SITE, [_card(ds.attrs.get("marker_name", ""), "MARKER NAME")])
+    changes = np.flatnonzero(np.diff(moving, prepend=False)).tolist()
+    return [(k, _event(START_MOVING) if moving[k] else arrival) for k in changes]
+
+
+def _occupation_events(ds: xr.Dataset) -> list[tuple[int, list[str]]]:
+    """The event that begins each occupation; none if the header alone describes the only one."""
+    if "mark" not in ds:
+        return []
+    marks, numbers = _along_time(ds, "mark", ""), _along_time(ds, "occupation", 0)
+    firsts = np.flatnonzero(np.r_[True, (marks[1:] != marks[:-1]) | (numbers[1:] != numbers[:-1])])
+    is_elsewhere = marks[0] != ds.attrs.get("station") and _along_time(ds, "moving", False).all()
+    if len(firsts) == 1 and not is_elsewhere:
+        return []
+    positions_m = np.column_stack([_along_time(ds, name, np.nan) for name in MARK_AXES])
+    marker_name = ds.attrs.get("marker_name", "")
+    spelling = {station_name(marker_name, ""): marker_name}
+    events, is_move = [], False
+    for k in firsts.tolist():
+        has_position = np.isfinite(positions_m[k]).all()
+        is_placed = k > 0 and has_position and (positions_m[k] != positions_m[k - 1]).any()
+        # An occupation without a name is a stop if it ends a move or has a position of its own.
+        was_move, is_move = is_move, not (marks[k] or is_move or is_placed)
+        if is_move or (k > 0 and not was_move and marks[k] == marks[k - 1]):
+            events.append((k, _event(START_MOVING)))
+        if not is_move:
+            cards = [_card(spelling.get(marks[k], marks[k]), "MARKER NAME")]
+            cards += [_card(_triple(positions_m[k]), "APPROX POSITION XYZ")] * int(has_position)
+            events.append((k, _event(NEW_SITE, cards + _antenna_cards(ds, k))))
+    return events
 
 
 def _calendar(time: np.datetime64) -> tuple[int, int, int, int, int, float]:

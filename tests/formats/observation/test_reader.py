@@ -221,7 +221,7 @@ def test_only_the_first_occupation_counts_as_at_rest(version, events, moving):
         text += epoch(version, 30 * index)
     ds, notes = read(text)
     assert ds.moving.values.tolist() == moving
-    assert bool(notes.warnings) == any(moving)
+    assert ("occupations-in-file" in [note.code for note in notes.findings]) == any(moving)
     assert read(text, start=ds.time[2])[0].moving.values.tolist() == moving[2:]
 
 
