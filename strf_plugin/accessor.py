@@ -76,14 +76,13 @@ class StrfAccessor:
         Of a plan, ``plot()`` gives its map.
         """
         from strf_plugin.reporting.plan.map import plan_map
-        from strf_plugin.reporting.plan.outputs import is_plan
         from strf_plugin.reporting.plots import Plots
         from strf_plugin.reporting.series.plots import plot_series
-        from strf_plugin.series.velocity import is_series
+        from strf_plugin.results.kinds import ResultKind, kind_of
 
-        if is_plan(self._dataset):
+        if kind_of(self._dataset) is ResultKind.PLAN:
             return partial(plan_map, self._dataset)
-        if is_series(self._dataset):
+        if kind_of(self._dataset) is ResultKind.SERIES:
             return partial(plot_series, self._dataset)
         return Plots(self._dataset)
 
@@ -145,7 +144,11 @@ class StrfAccessor:
         """
         from strf_plugin.reporting.conversion import writer_of
         from strf_plugin.reporting.series import outputs as series_outputs
-        from strf_plugin.series.velocity import is_series
+        from strf_plugin.results.kinds import ResultKind, kind_of
 
-        writer = series_outputs if is_series(self._dataset) else writer_of(self._dataset)
+        writer = (
+            series_outputs
+            if kind_of(self._dataset) is ResultKind.SERIES
+            else writer_of(self._dataset)
+        )
         writer.save(self._dataset, path)

@@ -14,6 +14,7 @@ from strf_plugin.inputs.reading import Inputs
 from strf_plugin.labels import labelled
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.results.coordinates import coordinate_result
+from strf_plugin.results.kinds import ResultKind
 from strf_plugin.timing.link_adjustment import best_linked, link_clocks, report_misclosures
 from strf_plugin.variables import labels, variable
 from strf_plugin.wording import iso, listing
@@ -45,6 +46,7 @@ def solve_delay_tables(inputs: Inputs, options: Options, notes: Notes) -> xr.Dat
     _judge(campaign, result, options, notes)
     steps_s = seconds_between(table.time[1:], table.time[:-1])
     result = result.assign_attrs(
+        kind=ResultKind.POSITION.value,
         mobile=campaign.mobile,
         reference=reference,
         frame=campaign.datum.name(table.stations),

@@ -9,7 +9,7 @@ import xarray as xr
 from strf_plugin.reporting import grids
 from strf_plugin.reporting.page import Table
 from strf_plugin.reporting.uncertainty import local
-from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.wording import iso
 
 NEAREST = 3
@@ -23,7 +23,7 @@ _LOCAL = ("up", "north", "east")
 
 def as_network(result: xr.Dataset) -> xr.Dataset:
     """For what the mobiles share. Distances are to the nearest, and pictures show the first."""
-    if not has_several_mobiles(result):
+    if kind_of(result) is not ResultKind.CAMPAIGN:
         return result
     return (
         result.assign(distance=result["distance"].min("mobile"))

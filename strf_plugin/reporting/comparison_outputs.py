@@ -12,20 +12,18 @@ from strf_plugin.formats.kinds import PathName
 from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.reporting.summary import json_record, json_values
-
-
-def is_assessment(dataset: xr.Dataset) -> bool:
-    return any(
-        name in dataset for name in ("verdict", "chi_square", "median_distance", "clock_tracks")
-    )
+from strf_plugin.results.kinds import ResultKind, kind_of
 
 
 def summarise(dataset: xr.Dataset) -> dict[str, Any]:
     """Lengths are in metres and clocks in seconds. What is not known is None."""
     attrs = dataset.attrs
     summary = {name: str(attrs[name]) for name in ("mobile", "frame", "epoch") if name in attrs}
-    rest: dict[str, Any] = {"format_version": int(attrs["format_version"])}
-    if "verdict" in dataset:
+    rest: dict[str, Any] = {
+        "kind": str(kind_of(dataset)),
+        "format_version": int(attrs["format_version"]),
+    }
+    if kind_of(dataset) is ResultKind.CHECK:
         rest |= {name: json_values(dataset[name]) for name in ("rms", "rms_3d", "rms_3d_all")}
         rest["stations"] = {row.pop("station"): row for row in _rows(dataset, "station")}
     else:

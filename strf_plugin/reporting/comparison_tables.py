@@ -8,6 +8,7 @@ import xarray as xr
 from strf_plugin.reporting import origins
 from strf_plugin.reporting.comparison_outputs import summarise
 from strf_plugin.reporting.text import bullets, number, section, table
+from strf_plugin.results.kinds import ResultKind, kind_of
 
 _SPHERICAL = ("Δr", "rΔφ", "rΔλ cos φ")
 
@@ -17,7 +18,7 @@ Row = Sequence[str]
 
 def render(dataset: xr.Dataset) -> str:
     summary = summarise(dataset)
-    if "stations" in summary:
+    if kind_of(dataset) is ResultKind.CHECK:
         lines = _check(summary)
     elif "clock_tracks" in dataset:
         lines = _tracks(summary)

@@ -11,9 +11,12 @@ from strf_plugin.formats.kinds import PathName
 from strf_plugin.reporting import comparison_outputs, comparison_tables, outputs, summary, terminal
 from strf_plugin.reporting.plan import outputs as plan_outputs
 from strf_plugin.reporting.plan import table as plan_table
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
 from strf_plugin.workflows.user_datum import CrsLike, UserDatum
+
+_ASSESSMENTS = (ResultKind.CHECK, ResultKind.COMPARISON)
 
 
 @one_blas_thread()
@@ -49,15 +52,15 @@ def require_known(dataset: xr.Dataset, name: str) -> xr.Dataset:
 
 def writer_of(dataset: xr.Dataset) -> ModuleType:
     """The module whose ``check_output`` and ``save`` are for this kind of Dataset."""
-    if plan_outputs.is_plan(dataset):
+    if kind_of(dataset) is ResultKind.PLAN:
         return plan_outputs
-    return comparison_outputs if comparison_outputs.is_assessment(dataset) else outputs
+    return comparison_outputs if kind_of(dataset) in _ASSESSMENTS else outputs
 
 
 def describe(dataset: xr.Dataset, *, as_json: bool) -> str:
     """What the command that made the Dataset printed."""
-    if plan_outputs.is_plan(dataset):
+    if kind_of(dataset) is ResultKind.PLAN:
         return plan_table.to_json(dataset) if as_json else plan_table.render(dataset)
-    if comparison_outputs.is_assessment(dataset):
+    if kind_of(dataset) in _ASSESSMENTS:
         return comparison_outputs.to_json(dataset) if as_json else comparison_tables.render(dataset)
     return summary.to_json(dataset) if as_json else terminal.render(dataset)

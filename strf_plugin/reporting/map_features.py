@@ -8,15 +8,21 @@ import xarray as xr
 
 from strf_plugin.formats.geojson import Feature, write_geojson
 from strf_plugin.labels import unlabelled
-from strf_plugin.reporting.track import ENU, Track, is_moving, stamp
+from strf_plugin.reporting.track import ENU, Track, stamp
 from strf_plugin.reporting.uncertainty import local
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import each_mobile
 
 
 def write_features(result: xr.Dataset, path: Path) -> None:
     """In the result's frame, which each feature names, as GeoJSON knows no other system."""
     result = unlabelled(result)
-    write_geojson(path, _lines(result) if is_moving(result) else map(_point, each_mobile(result)))
+    write_geojson(
+        path,
+        _lines(result)
+        if kind_of(result) is ResultKind.TRAJECTORY
+        else map(_point, each_mobile(result)),
+    )
 
 
 def _about(result: xr.Dataset, *names: str) -> dict[str, str]:

@@ -13,7 +13,7 @@ from strf_plugin.reporting.sinex_and_pos import write_pos, write_sinex
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.reporting.summary import require_result, to_json
 from strf_plugin.reporting.tables import write_rinex_clock, write_tables
-from strf_plugin.reporting.track import is_moving
+from strf_plugin.results.kinds import ResultKind, kind_of
 
 
 def _write_report(result: xr.Dataset, path: Path) -> None:
@@ -50,7 +50,11 @@ def check_output(path: PathName, *, moving: bool = False, several: bool = False)
 
 
 def check_for(result: xr.Dataset, path: PathName) -> None:
-    check_output(path, moving=is_moving(result), several=result.sizes.get("mobile", 1) > 1)
+    check_output(
+        path,
+        moving=kind_of(result) is ResultKind.TRAJECTORY,
+        several=result.sizes.get("mobile", 1) > 1,
+    )
 
 
 def save(result: xr.Dataset, path: PathName) -> list[Path]:

@@ -14,9 +14,8 @@ from strf_plugin.formats.catalogues import sinex_writer
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.labels import whole_names
 from strf_plugin.reporting import campaign
-from strf_plugin.reporting.track import is_moving
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import as_pos, each_mobile
-from strf_plugin.results.several_mobiles import has_several_mobiles
 
 COMMENT_WIDTH = 100
 
@@ -25,7 +24,7 @@ def write_sinex(result: xr.Dataset, path: Path) -> None:
     """The mobiles alone, as a result holds no covariance of the fiducials."""
     sites, covariance = [_site(one) for one in each_mobile(result)], result["covariance"]
     comments = ["Times are GPS time.", *_comments(result)]
-    if is_campaign := has_several_mobiles(result):
+    if is_campaign := (kind_of(result) is ResultKind.CAMPAIGN):
         middles = zip(sites, result["mobile_epoch"].values, strict=True)
         sites = [replace(site, mean_epoch=middle) for site, middle in middles]
         covariance = result["joint_covariance"].transpose("mobile", "xyz", "mobile2", "xyz2")
@@ -65,7 +64,7 @@ def _site(result: xr.Dataset) -> sinex_writer.Site:
 def write_pos(result: xr.Dataset, path: Path) -> None:
     """One line at the epoch of the coordinates, or one for each solved epoch of a trajectory."""
     (result,) = each_mobile(result)
-    solution = as_pos(result) if is_moving(result) else _static_pos(result)
+    solution = as_pos(result) if kind_of(result) is ResultKind.TRAJECTORY else _static_pos(result)
     comments = [f"station   : {result.attrs.get('mobile', '')}", f"frame     : {_frame(result)}"]
     for text in _comments(result):
         comments += [f"comment   : {line}" for line in textwrap.wrap(text, COMMENT_WIDTH)]

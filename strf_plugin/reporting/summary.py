@@ -9,8 +9,8 @@ import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
 from strf_plugin.reporting import campaign, grids, track
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import each_mobile
-from strf_plugin.results.several_mobiles import has_several_mobiles
 
 _ATTRIBUTES = ("mobile", "reference", "frame", "epoch", "start", "end", "systems", "format_version")
 _OF_POSITION = (
@@ -32,7 +32,8 @@ _OF_LINKS = ("link_delay", "link_delay_sigma", "link_residual_rms", "link_misclo
 def summarise(result: xr.Dataset) -> dict[str, Any]:
     """Lengths are in metres and clocks in seconds. What is not known is None."""
     require_result(result)
-    return (_campaign if has_several_mobiles(result) else _single)(result)
+    kind = kind_of(result)
+    return {"kind": str(kind)} | (_campaign if kind is ResultKind.CAMPAIGN else _single)(result)
 
 
 def shared_summary(result: xr.Dataset) -> dict[str, Any]:
@@ -52,14 +53,14 @@ def _campaign(result: xr.Dataset) -> dict[str, Any]:
                 shared["stations"].items(), distances_m, strict=True
             )
         }
-        mobiles[one.attrs["mobile"]] = _single(one.drop_dims("station")) | {"stations": stations}
+        mobiles[one.attrs["mobile"]] = summarise(one.drop_dims("station")) | {"stations": stations}
     between = {"vectors": campaign.vectors(result), "occupations": campaign.occupations(result)}
     return {"mobiles": mobiles, **_plain(between), **shared}
 
 
 def _single(result: xr.Dataset) -> dict[str, Any]:
     summary = {name: _plain(result.attrs[name]) for name in _ATTRIBUTES if name in result.attrs}
-    if track.is_moving(result):
+    if kind_of(result) is ResultKind.TRAJECTORY:
         summary |= {"trajectory": track.summary(result), **_values(result, _OF_FIT)}
         summary |= _plain(grids.track_summary(result))
     elif "position" not in result:

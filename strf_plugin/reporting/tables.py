@@ -11,9 +11,9 @@ from strf_plugin.formats.clock import write_clock
 from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.labels import unlabelled, whole_names
 from strf_plugin.reporting import campaign, grids
-from strf_plugin.reporting.track import Track, is_moving
+from strf_plugin.reporting.track import Track
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import as_epochs, each_mobile
-from strf_plugin.results.several_mobiles import has_several_mobiles
 from strf_plugin.timing.calibration_labels import calibrated, includes
 
 CLOCKS, COORDINATES, VECTORS = ".clocks.csv", ".coordinates.csv", ".vectors.csv"
@@ -31,7 +31,7 @@ def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
     if f".{name}".endswith(CLOCKS):
         _write_clock_table(result, path)
         return []
-    if has_several_mobiles(result) and f".{name}".endswith(VECTORS):
+    if kind_of(result) is ResultKind.CAMPAIGN and f".{name}".endswith(VECTORS):
         _write_vector_table(result, path)
         return []
     beside = []
@@ -39,7 +39,11 @@ def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
         beside = [path.with_name(path.stem + CLOCKS)]
         _protect(beside[0])
         _write_clock_table(result, beside[0])
-    (_write_trajectory_table if is_moving(result) else _write_coordinate_table)(result, path)
+    (
+        _write_trajectory_table
+        if kind_of(result) is ResultKind.TRAJECTORY
+        else _write_coordinate_table
+    )(result, path)
     return beside
 
 
@@ -115,7 +119,7 @@ def _coordinate_row(result: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _write_trajectory_table(result: xr.Dataset, path: Path) -> None:
-    """A row for each epoch. That of an unsolved one has only its time."""
+    """A row for each epoch. That of an unsolved one has only its time and its mark."""
     track, epochs = Track.of(result), as_epochs(result)
     solved = epochs.isel(time=track.rows)
     covariance_m2, (longitude, latitude, height_m) = solved["covariance"].values, track.places.T
@@ -142,6 +146,8 @@ def _write_trajectory_table(result: xr.Dataset, path: Path) -> None:
     is_unsolved = ~np.isin(np.arange(epochs.sizes["time"]), track.rows)
     source = np.cumsum(~is_unsolved) - 1
     rows = {name: np.ma.array(v[source], mask=is_unsolved) for name, v in columns.items()}
+    if "trajectory_mark" in result and (result["trajectory_mark"] != "").any():
+        rows["mark"] = np.ma.array(result["trajectory_mark"].values)
     write_csv(path, {"time": epochs["time"].values, **rows})
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 from strf_plugin.reporting import campaign, grids, origins, track
 from strf_plugin.reporting.summary import shared_summary, summarise
 from strf_plugin.reporting.text import COMPONENT_TITLES, bullets, number, section, table
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import each_mobile
-from strf_plugin.results.several_mobiles import has_several_mobiles
 from strf_plugin.timing.calibration_labels import calibrated
 
 Summary = Mapping[str, Any]
@@ -17,11 +17,13 @@ Summary = Mapping[str, Any]
 
 def render(result: xr.Dataset) -> str:
     """Everything but the warnings, which go first and to standard error."""
-    if has_several_mobiles(result):
+    if kind_of(result) is ResultKind.CAMPAIGN:
         summary, lines = shared_summary(result), _mobiles(result)
     else:
         summary = summarise(result)
-        lines = (_trajectory if track.is_moving(result) else _coordinates)(result, summary)
+        lines = (_trajectory if kind_of(result) is ResultKind.TRAJECTORY else _coordinates)(
+            result, summary
+        )
     stations = summary.get("stations", {})
     if any("antenna" in station for station in stations.values()):
         lines += _stations(stations) + _antennas(stations)

@@ -59,10 +59,6 @@ class Track:
         return {name: own for name, own in both.items() if own.any()}
 
 
-def is_moving(result: xr.Dataset) -> bool:
-    return "trajectory" in result
-
-
 def stamp(time: np.datetime64) -> str:
     return str(np.datetime_as_string(time, "ms")).removesuffix(".000")
 

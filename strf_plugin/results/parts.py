@@ -3,7 +3,8 @@
 import xarray as xr
 
 from strf_plugin.formats import pos
-from strf_plugin.results.several_mobiles import has_several_mobiles, one_mobile
+from strf_plugin.results.kinds import ResultKind, kind_of
+from strf_plugin.results.several_mobiles import one_mobile
 
 _NAMES = {
     "trajectory": "position",
@@ -12,7 +13,7 @@ _NAMES = {
 
 
 def each_mobile(result: xr.Dataset) -> list[xr.Dataset]:
-    if not has_several_mobiles(result):
+    if kind_of(result) is not ResultKind.CAMPAIGN:
         return [result]
     return [one_mobile(result, name) for name in result["mobile"].values.tolist()]
 

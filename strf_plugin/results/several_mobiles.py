@@ -1,16 +1,12 @@
-"""The result of several mobiles: how it is recognised, and one mobile's part of it."""
+"""One mobile's part of the result of several."""
 
 import xarray as xr
 
 from strf_plugin.errors import UsageError
 from strf_plugin.labels import whole_names
+from strf_plugin.results.kinds import ResultKind
 from strf_plugin.variables import FORMAT_VERSION
 from strf_plugin.wording import find_station, iso, listing
-
-
-def has_several_mobiles(result: xr.Dataset) -> bool:
-    """Whether it has the shapes of a campaign, which a list of one mobile gives too."""
-    return {"mobile", "mobile2"} <= set(result.dims)
 
 
 def one_mobile(result: xr.Dataset, name: str) -> xr.Dataset:
@@ -25,6 +21,7 @@ def one_mobile(result: xr.Dataset, name: str) -> xr.Dataset:
         raise UsageError(f"{name} is not among the mobiles of the result ({listing(labels)}).")
     one = result.drop_dims(["mobile2", "occupation"], errors="ignore").sel(mobile=label, drop=True)
     return one.drop_vars([key for key in one if str(key).startswith("mobile_")]).assign_attrs(
+        kind=ResultKind.POSITION.value,
         format_version=FORMAT_VERSION,
         mobile=label,
         apriori_source=str(one["mobile_apriori_source"].values),

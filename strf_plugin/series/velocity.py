@@ -10,6 +10,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.inputs.parsing import Moment, parse_moment
 from strf_plugin.models.timescales import YEAR
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.series.trend import SEASONS_FROM_YR, Trend, fit_trend
 from strf_plugin.variables import variable
 
@@ -19,13 +20,9 @@ TREND_FROM = np.timedelta64(30, "D")
 Steps: TypeAlias = Moment | Iterable[Moment]
 
 
-def is_series(dataset: xr.Dataset) -> bool:
-    return {"correction", "status", "mobile"} <= set(dataset.variables)
-
-
 def mobiles_of(series: xr.Dataset) -> list[xr.Dataset]:
     """Each mobile's own windows, in order."""
-    if not is_series(series) or "time" not in series.dims:
+    if kind_of(series) is not ResultKind.SERIES or "time" not in series.dims:
         raise UsageError("This needs a series of windows, as `open_archive` gives.")
     series = series.drop_dims("sample", errors="ignore")  # The clocks stay on the disk.
     series = series if "mobile" in series.dims else series.expand_dims("mobile")

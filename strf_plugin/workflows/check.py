@@ -16,6 +16,7 @@ from strf_plugin.inputs.reading import InputList, read_inputs
 from strf_plugin.labels import labelled
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.results.dataset import position_result
+from strf_plugin.results.kinds import ResultKind
 from strf_plugin.solution import roles
 from strf_plugin.solution.campaign import LINEAR_M, Campaign, Progress, gather
 from strf_plugin.threads import one_blas_thread, thread_map
@@ -228,6 +229,7 @@ def _dataset(
             **axis_labels("xyz", "component"),
         },
         attrs={
+            "kind": ResultKind.CHECK.value,
             "format_version": FORMAT_VERSION,
             "frame": campaign.datum.name(verdicts),
             "epoch": iso(campaign.epoch),

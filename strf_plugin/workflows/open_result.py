@@ -8,7 +8,7 @@ import xarray as xr
 from strf_plugin.errors import FormatError, UsageError
 from strf_plugin.formats.kinds import Kind, PathName, announced_kind
 from strf_plugin.formats.source import Source
-from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.variables import CAMPAIGN_FORMAT_VERSION
 
 Saved: TypeAlias = PathName | xr.Dataset
@@ -39,7 +39,7 @@ def open_result(result: Saved) -> xr.Dataset:
 
 def require_solution(dataset: xr.Dataset, name: str) -> xr.Dataset:
     """The solution of one mobile or of several, and no plan or check."""
-    mobiles = (dataset.sizes["mobile"],) if has_several_mobiles(dataset) else ()
+    mobiles = (dataset.sizes["mobile"],) if kind_of(dataset) is ResultKind.CAMPAIGN else ()
     for variable, shape in _SHAPES.items():
         if variable not in dataset or dataset[variable].shape != (*mobiles, *shape):
             raise FormatError(f"{name}: is no result of `solve`: it has no {variable} of a mobile")

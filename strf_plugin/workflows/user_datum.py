@@ -9,6 +9,7 @@ import xarray as xr
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import PathName
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import as_epochs
 from strf_plugin.variables import labels, variable
 
@@ -69,14 +70,13 @@ class UserDatum:
         """A copy, in which the variables of an earlier CRS or geoid are replaced."""
         if not self:
             return dataset
-        if (
-            not {"position", "covariance"} <= set(dataset.data_vars)
-            or "verdict" in dataset
-            or ("solution" in dataset.dims)
-        ):
+        kind, has_position = kind_of(dataset), {"position", "covariance"} <= set(dataset.data_vars)
+        if not has_position or kind in (ResultKind.CHECK, ResultKind.COMPARISON):
             raise UsageError("--crs and --geoid are for a result of `solve`, or a series.")
         own = Notes()
-        variables = self._variables(as_epochs(dataset) if "trajectory" in dataset else dataset, own)
+        variables = self._variables(
+            as_epochs(dataset) if kind is ResultKind.TRAJECTORY else dataset, own
+        )
         if self.projection:
             axes = self.projection.axes
             variables["crs_coordinates"].attrs |= {
@@ -106,7 +106,7 @@ class UserDatum:
 
         def flat(name: str, default: str) -> np.ndarray:
             """A series has as a variable what a result has as an attribute."""
-            if name in dataset.data_vars or "status" in dataset:
+            if name in dataset.data_vars or kind_of(dataset) is ResultKind.SERIES:
                 return dataset[name].broadcast_like(layout).transpose(*dimensions).values.ravel()
             return np.full(layout.size, dataset.attrs.get(name) or default)
 

@@ -72,6 +72,7 @@ def moving(count=120, longitude=70.0, step_ms=1000):
     return (
         result.reindex(time=time, method="nearest")
         .assign(mean)
+        .assign_attrs(kind="trajectory")
         .assign(
             trajectory=(("time", "xyz"), position_m),
             trajectory_covariance=(("time", "xyz", "xyz2"), covariance_m2),

@@ -103,3 +103,15 @@ def test_the_page_has_the_track_in_place_of_coordinates(tmp_path):
     page = strf.report(moving(), tmp_path / "a.html")[0].read_text()
     assert "Epochs fixed" in page
     assert "Error ellipse" not in page
+
+
+def test_csv_ends_with_the_mark_only_if_an_epoch_has_one(tmp_path):
+    def rows(marks):
+        result = moving().assign(trajectory_mark=("time", marks))
+        saved = strf.report(result, tmp_path / "a.nc")[0]
+        strf.report(saved, tmp_path / "a.csv")
+        return list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
+
+    marks = ["P1"] * 10 + [""] * 40 + ["=1+1"] * 70
+    assert [row[-1] for row in rows(marks)] == ["mark", *marks[:50], *["'=1+1"] * 70]
+    assert "mark" not in rows([""] * 120)[0]

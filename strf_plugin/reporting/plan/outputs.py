@@ -25,10 +25,6 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
 }
 
 
-def is_plan(dataset: xr.Dataset) -> bool:
-    return "dilution" in dataset and {"latitude", "longitude"} <= set(dataset.dims)
-
-
 def check_output(path: PathName) -> None:
     writer_for(path, WRITERS)
 

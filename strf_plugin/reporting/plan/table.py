@@ -10,6 +10,7 @@ import xarray as xr
 from strf_plugin.delays.forecast import Status
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.reporting.text import bullets, number, section, table
+from strf_plugin.results.kinds import ResultKind
 
 MOST_ROWS, MOST_COLUMNS = 12, 8
 """Of the printed tables; a larger grid is thinned."""
@@ -73,6 +74,7 @@ def to_json(plan: xr.Dataset) -> str:
         str(name): np.where(values.isnull(), np.array(None), values).tolist()
         for name, values in plan.variables.items()
     }
+    content["kind"] = ResultKind.PLAN.value
     content["status"] = _status_names(plan).tolist()
     content |= {name: np.asarray(value).tolist() for name, value in plan.attrs.items()}
     content |= {name: json.loads(content[name]) for name in ("options", "inputs")}

@@ -20,7 +20,8 @@ from strf_plugin.reporting.plots import (
 )
 from strf_plugin.reporting.plots.parts import NothingToDrawError
 from strf_plugin.reporting.summary import require_result
-from strf_plugin.reporting.track import ENU, is_moving
+from strf_plugin.reporting.track import ENU
+from strf_plugin.results.kinds import ResultKind, kind_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,9 @@ class Plots:
                 figsize=(COLUMN_IN * SIDE, ROW_IN * SIDE), layout="constrained"
             )
             panels: list[Axes] = []
-            for draw in MOVING_OVERVIEW if is_moving(self._result) else OVERVIEW:
+            for draw in (
+                MOVING_OVERVIEW if kind_of(self._result) is ResultKind.TRAJECTORY else OVERVIEW
+            ):
                 axes = canvas.add_subplot(SIDE, SIDE, len(panels) + 1)
                 try:
                     _set_title(axes, draw(axes, self._result))

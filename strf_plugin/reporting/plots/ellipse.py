@@ -8,9 +8,9 @@ import xarray as xr
 from strf_plugin.arrays import Floats
 from strf_plugin.reporting.figures import ACCENT, INK, MUTED, grid, legend
 from strf_plugin.reporting.plots.parts import NothingToDrawError, length_unit
-from strf_plugin.reporting.track import is_moving
 from strf_plugin.reporting.uncertainty import ELLIPSE_95, INTERVAL_95, ellipse_of, local
-from strf_plugin.results.several_mobiles import has_several_mobiles, one_mobile
+from strf_plugin.results.kinds import ResultKind, kind_of
+from strf_plugin.results.several_mobiles import one_mobile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +23,10 @@ LEAST_SIZE_M = 1e-6
 
 
 def ellipse(axes: "Axes", result: xr.Dataset, mobile: str | None = None) -> str:
-    if has_several_mobiles(result):
+    if kind_of(result) is ResultKind.CAMPAIGN:
         one = one_mobile(result, mobile or str(result["mobile"].values[0]))
         return f"{one.attrs['mobile']}: {ellipse(axes, one).lower()}"
-    if is_moving(result):
+    if kind_of(result) is ResultKind.TRAJECTORY:
         raise NothingToDrawError("A moving mobile has no one error ellipse to draw.")
     is_fixed = "float_position" in result and bool(result.get("fixed_fraction", 0) > 0)
     solutions: list[tuple[Floats, Floats, dict[str, Any], str]]

@@ -20,7 +20,7 @@ from strf_plugin.reporting.plots.parts import (
     needed,
     station_names,
 )
-from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.results.kinds import ResultKind, kind_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +63,7 @@ def network(axes: "Axes", result: xr.Dataset) -> str:
     box_km = (low_km + high_km) / 2 + np.outer([-1, 1], half_km)
     _graticule(axes, box_km, centre)
     spokes_km = points_km[:, None] * np.array([0, 1, np.nan])[:, None]
-    if has_several_mobiles(result):
+    if kind_of(result) is ResultKind.CAMPAIGN:
         spokes_km = np.insert(points_km[_joined(result)], 2, np.nan, axis=1)
     axes.plot(*spokes_km.reshape(-1, 2).T, color=CROWD_COLOUR, linewidth=0.8)
     for role, mark in MARKS.items():

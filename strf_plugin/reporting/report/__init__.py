@@ -6,8 +6,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.reporting.campaign import as_network
 from strf_plugin.reporting.page import render_page
 from strf_plugin.reporting.report import links, mobiles, position, processing, stations, trajectory
-from strf_plugin.reporting.track import is_moving
-from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.results.kinds import ResultKind, kind_of
 
 AT_REST = (position.coordinates, position.corrections)
 SEVERAL = (mobiles.coordinates, mobiles.between)
@@ -23,9 +22,9 @@ MOST_NAMED = 4
 
 
 def render_report(result: xr.Dataset) -> str:
-    opening = MOVING if is_moving(result) else AT_REST
+    opening = MOVING if kind_of(result) is ResultKind.TRAJECTORY else AT_REST
     title, shared = str(result.attrs.get("mobile", "Mobile station")), as_network(result)
-    if has_several_mobiles(result):
+    if kind_of(result) is ResultKind.CAMPAIGN:
         opening, names = SEVERAL, result["mobile"].values.tolist()
         title = ", ".join(names) if len(names) <= MOST_NAMED else f"{len(names)} mobiles"
     return render_page(

@@ -16,8 +16,7 @@ from strf_plugin.reporting.plots.parts import SYSTEMS, system_styles
 from strf_plugin.reporting.report.blocks import columns, drawn, moment, numbers, options, words
 from strf_plugin.reporting.report.stations import name_column, nearest_first
 from strf_plugin.reporting.text import COMPONENT_TITLES
-from strf_plugin.reporting.track import is_moving
-from strf_plugin.results.several_mobiles import has_several_mobiles
+from strf_plugin.results.kinds import ResultKind, kind_of
 
 ORBITS = {
     "relaxed": "relaxed: their errors are estimated under a prior",
@@ -198,7 +197,7 @@ def _fit(result: xr.Dataset) -> Facts | None:
 
 
 def _float_table(result: xr.Dataset) -> Table | None:
-    if is_moving(result) or has_several_mobiles(result) or not result.get("fixed_fraction", 0) > 0:
+    if kind_of(result) is not ResultKind.POSITION or not result.get("fixed_fraction", 0) > 0:
         return None
     return columns(
         words("Component", list(COMPONENT_TITLES.values())),

@@ -13,6 +13,7 @@ from strf_plugin.errors import UNKNOWN_CODE, FormatError, Note, Notes, UsageErro
 from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
+from strf_plugin.results.kinds import ResultKind
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.timing.clock_joining import UNRECORDED, join_windows
 from strf_plugin.variables import SPHERICAL, axis_labels, variable
@@ -212,5 +213,10 @@ def _dataset(rows: list[Row], mobile: str, apriori: Mapping[str, Any], window_s:
             "mobile": variable((), mobile, "1", "station that is solved"),
             **axis_labels("component", "xyz", "xyz2"),
         },
-        attrs={"format_version": FORMAT_VERSION, "window_s": window_s, "time_system": "GPS"},
+        attrs={
+            "kind": ResultKind.SERIES.value,
+            "format_version": FORMAT_VERSION,
+            "window_s": window_s,
+            "time_system": "GPS",
+        },
     )

@@ -12,8 +12,8 @@ from strf_plugin.frame.catalogue.matching import SAME_SITE_M
 from strf_plugin.inputs.reading import InputList, as_list
 from strf_plugin.labels import labelled, unlabelled, whole_names
 from strf_plugin.models.spherical import enu_axes, spherical_axes
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import each_mobile
-from strf_plugin.results.several_mobiles import has_several_mobiles
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.timing.calibration_labels import of_pair
@@ -75,12 +75,12 @@ def compare(
             else "Give other solutions to compare with, or --standard and the result's inputs."
         )
     result, notes = require_solution(open_result(result), label(result)), Notes()
-    if standard is not False and "trajectory" in result:
+    if standard is not False and kind_of(result) is ResultKind.TRAJECTORY:
         raise UsageError(
             "--standard solves a station at rest, and this mobile moves. Run `rnx2rtkp -p 2` on "
             "its data, and compare with the .pos file."
         )
-    if standard is not False and has_several_mobiles(result):
+    if standard is not False and kind_of(result) is ResultKind.CAMPAIGN:
         raise UsageError(
             "--standard takes the result of one mobile, and this is a campaign. Solve that mobile "
             "alone, or compare with the result of `strf solve --orbits fixed`."
@@ -98,9 +98,9 @@ def compare(
         if not any(found.values()) and not clocks:
             raise SolutionError("Nothing can be compared.")
         found = {one.name: _distinct(align(found[one.name], one, notes)) for one in mobiles}
-        if "trajectory" in result:
+        if kind_of(result) is ResultKind.TRAJECTORY:
             comparison = trajectories.differences(result, found[ours.name], notes)
-        elif has_several_mobiles(result):
+        elif kind_of(result) is ResultKind.CAMPAIGN:
             parts = [_differences(one, found[one.name], notes) for one in mobiles]
             whose = [name for name, own in found.items() for _ in own]
             comparison = xr.concat(parts, "solution")
@@ -115,6 +115,7 @@ def compare(
         notes.remark(f"The result warns: {line}")
     notes.emit()
     comparison = comparison.assign_attrs(
+        kind=ResultKind.COMPARISON.value,
         format_version=FORMAT_VERSION,
         **({} if "mobile" in comparison else {"mobile": ours.name}),
         frame=ours.frame,

@@ -11,6 +11,7 @@ from strf_plugin.formats import cggtts, clock, pos, tables, two_way
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
 from strf_plugin.labels import unlabelled
+from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import as_pos, each_mobile
 from strf_plugin.timing.laboratories import Places
 from strf_plugin.wording import listing, match_stations
@@ -36,14 +37,14 @@ def read_others(
         found[ours.name] += [theirs] if theirs else []
 
     def of_series(series: xr.Dataset) -> Estimate | None:
-        if "trajectory" in result and not positions.is_static(series):
+        if kind_of(result) is ResultKind.TRAJECTORY and not positions.is_static(series):
             return trajectories.from_series(series, result["time"].values, mobiles[0], notes)
         return positions.from_pos(series, notes)
 
     for kind, name, content in entries:
         if kind is Kind.NETCDF:
             for ours, one in _matched(mobiles, content, name, notes):
-                if "trajectory" in one:
+                if kind_of(one) is ResultKind.TRAJECTORY:
                     add(ours, of_series(as_pos(one).assign_attrs(filename=name)))
                 else:
                     add(ours, positions.from_result(one, name))

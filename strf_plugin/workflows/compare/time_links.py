@@ -9,6 +9,7 @@ from strf_plugin.errors import Notes, SolutionError, StrfError, UsageError
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Input, InputList, as_list, laboratory_links, read_inputs
+from strf_plugin.results.kinds import ResultKind
 from strf_plugin.timing.clock_links import collect_links
 from strf_plugin.timing.common_view import View, view
 from strf_plugin.timing.laboratories import Places, Receiver, by_receiver
@@ -54,7 +55,9 @@ def compare_tracks(first: InputList, others: InputList | None) -> xr.Dataset:
             raise SolutionError("Nothing can be compared.")
     notes.remark("The clocks are the laboratories' references, with the headers' delays applied.")
     notes.emit()
-    return _dataset(own, views).assign_attrs(format_version=FORMAT_VERSION, **notes.attributes())
+    return _dataset(own, views).assign_attrs(
+        kind=ResultKind.COMPARISON.value, format_version=FORMAT_VERSION, **notes.attributes()
+    )
 
 
 def against_links(

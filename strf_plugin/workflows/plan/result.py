@@ -7,6 +7,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.delays.forecast import Forecast, Status
 from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import geodetic, spherical_axes
+from strf_plugin.results.kinds import ResultKind
 from strf_plugin.variables import (
     FORMAT_VERSION,
     SPHERICAL,
@@ -57,7 +58,7 @@ def plan_dataset(
             "station": labels("station", [*fiducials], "fiducial"),
             **axis_labels("component", "component2"),
         },
-        attrs={"format_version": FORMAT_VERSION},
+        attrs={"kind": ResultKind.PLAN.value, "format_version": FORMAT_VERSION},
     )
 
 
