@@ -20,7 +20,8 @@ class StrfBackend(BackendEntrypoint):
     The keywords are those of `strf_plugin.formats.observation.read_observations`, with
     ``interval`` in seconds. ``systems``, ``start`` and ``end`` apply to navigation files too.
     What is selected is decoded when the file is opened, with or without ``chunks``.
-    Observations get the coordinate ``marker``, which shows if two stations are joined.
+    Observations get the coordinate ``marker``, which shows if two stations are joined, and
+    ``occupation`` and ``mark``, which tell the stops and moves of a file apart.
     """
 
     description = "Open RINEX observation and navigation files in georinex's layout, and CGGTTS"

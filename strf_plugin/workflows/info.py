@@ -80,9 +80,9 @@ def _describe(source: Source, is_named: bool) -> FileInfo:
         if kind is None and is_named:
             raise unknown_kind_error(source)
         if kind is None and (what := advice(source)):
-            notes.warn(f"{source.name}: {what}")
+            notes.warn(f"{source.name}: {what}", code="file-skipped")
         if kind is Kind.STATION_LIST:
-            notes.warn(f"{source.name}: {STATION_LIST}")
+            notes.warn(f"{source.name}: {STATION_LIST}", code="file-skipped")
         if kind in _DESCRIBERS:
             facts = _DESCRIBERS[kind](source, notes)
     except StrfError as error:
@@ -120,6 +120,7 @@ def _observations(source: Source, notes: Notes) -> Facts:
     ds = read_observations(source, notes, signals=first, indicators="none")
     satellites, steps = _satellites(ds["sv"].values), np.diff(ds["time"].values)
     antenna_types = ds["antenna_type"].values.tolist() or [header.antenna_type]
+    occupations = _occupations(ds)
     heights_m = ds["antenna_height"].values.tolist() or [header.antenna_delta_m[0]]
     return {
         "version": f"{header.version:.2f}",
@@ -135,7 +136,22 @@ def _observations(source: Source, notes: Notes) -> Facts:
         "antenna_height_m": heights_m[0],
         "position_m": ds.attrs.get("position"),
         "signals": {key: " ".join(header.signals[key]) for key in satellites["systems"]},
+        **({"occupations": occupations} if len(occupations) > 1 else {}),
     }
+
+
+def _occupations(ds: xr.Dataset) -> list[Facts]:
+    """Each stop and move, with the antenna height at its first epoch."""
+    numbers, firsts, counts = np.unique(ds["occupation"], return_index=True, return_counts=True)
+    return [
+        {
+            "mark": str(ds["mark"].values[first]),
+            **_span(ds["time"][ds["occupation"].values == number]),
+            "epochs": int(count),
+            "antenna_height": float(ds["antenna_height"].values[first]),
+        }
+        for number, first, count in zip(numbers, firsts, counts, strict=True)
+    ]
 
 
 def _navigation(source: Source, notes: Notes) -> Facts:

@@ -2,8 +2,10 @@ import dataclasses
 import json
 
 from strf_plugin.formats.kinds import Kind
+from strf_plugin.reporting.info_table import render, to_json
 from strf_plugin.workflows.info import info
 from tests.formats.observation.builders import header, rinex
+from tests.formats.observation.test_occupations import SOUND, survey
 
 
 def test_observation_file_is_described_from_its_data(tmp_path):
@@ -15,6 +17,17 @@ def test_observation_file_is_described_from_its_data(tmp_path):
     assert found.details["antenna"] == "TRM57971.00     NONE"
     assert found.details["interval_s"] == 30
     assert "truncated" in found.warnings[0]
+    assert "occupations" not in found.details
+
+
+def test_stops_and_moves_are_listed(tmp_path):
+    (tmp_path / "walk.rnx").write_text(survey(2, *SOUND))
+    found = info(tmp_path)
+    listed = json.loads(to_json(found))[0]["details"]["occupations"]
+    assert [one["mark"] for one in listed] == ["PT01", "", "PT02", "", "PT03"]
+    span = {"start": "2020-03-01T00:00:07", "end": "2020-03-01T00:00:36"}
+    assert listed[2] == {"mark": "PT02", **span, "epochs": 30, "antenna_height": 1.8}
+    assert ["PT02", *span.values(), "30", "1.8000"] in map(str.split, render(found).splitlines())
 
 
 def test_bad_file_does_not_stop_the_others(tmp_path):

@@ -194,3 +194,12 @@ def test_base_that_announces_a_new_position_has_two_occupations(data):
     ds = read_observations(Source(path), Notes(), signals=[])
     assert [mark for mark, _ in occupations(ds)] == ["BASE", "BASE"]
     assert ds.mark_x.values[[0, -1]].tolist() == [4180626.8075, 4180626.0778]
+
+
+def test_xarray_groups_joined_files_by_mark(tmp_path):
+    pytest.importorskip("dask")
+    (tmp_path / "a.rnx").write_text(survey(3, *SOUND))
+    (tmp_path / "b.rnx").write_text(header(marker="PT01") + epoch(3, 100, satellites=["G01"]))
+    ds = xr.open_mfdataset(sorted(tmp_path.iterdir()), engine="strf", chunks={"time": 10})
+    counts = ds["C1C"].sel(sv="G01").compute().groupby("mark").count()
+    assert counts.to_series().to_dict() == {"": 4, "PT01": 6, "PT02": 30, "PT03": 4}
