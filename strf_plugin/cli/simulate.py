@@ -45,7 +45,8 @@ def simulate(
     links: Annotated[bool, Option("--links", help="Also write duplex clock links.")] = False,
     link_sigma: Annotated[float, Option(metavar="SECONDS", help="Noise of a link.")] = 1e-10,
     speed: Annotated[
-        float, Option(metavar="M/S", help="The mobile travels figures of eight at this speed.")
+        float,
+        Option(metavar="M/S", help="The mobile's speed in figures of eight, or between marks."),
     ] = 0.0,
     climb: Annotated[
         float, Option(metavar="METRES", help="The mobile rises by this much, and sinks again.")
@@ -53,6 +54,10 @@ def simulate(
     mobile_interval: Annotated[
         float | None, Option(metavar="SECONDS", help="The mobile's own time between epochs.")
     ] = None,
+    marks: Annotated[
+        int, Option(metavar="N", help="Stop-and-go: the mobile walks to so many marks in turn.")
+    ] = 0,
+    stop: Annotated[float, Option(metavar="SECONDS", help="The time on each mark.")] = 15.0,
 ) -> None:
     """Write RINEX files of a simulated network whose truth is known."""
     from strf_plugin.workflows import simulate as workflow
@@ -76,8 +81,12 @@ def simulate(
         speed=speed,
         climb=climb,
         mobile_interval=mobile_interval,
+        marks=marks,
+        stop=stop,
     )
     position = " ".join(f"{value:.4f}" for value in simulation.truth["position"])
     typer.echo(f"Wrote {len(simulation.files)} simulated files to {folder}")
-    what = "Starting point" if speed or climb else "True position"
+    what = "Starting point" if speed or climb or marks else "True position"
     typer.echo(f"{what} of {simulation.truth['mobile']} (ECEF, m): {position}")
+    if marks:
+        typer.echo(f"The true positions of its {marks} marks are in {folder / 'truth.json'}")

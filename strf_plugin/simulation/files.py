@@ -20,6 +20,7 @@ from strf_plugin.simulation.antennas import antex_text
 from strf_plugin.simulation.broadcast import navigation_dataset
 from strf_plugin.simulation.receiver import Recording, record
 from strf_plugin.simulation.scenario import Scenario
+from strf_plugin.simulation.stop_and_go import StopAndGo
 from strf_plugin.simulation.true_orbits import TrueSky
 
 MARK = "SIMULATED by strf-plugin: not real data"
@@ -62,7 +63,7 @@ def write_simulation(
     links, recorded = links or delays, () if delays else scenario.sites
     if links and not scenario.fiducials:
         raise UsageError("clock links and delays need a fiducial")
-    if delays and scenario.motion is not None:
+    if delays and (scenario.motion or scenario.route):
         raise UsageError("delays are simulated only for a mobile at rest")
     if links and scenario.mobile_interval_s is not None:
         raise UsageError("clock links and delays need the mobile at the fiducials' interval")
@@ -92,6 +93,8 @@ def write_simulation(
         path = folder / OBSERVATIONS.format(site.name)
         write_observations(recording.observations, path, comments=[MARK])
         truth["stations"][site.name] = _station_truth(scenario, sky, recording)
+        if route := scenario.route_of(site):
+            truth["marks"] = _marks_truth(route, recording)
     write_navigation(navigation_dataset(scenario, sky), folder / NAVIGATION, comments=[MARK])
     if sp3:
         write_sp3(sky.sp3_dataset(), folder / ORBITS, comments=[MARK])
@@ -151,6 +154,19 @@ def _station_truth(scenario: Scenario, sky: TrueSky, recording: Recording) -> di
         "clock": recording.clock_s.round(13).tolist(),
         "zenith_delay": recording.zenith_delay_m.round(4).tolist(),
         "slips": sorted(map(list, slips)),
+    }
+
+
+def _marks_truth(route: StopAndGo, recording: Recording) -> dict[str, Any]:
+    time = np.datetime_as_string(recording.observations["time"].values, "ms").tolist()
+    return {
+        name: {
+            "position": recording.trajectory_m[first].round(4).tolist(),
+            "start": time[first],
+            "end": time[first + route.stop_epochs - 1],
+            "antenna_height": recording.observations["antenna_height"].values[first].item(),
+        }
+        for name, first in zip(route.names, route.first_epochs, strict=True)
     }
 
 

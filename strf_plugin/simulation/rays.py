@@ -56,6 +56,8 @@ def trace_rays(scenario: Scenario, sky: TrueSky, site: Site, clock_s: Floats) ->
     marker_m = scenario.marker_m(site, seconds - clock_s)
     axes = enu_axes(marker_m)
     antenna_m = marker_m + np.roll(site.antenna_delta_m, -1) @ axes
+    if route := scenario.route_of(site):
+        marker_m = marker_m - route.extension_m[:, None] * axes[:, 2]
     sine = np.vecdot(unit(state[0] - marker_m[..., None, :]), axes[..., 2:, :])
     satellite, epoch = np.nonzero(np.sin(np.radians(MASK_DEG)) < sine.T)
     starts = (np.diff(epoch, prepend=-2) != 1) | (np.diff(satellite, prepend=-1) != 0)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Flags, Floats, Integers
+from strf_plugin.formats.observation.occupations import MARK_AXES
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.models.timescales import add_seconds
@@ -18,6 +19,7 @@ from strf_plugin.simulation.atmosphere import ionosphere_m_hz2, troposphere_m
 from strf_plugin.simulation.constellations import CONSTELLATIONS, channel
 from strf_plugin.simulation.rays import Rays, trace_rays
 from strf_plugin.simulation.scenario import Scenario, Site
+from strf_plugin.simulation.stop_and_go import StopAndGo
 from strf_plugin.simulation.true_orbits import TrueSky, random_walk
 
 CODE_SIGMA_M, PHASE_SIGMA_M = 0.15, 0.001
@@ -84,6 +86,8 @@ def record(scenario: Scenario, sky: TrueSky, site: Site) -> Recording:
     phase = phase_m * frequency / SPEED_OF_LIGHT_M_S + rays.windup_cycles[:, None] + ambiguity
     dataset = _dataset(scenario, sky, rays, code_m, phase, flagged)
     dataset = _with_header(dataset, scenario, site)
+    if route := scenario.route_of(site):
+        dataset = _with_marks(dataset, scenario, route, rays.marker_m)
     return Recording(site, dataset, rays, clock_s, zenith_m, ambiguity, slipped)
 
 
@@ -189,4 +193,24 @@ def _with_header(dataset: xr.Dataset, scenario: Scenario, site: Site) -> xr.Data
         receiver="SIMULATED",
         position=(site.position_m(scenario.middle) + error_m).round(4).tolist(),
         glonass_channels=" ".join(f"{sv}:{channel(sv)}" for sv in glonass),
+    )
+
+
+def _with_marks(
+    dataset: xr.Dataset, scenario: Scenario, route: StopAndGo, marker_m: Floats
+) -> xr.Dataset:
+    """As the reader gives a stop-and-go file: its header names the first mark."""
+    latest, is_move = np.divmod(route.occupation, 2)
+    errors_m = scenario.random("marks").normal(0, HEADER_POSITION_SIGMA_M, (route.marks, 3))
+    rough_m = (marker_m[route.first_epochs] + errors_m).round(4)
+    positions_m = np.where(is_move[:, None], np.nan, rough_m[latest])
+    first = route.names[0]
+    return dataset.assign_coords(
+        **{name: ("time", positions_m[:, k]) for k, name in enumerate(MARK_AXES)},
+        occupation=("time", route.occupation),
+        mark=("time", np.where(is_move, "", np.array(route.names)[latest])),
+        moving=("time", route.occupation > 0),
+        antenna_height=("time", (dataset["antenna_height"].values + route.extension_m).round(4)),
+    ).assign_attrs(
+        marker_name=first, station=first, position=rough_m[0].tolist(), has_static_epochs=1
     )

@@ -16,6 +16,7 @@ from strf_plugin.models.timescales import add_seconds, decimal_year
 from strf_plugin.simulation.antennas import RECEIVER_ANTENNAS
 from strf_plugin.simulation.constellations import CONSTELLATIONS
 from strf_plugin.simulation.motion import Motion
+from strf_plugin.simulation.stop_and_go import WALKING_M_S, StopAndGo
 
 EFFECTS = ("noise", "clocks", "biases", "slips", "weather", "ionosphere")
 """The errors that can be switched off. What the solver models, such as tides, is always there."""
@@ -30,6 +31,8 @@ MAX_HOURS = 7 * 24
 MAX_EPOCHS = 86_400
 """A day at 1 Hz, which takes about 3 GB with four systems."""
 MIN_INTERVAL_S = 0.01
+MAX_ROUTE_M = 200e3
+"""Of a stop-and-go survey. All of it then has the weather of its first mark."""
 MAX_ORBIT_ERROR_M = 1000.0
 """Far above any real error, and still small against the orbit, as the fits assume."""
 
@@ -120,6 +123,11 @@ class Scenario:
     """Of the mobile, whose antenna stays level and points north."""
     mobile_interval_s: float | None = None
     """If given, the fiducials record one epoch more, so that they cover the mobile's last."""
+    marks: int = 0
+    """If given, the mobile stands on so many marks in turn, the first of them at its site."""
+    stop_s: float = 15.0
+    speed_m_s: float = WALKING_M_S
+    """Between the marks."""
 
     def __post_init__(self) -> None:
         names, (first_year, last_year) = [site.name for site in self.sites], YEAR_LIMITS
@@ -147,6 +155,43 @@ class Scenario:
         for demand, is_met in demands.items():
             if not is_met:
                 raise UsageError(demand)
+        if self.marks:
+            self._check_route()
+
+    def _check_route(self) -> None:
+        if self.motion is not None:
+            raise UsageError("a mobile that visits marks cannot also climb or follow another path")
+        if not isinstance(self.marks, int | np.integer) or self.marks < 2:
+            raise UsageError("the number of marks must be a whole number, at least 2")
+        interval_s, span_s = self.interval_of(self.mobile), self.hours * 3600
+        if not interval_s <= self.stop_s <= span_s:
+            raise UsageError(
+                f"a stop must last from the mobile's interval, {interval_s:g} s, to the whole "
+                "session; give another stop or mobile interval"
+            )
+        route = self.route
+        assert route is not None
+        if self.marks * (route.stop_epochs + 1) - 1 > route.epochs:
+            raise UsageError(
+                f"{self.marks} stops of {self.stop_s:g} s leave no time to move; give more hours"
+            )
+        if not 0 < self.speed_m_s * (span_s - self.marks * self.stop_s) <= MAX_ROUTE_M:
+            raise UsageError(
+                f"the speed must be above 0 and give a route of at most {MAX_ROUTE_M / 1e3:.0f} km"
+            )
+        if {*route.names} & {site.name for site in self.fiducials}:
+            raise UsageError("no fiducial may have the name of a mark, PT01 and so on")
+
+    @cached_property
+    def route(self) -> StopAndGo | None:
+        """Of a mobile that visits ``marks``."""
+        if not self.marks:
+            return None
+        interval_s, epochs = self.interval_of(self.mobile), len(self.seconds_of(self.mobile))
+        return StopAndGo(self.marks, self.stop_s, self.speed_m_s, interval_s, epochs)
+
+    def route_of(self, site: Site) -> StopAndGo | None:
+        return self.route if site.name == self.mobile.name else None
 
     @property
     def sites(self) -> tuple[Site, ...]:
@@ -176,11 +221,15 @@ class Scenario:
         return add_seconds(self.start, self.seconds_of(site))
 
     def marker_m(self, site: Site, seconds: Floats) -> Floats:
-        """ECEF without tides: (3,) for a site at rest, and (T, 3) for one that moves."""
+        """ECEF without tides: (3,) for a site at rest, and (T, 3) for one that moves.
+
+        It lies the site's own antenna height below the antenna, even where a route extends that.
+        """
         rest_m = site.position_m(self.middle)
-        if self.motion is None or site.name != self.mobile.name:
+        motion = self.motion or self.route
+        if motion is None or site.name != self.mobile.name:
             return rest_m
-        local_m = self.motion(seconds)
+        local_m = motion(seconds)
         latitude, longitude, _ = geodetic(rest_m + local_m[:, :2] @ enu_axes(rest_m)[:2])
         height_m = geodetic(rest_m)[2] + local_m[:, 2]
         return np.column_stack(pymap3d.geodetic2ecef(latitude, longitude, height_m))

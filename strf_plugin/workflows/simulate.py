@@ -5,7 +5,7 @@ from os import PathLike
 
 import numpy as np
 
-from strf_plugin.errors import UNKNOWN_CODE, Note, Notes, UsageError
+from strf_plugin.errors import Note, Notes, UsageError
 from strf_plugin.inputs.parsing import parse_moment
 from strf_plugin.simulation.files import LINK_SIGMA_S, Simulation, write_simulation
 from strf_plugin.simulation.motion import FigureOfEight
@@ -39,6 +39,8 @@ def simulate(
     speed: float = 0.0,
     climb: float = 0.0,
     mobile_interval: float | None = None,
+    marks: int = 0,
+    stop: float = Scenario.stop_s,
 ) -> Simulation:
     """Write a network with a known truth into ``folder``, ready for `solve`.
 
@@ -47,8 +49,9 @@ def simulate(
     the GPS broadcast orbits, ``without`` names `EFFECTS` to leave out, and ``sp3`` adds the true
     orbits. ``links`` adds clock links whose noise is ``link_sigma`` seconds, and ``delays`` writes
     them and a delay table in place of the observations. With ``speed`` (m/s) or ``climb`` (m) the
-    mobile moves, and ``mobile_interval`` gives it a rate of its own. The same arguments give the
-    same files.
+    mobile moves, and ``mobile_interval`` gives it a rate of its own. With ``marks`` it stands on
+    so many marks for ``stop`` seconds each, and travels between them at ``speed``, or else on foot.
+    The same arguments give the same files.
     """
     scenario = Scenario(
         fiducials=tuple(map(_site, [stations] if isinstance(stations, str) else stations)),
@@ -61,8 +64,13 @@ def simulate(
         orbit_error_m=orbit_error,
         without=frozenset([without] if isinstance(without, str) else without),
         seed=seed,
-        motion=FigureOfEight(speed, climb, hours * 3600) if speed or climb else None,
+        motion=FigureOfEight(speed, climb, hours * 3600)
+        if climb or (speed and not marks)
+        else None,
         mobile_interval_s=mobile_interval,
+        marks=marks,
+        stop_s=stop,
+        speed_m_s=speed or Scenario.speed_m_s,
     )
     if not 0 <= speed <= MAX_SPEED_M_S:
         raise UsageError(f"the speed must be from 0 to {MAX_SPEED_M_S:.0f} m/s")
@@ -77,7 +85,7 @@ def simulate(
     simulation = write_simulation(
         scenario, folder, sp3=sp3, delays=delays, links=links, link_sigma_s=link_sigma
     )
-    Notes([Note(UNKNOWN_CODE, "warning", "", t) for t in simulation.warnings]).emit()
+    Notes([Note("stale-files", "warning", "", t) for t in simulation.warnings]).emit()
     return simulation
 
 
