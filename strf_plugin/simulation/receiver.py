@@ -205,8 +205,10 @@ def _with_marks(
     rough_m = (marker_m[route.first_epochs] + errors_m).round(4)
     positions_m = np.where(is_move[:, None], np.nan, rough_m[latest])
     first = route.names[0]
+    dataset = dataset.assign_coords(
+        {name: ("time", positions_m[:, k]) for k, name in enumerate(MARK_AXES)}
+    )
     return dataset.assign_coords(
-        **{name: ("time", positions_m[:, k]) for k, name in enumerate(MARK_AXES)},
         occupation=("time", route.occupation),
         mark=("time", np.where(is_move, "", np.array(route.names)[latest])),
         moving=("time", route.occupation > 0),
