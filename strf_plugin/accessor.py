@@ -69,6 +69,11 @@ class StrfAccessor:
         return Notes.of(self._dataset.attrs).warnings
 
     @property
+    def findings(self) -> list[dict[str, str]]:
+        """The warnings and remarks, each with its ``code``, ``level``, ``station`` and ``text``."""
+        return Notes.of(self._dataset.attrs).lists()["findings"]
+
+    @property
     def plot(self) -> "Plots | partial[Any]":
         """``plot()`` gives an overview figure, and ``plot.network(ax)`` and others one picture.
 

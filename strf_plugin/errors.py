@@ -6,9 +6,11 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 _OWN_MODULES = ("strf_plugin", "contextlib", "xarray")
+
+Level = Literal["warning", "remark"]
 
 UNKNOWN_CODE = "unknown"
 """Of a note that was saved by a release without codes."""
@@ -74,7 +76,7 @@ class Note:
     """One line that the user must be told. Programs decide by its code, never by its text."""
 
     code: str
-    level: Literal["warning", "remark"]
+    level: Level
     station: str
     """Empty if it is not about one station."""
     text: str
@@ -93,12 +95,14 @@ class Notes:
     @classmethod
     def of(cls, attributes: Mapping[Any, Any]) -> "Notes":
         """Those that the attributes of a Dataset hold."""
-        coded = {one["text"]: one for one in json.loads(attributes.get("findings", "[]"))}
+        coded: dict[tuple[str, str], list[Note]] = {}
+        for one in json.loads(attributes.get("findings", "[]")):
+            note = Note(one["code"], one["level"], one["station"], one["text"])
+            coded.setdefault((note.level, note.text), []).append(note)
         notes = cls()
-        for name, add in (("warnings", notes.warn), ("remarks", notes.remark)):
-            for text in str(attributes.get(name, "")).splitlines():
-                one = coded.get(text, {"code": UNKNOWN_CODE, "station": ""})
-                add(text, code=one["code"], station=one["station"])
+        for level in get_args(Level):
+            for text in str(attributes.get(f"{level}s", "")).splitlines():
+                notes.extend(coded.get((level, text), [Note(UNKNOWN_CODE, level, "", text)]))
         return notes
 
     def attributes(self) -> dict[str, str]:
@@ -106,16 +110,24 @@ class Notes:
         return {
             "warnings": "\n".join(self.warnings),
             "remarks": "\n".join(self.remarks),
-            "findings": json.dumps([asdict(note) for note in self.findings]),
+            "findings": json.dumps(self.lists()["findings"]),
         }
+
+    def lists(self) -> dict[str, list[Any]]:
+        """As the JSON of a command has them."""
+        findings = [asdict(note) for note in self.findings]
+        return {"warnings": self.warnings, "remarks": self.remarks, "findings": findings}
+
+    def only(self, level: Level) -> list[Note]:
+        return [note for note in self.findings if note.level == level]
 
     @property
     def warnings(self) -> list[str]:
-        return [note.text for note in self.findings if note.level == "warning"]
+        return list(dict.fromkeys(note.text for note in self.only("warning")))
 
     @property
     def remarks(self) -> list[str]:
-        return [note.text for note in self.findings if note.level == "remark"]
+        return list(dict.fromkeys(note.text for note in self.only("remark")))
 
     def warn(self, text: str, *, code: str = UNKNOWN_CODE, station: str = "") -> None:
         self.extend([Note(code, "warning", station, " ".join(text.splitlines()))])
@@ -138,7 +150,7 @@ class Notes:
         try:
             yield self
         except StrfError as error:
-            warned = [note for note in self.findings if note.level == "warning"]
+            warned = self.only("warning")
             skipped = [note for note in self.findings if note.code == "file-skipped"]
             error.findings = tuple(dict.fromkeys([*warned, *skipped, *error.findings]))
             lines = dict.fromkeys(note.text for note in error.findings)
@@ -148,10 +160,15 @@ class Notes:
     def emit(self) -> None:
         """Issue the warnings through Python's warning system, at the line of the user's call."""
         level = _callers_level()
-        for note in self.findings:
-            if note.level == "warning":
-                warning = StrfWarning(note.text, code=note.code, station=note.station)
-                warnings.warn(warning, stacklevel=level)
+        for note in self.only("warning"):
+            warning = StrfWarning(note.text, code=note.code, station=note.station)
+            warnings.warn(warning, stacklevel=level)
+
+
+def sole(names: Iterable[object]) -> str:
+    """The ``station`` of a note about all these: their name if there is only one, else none."""
+    distinct = set(map(str, names))
+    return distinct.pop() if len(distinct) == 1 else ""
 
 
 def _callers_level() -> int:

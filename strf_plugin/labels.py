@@ -81,6 +81,11 @@ def renamed(dataset: xr.Dataset, new: Mapping[str, str]) -> xr.Dataset:
         changed[key] = xr.Variable(old.dims, np.array(names, str)[which], old.attrs)
     for key in {"mobile", "reference"} & {*dataset.attrs}:
         dataset.attrs[key] = new.get(dataset.attrs[key], dataset.attrs[key])
+    if "findings" in dataset.attrs:
+        findings = json.loads(dataset.attrs["findings"])
+        dataset.attrs["findings"] = json.dumps(
+            [one | {"station": new.get(one["station"], one["station"])} for one in findings]
+        )
     return dataset.assign(changed)
 
 

@@ -17,8 +17,9 @@ from strf_plugin.cli import (
     simulate,
     solve,
 )
-from strf_plugin.cli.console import prepare_process, show_warning, tell
-from strf_plugin.errors import StrfError, StrfWarning, UsageError
+from strf_plugin.cli.console import prepare_process, show_error, show_warning
+from strf_plugin.cli.running import as_command
+from strf_plugin.errors import StrfError, StrfWarning
 
 app = typer.Typer(
     help="Coordinates and time of a GNSS station in the frame of fiducial stations.",
@@ -38,9 +39,9 @@ for command in (
     simulate.simulate,
     plan.plan,
     archive.archive,
-    cache.cache,
 ):
-    app.command()(command)
+    app.command()(as_command(command))
+app.command()(cache.cache)
 
 
 def _show_version(asked: bool) -> None:
@@ -69,10 +70,4 @@ def main() -> None:
         try:
             app(prog_name="strf")
         except StrfError as error:
-            for line in error.warnings:
-                show_warning(line)
-            tell(f"error: {error.reason}")
-            sys.exit(2 if isinstance(error, UsageError) else 1)
-        except MemoryError:
-            tell("error: out of memory. Solve a shorter window, fewer stations or fewer systems.")
-            sys.exit(1)
+            sys.exit(show_error(error))

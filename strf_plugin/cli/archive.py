@@ -7,8 +7,8 @@ import typer
 from typer import Option
 
 from strf_plugin.cli import parameters as p
-from strf_plugin.cli.console import progress
-from strf_plugin.errors import UsageError
+from strf_plugin.cli.console import progress, show_error
+from strf_plugin.errors import StrfError, UsageError
 from strf_plugin.inputs.keywords import ArchiveKeywords
 
 
@@ -76,9 +76,13 @@ def archive(
             **options,
         )
     typer.echo(series_outputs.run_to_json(run) if json else series_outputs.render_run(run))
-    for path in () if dry_run else report or ():
-        names = [name for name, counts in run.counts.items() if counts]
-        series = workflow.open_archive(output, names if len(names) > 1 else names[0])
-        series_outputs.save(datum.converted(series), path)
+    try:
+        for path in () if dry_run else report or ():
+            names = [name for name, counts in run.counts.items() if counts]
+            series = workflow.open_archive(output, names if len(names) > 1 else names[0])
+            series_outputs.save(datum.converted(series), path)
+    except StrfError as error:
+        # The run is printed already, and standard output must not get a second JSON object.
+        raise typer.Exit(show_error(error)) from None
     if run.failed and not dry_run:
         raise typer.Exit(1)

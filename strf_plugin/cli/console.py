@@ -1,13 +1,17 @@
-"""Standard error: progress, warnings and errors."""
+"""Standard error: progress, the log, warnings and errors."""
 
 import atexit
 import gc
 import io
+import logging
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from strf_plugin.errors import UNKNOWN_CODE, Note, StrfError, StrfWarning, UsageError
+from strf_plugin.log import log
 from strf_plugin.reporting.text import printable
 
 
@@ -25,13 +29,60 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def _tell_coded(label: str, text: str, code: str) -> None:
+    tell(f"{label}: {text}" if code == UNKNOWN_CODE else f"{label}: {text} [{code}]")
+
+
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    tell(f"warning: {message}")
+    code = message.code if isinstance(message, StrfWarning) else UNKNOWN_CODE
+    _tell_coded("warning", str(message), code)
+
+
+def show_notes(notes: Iterable[Note]) -> None:
+    for note in notes:
+        _tell_coded("warning", note.text, note.code)
+
+
+def show_error(error: StrfError) -> int:
+    """Print it after the warnings that came before it, and give the exit status."""
+    codes = {note.text: note.code for note in error.findings}
+    for line in error.warnings:
+        _tell_coded("warning", line, codes.get(line, UNKNOWN_CODE))
+    _tell_coded("error", error.reason, error.code)
+    return 2 if isinstance(error, UsageError) else 1
+
+
+class _LogPrinter(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._start_s = time.perf_counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"[{time.perf_counter() - self._start_s:7.2f} s] {self.format(record)}")
+
+
+@contextmanager
+def printing_log() -> Iterator[None]:
+    """Print the package's log, with the seconds since the command began."""
+    printer, level = _LogPrinter(), log.level
+    log.addHandler(printer)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.removeHandler(printer)
 
 
 @contextmanager
 def progress(*, fetch: bool = False) -> Iterator[Callable[[str], None]]:
-    """A function that shows the current step, and any downloads, on a terminal only."""
+    """A function that shows the current step, and any downloads, on a terminal only.
+
+    While the log is printed, the steps become lines of it, and there is no spinner.
+    """
+    if log.isEnabledFor(logging.INFO):
+        yield lambda step: log.info("%s", step)
+        return
     if fetch:
         from strf_plugin.cli.download_progress import download_progress
         from strf_plugin.workflows.fetch import StepsAndTransfers

@@ -32,6 +32,10 @@ Outputs = Annotated[
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, alone on standard output.")]
+Verbose = Annotated[
+    bool,
+    Option("--verbose", "-v", help="Print each step, retry and decision to standard error."),
+]
 Fetch = Annotated[
     bool,
     Option("--fetch", help="Download what the inputs lack from public archives, through a cache."),

@@ -3,7 +3,7 @@
 import typer
 
 from strf_plugin.cli import parameters as p
-from strf_plugin.cli.console import show_warning, tell
+from strf_plugin.cli.console import show_notes, tell
 from strf_plugin.errors import Notes
 
 
@@ -21,8 +21,7 @@ def report(
 
     dataset = conversion.require_known(open_result(result), label(result))
     dataset = UserDatum.of(crs, geoid).add_to(dataset, Notes())
-    for line in Notes.of(dataset.attrs).warnings:
-        show_warning(line)
+    show_notes(Notes.of(dataset.attrs).only("warning"))
     for path in conversion.report(dataset, output or ()):
         tell(f"Wrote {path}")
     if json or not output:

@@ -107,7 +107,9 @@ def fit_delays(campaign: DelayCampaign, options: Options, notes: Notes) -> Delay
         delays, model = reduction.about(position_m)
         above = np.minimum(model.sine[:, :1], model.sine[:, 1:]) >= np.sin(np.radians(options.mask))
         if not (kept := above & ~rejected[:, None]).any():
-            raise SolutionError(f"No delay is left above the mask of {options.mask:g}°.")
+            raise SolutionError(
+                f"No delay is left above the mask of {options.mask:g}°.", code="delays-missing"
+            )
         difference_m = np.where(kept, delays.difference_m, np.nan)
         delays = Delays(difference_m, noise_m2, model.sender_m, delays.fiducial_m, orbit_sigma_m)
         checks.check_geometry(delays, position_m, table.stations, own)
@@ -129,11 +131,13 @@ def fit_delays(campaign: DelayCampaign, options: Options, notes: Notes) -> Delay
     if (zenith_m := np.abs(solution.persistent_m["zenith"][0]).max()) > WILDEST_ZENITH_M:
         notes.warn(
             f"The delays put a zenith delay {zenith_m:.1f} m from its model, and the position may "
-            "be decimetres off. A table must still hold the troposphere, and not the ionosphere."
+            "be decimetres off. A table must still hold the troposphere, and not the ionosphere.",
+            code="delays-implausible",
         )
     if rejected.any():
         notes.warn(
-            f"{rejected.sum()} of {len(rejected)} observations fit so badly that they are cut."
+            f"{rejected.sum()} of {len(rejected)} observations fit so badly that they are cut.",
+            code="delays-rejected",
         )
     return DelayFit(solution, coordinates, given.source if given else "first solution")
 
@@ -164,7 +168,8 @@ def _on_earth(position_m: Floats) -> Floats:
         raise SolutionError(
             f"The delays put the mobile at a height of {height_m / 1e3:.0f} km. Check that delays "
             "and links are in seconds, that a delay is the mobile's arrival minus the fiducial's, "
-            "and that a link is `station` minus `reference`."
+            "and that a link is `station` minus `reference`.",
+            code="delays-implausible",
         )
     return position_m
 
@@ -189,7 +194,9 @@ def _are_calibrated(
             f"The links from {campaign.mobile} to {names} "
             f"are up to {1e9 * np.abs(error_m).max() / C_M_S:.3g} ns from what the delays show. "
             "Their calibration is not used for the position, and the clocks keep the error; give "
-            "their hardware delays with --link-delay."
+            "their hardware delays with --link-delay.",
+            code="link-delay-refused",
+            station=campaign.mobile,
         )
     return not wrong.any()
 

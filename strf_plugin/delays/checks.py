@@ -6,7 +6,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.delays.estimator import Delays, DelaySolution, geometry
-from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.errors import Notes, SolutionError, sole
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 
@@ -45,22 +45,30 @@ def check_geometry(delays: Delays, apriori_m: Floats, names: Sequence[str], note
     seen = np.isfinite(delays.difference_m)
     used = [name for name, is_seen in zip(names, seen.T, strict=True) if is_seen.any()]
     if not used:
-        raise SolutionError("No observation has both a delay and a clock difference.")
+        raise SolutionError(
+            "No observation has both a delay and a clock difference.", code="delays-missing"
+        )
     if idle := [name for name in names if name not in used]:
-        notes.warn(f"No delay with a clock difference is there for {', '.join(idle)}.")
+        notes.warn(
+            f"No delay with a clock difference is there for {', '.join(idle)}.",
+            code="delays-missing",
+            station=sole(idle),
+        )
     if delays.orbit_sigma_m is not None:
         return
     if len(used) < FREE_FIDUCIALS:
         raise SolutionError(
             f"Only {len(used)} fiducials have delays ({', '.join(used)}). Eliminating each "
             "satellite's position takes at least four (n ≥ 4): add a fiducial, or let "
-            "`strf solve --orbits relaxed` rely on the orbits."
+            "`strf solve --orbits relaxed` rely on the orbits.",
+            code="too-few-fiducials",
         )
     if seen.sum(axis=1).max() < FREE_FIDUCIALS:
         raise SolutionError(
             "No satellite was observed with four fiducials at once, which eliminating its "
             "position takes: add a fiducial, or let `strf solve --orbits relaxed` rely on the "
-            "orbits."
+            "orbits.",
+            code="too-few-fiducials",
         )
 
 
@@ -85,13 +93,15 @@ def check_units(delays: Delays, apriori_m: Floats, clock_s: Floats) -> None:
         typical_s = _size(observed_m) / SPEED_OF_LIGHT_M_S
         raise SolutionError(
             f"Delay minus clock difference is typically {typical_s:.3g} s, which no baseline on "
-            f"Earth can cause. {cause}"
+            f"Earth can cause. {cause}",
+            code="delays-implausible",
         )
     turned_m = min(_size(observed_m + 2 * clock_m + computed_m), _size(observed_m + computed_m))
     if turned_m < WRONG_SIGN_SHARE * _size(observed_m - computed_m):
         raise SolutionError(
             "The delays have the wrong sign: give the arrival at the mobile minus the arrival at "
-            "the fiducial."
+            "the fiducial.",
+            code="delays-implausible",
         )
 
 
@@ -101,7 +111,8 @@ def check_variance(solution: DelaySolution, notes: Notes) -> None:
     if freedom and factor > max(DOUBTFUL_FACTOR, 1 + 5 * np.sqrt(2 / freedom)):
         notes.warn(
             f"The residuals are {np.sqrt(factor):.3g} times what the stated sigmas allow; the "
-            "result's sigmas are raised to match, but a systematic error may remain."
+            "result's sigmas are raised to match, but a systematic error may remain.",
+            code="delays-misfit",
         )
 
 

@@ -112,7 +112,7 @@ def solve_delays(
     )
     notes.emit()
     return result.assign_coords(station=labels("station", names, "fiducial")).assign_attrs(
-        weighting=weighting, warnings="\n".join(notes.warnings)
+        weighting=weighting, **notes.attributes()
     )
 
 

@@ -135,7 +135,8 @@ def estimate(
     else:
         raise SolutionError(
             "The delays fit no position: the solution does not converge. Check their sign (mobile "
-            "minus fiducial), the clock differences and the stations' coordinates."
+            "minus fiducial), the clock differences and the stations' coordinates.",
+            code="delays-implausible",
         )
     is_free = delays.orbit_sigma_m is None
     square_sum = normal[-1, -1] - h @ inverse @ h if is_free else misfit @ misfit

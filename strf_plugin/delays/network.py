@@ -7,7 +7,7 @@ import numpy as np
 
 from strf_plugin.delays.model import satellite_states
 from strf_plugin.delays.table import DelayTable, gather_delays
-from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.errors import Notes, SolutionError, UsageError, sole
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import Catalogue
@@ -68,7 +68,8 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
     if between_references := [link.name for link in links if link.method]:
         notes.warn(
             f"The links {listing(between_references)} are between laboratories' reference clocks. "
-            "Unless the delays refer to those too, give the difference with --link-delay."
+            "Unless the delays refer to those too, give the difference with --link-delay.",
+            code="link-uncalibrated",
         )
     options = with_known_names(options, names, links)
     links = _calibrated(links, options, notes)
@@ -81,20 +82,28 @@ def gather_delay_campaign(inputs: Inputs, options: Options, notes: Notes) -> Del
 
     losses = Notes()
     if unknown := [name for name in table.stations if name not in known]:
-        losses.warn(f"No coordinates are known for {listing(unknown)}. Give a catalogue.")
+        losses.warn(
+            f"No coordinates are known for {listing(unknown)}. Give a catalogue.",
+            code="coordinates-missing",
+            station=sole(unknown),
+        )
     no_clock = np.isnan(link_clocks(links, table.time, table.stations, mobile).offset_s)
     report_gaps(links, no_clock, table.stations, mobile, losses)
     states = satellite_states(ephemerides, table.time, table.sv, table.epoch, table.satellite)
     if (no_orbit := np.isnan(states[0][:, :1])).any():
         losses.warn(
             f"No healthy orbit is known for {no_orbit.sum()} observations of "
-            f"{listing(np.unique(table.sv[table.satellite[no_orbit[:, 0]]]))} in {span}."
+            f"{listing(np.unique(table.sv[table.satellite[no_orbit[:, 0]]]))} in {span}.",
+            code="orbit-missing",
         )
     table = table.where(~no_orbit & ~no_clock[table.epoch] & ~np.isin(table.stations, unknown))
     too_few = options.orbits == "free" and len(table.stations) < FREE_FIDUCIALS
     if losses.warnings and (too_few or not table.stations):
         left = "Fewer than the four fiducials of --orbits free are" if too_few else "No delay is"
-        raise SolutionError(f"{left} left. {' '.join(losses.warnings)}")
+        cause = losses.only("warning")[0]
+        raise SolutionError(
+            f"{left} left. {' '.join(losses.warnings)}", code=cause.code, station=cause.station
+        )
     notes.extend(losses)
     return DelayCampaign(mobile, table, known, links, ephemerides, options, labels, datum)
 
@@ -114,7 +123,8 @@ def _chosen(table: DelayTable, options: Options) -> DelayTable:
     if not kept.any():
         raise SolutionError(
             f"The delays span {describe_span(table.time[0], table.time[-1])}, and none is left by "
-            "--start, --end and --systems."
+            "--start, --end and --systems.",
+            code="delays-missing",
         )
     return table.where(kept[:, None])
 
@@ -133,10 +143,13 @@ def _mobile(inputs: Inputs, table: DelayTable, catalogue: Catalogue, asked: str 
     if not names:
         raise SolutionError(
             "No clock link reaches the mobile. Delays need one from it to any fiducial: give a "
-            "table with the columns time,station,reference,offset, or a RINEX clock file."
+            "table with the columns time,station,reference,offset, or a RINEX clock file.",
+            code="link-missing",
         )
     if len(names) > 1:
-        raise SolutionError(f"Which of {listing(sorted(names))} is the mobile? Use --mobile.")
+        raise SolutionError(
+            f"Which of {listing(sorted(names))} is the mobile? Use --mobile.", code="mobile-unknown"
+        )
     return names.pop()
 
 

@@ -103,19 +103,25 @@ def _clocks(
 
 
 def _judge(campaign: DelayCampaign, result: xr.Dataset, options: Options, notes: Notes) -> None:
-    notes.remark("Delays are taken to be between the markers, free of tides and ionosphere.")
+    notes.remark(
+        "Delays are taken to be between the markers, free of tides and ionosphere.",
+        code="input-assumed",
+    )
     if len(fiducials := campaign.table.stations) < FREE_FIDUCIALS:
         notes.warn(
             f"Only {len(fiducials)} fiducial(s) have delays ({listing(fiducials)}). Eliminating "
-            f"the orbit errors takes four, so the result rests on the {options.orbits} orbits."
+            f"the orbit errors takes four, so the result rests on the {options.orbits} orbits.",
+            code="too-few-fiducials",
         )
     if (residual_m := float(result["residual_rms"])) > NOISY_RESIDUAL_M:
         notes.warn(
             f"The residuals are {residual_m:.3g} m RMS. Suspect the orbits (try --orbits free), "
-            "the calibration of the links, or the fiducials' coordinates."
+            "the calibration of the links, or the fiducials' coordinates.",
+            code="delays-misfit",
         )
     if (sigma_m := float(np.linalg.norm(result["sigma"]))) > POOR_SIGMA_M:
         notes.warn(
             f"The position is good to {sigma_m:.2f} m only. Give more delays, or fiducials that "
-            "surround the mobile."
+            "surround the mobile.",
+            code="position-imprecise",
         )

@@ -76,7 +76,7 @@ def gather_delays(tables: Sequence[xr.Dataset], notes: Notes) -> DelayTable:
             "takes the delays of one mobile, each once."
         )
     if repeats := len(row) - np.isfinite(delay_s).sum():
-        notes.remark(f"{repeats} delays are given twice, and are used once.")
+        notes.remark(f"{repeats} delays are given twice, and are used once.", code="input-unused")
     return DelayTable(
         time, sv, tuple(stations.tolist()), *np.divmod(keys, len(sv)), delay_s, sigma_s
     )

@@ -72,14 +72,21 @@ def read_almanac(source: Source, notes: Notes, near: np.datetime64 | None = None
         )
     report_damage(source, damaged, notes)
     if head and int(head[1]) != len(records):
-        notes.warn(f"{source.name}: announces {head[1]} satellites, but {len(records)} are legible")
+        notes.warn(
+            f"{source.name}: announces {head[1]} satellites, but {len(records)} are legible",
+            code="file-damaged",
+        )
     if foreign := sorted({f"{record['prn']:.0f}" for record in sound if record["prn"] not in prns}):
-        notes.warn(f"{source.name}: skipped PRN {' '.join(foreign)}, of no known system")
+        notes.warn(
+            f"{source.name}: skipped PRN {' '.join(foreign)}, of no known system",
+            code="input-unused",
+        )
     dataset = _dataset(known, near)
     if near is None and (dataset["week"] < WEEK_CYCLE).any():
         notes.remark(
             f"{source.name}: weeks repeat every 19.6 years; week {dataset['week'].values[0]:.0f} "
-            f"is taken to be that of {dataset['time'].values[0].astype('M8[D]')}"
+            f"is taken to be that of {dataset['time'].values[0].astype('M8[D]')}",
+            code="input-assumed",
         )
     return dataset.assign_attrs(format="SEM" if head else "YUMA", filename=source.name)
 

@@ -129,12 +129,16 @@ def read_antex(source: Source, notes: Notes) -> Antex:
     if not entries:
         raise FormatError(f"{source.name}: holds no whole antenna; fetch the file again")
     if unfinished:
-        notes.warn(f"{source.name}: skipped {unfinished} antenna(s) without END OF ANTENNA")
+        notes.warn(
+            f"{source.name}: skipped {unfinished} antenna(s) without END OF ANTENNA",
+            code="file-damaged",
+        )
     absolute = not re.search(rb"^R.{59}PCV TYPE", data[:65536], re.MULTILINE)
     if not absolute:
         notes.warn(
             f"{source.name}: its calibrations are relative to a reference antenna, which biases "
-            "long baselines; they are used only if no absolute ANTEX file is given"
+            "long baselines; they are used only if no absolute ANTEX file is given",
+            code="antenna-approximate",
         )
     return Antex(source.name, absolute, tuple(entries))
 

@@ -43,7 +43,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.replace(target)
     except OSError as error:
         raise StrfError(
-            f"cannot write {path}: {error.strerror or error}; free space or choose another place"
+            f"cannot write {path}: {error.strerror or error}; free space or choose another place",
+            code="write-failed",
         ) from error
     finally:
         temporary.unlink(missing_ok=True)

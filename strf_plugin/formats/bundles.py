@@ -37,6 +37,7 @@ class Bundle:
         self.members: dict[str, range] = {}
         """Where the bytes of each lie."""
         self.notes = Notes()
+        self._faults: list[FormatError] = []
         self._name, self._limit_bytes = path.name, limit_bytes
         self._size = self._count = 0
         with path.open("rb") as file, tempfile.TemporaryFile() as self._store:
@@ -52,14 +53,19 @@ class Bundle:
             # A map has no position that threads or forked workers would share.
             self._bytes = mmap.mmap(self._store.fileno(), 0, access=mmap.ACCESS_READ)
         if not self.members:
-            cause = "".join(self.notes.warnings[:1]).removeprefix("skipped ")
-            raise FormatError(cause or f"{path.name}: the bundle holds no files; fetch it again")
+            empty = f"{path.name}: the bundle holds no files; fetch it again"
+            raise self._faults[0] if self._faults else FormatError(empty, code="file-empty")
 
     def open(self, member: str) -> io.BufferedReader:
         return io.BufferedReader(_Slice(self._bytes, self.members[member]))
 
     def _label(self, member: str) -> str:
         return f"{self._name}/{member}".rstrip("/")
+
+    def _skip(self, fault: FormatError) -> None:
+        # A copy, as the traceback would keep the unpacked data for as long as the bundle is kept.
+        self._faults.append(FormatError(fault.reason, code=fault.code))
+        self.notes.warn(f"skipped {fault}", code="file-unreadable")
 
     def _add_bundle(self, file: IO[bytes], folder: str, depth: int) -> None:
         label, is_cut = self._label(folder), False
@@ -79,10 +85,12 @@ class Bundle:
                 if not is_tar:
                     self._add_zip(plain, folder, depth)
                 elif not self._add_tar(plain, folder, depth) or is_cut:
-                    self.notes.warn(
+                    fault = (
                         f"{label}: the bundle is truncated or damaged, and files may be missing; "
                         "fetch it again"
                     )
+                    self._faults.append(FormatError(fault, code="file-truncated"))
+                    self.notes.warn(fault, code="file-truncated")
             except compression.CODEC_ERRORS as error:
                 raise compression.damaged(label, error) from error
 
@@ -98,9 +106,9 @@ class Bundle:
                     with compression.open_zip_member(archive, entry, label) as content:
                         self._add_file(content, member, depth)
                 except FormatError as error:
-                    self.notes.warn(f"skipped {error}")
+                    self._skip(error)
                 except (EOFError, *compression.CODEC_ERRORS) as error:
-                    self.notes.warn(f"skipped {compression.damaged(label, error)}")
+                    self._skip(compression.damaged(label, error))
 
     def _add_tar(self, file: Any, folder: str, depth: int) -> bool:
         """False if it lacks its end."""
@@ -122,10 +130,14 @@ class Bundle:
         except (tarfile.TarError, MemoryError):
             is_whole = False
             if member:
-                self.notes.warn(f"skipped {self._label(member)}: the bundle ends within it")
+                self._skip(
+                    FormatError(
+                        f"{self._label(member)}: the bundle ends within it", code="file-truncated"
+                    )
+                )
         for link, target in links.items():
             if target not in names:  # Otherwise its content is read under the other name.
-                self.notes.warn(f"skipped {self._label(link)}: is a link to a file outside")
+                self._skip(FormatError(f"{self._label(link)}: is a link to a file outside"))
         return is_whole
 
     def _admit(self, folder: str, name: str) -> str:
@@ -151,7 +163,7 @@ class Bundle:
                     self._size += file.seek(0, io.SEEK_END)
                     self._add_bundle(file, member, depth + 1)
                 except FormatError as error:
-                    self.notes.warn(f"skipped {error}")
+                    self._skip(error)
                 return
             # Members that are packed themselves count with their text. Damage is told on reading.
             file.seek(0)
@@ -240,7 +252,10 @@ def bundle_of(path: Path) -> Path | None:
 def open_member(bundle_path: Path, path: Path) -> io.BufferedReader:
     bundle, member = _unpacked(bundle_path), path.relative_to(bundle_path).as_posix()
     if member not in bundle.members:
-        raise FormatError(f"{path}: the bundle holds no such file; `strf info` lists its files")
+        raise FormatError(
+            f"{path}: the bundle holds no such file; `strf info` lists its files",
+            code="file-not-found",
+        )
     return bundle.open(member)
 
 
@@ -250,7 +265,9 @@ def _unpacked(path: Path) -> Bundle:
         with _lock:
             return _kept(path.absolute(), status.st_size, status.st_mtime_ns)
     except OSError as error:
-        raise FormatError(f"{path.name}: cannot be unpacked: {error}") from error
+        raise FormatError(
+            f"{path.name}: cannot be unpacked: {error}", code="file-damaged"
+        ) from error
 
 
 @lru_cache(MOST_KEPT)

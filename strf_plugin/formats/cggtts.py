@@ -72,16 +72,20 @@ def read_cggtts(source: Source, notes: Notes) -> xr.Dataset:
         else:
             unchecked.append(0 if _has_right_checksum(line, cells) else number)
     if len(tracks) > 1 and all(unchecked):
-        notes.warn(f"{source.name}: no track has the right checksum; they are used unchecked.")
+        notes.warn(
+            f"{source.name}: no track has the right checksum; they are used unchecked.",
+            code="checksum-wrong",
+        )
     elif wrong := [number for number in unchecked if number]:
         notes.warn(
             f"{source.name}: skipped {len(wrong)} of {len(tracks)} tracks for a wrong checksum, "
-            f"the first at line {wrong[0]}."
+            f"the first at line {wrong[0]}.",
+            code="file-damaged",
         )
         tracks = [track for track, number in zip(tracks, unchecked, strict=True) if not number]
     report_damage(source, corrupt, notes)
     if not tracks:
-        notes.warn(f"{source.name}: has no tracks.")
+        notes.warn(f"{source.name}: has no tracks.", code="file-empty")
     return _dataset(tracks, titles, attrs, notes)
 
 
@@ -135,15 +139,24 @@ def _dataset(
     start = (np.datetime64("1858-11-17", "s") + column("start", int)).astype("M8[ns]")
     values = {title: column(title, float) for title in titles if title in _VALUES}
     if missing := np.isnan(values["REFSYS"]).sum():
-        notes.warn(f"{name}: REFSYS is missing or overflowed in {missing} of {len(tracks)} tracks.")
+        notes.warn(
+            f"{name}: REFSYS is missing or overflowed in {missing} of {len(tracks)} tracks.",
+            code="file-damaged",
+        )
     # A counter started by one pulse and stopped by the next reads -1 ns as 0.999999999 s.
     if wrapped := (np.abs(values["REFSYS"]) > 0.5).sum():
-        notes.warn(f"{name}: REFSYS is over 0.5 s in {wrapped} tracks, and is taken modulo 1 s.")
+        notes.warn(
+            f"{name}: REFSYS is over 0.5 s in {wrapped} tracks, and is taken modulo 1 s.",
+            code="input-assumed",
+        )
     for title in values.keys() & {"REFSYS", "REFSV"}:
         values[title] -= np.round(values[title])
     sv = column("sv", str)
     if any(one[1:] == NO_SATELLITE for one in sv):
-        notes.remark(f"{name}: satellite 99 is none, so its tracks serve for all in view only.")
+        notes.remark(
+            f"{name}: satellite 99 is none, so its tracks serve for all in view only.",
+            code="input-unused",
+        )
     variables = {_VALUES[t][0]: ("track", v, {"units": _VALUES[t][1]}) for t, v in values.items()}
     coordinates = {
         "time": start + (length_s * 500).astype("m8[ms]"),

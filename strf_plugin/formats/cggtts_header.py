@@ -43,7 +43,8 @@ def read_header(lines: list[str], name: str, notes: Notes) -> dict[str, Any]:
     if stated.get("CKSUM", "").upper().zfill(2) != checksum(summed):
         notes.warn(
             f"{name}: the header's checksum is wrong, as some receivers write it; if the header "
-            "was edited, its delays may not be those of the tracks."
+            "was edited, its delays may not be those of the tracks.",
+            code="checksum-wrong",
         )
     position = [re.fullmatch(rf"({_NUMBER}) ?m?", stated.get(axis, "")) for axis in "XYZ"]
     return {

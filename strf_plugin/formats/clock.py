@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats, Times
-from strf_plugin.errors import FormatError, Notes
+from strf_plugin.errors import FormatError, Notes, sole
 from strf_plugin.formats.atomic import write_text
 from strf_plugin.formats.fields import damage_message
 from strf_plugin.formats.orbit_text import calendar_times
@@ -57,7 +57,7 @@ def read_clock(source: Source, notes: Notes) -> xr.Dataset:
     station = _stations(names, legend, source.name, notes)
     good = ~np.isnat(time) & (np.abs(offset_s) < LARGEST_OFFSET_S)
     if damaged := body.count(b"\nAR ") - int(good.sum()):
-        notes.warn(damage_message(source.name, count=damaged))
+        notes.warn(damage_message(source.name, count=damaged), code="file-damaged")
     good &= station != ""
     sigma_s[~((sigma_s >= 0) & (sigma_s < LARGEST_OFFSET_S))] = np.nan
     satellites, satellite_epochs = _columns(_SATELLITE.findall(body), 2)
@@ -114,7 +114,11 @@ def _stations(
     labels = np.array([standard_name(legend.get(word, word)) for word in words], str)
     shared, count = np.unique(labels, return_counts=True)
     if len(shared := shared[count > 1]):
-        notes.warn(f"{filename}: several clocks are named {listing(shared)}; they are not used")
+        notes.warn(
+            f"{filename}: several clocks are named {listing(shared)}; they are not used",
+            code="name-ambiguous",
+            station=sole(shared),
+        )
     return np.where(np.isin(labels, shared), "", labels)[which]
 
 

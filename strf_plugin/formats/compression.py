@@ -67,7 +67,8 @@ def text_limit_bytes(packed_bytes: int) -> int:
 
 def damaged(name: str, error: BaseException) -> FormatError:
     return FormatError(
-        f"{name}: cannot be unpacked ({error}); the file is truncated or damaged, fetch it again"
+        f"{name}: cannot be unpacked ({error}); the file is truncated or damaged, fetch it again",
+        code="file-damaged",
     )
 
 

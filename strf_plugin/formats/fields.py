@@ -69,4 +69,4 @@ def damage_message(name: str, lines: Sequence[int] | Integers = (), count: int =
 
 def report_damage(source: Source, line_numbers: Sequence[int], notes: Notes) -> None:
     if line_numbers:
-        notes.warn(damage_message(source.name, line_numbers))
+        notes.warn(damage_message(source.name, line_numbers), code="file-damaged")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from strf_plugin.errors import UsageError
+from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.observation.marker import require_one_marker
 
 
@@ -13,7 +13,10 @@ def with_shared_attributes(parts: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     shared = {}
     for station in {part.attrs.get("station") for part in parts}:
         own = [part for part in parts if part.attrs.get("station") == station]
-        attrs = {"warnings": "\n".join(filter(None, (part.attrs["warnings"] for part in own)))}
+        notes = Notes()
+        for part in own:
+            notes.extend(Notes.of(part.attrs))
+        attrs = {name: text for name, text in notes.attributes().items() if name in own[0].attrs}
         if station and (used := [part.attrs for part in own if part.sizes["time"]]):
             flag = "receiver_clock_offset_applied"
             slots = {slot[:3]: slot for one in used for slot in one["glonass_channels"].split()}

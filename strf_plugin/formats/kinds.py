@@ -146,7 +146,7 @@ def _skipping(notes: Notes, *, unless: bool) -> Iterator[None]:
     except StrfError as error:
         if unless:
             raise
-        notes.warn(f"skipped {error}")
+        notes.warn(f"skipped {error}", code="file-unreadable")
 
 
 def _without_copies(found: list[tuple[Source, Kind]]) -> list[tuple[Source, Kind]]:
@@ -168,7 +168,9 @@ def _report_unknown(
     for source, what in unknown:
         if what:
             is_routine = source.name.partition(".")[0].lower() in converted and log_advice(source)
-            (notes.skip if is_routine else notes.warn)(f"skipped {source.name}: {what}")
+            (notes.remark if is_routine else notes.warn)(
+                f"skipped {source.name}: {what}", code="file-skipped"
+            )
     if names := [source.name for source, what in unknown if not what]:
         more = f" and {len(names) - LISTED_FILES} more" * (len(names) > LISTED_FILES)
         notes.skip(f"skipped, of no known kind: {', '.join(names[:LISTED_FILES])}{more}")
@@ -200,7 +202,7 @@ def find_paths(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tupl
         files = [file for match in matches for file in _walk(match, notes, set())]
         if not files:
             cause = "the folder holds no files" if is_literal else "no such file or folder"
-            raise FormatError(f"{given}: {cause}; check the path")
+            raise FormatError(f"{given}: {cause}; check the path", code="file-not-found")
         for file in files:
             real = os.path.realpath(file)
             if real not in paths or file == path:
@@ -217,7 +219,7 @@ def _walk(path: Path, notes: Notes, visited: set[str]) -> Iterator[Path]:
         try:
             children = sorted(path.iterdir())
         except OSError as error:
-            notes.warn(f"skipped {path}: {error.strerror}")
+            notes.warn(f"skipped {path}: {error.strerror}", code="file-unreadable")
             return
         for child in children:
             if not child.name.startswith("."):

@@ -69,7 +69,7 @@ def read_pos(source: Source, notes: Notes) -> xr.Dataset:
     if not len(time):
         raise FormatError(f"{source.name}: holds no readable solution; check the run that made it")
     if len(time) < len(records):
-        notes.warn(damage_message(source.name, count=len(records) - len(time)))
+        notes.warn(damage_message(source.name, count=len(records) - len(time)), code="file-damaged")
     position_m, axes = _to_ecef(fields[:, :3], layout.form, attrs.get("reference_position"))
     roots_m = fields[:, 5:11]
     local_m2 = np.empty((len(time), 3, 3))

@@ -67,7 +67,9 @@ class Source:
                     text += block
             except Incomplete as problem:
                 if not text:
-                    raise FormatError(f"{self.name}: {problem}; fetch the file again") from None
+                    raise FormatError(
+                        f"{self.name}: {problem}; fetch the file again", code="file-truncated"
+                    ) from None
         return text[:n]
 
     def blocks(self, notes: Notes | None = None) -> Generator[bytes, None, None]:
@@ -97,10 +99,16 @@ class Source:
                 yield from text
             except Incomplete as problem:
                 if notes is None:
-                    raise FormatError(f"{self.name}: {problem}; fetch the file again") from None
-                notes.warn(f"{self.name}: {problem}; only the readable part is used")
+                    raise FormatError(
+                        f"{self.name}: {problem}; fetch the file again", code="file-truncated"
+                    ) from None
+                notes.warn(
+                    f"{self.name}: {problem}; only the readable part is used", code="file-truncated"
+                )
             except OSError as error:
-                raise FormatError(f"{self.name}: cannot be unpacked: {error}") from error
+                raise FormatError(
+                    f"{self.name}: cannot be unpacked: {error}", code="file-damaged"
+                ) from error
 
     def read(self, notes: Notes | None = None) -> bytes:
         """The whole text. See `blocks` for ``notes``."""
@@ -129,7 +137,11 @@ class Source:
             return self.path.open("rb")
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", error)
-            raise FormatError(f"{self.path}: {cause}; check the path") from error
+            is_absent = isinstance(error, FileNotFoundError)
+            raise FormatError(
+                f"{self.path}: {cause}; check the path",
+                code="file-not-found" if is_absent else "file-unreadable",
+            ) from error
 
     def _limited(self, blocks: Iterator[bytes], limit_bytes: int) -> Iterator[bytes]:
         size = 0

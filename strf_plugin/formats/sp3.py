@@ -66,7 +66,7 @@ def read_sp3(source: Source, notes: Notes) -> xr.Dataset:
     if not kept.any():
         raise FormatError(f"{name}: holds no readable SP3 record; fetch the file again")
     if (damaged := np.concatenate([damaged, rows[stray], epoch_rows[np.isnat(epoch_times)]])).size:
-        notes.warn(damage_message(name, damaged + 1))
+        notes.warn(damage_message(name, damaged + 1), code="file-damaged")
 
     times = epoch_times[epoch[kept]]
     dataset = _to_grid(table[rows[kept]], times, sv[kept], values[kept], header, name)
@@ -78,7 +78,10 @@ def read_sp3(source: Source, notes: Notes) -> xr.Dataset:
     # The oldest files have no EOF line, so its absence alone proves nothing.
     if is_short and not (table[epoch_rows[-1] :, :3] == list(b"EOF")).all(axis=1).any():
         last = np.datetime_as_string(times.max(), "s")
-        notes.warn(f"{name}: ends early, at {last}, without EOF; the file may be truncated")
+        notes.warn(
+            f"{name}: ends early, at {last}, without EOF; the file may be truncated",
+            code="file-truncated",
+        )
     return dataset
 
 

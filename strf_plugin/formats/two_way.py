@@ -43,7 +43,10 @@ def read_two_way(source: Source, notes: Notes) -> xr.Dataset:
         )
         if not known:
             raise FormatError(refusal)
-        notes.warn(f"{refusal}; skipped {len(rows) - len(known)} of {len(rows)} sessions.")
+        notes.warn(
+            f"{refusal}; skipped {len(rows) - len(known)} of {len(rows)} sessions.",
+            code="file-damaged",
+        )
     if not known:
         raise FormatError(f"{source.name}: has no two-way session with the 20 fields of TF.1153")
     ds = xr.Dataset({key: ("session", np.array([row[key] for row in known])) for key in known[0]})

@@ -84,7 +84,8 @@ def _in_datum(
         raise UsageError(f"--crs {projection.name}: {error}.") from None
     if moved.advice:
         notes.warn(
-            f"--crs {projection.name} is reached to {moved.accuracy_m:g} m only; {moved.advice}"
+            f"--crs {projection.name} is reached to {moved.accuracy_m:g} m only; {moved.advice}",
+            code="crs-inaccurate",
         )
     return moved
 
@@ -99,7 +100,10 @@ def _levelled(
             height = np.array(operation.transformer.transform(*(v.tolist() for v in where))[2])
             if operation.uses_grid and np.isfinite(height).all():
                 if advice := search.grid_advice(operation.accuracy_m):
-                    notes.warn(f"{vertical.name} is good to {operation.accuracy_m:g} m; {advice}")
+                    notes.warn(
+                        f"{vertical.name} is good to {operation.accuracy_m:g} m; {advice}",
+                        code="crs-inaccurate",
+                    )
                 return height, operation.name, operation.accuracy_m
     raise UsageError(
         f"--crs: for {vertical.name}, {search.grid_advice() or 'PROJ has no geoid at this place'}. "

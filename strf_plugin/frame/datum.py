@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes, UsageError
+from strf_plugin.errors import Notes, UsageError, sole
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.frame.catalogue.position import StationPosition
 from strf_plugin.frame.transformations import (
@@ -85,7 +85,9 @@ class Datum:
                 f"No frame is stated for {listing(self.assumed)}, so that of the orbits (ITRF) is "
                 "assumed. Coordinates in ETRS89, NAD83 or the like would put the result about "
                 f"{longest_m * 1e-4:.0f} mm wrong over {longest_m / 1e3:.0f} km. Name the frame "
-                "with --frame."
+                "with --frame.",
+                code="frame-assumed",
+                station=sole(self.assumed),
             )
 
 
@@ -141,7 +143,9 @@ def to_orbit_frame(
                     f"transformed to the frame of the orbits: {reason}. Each metre between the "
                     "frames puts 10 mm into 100 km of baseline."
                     + " The other fiducials are in a different frame."
-                    * (len(counts) > 1)
+                    * (len(counts) > 1),
+                    code="frame-not-transformed",
+                    station=sole(names),
                 )
     result = next((one for one in ranked if one in shifts), None)
     if result is None:
@@ -149,7 +153,10 @@ def to_orbit_frame(
     called = min(frames[name] for name in fiducials if families[name] == result)
     frames |= {n: called for n in known if families[n] != result and families[n] in shifts}
     if len(counts.keys() & shifts.keys()) > 1:
-        notes.remark(f"The catalogues' frames differ; the result is in {called}, as most of them.")
+        notes.remark(
+            f"The catalogues' frames differ; the result is in {called}, as most of them.",
+            code="frame-transformed",
+        )
     back = shifts[UNKNOWN_FRAME] = shifts[result]
     moved = {
         name: replace(one, position_m=shifts.get(families[name], back).undo(one.position_m))
@@ -159,7 +166,9 @@ def to_orbit_frame(
     if unstated and is_plate_fixed(result):
         notes.warn(
             f"No frame is stated for {listing(unstated)}, so {called} is assumed, as for the other "
-            "fiducials. Name it with --frame."
+            "fiducials. Name it with --frame.",
+            code="frame-assumed",
+            station=sole(unstated),
         )
         unstated = []
     return moved, Datum(back, frames, tuple(unstated))
@@ -176,11 +185,16 @@ def _shift(
     found = transform(points_m, orbits, frame, epoch)
     shifts_m = found.position_m - points_m
     if found.realisation:
-        notes.remark(f"{found.realisation}; name another realisation if the coordinates are in it.")
+        notes.remark(
+            f"{found.realisation}; name another realisation if the coordinates are in it.",
+            code="frame-assumed",
+        )
     if found.operation:
         notes.remark(
             f"{listing(list(stations))}: {frame} is {np.linalg.norm(shifts_m[0]):.3f} m from the "
             f"orbits' {orbits} on {np.datetime_as_string(epoch, 'D')}, and is transformed with "
-            f"EPSG's {found.operation} (stated accuracy {found.accuracy_m:g} m)."
+            f"EPSG's {found.operation} (stated accuracy {found.accuracy_m:g} m).",
+            code="frame-transformed",
+            station=sole(stations),
         )
     return Shift(origin_m, shifts_m[0], (shifts_m[1:] - shifts_m[0]).T / _STEP_M)

@@ -24,6 +24,7 @@ from strf_plugin.inputs.near_files import near_files
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import Origin, read_origins
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
+from strf_plugin.log import step
 from strf_plugin.network.stations.signals import signal_patterns
 from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.threads import thread_map
@@ -106,10 +107,15 @@ class Inputs:
         navigation, precise = self.of(Kind.NAVIGATION), self.of(Kind.SP3)
         span = describe_span(first, last)
         if not (navigation or precise):
-            raise SolutionError(f"No ephemeris: give a navigation or SP3 file for {span}.")
+            raise SolutionError(
+                f"No ephemeris: give a navigation or SP3 file for {span}.", code="orbit-missing"
+            )
         times = [one["time"].values for one in precise if one["time"].size]
         if navigation and times and all(t.max() <= first or t.min() > last for t in times):
-            notes.warn(f"No SP3 file covers {span}, so broadcast orbits are used.")
+            notes.warn(
+                f"No SP3 file covers {span}, so broadcast orbits are used.",
+                code="precise-orbit-missing",
+            )
             precise = []
         return Ephemerides.build(navigation, precise, notes)
 
@@ -164,7 +170,9 @@ def read_inputs(
             origins |= read_origins(source)
         elif kind is Kind.STATION_LIST:
             has_others = any(other in CATALOGUE_READERS for _, other in files)
-            (notes.skip if has_others else notes.warn)(f"skipped {source.name}: {STATION_LIST}")
+            (notes.remark if has_others else notes.warn)(
+                f"skipped {source.name}: {STATION_LIST}", code="file-skipped"
+            )
         elif kind is not Kind.OBSERVATION and kind not in _READERS:
             notes.skip(f"{source.name} ({kind}) is of no use to a solution, and is skipped.")
     files = [
@@ -176,12 +184,13 @@ def read_inputs(
     def read(file: tuple[Source, Kind], own_notes: Notes) -> Item | None:
         source, kind = file
         try:
-            content = _read_file(source, kind, options, own_notes, items, source.name in near)
+            with step(f"Reading {source.name} ({kind})"):
+                content = _read_file(source, kind, options, own_notes, items, source.name in near)
         except FormatError as error:
             # georinex fails on many sound navigation files, and the others may be enough.
             if options.reader != "georinex" or kind is not Kind.NAVIGATION:
                 raise
-            own_notes.warn(f"Left out: {error}")
+            own_notes.warn(f"Left out: {error}", code="file-unreadable")
             return None
         bundle = source.bundle
         return Item(kind, source.name, source.checksum(), content, bundle.name if bundle else "")
@@ -228,8 +237,7 @@ def _read_file(
 def _adopt(dataset: xr.Dataset, notes: Notes) -> Item:
     kind = _dataset_kind(dataset)
     dataset = dataset.compute()
-    for line in Notes.of(dataset.attrs).warnings:
-        notes.warn(line)
+    notes.extend(Notes.of(dataset.attrs).only("warning"))
     digest = hashlib.sha256()
     for name in sorted(dataset.variables, key=str):
         values = dataset.variables[name].values

@@ -108,7 +108,8 @@ def _outcasts(records: Records, notes: Notes) -> Flags:
     if outcast.any():
         notes.warn(
             f"{outcast.sum()} navigation record(s) of {', '.join(np.unique(records.sv[outcast]))} "
-            f"disagree with their neighbours by more than {DISAGREEMENT_M:.0f} m and were left out"
+            f"disagree with their neighbours by more than {DISAGREEMENT_M:.0f} m and were left out",
+            code="orbit-faulty",
         )
     return outcast
 

@@ -84,7 +84,8 @@ class Ephemerides:
         if not self.satellites:
             raise SolutionError(
                 "the inputs hold no healthy orbit of GPS, GLONASS, Galileo, BeiDou or QZSS; "
-                "add a navigation or SP3 file for the day"
+                "add a navigation or SP3 file for the day",
+                code="orbit-missing",
             )
         return self.pieces.start.min(), self.pieces.end.max()
 
@@ -120,7 +121,10 @@ def _with_tabulated_broadcast(sp3: Pieces, tables: Sequence["xr.Dataset"], notes
     if not tables:
         return sp3
     names = listing(table.attrs.get("filename", "an SP3 Dataset") for table in tables)
-    notes.remark(f"{names}: the orbit type is BCT, so these are taken for broadcast orbits")
+    notes.remark(
+        f"{names}: the orbit type is BCT, so these are taken for broadcast orbits",
+        code="orbit-approximate",
+    )
     pieces = precise_pieces(tables, notes)[0]
     # The jumps between records make any continuation beyond the table metres wrong.
     return Pieces.join([sp3, _other_systems(pieces.take(pieces.doubt & EXTRAPOLATED == 0), sp3)])
@@ -129,11 +133,16 @@ def _with_tabulated_broadcast(sp3: Pieces, tables: Sequence["xr.Dataset"], notes
 def _describe_mix(sp3: Pieces, broadcast: Pieces, rest: Pieces, notes: Notes) -> None:
     notes.remark(
         "SP3 orbits are continued by one interval, at most 15 minutes, beyond their first and last "
-        "epochs; there they may be 3 cm off"
+        "epochs; there they may be 3 cm off",
+        code="orbit-approximate",
     )
     if systems := np.unique(rest.sv.astype("U1")).tolist():
         notes.remark(
-            f"the SP3 files lack system(s) {' '.join(systems)}, so those use broadcast orbits"
+            f"the SP3 files lack system(s) {' '.join(systems)}, so those use broadcast orbits",
+            code="precise-orbit-missing",
         )
     if absent := sorted(set(broadcast.rows) - set(sp3.rows) - set(rest.rows)):
-        notes.remark(f"{' '.join(absent)} are not in the SP3 files and are not used")
+        notes.remark(
+            f"{' '.join(absent)} are not in the SP3 files and are not used",
+            code="precise-orbit-missing",
+        )

@@ -67,7 +67,10 @@ def dynamic_arcs(
     )
     fits = smoothed.misfit_m < MISFIT_M
     if np.average(fits, weights=track.step_s) < FITTING_SHARE:
-        notes.remark("the broadcast orbits obey no dynamics, so each record has its own correction")
+        notes.remark(
+            "the broadcast orbits obey no dynamics, so each record has its own correction",
+            code="orbit-approximate",
+        )
         return [], list(spans), None
     spread = smoothed.spread_m * _rescaling(smoothed.spread_m, inside, spans, sigma_m)
     position = track.position_m + smoothed.correction_m
@@ -79,10 +82,10 @@ def dynamic_arcs(
     ]
     for name in sorted({span.sv for span in unfitted}):
         worst_m = smoothed.misfit_m[[span.sv == name for span in spans]].max()
-        tell = notes.warn if worst_m > JUMP_M / 2 else notes.remark
-        tell(
+        (notes.warn if worst_m > JUMP_M / 2 else notes.remark)(
             f"the broadcast orbit of {name} departs by {worst_m:.0f} m RMS from any possible "
-            "orbit, as in a manoeuvre or a bad upload; it was given little weight there"
+            "orbit, as in a manoeuvre or a bad upload; it was given little weight there",
+            code="orbit-faulty",
         )
     return [arcs[i] for i in np.flatnonzero(fits)], unfitted, smoothed.pole_rad
 

@@ -114,7 +114,8 @@ def collect_records(navigation: Sequence["xr.Dataset"], notes: Notes) -> Records
     if (wrong := ~plausible & records.healthy).any():
         notes.warn(
             f"{wrong.sum()} navigation record(s) of {', '.join(np.unique(records.sv[wrong]))} "
-            "are incomplete or describe no possible orbit, and were left out"
+            "are incomplete or describe no possible orbit, and were left out",
+            code="orbit-faulty",
         )
     return _distinct(records.take(plausible), position[plausible]) if plausible.any() else None
 
@@ -148,7 +149,8 @@ def _tabulate(dataset: "xr.Dataset", notes: Notes) -> list[Records]:
     if blank := sorted(set(names[used]) - set(names[present.any(axis=0)])):
         notes.warn(
             f"{dataset.attrs.get('filename', 'a navigation Dataset')} has no values for "
-            f"{', '.join(blank)}; if georinex loaded it, open it with engine='strf' instead"
+            f"{', '.join(blank)}; if georinex loaded it, open it with engine='strf' instead",
+            code="orbit-missing",
         )
     epochs, columns = np.nonzero(present)
     values = {

@@ -139,5 +139,6 @@ def report_jumps(
         notes.warn(
             f"the broadcast orbit of {name} jumps by {jump_m[row]:.0f} m at "
             f"{pieces.start[row].astype('datetime64[m]')}, as after a manoeuvre or a bad upload; "
-            "the records in doubt were left out or given little weight"
+            "the records in doubt were left out or given little weight",
+            code="orbit-faulty",
         )

@@ -110,7 +110,8 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
         names = ", ".join(map(satellite_name, dataset["sv"].values[spike.any(axis=1)]))
         notes.warn(
             f"{dataset.attrs.get('filename', 'SP3')}: {spike.sum()} position(s) of {names} lie "
-            "metres off the orbit through their neighbours and were left out"
+            "metres off the orbit through their neighbours and were left out",
+            code="orbit-faulty",
         )
         present &= ~spike
     gap = (
@@ -141,7 +142,8 @@ def _stretches(dataset: "xr.Dataset", notes: Notes) -> list[_Stretch]:
     if lost:
         notes.warn(
             f"{dataset.attrs.get('filename', 'SP3')}: positions of {', '.join(sorted(lost))} were "
-            f"left out where fewer than {FEWEST_NODES} follow each other: too few to interpolate"
+            f"left out where fewer than {FEWEST_NODES} follow each other: too few to interpolate",
+            code="precise-orbit-missing",
         )
     return stretches
 

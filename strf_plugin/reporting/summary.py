@@ -124,8 +124,7 @@ def _plain(value: Any) -> Any:
 
 
 def json_record(dataset: xr.Dataset) -> dict[str, Any]:
-    """The warnings, remarks, options and inputs."""
+    """The warnings, remarks, findings, options and inputs."""
     attrs = dataset.attrs
     given = {name: json.loads(attrs[name]) for name in ("options", "inputs") if name in attrs}
-    notes = Notes.of(attrs)
-    return {"warnings": notes.warnings, "remarks": notes.remarks} | given
+    return Notes.of(attrs).lists() | given

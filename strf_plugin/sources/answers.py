@@ -8,6 +8,8 @@ from strf_plugin.errors import StrfError
 class Unavailable(StrfError):
     """One address failed. The message is the short answer: "404", "a login page", "cut short"."""
 
+    code = "download-failed"
+
 
 class Missing(Unavailable):
     """The archive works, and says that it has no such file or folder."""
@@ -23,6 +25,10 @@ class Busy(Unavailable):
     def __init__(self, answer: str, wait_s: float = 0.0) -> None:
         super().__init__(answer)
         self.wait_s = wait_s
+
+
+class Interrupted(Busy):
+    """The connection broke during the transfer, which says nothing about the host's load."""
 
 
 class Stalled(Unavailable):

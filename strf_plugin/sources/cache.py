@@ -86,7 +86,8 @@ class Entry:
             cause = getattr(error.__cause__ or error, "strerror", error)
             raise StrfError(
                 f"cannot write to the cache {self.folder.parent.parent}: {cause}; "
-                "free space, or set STRF_CACHE to another folder"
+                "free space, or set STRF_CACHE to another folder",
+                code="write-failed",
             ) from error
 
 

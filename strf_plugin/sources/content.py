@@ -14,6 +14,7 @@ from strf_plugin.sources.answers import Unavailable
 END_BYTES = 1 << 18
 """Kept of each end of a text: more than any header, or any epoch of observations."""
 
+_SHORT_ANSWERS = {"file-truncated": "cut short", "file-damaged": "cannot be unpacked"}
 _LOGIN = re.compile(rb"(?i)type\s*=\s*[\"']?password|<(?:title|h1)[^<]{0,200}\b(?:log|sign) ?in")
 _LAST_LINES = {
     Kind.SP3: rb"EOF",
@@ -46,8 +47,7 @@ def checked_kind(data: bytes, name: str, kinds: Collection[Kind]) -> Kind:
                 start += block[: END_BYTES - len(start)]
                 end = (end + block[-END_BYTES:])[-END_BYTES:]
     except FormatError as error:
-        cause = error.reason.removeprefix(f"{name}: ").partition(";")[0]
-        raise Unavailable("cut short" if "truncated" in cause else cause) from error
+        raise Unavailable(_SHORT_ANSWERS.get(error.code, error.reason)) from error
     if not _is_whole(kind, start, end):
         raise Unavailable("cut short")
     return kind

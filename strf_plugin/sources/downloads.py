@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 
 from strf_plugin.errors import Notes
 from strf_plugin.formats.kinds import Kind
+from strf_plugin.log import log
 from strf_plugin.sources import folder_mirror
 from strf_plugin.sources.addresses import Mirror, has_login, host_of
 from strf_plugin.sources.answers import Attempt, Missing, Unavailable
@@ -125,7 +126,7 @@ class Downloader:
         if failure:
             answer = f"{failure}; an expired copy is {answer}"
             with self._lock:
-                self._notes.warn(STALE_WARNING)
+                self._notes.warn(STALE_WARNING, code="cache-expired")
         self._note(Attempt(url, answer, is_ok=not failure))
         return record, Fetched(entry.path, url, from_cache, bool(failure))
 
@@ -163,6 +164,7 @@ class Downloader:
         # Importing requests takes longer than a whole run from the cache.
         from strf_plugin.sources.transfer import Client
 
+        log.info("Requesting %s", url)
         name = host_of(url)
         with self._lock:
             client = self._client = self._client or Client(self._mirror, self._closed)
@@ -170,6 +172,7 @@ class Downloader:
         return host.ask(lambda: client.get(url, max_bytes, progress), may_retry=may_retry)
 
     def _note(self, attempt: Attempt) -> None:
+        log.info("%s: %s", attempt.url, attempt.answer)
         with self._lock:
             if attempt not in self.attempts:
                 self.attempts.append(attempt)

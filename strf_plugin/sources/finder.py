@@ -157,10 +157,14 @@ class Finder:
                     raise
                 missing.append(offer.extra)
         for what in missing:
-            # Only without these can a coordinate be wrong; other gaps merely cost data.
-            is_grave = what.startswith((catalogues.DISCONTINUITIES, catalogues.POST_SEISMIC))
-            risk = "; a fiducial that has moved may have wrong coordinates" * is_grave
-            (self._notes.warn if is_grave else self._notes.remark)(f"could not fetch {what}{risk}")
+            # Without a part of a catalogue a coordinate can be wrong; other gaps merely cost data.
+            if offers[0].kinds == catalogues.KINDS:
+                self._notes.warn(
+                    f"could not fetch {what}; a fiducial that has moved may have wrong coordinates",
+                    code="coordinates-doubtful",
+                )
+            else:
+                self._notes.remark(f"could not fetch {what}", code="download-incomplete")
         return [fetched[offer] for offer in offers if offer in fetched]
 
     def probe(self) -> list[Answer]:

@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Callable
 
-from strf_plugin.sources.answers import Busy, Stalled, Unavailable, Unreachable
+from strf_plugin.log import log
+from strf_plugin.sources.answers import Busy, Interrupted, Stalled, Unavailable, Unreachable
 
 CONNECTIONS = 3
 """To one host at a time; half of what a browser takes."""
@@ -23,6 +24,7 @@ MAX_FAILURES = 3
 
 class Host:
     def __init__(self, name: str, closed: threading.Event) -> None:
+        self._name = name
         self._slots = threading.Semaphore(1 if name in SERIAL_HOSTS else CONNECTIONS)
         self._closed, self._failures, self._last_answer = closed, 0, ""
 
@@ -50,13 +52,17 @@ class Host:
                     raise Unreachable(f"{error.reason}, asks for a long wait") from error
                 if wait_s is None:
                     raise
-                self._closed.wait(max(wait_s, error.wait_s))
+                pause_s = max(wait_s, error.wait_s)
+                log.info("%s: %s; trying again in %.1f s", self._name, error.reason, pause_s)
+                self._closed.wait(pause_s)
         raise Unavailable("cancelled")
 
     def _count(self, error: Unavailable) -> None:
         if isinstance(error, Unreachable):
             self._last_answer, self._failures = error.reason, MAX_FAILURES
-        elif isinstance(error, Stalled) or (isinstance(error, Busy) and error.reason.isdigit()):
+        elif isinstance(error, Stalled) or (
+            isinstance(error, Busy) and not isinstance(error, Interrupted)
+        ):
             self._last_answer = f"given up after repeated failures ({error.reason})"
             self._failures += 1
         elif self._failures < MAX_FAILURES:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import ssl
 import threading
 import time
 import zlib
@@ -18,7 +19,14 @@ from requests.adapters import HTTPAdapter
 from requests.auth import HTTPBasicAuth
 
 from strf_plugin.sources.addresses import Mirror, file_name, is_loopback, netrc_login
-from strf_plugin.sources.answers import Busy, Missing, Stalled, Unavailable, Unreachable
+from strf_plugin.sources.answers import (
+    Busy,
+    Interrupted,
+    Missing,
+    Stalled,
+    Unavailable,
+    Unreachable,
+)
 
 CONNECT_S = 8.0
 """Allows for three lost packets, even over a satellite link."""
@@ -116,7 +124,7 @@ class Client:
             if show:
                 show(body.tell())
         if response.raw.length_remaining:
-            raise Busy("cut short")
+            raise Interrupted("cut short")
         return body.getvalue()
 
 
@@ -166,9 +174,16 @@ def _decoded(data: bytes, headers: Any, name: str, max_bytes: int) -> bytes:
     return inner
 
 
+def _is_of_certificate(error: BaseException | None) -> bool:
+    """requests and urllib3 each wrap the error of the TLS library in one of their own."""
+    while error is not None and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__context__
+    return error is not None
+
+
 def _answer(error: Exception) -> Unavailable:
     if isinstance(error, requests.exceptions.SSLError):
-        is_certificate = "CERTIFICATE_VERIFY_FAILED" in str(error)
+        is_certificate = _is_of_certificate(error)
         return Unreachable("a TLS certificate that is not trusted" if is_certificate else "no TLS")
     if isinstance(error, requests.exceptions.ProxyError):
         return Unreachable("no connection through the proxy")
@@ -179,5 +194,5 @@ def _answer(error: Exception) -> Unavailable:
     if isinstance(error, ValueError):
         return Unavailable("not a valid address or answer")
     if isinstance(error, requests.RequestException | urllib3.exceptions.HTTPError):
-        return Busy("cut short")
+        return Interrupted("cut short")
     return Unreachable(str(error))

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, sole
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.formats.code_names import Code, code_text, parse_codes
 from strf_plugin.models.frequencies import frequency_hz
@@ -149,22 +149,34 @@ def _fitting(name: str, given: Sequence[Calibration], signals: str, notes: Notes
             f"{name}: the calibration of {listing(dict.fromkeys(one.source for one in given))} is "
             f"refused. It is for {', '.join(held)}, and the clock is defined by "
             f"{code_text(codes) or 'other codes'} ({signals}). Give the delays of those, or "
-            "observations and --systems with the calibrated signals."
+            "observations and --systems with the calibrated signals.",
+            code="clock-uncalibrated",
+            station=name,
         )
         return None
     best, best_s = fitting[0]
     for other, other_s in totals:
         if other_s is None and other.rank < best.rank:
-            notes.warn(f"{name}: {other.source} is for other signals, so {best.source} is used.")
+            notes.warn(
+                f"{name}: {other.source} is for other signals, so {best.source} is used.",
+                code="clock-calibration-chosen",
+                station=name,
+            )
         elif other_s is not None and abs(other_s - best_s) > SAME_DELAY_S:
             said = (
                 f"{name}: the delay is {1e9 * best_s:.3f} ns by {best.source}, and "
                 f"{1e9 * other_s:.3f} ns by {other.source}"
             )
             if other.rank == best.rank:
-                notes.warn(f"{said}, so neither is used. Give the right one with --receiver-delay.")
+                notes.warn(
+                    f"{said}, so neither is used. Give the right one with --receiver-delay.",
+                    code="clock-uncalibrated",
+                    station=name,
+                )
                 return None
-            notes.remark(f"{said}; the first is used.")
+            notes.remark(
+                f"{said}; the first is used.", code="clock-calibration-chosen", station=name
+            )
     return Delay(best_s, best.source)
 
 
@@ -178,15 +190,21 @@ def _report(
     if delays and reference not in delays:
         notes.warn(
             f"No clock is calibrated: the reference {reference} has no delay, so that of "
-            f"{listing(delays)} is not applied. Give its delay too, or another --reference."
+            f"{listing(delays)} is not applied. Give its delay too, or another --reference.",
+            code="clock-uncalibrated",
+            station=reference,
         )
     elif delays and (raw := [name for name in signals if name not in delays]):
         (notes.remark if done else notes.warn)(
             f"The clocks of {listing(raw)} are not calibrated: they have no delay, so that of the "
-            f"reference {reference} is not applied to them."
+            f"reference {reference} is not applied to them.",
+            code="clock-uncalibrated",
+            station=sole(raw),
         )
     if mixed := [name for name in done if _codes(signals[name]) != _codes(signals[reference])]:
         notes.warn(
             f"The clocks of {listing(mixed)} are defined by other codes than that of {reference}. "
-            "The satellites' biases between those codes stay in, and can reach a nanosecond."
+            "The satellites' biases between those codes stay in, and can reach a nanosecond.",
+            code="clock-code-bias",
+            station=sole(mixed),
         )

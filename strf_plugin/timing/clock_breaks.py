@@ -24,7 +24,9 @@ def clock_breaks(adjustment: Adjustment, reference: int, known: Flags, notes: No
             more = f" and {len(times) - 1} more times" * (len(times) > 1)
             notes.remark(
                 f"{name}: no unbroken phase ties its clock to {network.names[reference]}'s at "
-                f"{iso(times[0])}{more}, so the clock may step there (clock_break)."
+                f"{iso(times[0])}{more}, so the clock may step there (clock_break).",
+                code="clock-step",
+                station=name,
             )
     return variable(("time", "station"), breaks, "1", MEANING)
 

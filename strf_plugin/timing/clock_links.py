@@ -132,7 +132,10 @@ def collect_links(
     ]
     for pair, link in [*others, *_by_pair(derived, True, notes).items()]:
         if links.setdefault(pair, link) is not link:
-            notes.remark(f"The link {link.name} is taken from {links[pair].source} alone.")
+            notes.remark(
+                f"The link {link.name} is taken from {links[pair].source} alone.",
+                code="link-source",
+            )
     return sorted(links.values(), key=lambda link: link.name)
 
 
@@ -158,7 +161,8 @@ def _differences(file: xr.Dataset, stations: Collection[str], notes: Notes) -> x
     if not len(row):
         notes.remark(
             f"{file.attrs['filename']} holds the clocks of no two of the stations, so it is not "
-            "used: satellite clocks cancel between stations."
+            "used: satellite clocks cancel between stations.",
+            code="input-unused",
         )
         return None
     columns = {
@@ -182,7 +186,10 @@ def _by_pair(
         source = table.attrs["filename"]
         sigma_s = table["sigma"].values if "sigma" in table else np.full(len(time), np.nan)
         if (unstated := ~(sigma_s > 0)).any():
-            notes.remark(f"{source}: links without a sigma get {DEFAULT_SIGMA_S * 1e9:g} ns.")
+            notes.remark(
+                f"{source}: links without a sigma get {DEFAULT_SIGMA_S * 1e9:g} ns.",
+                code="input-assumed",
+            )
         sigma_s = np.where(unstated, DEFAULT_SIGMA_S, np.maximum(sigma_s, LEAST_SIGMA_S))
         order = np.lexsort((reference, station))
         starts = np.flatnonzero(run_starts(station[order], reference[order]))
@@ -207,7 +214,9 @@ def _spliced(parts: list[Link], notes: Notes) -> Link:
     if (clash := spread_s > STEP_SIGMAS * sigma_s).any():
         notes.warn(
             f"{source}: the link {first.name} has different values at {clash.sum()} of its times, "
-            f"up to {2e9 * spread_s.max():.3g} ns apart; their mean is used, with a sigma to match."
+            f"up to {2e9 * spread_s.max():.3g} ns apart; their mean is used, with a sigma to "
+            "match.",
+            code="link-noisy",
         )
     sigma_s = np.maximum(sigma_s, spread_s)
     return Link(first.station, first.reference, time, offset_s, sigma_s, source, first.from_gnss)

@@ -108,10 +108,14 @@ def view(first: Tracks, second: Tracks, name: str, notes: Notes) -> View | None:
             return None
         found = _all_in_view(ends[0], ends[1], name, notes)
     if 2 * len(found.time) < len(times):
-        notes.warn(f"{name}: {found.method} covers {len(found.time)} of {len(times)} common times.")
+        notes.warn(
+            f"{name}: {found.method} covers {len(found.time)} of {len(times)} common times.",
+            code="link-gaps",
+        )
     notes.remark(
         f"{name}: {found.method} on {found.signals}, from {found.tracks} tracks, of which "
-        f"the series leaves out {found.rejected} as outlying."
+        f"the series leaves out {found.rejected} as outlying.",
+        code="link-source",
     )
     return found
 
@@ -122,7 +126,7 @@ def _one_signal(tracks: Tracks, name: str, notes: Notes) -> Tracks:
     ample = [signal for signal, count in counts.items() if 2 * count >= max(counts.values())]
     best = max(ample, key=lambda signal: ("L3" in signal, counts[signal]))  # L3 has no ionosphere.
     if others := [signal for signal in counts if signal != best]:
-        notes.remark(f"{name}: {best} is used, and not {listing(others)}.")
+        notes.remark(f"{name}: {best} is used, and not {listing(others)}.", code="link-source")
     return tracks.take(tracks.signal == best)
 
 
@@ -150,7 +154,8 @@ def _all_in_view(first: Tracks, second: Tracks, name: str, notes: Notes) -> View
         scales = ", and the offset between two systems' times" * (signals[0][0] != signals[1][0])
         notes.warn(
             f"{name}: {' is set against '.join(signals)}, so the difference holds the bias between "
-            f"these codes{scales}."
+            f"these codes{scales}.",
+            code="clock-code-bias",
         )
     (a, kept_a), (b, kept_b) = _means(first), _means(second)
     a, b = a.take(np.isin(a.start, b.start)), b.take(np.isin(b.start, a.start))

@@ -85,7 +85,10 @@ def by_receiver(files: Sequence[xr.Dataset], notes: Notes) -> list[Receiver]:
             for f in one.files
         }
         if len(delays) > len({signals for signals, *_ in delays}):
-            notes.warn(f"{one.source}: the delays change between the files, so the clock may step.")
+            notes.warn(
+                f"{one.source}: the delays change between the files, so the clock may step.",
+                code="clock-step",
+            )
     return found
 
 
@@ -131,7 +134,8 @@ def track_links(
         # A lone file is routine, as its header calibrates its station.
         (notes.warn if len(named) > 1 else notes.remark)(
             f"No clock link comes of {listing(alone)}: that takes another station's CGGTTS tracks "
-            "of the same times."
+            "of the same times.",
+            code="link-missing",
         )
     return tables
 
@@ -146,7 +150,11 @@ def _named(
     ):
         if name and name not in named:
             named[name] = one
-            notes.remark(f"{one.source}: taken as the CGGTTS tracks of {name}.")
+            notes.remark(
+                f"{one.source}: taken as the CGGTTS tracks of {name}.",
+                code="link-source",
+                station=name,
+            )
             continue
         problem = f"{one.source} (laboratory {one.laboratory}) " + (
             f"is of a second receiver at {name}, beside {named[name].source}"
@@ -154,11 +162,18 @@ def _named(
             else f"matches no single station, by name or within {SAME_ANTENNA_M:g} m"
         )
         if not adds_stations:
-            notes.warn(f"{problem}, so it gives no link. Begin its name with its station's.")
+            notes.warn(
+                f"{problem}, so it gives no link. Begin its name with its station's.",
+                code="link-station-unmatched",
+            )
             continue
         spellings = [one.laboratory, *(f"{one.laboratory}{n}" for n in range(2, len(claims) + 3))]
         own = next(text for text in spellings if text not in named and text not in places)
         named[own] = one
         if places:
-            notes.warn(f"{problem}, so it is a station of its own, {own}.")
+            notes.warn(
+                f"{problem}, so it is a station of its own, {own}.",
+                code="link-station-unmatched",
+                station=own,
+            )
     return named

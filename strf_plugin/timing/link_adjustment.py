@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from strf_plugin.arrays import Floats, Times, rms
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, sole
 from strf_plugin.timing.clock_links import Link
 from strf_plugin.wording import listing
 
@@ -97,10 +97,13 @@ def report_misclosures(links: Sequence[Link], clocks: LinkedClocks, notes: Notes
         notes.warn(
             f"The links {listing(link.name for link in compress(links, wrong))} do not close: "
             f"their misclosure is up to {1e9 * size_s[wrong].max():.3g} ns RMS, more than their "
-            "sigmas allow. Check their signs and their calibration."
+            "sigmas allow. Check their signs and their calibration.",
+            code="link-inconsistent",
         )
     elif np.isfinite(size_s).any():
-        notes.remark(f"Redundant links close to {1e9 * np.nanmax(size_s):.3g} ns RMS.")
+        notes.remark(
+            f"Redundant links close to {1e9 * np.nanmax(size_s):.3g} ns RMS.", code="link-source"
+        )
 
 
 def report_gaps(
@@ -115,13 +118,16 @@ def report_gaps(
     if apart := [name for name in stations if name not in joined]:
         notes.warn(
             f"The chain of clock links is broken: none leads from {reference} to "
-            f"{listing(apart)}. Add a link to any station that it reaches."
+            f"{listing(apart)}. Add a link to any station that it reaches.",
+            code="link-missing",
+            station=sole(apart),
         )
     counts = zip(stations, missing.sum(axis=0).tolist(), strict=True)
     if late := [f"{name} at {count}" for name, count in counts if count and name in joined]:
         notes.warn(
             f"Clock links are not extrapolated, so no clock against {reference} is known for "
-            f"{listing(late)} of {len(missing)} epochs. Give links that cover the whole time."
+            f"{listing(late)} of {len(missing)} epochs. Give links that cover the whole time.",
+            code="link-gaps",
         )
 
 

@@ -21,4 +21,6 @@ def check_link_delays(delays: LinkDelays, links: Iterable[tuple[str, str]], note
     for station, reference, _ in delays:
         if {station, reference} not in pairs and (station or not pairs):
             name = f" {station}-{reference}" * bool(station)
-            notes.warn(f"--link-delay is given, but there is no clock link{name}.")
+            notes.warn(
+                f"--link-delay is given, but there is no clock link{name}.", code="link-missing"
+            )

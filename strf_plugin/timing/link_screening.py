@@ -40,7 +40,10 @@ def link_observations(
     epochs = alone.settings.epochs[np.isfinite(clock_m[alone.settings.epochs])]
     seconds, misfit_m, sigma_m = _compared(link, network.time, clock_m)
     if not len(seconds) or not len(epochs):
-        notes.warn(f"The link {link.name} ({link.source}) has no sample while both ends observe.")
+        notes.warn(
+            f"The link {link.name} ({link.source}) has no sample while both ends observe.",
+            code="link-missing",
+        )
         return None
     level_m, level_sigma_m = float(np.median(misfit_m)), float(np.nanmedian(clock_sigma_m))
     doubt_m = np.fmax(np.interp(seconds, network.seconds, clock_sigma_m), level_sigma_m)
@@ -49,11 +52,15 @@ def link_observations(
         notes.warn(
             f"The link {link.name} ({link.source}) is not used: it departs from the receivers' "
             f"clocks by up to {1e9 * np.abs(misfit_m - level_m).max() / C_M_S:.3g} ns. It compares "
-            "other clocks, has the opposite sign, jumps, or states too small a sigma."
+            "other clocks, has the opposite sign, jumps, or states too small a sigma.",
+            code="link-inconsistent",
         )
         return None
     if not good.all():
-        notes.warn(f"The link {link.name} has {np.sum(~good)} wild samples, which are not used.")
+        notes.warn(
+            f"The link {link.name} has {np.sum(~good)} wild samples, which are not used.",
+            code="link-noisy",
+        )
     seconds, misfit_m, sigma_m = seconds[good], misfit_m[good], sigma_m[good]
     noise_m = np.fmax(clocks.noise_m[:, ends[0]], CARRYING_M)
     sample_noise_m = np.interp(seconds, network.seconds, noise_m)
@@ -61,7 +68,8 @@ def link_observations(
     if link.method and link.from_gnss:
         (notes.remark if given_s is None else notes.warn)(
             f"The {link.method} link {link.name} has its level from the same code as the "
-            "receivers' clocks, so it does not set theirs: its delay is estimated."
+            "receivers' clocks, so it does not set theirs: its delay is estimated.",
+            code="link-delay-refused",
         )
         given_s = None
     if given_s is not None:
@@ -69,7 +77,8 @@ def link_observations(
         if apart_m > OUTLIER_SIGMAS * np.hypot(level_sigma_m, np.median(sigma_m)):
             notes.warn(
                 f"The given delay of the link {link.name} is {1e9 * apart_m / C_M_S:.3g} ns from "
-                "what the receivers' code shows, so it is estimated instead."
+                "what the receivers' code shows, so it is estimated instead.",
+                code="link-delay-refused",
             )
             given_s = None
     taken_m = level_m if given_s is None else C_M_S * given_s
@@ -138,5 +147,8 @@ def _understatement(link: Link, misfit_m: Floats, sigma_m: Floats, notes: Notes)
     steps = np.diff(misfit_m) / np.hypot(sigma_m[1:], sigma_m[:-1])
     ratio = robust_sigma(steps) if len(steps) else 1.0
     if ratio > NOISIER_RATIO:
-        notes.warn(f"The link {link.name} is {ratio:.1f} times as noisy as its sigmas say.")
+        notes.warn(
+            f"The link {link.name} is {ratio:.1f} times as noisy as its sigmas say.",
+            code="link-noisy",
+        )
     return max(ratio, 1.0)

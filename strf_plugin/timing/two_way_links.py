@@ -43,7 +43,8 @@ def two_way_links(
         # A laboratory's file holds all its partners, of which few are wanted.
         (notes.remark if candidates else notes.warn)(
             f"The two-way sessions {listing(lacking)} lack the other laboratory's rows of the "
-            "same time and switch."
+            "same time and switch.",
+            code="link-missing",
         )
     tables: dict[frozenset[str], xr.Dataset] = {}
     for switch, local, remote, a, b in sorted(candidates, key=lambda c: (c[0], -len(c[3].start))):
@@ -53,13 +54,15 @@ def two_way_links(
         if first == second or frozenset((first, second)) in tables:
             notes.warn(
                 f"The two-way sessions {local}-{remote} with S = {switch} are skipped, as they "
-                "join no further pair of clocks and have delays of their own."
+                "join no further pair of clocks and have delays of their own.",
+                code="input-unused",
             )
             continue
         if switch != CALIBRATED:
             notes.warn(
                 f"The two-way link {first}-{second} is uncalibrated (S = {switch}): its level is "
-                "off by an unknown constant."
+                "off by an unknown constant.",
+                code="link-uncalibrated",
             )
         offset_s, time = a["half"].values - b["half"].values, to_gps(a["time"].values, "UTC")
         # DRMS is the scatter of single seconds, whose mean is far better than any link is.
@@ -83,9 +86,12 @@ def _halves(files: Sequence[xr.Dataset], notes: Notes) -> dict[_Key, xr.Dataset]
         file = file.assign(half=half_s, file=("session", [name] * len(half_s)))
         file = file.isel(session=(file["local"] != file["remote"]).values)
         if missing := int(file["half"].isnull().sum()):
-            notes.warn(f"{name}: skipped {missing} sessions that lack TW, REFDELAY or CALR.")
+            notes.warn(
+                f"{name}: skipped {missing} sessions that lack TW, REFDELAY or CALR.",
+                code="link-gaps",
+            )
         if file["esdvar"].isnull().any():
-            notes.remark(f"{name}: a missing ESDVAR is taken as zero.")
+            notes.remark(f"{name}: a missing ESDVAR is taken as zero.", code="input-assumed")
         file = file.dropna("session", subset=["half"])
         keys = list(
             zip(*(file[k].values.tolist() for k in ("local", "remote", "switch")), strict=True)
@@ -98,7 +104,10 @@ def _halves(files: Sequence[xr.Dataset], notes: Notes) -> dict[_Key, xr.Dataset]
         start, value_s = rows["start"].values, rows["half"].values
         clashes = start[1:][(start[1:] == start[:-1]) & (value_s[1:] != value_s[:-1])]
         if len(clashes):
-            notes.warn(f"{key[0]}-{key[1]}: skipped {len(clashes)} sessions with several values.")
+            notes.warn(
+                f"{key[0]}-{key[1]}: skipped {len(clashes)} sessions with several values.",
+                code="link-gaps",
+            )
         halves[key] = rows.isel(start=~np.isin(start, clashes)).drop_duplicates("start")
     return halves
 
@@ -109,9 +118,16 @@ def _station(end: str, stations: Collection[str], notes: Notes, adds_stations: b
     if name := find_station(end, stations) or find_station(laboratory, stations):
         return name
     if len(begun := [name for name in stations if name.startswith(laboratory)]) == 1:
-        notes.warn(f"The two-way station {end} is assumed to share the clock of {begun[0]}.")
+        notes.warn(
+            f"The two-way station {end} is assumed to share the clock of {begun[0]}.",
+            code="link-station-unmatched",
+            station=begun[0],
+        )
         return begun[0]
     if stations or not adds_stations:
         outcome = f"it is a station of its own, {laboratory}" if adds_stations else "it is not used"
-        notes.warn(f"The two-way station {end} matches no single station by name, so {outcome}.")
+        notes.warn(
+            f"The two-way station {end} matches no single station by name, so {outcome}.",
+            code="link-station-unmatched",
+        )
     return laboratory if adds_stations else None

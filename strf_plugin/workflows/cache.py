@@ -30,6 +30,7 @@ def cache(*, clear: bool = False) -> CacheContents:
     except OSError as error:
         raise StrfError(
             f"cannot {'empty' if clear else 'read'} the cache {folder}: {error.strerror}; "
-            "check its permissions"
+            "check its permissions",
+            code="write-failed",
         ) from error
     return CacheContents(folder, files, size_bytes)

@@ -45,7 +45,7 @@ def form_delays(inputs: InputList, *, system: str = "G", **options: Any) -> xr.D
             raise SolutionError("Delays need two frequencies, to be free of the ionosphere.")
         table = _differences(campaign, network)
     notes.emit()
-    return table.assign_attrs(mobile=campaign.mobiles[0], warnings="\n".join(notes.warnings))
+    return table.assign_attrs(mobile=campaign.mobiles[0], **notes.attributes())
 
 
 def _differences(campaign: Campaign, network: Network) -> xr.Dataset:

@@ -103,7 +103,9 @@ class Frame:
         notes, time = Notes(), parse_moment("epoch", epoch)
         known = self._catalogue.locate(self._names, time, notes)
         if not known:
-            raise SolutionError(f"No catalogue holds any of {listing(self.stations)}.")
+            raise SolutionError(
+                f"No catalogue holds any of {listing(self.stations)}.", code="coordinates-missing"
+            )
         known, datum = to_orbit_frame(known, (), time, notes)
         notes.emit()
         places = list(known.values())
@@ -123,7 +125,7 @@ class Frame:
                 "station": labels("station", [self._labels[name] for name in known], "fiducial"),
                 **axis_labels("xyz", "xyz2"),
             },
-            attrs={"epoch": str(time.astype("M8[s]")), "warnings": "\n".join(notes.warnings)},
+            attrs={"epoch": str(time.astype("M8[s]")), **notes.attributes()},
         )
 
     @one_blas_thread()
@@ -166,7 +168,7 @@ class Frame:
                 },
                 "link": labels("link", self.links, "clock link"),
             },
-            attrs={"reference": self.reference, "warnings": "\n".join(notes.warnings)},
+            attrs={"reference": self.reference, **notes.attributes()},
         )
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 
@@ -57,10 +58,36 @@ def test_json_is_alone_on_standard_output(run, pair, tmp_path):
     assert summary["mobile"] == "ROVR"
     assert set(summary["sigma"]) == set(summary["correction"]) == {"r", "phi", "lambda"}
     assert "antenna" in summary["warnings"][0]
-    assert err.splitlines() == [f"warning: {line}" for line in summary["warnings"]]
+    warned = [one for one in summary["findings"] if one["level"] == "warning"]
+    assert [one["text"] for one in warned] == summary["warnings"]
+    assert err.splitlines() == [f"warning: {one['text']} [{one['code']}]" for one in warned]
+    assert {"ROVR", "BASE"} <= {o["station"] for o in warned if o["code"] == "antenna-uncalibrated"}
     result = xr.load_dataset(tmp_path / "a.nc")
+    assert result.strf.findings == summary["findings"]
     assert apart_m(result, summary["position"]) == 0
     assert apart_m(result, pair.truth) < 10 * MM
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "code"),
+    [
+        ("solve rover base csv", 1, "orbit-missing"),
+        ("solve rover absent", 1, "file-not-found"),
+        ("plan --mask 95", 2, "bad-usage"),
+    ],
+)
+def test_a_failure_gives_its_code_as_json(run, arguments, status, code):
+    found, out, err = run(f"{arguments} --json")
+    error = json.loads(out)["error"]
+    assert (found, error["code"]) == (status, code)
+    assert err.splitlines()[-1] == f"error: {error['text']} [{code}]"
+
+
+def test_verbose_adds_timed_steps_to_standard_error_alone(run):
+    _, verbose_out, verbose_err = run("solve rover base nav csv atx --json -v")
+    assert run("solve rover base nav csv atx --json") == (0, verbose_out, "")
+    assert all(re.match(r"\[ +\d+\.\d\d s\] ", line) for line in verbose_err.splitlines())
+    assert re.search(r"Reading rover .* took", verbose_err)
 
 
 def test_the_summary_tells_a_surveyor_what_was_done(run):

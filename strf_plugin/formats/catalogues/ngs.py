@@ -57,7 +57,10 @@ def read_ngs_sheet(source: Source, notes: Notes) -> xr.Dataset:
     solution = Solution(station[1], marker_m, velocity_m_yr, epoch=epoch, start=start, end=end)
     mark = (solution.name, "", NO_TIME, NO_TIME)
     antennas = [(*mark, name) for name in re.findall(r"Antenna Code = (.{1,20}?) *\)", text)]
-    notes.remark(f"{source.name}: the {frame} coordinates are read, not those in NAD 83")
+    notes.remark(
+        f"{source.name}: the {frame} coordinates are read, not those in NAD 83",
+        code="input-assumed",
+    )
     return (
         solutions_dataset([solution], source, "NGS", frame)
         .assign(equipment_variables(antennas, [(*mark, "XYZ", *(arp_m - marker_m))]))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import FormatError, Notes
+from strf_plugin.errors import FormatError, Notes, sole
 from strf_plugin.formats.catalogues.erp import pole_variables
 from strf_plugin.formats.catalogues.sinex_blocks import Blocks
 from strf_plugin.formats.catalogues.solutions import (
@@ -85,11 +85,14 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     dataset.attrs["data_end"] = data_end
     report_damage(source, blocks.damaged, notes)
     if text.rfind("\n+") > text.rfind("\n-"):
-        notes.warn(f"{source.name}: is cut off inside a block, so stations may be missing")
+        notes.warn(
+            f"{source.name}: is cut off inside a block, so stations may be missing",
+            code="file-truncated",
+        )
     if not any(dataset.sizes[dimension] for dimension in ("solution", "term", "pole", "segment")):
         is_list = domes and not estimates
         what = STATION_LIST if is_list else "this SINEX file holds no station coordinates; not used"
-        notes.warn(f"{source.name}: {what}")
+        notes.warn(f"{source.name}: {what}", code="file-empty")
     return dataset
 
 
@@ -174,7 +177,9 @@ def _solutions(
         )
     if unusable:
         notes.warn(
-            f"{source.name}: left out incomplete or impossible coordinates of {listing(unusable)}"
+            f"{source.name}: left out incomplete or impossible coordinates of {listing(unusable)}",
+            code="file-damaged",
+            station=sole(unusable),
         )
     return solutions
 
@@ -239,7 +244,10 @@ def _frame(blocks: Blocks, estimates: list[_Estimate], source: Source, notes: No
     if frame == UNKNOWN_FRAME and model and any(item.kind == "XPO" for item in estimates):
         # A solution for the pole is global, and each IGS antenna model belongs to one ITRF.
         frame = frame_family(model[0])
-        notes.remark(f"{source.name}: names no frame; its antenna model implies {frame}")
+        notes.remark(
+            f"{source.name}: names no frame; its antenna model implies {frame}",
+            code="frame-assumed",
+        )
     return frame
 
 
@@ -283,7 +291,9 @@ def _post_seismic(
     if unpaired:
         notes.warn(
             f"{source.name}: left out post-seismic terms of {listing(unpaired)}, "
-            "which lack a relaxation time"
+            "which lack a relaxation time",
+            code="file-damaged",
+            station=sole(unpaired),
         )
     columns: dict[str, type | str] = {"station": str, "domes": str, "time": "M8[ns]"}
     columns |= {"logarithmic": bool, "axis": int, "amplitude": float, "relaxation": float}

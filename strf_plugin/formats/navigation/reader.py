@@ -54,14 +54,19 @@ def _decode(source: Source, notes: Notes) -> tuple[Header, Contents]:
 def _report(contents: Contents, name: str, notes: Notes) -> None:
     damaged = np.array(contents.damaged_lines, dtype=int)
     if (last := contents.last_record_line) in damaged:
-        notes.warn(f"{name}: skipped the last record, at line {last}; the file may be truncated")
+        notes.warn(
+            f"{name}: skipped the last record, at line {last}; the file may be truncated",
+            code="file-truncated",
+        )
     if (damaged := damaged[damaged != last]).size:
-        notes.warn(damage_message(name, damaged))
+        notes.warn(damage_message(name, damaged), code="file-damaged")
     if contents.unknown_messages:
         kinds = ", ".join(f"{count} {key}" for key, count in contents.unknown_messages.items())
-        notes.remark(f"{name}: skipped messages of types that are not decoded: {kinds}")
+        notes.remark(
+            f"{name}: skipped messages of types that are not decoded: {kinds}", code="input-unused"
+        )
     if not contents.records:
-        notes.warn(f"{name}: holds no usable navigation record")
+        notes.warn(f"{name}: holds no usable navigation record", code="file-empty")
 
 
 def load_navigation_with_georinex(source: Source, notes: Notes) -> xr.Dataset:
@@ -82,7 +87,8 @@ def load_navigation_with_georinex(source: Source, notes: Notes) -> xr.Dataset:
     if loaded < present:
         notes.warn(
             f"{source.name}: georinex read {loaded} of its {present} records; "
-            "the fast reader reads them all"
+            "the fast reader reads them all",
+            code="input-unused",
         )
     dataset.attrs["filename"] = source.path.name
     return dataset

@@ -28,7 +28,8 @@ def whole_rows(sheet: Sheet, whole: Flags, notes: Notes) -> np.ndarray:
         lines = np.array(sheet.line_numbers)[~whole]
         notes.warn(
             f"{sheet.filename}: skipped {len(lines)} row(s) that lack a value, "
-            f"at line {listing(lines)}"
+            f"at line {listing(lines)}",
+            code="file-damaged",
         )
     return np.flatnonzero(whole)
 
@@ -95,7 +96,8 @@ def read_times(sheet: Sheet, notes: Notes, *, is_epoch: bool = False) -> Times:
         times[utc] += gps_minus_utc(times[utc])
         notes.warn(
             f"{sheet.filename}: its times are marked as UTC and were moved to GPS time by the "
-            "leap seconds; if they are GPS time already, remove the mark"
+            "leap seconds; if they are GPS time already, remove the mark",
+            code="input-assumed",
         )
     return times
 

@@ -44,13 +44,17 @@ def _decoded(cells: list[str], markers: set[str], filename: str, notes: Notes) -
     }
     best = max(pages, key=lambda page: len(markers & set(pages[page].values())))
     if best != "latin-1":
-        notes.remark(f"{filename}: read in the code page {best}, in which it names the markers")
+        notes.remark(
+            f"{filename}: read in the code page {best}, in which it names the markers",
+            code="input-assumed",
+        )
         # A marker in the table's own code page is garbled alike, and must stay so to match.
         return {cell: name for cell, name in pages[best].items() if _tidy(cell) not in markers}
     if garbled := [_tidy(cell) for cell in cells if not _is_western(cell)]:
         notes.warn(
             f"{filename}: is in an unknown code page, so the names {listing(garbled)} may be "
-            "garbled; save it as UTF-8"
+            "garbled; save it as UTF-8",
+            code="input-assumed",
         )
     return {}
 
@@ -68,7 +72,11 @@ def _as_garbled_markers(
         ]
         if len(set(map(_tidy, same))) == 1 and _tidy(same[0]) not in markers:
             names |= dict.fromkeys(same, marker)
-            notes.remark(f"{filename}: {same[0]} is the marker {marker}, in a Windows code page")
+            notes.remark(
+                f"{filename}: {same[0]} is the marker {marker}, in a Windows code page",
+                code="input-assumed",
+                station=marker,
+            )
     return names
 
 

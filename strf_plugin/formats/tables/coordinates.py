@@ -69,7 +69,7 @@ def _epochs(sheet: Sheet, notes: Notes) -> Times:
         words = {column.word for column in sheet.heading.columns.get("time", [])}
         if "vx" in sheet or words & known.EPOCH_WORDS:
             raise
-        notes.warn(f"{error}. The coordinates are used without an epoch.")
+        notes.warn(f"{error}. The coordinates are used without an epoch.", code="input-assumed")
         return np.full(len(sheet.line_numbers), "NaT", "M8[ns]")
 
 

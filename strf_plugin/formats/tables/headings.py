@@ -56,7 +56,8 @@ def open_sheet(source: Source, kind: TableKind, notes: Notes) -> Sheet:
                 others = listing(f"'{c.title}'" for c in same if c not in columns[role])
                 notes.remark(
                     f"{source.name}: the {role} is read from '{columns[role][0].title}', "
-                    f"not from {others}"
+                    f"not from {others}",
+                    code="input-assumed",
                 )
     used = {
         column.index
@@ -65,7 +66,9 @@ def open_sheet(source: Source, kind: TableKind, notes: Notes) -> Sheet:
         if role not in unused
     }
     if unknown := [t.strip() for i, t in enumerate(heading.titles) if i not in used and t.strip()]:
-        notes.remark(f"{source.name}: skipped the column(s) {listing(unknown)}")
+        notes.remark(
+            f"{source.name}: skipped the column(s) {listing(unknown)}", code="input-unused"
+        )
     return Sheet(source.name, text, replace(heading, columns=columns))
 
 

@@ -34,12 +34,17 @@ def read_positions_m(sheet: Sheet, notes: Notes) -> Floats:
         z_is_height = not (np.abs(position_m[:, 2]) > MAX_HEIGHT_M).any()
         if not (has_geodetic and z_is_height):
             if has_geodetic:
-                notes.remark(f"{sheet.filename}: x,y,z are used, not latitude and longitude")
+                notes.remark(
+                    f"{sheet.filename}: x,y,z are used, not latitude and longitude",
+                    code="input-unused",
+                )
             remedy = "x, y and z must be Earth-centred, in metres"
             if z_is_height:
                 remedy += ", not projected (grid) coordinates or degrees with a height"
             return _on_earth(sheet, position_m, "x", remedy)
-        notes.remark(f"{sheet.filename}: latitude and longitude are used, not x,y,z")
+        notes.remark(
+            f"{sheet.filename}: latitude and longitude are used, not x,y,z", code="input-unused"
+        )
     return _on_earth(sheet, _from_geodetic_m(sheet, notes), "height", "it must be in metres")
 
 
@@ -148,7 +153,8 @@ def _heights_m(sheet: Sheet, notes: Notes) -> Floats:
     if doubtful or column.word in known.SEA_LEVEL_WORDS:
         notes.warn(
             f"{sheet.filename}: '{column.title}' is taken as height above the ellipsoid, not "
-            "above sea level; title it 'ellipsoidal height' if that is so"
+            "above sea level; title it 'ellipsoidal height' if that is so",
+            code="input-assumed",
         )
     units = known.METRES | known.FEET
     heights = read_values(sheet, "height", units)
@@ -163,7 +169,8 @@ def _heights_m(sheet: Sheet, notes: Notes) -> Floats:
     if in_feet.any():
         notes.warn(
             f"{sheet.filename}: '{column.title}' is taken to be in feet, like the rest of the "
-            f"table; title it '{column.title} (m)' or '{column.title} (ft)' to settle it"
+            f"table; title it '{column.title} (m)' or '{column.title} (ft)' to settle it",
+            code="input-assumed",
         )
     return heights * np.where(in_feet, known.FEET["ft"], [units[unit] for unit in stated])
 

@@ -37,7 +37,8 @@ class Catalogue:
             if dataset.attrs["format"] == "VEL" and not any(frames_agree(dataset, c) for c in crds):
                 notes.warn(
                     f"{dataset.attrs['filename']}: not used, as velocities need a CRD file in "
-                    f"their frame ({dataset.attrs['frame']})"
+                    f"their frame ({dataset.attrs['frame']})",
+                    code="input-unused",
                 )
         names = {name for ds in _with_positions(ordered) for name in ds["station"].values.tolist()}
         return cls(ordered, tuple(sorted(names)))
@@ -58,7 +59,9 @@ class Catalogue:
         if alike := [n for n in self.stations if marker_label(n) == marker_label(name)]:
             notes.warn(
                 f"{name} is in no catalogue, and does not get the coordinates of {listing(alike)}. "
-                "If it is the same mark, give it the same name."
+                "If it is the same mark, give it the same name.",
+                code="coordinates-missing",
+                station=name,
             )
 
     def locate(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, sole
 from strf_plugin.formats.catalogues.solutions import DOMES, UNKNOWN_FRAME, frame_family
 from strf_plugin.formats.fields import NO_TIME
 from strf_plugin.frame import transformations
@@ -43,7 +43,9 @@ def choose(
         nearest = min(candidates, key=lambda c: c.gap_yr)
         notes.warn(
             f"{name}: {nearest.continuity.parted_by}, and {nearest.source} has no solution on the "
-            "data's side of it, so its coordinates are not used; give a catalogue of that date"
+            "data's side of it, so its coordinates are not used; give a catalogue of that date",
+            code="coordinates-discontinuity",
+            station=name,
         )
     return None
 
@@ -62,7 +64,11 @@ def _identified(
         other = candidates[0]
         candidates = [c for c in candidates if not _other_long_name(c.solution.name, name.upper())]
         if not candidates:
-            notes.warn(f"{name}: {_label(other)} is another station, so not used")
+            notes.warn(
+                f"{name}: {_label(other)} is another station, so not used",
+                code="station-mismatch",
+                station=name,
+            )
             return []
     domes = domes.strip().upper()
     if not DOMES.fullmatch(domes):
@@ -75,7 +81,9 @@ def _identified(
     outcome = "check that it is the same mark" if same_site else "another station, so not used"
     notes.warn(
         f"{name}: its DOMES number is {domes} in the header but {other.solution.domes} in "
-        f"{other.source}; {outcome}"
+        f"{other.source}; {outcome}",
+        code="station-mismatch",
+        station=name,
     )
     return same_site
 
@@ -106,10 +114,16 @@ def _best(name: str, candidates: list[Candidate], notes: Notes) -> Candidate | N
         if distance_m > SAME_SITE_M or (len(numbers) > 1 and rival.gap_yr <= best.gap_yr):
             notes.warn(
                 f"{name}: two stations have this name, {distance_m:.2f} m apart: {both}; neither "
-                "is used; put the DOMES number in the header's MARKER NUMBER, or remove one"
+                "is used; put the DOMES number in the header's MARKER NUMBER, or remove one",
+                code="name-ambiguous",
+                station=name,
             )
             return None
-        notes.warn(f"{name}: {both} disagree by {distance_m:.3f} m; the first is used")
+        notes.warn(
+            f"{name}: {both} disagree by {distance_m:.3f} m; the first is used",
+            code="coordinates-disagree",
+            station=name,
+        )
     return best
 
 
@@ -158,7 +172,7 @@ def _report_doubts(chosen: Mapping[str, Candidate], notes: Notes) -> None:
         for doubt in doubts(candidate):
             stations[doubt].append(name)
     for doubt, names in stations.items():
-        notes.warn(f"{', '.join(names)}: {doubt}")
+        notes.warn(f"{', '.join(names)}: {doubt}", code="coordinates-doubtful", station=sole(names))
 
 
 def doubts(c: Candidate) -> Iterable[str]:
@@ -206,13 +220,20 @@ def _report_assumptions(
 ) -> None:
     for c in chosen:
         if np.isnat(c.solution.epoch):
-            notes.remark(f"{c.source}: coordinates without an epoch are taken as those of the date")
+            notes.remark(
+                f"{c.source}: coordinates without an epoch are taken as those of the date",
+                code="coordinates-assumed",
+            )
         elif not c.moves and c.age_yr > STALE_YR and transformations.is_plate_fixed(c.frame):
-            notes.remark(f"{c.source}: without velocities, stations stand still in {c.frame}")
+            notes.remark(
+                f"{c.source}: without velocities, stations stand still in {c.frame}",
+                code="coordinates-assumed",
+            )
         elif c.moves and lacks_terms(c.catalogue, datasets):
             notes.remark(
                 f"{c.source}: stations near great earthquakes also need the post-seismic terms "
-                f"of {c.frame}, which were not given"
+                f"of {c.frame}, which were not given",
+                code="coordinates-assumed",
             )
 
 
@@ -223,4 +244,7 @@ def _report_frames(chosen: Mapping[str, Candidate], notes: Notes) -> None:
     if len(families) < 2 or UNKNOWN_FRAME not in families:
         return
     parts = "; ".join(f"{family}: {', '.join(names)}" for family, names in sorted(families.items()))
-    notes.remark(f"not every catalogue names its frame ({parts}); they are taken as one")
+    notes.remark(
+        f"not every catalogue names its frame ({parts}); they are taken as one",
+        code="frame-assumed",
+    )

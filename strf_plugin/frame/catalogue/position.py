@@ -55,7 +55,9 @@ class StationPosition:
             if ours != theirs:
                 notes.warn(
                     f"{station}: the header has antenna {ours} but {self.source} has {theirs}; the "
-                    "header's is used, and the coordinates may not hold for it"
+                    "header's is used, and the coordinates may not hold for it",
+                    code="antenna-mismatch",
+                    station=station,
                 )
         if self.antenna_delta_m is not None:
             difference_m = np.abs(np.subtract(antenna_delta_m, self.antenna_delta_m)).max()
@@ -66,7 +68,9 @@ class StationPosition:
                 )
                 notes.warn(
                     f"{station}: the antenna's height, east and north are {ours} m in the header "
-                    f"but {theirs} m in {self.source}; the header's are used; check the site log"
+                    f"but {theirs} m in {self.source}; the header's are used; check the site log",
+                    code="antenna-mismatch",
+                    station=station,
                 )
 
 

@@ -120,42 +120,68 @@ class Antennas:
         """The calibration of this unit, else the mean of its type, else those without radome."""
         model, radome = split_antenna_type(antenna_type)
         if model in _NO_ANTENNA:
-            notes.warn(f"{station}: the antenna type is unknown; {_UNCALIBRATED}; give --antenna")
+            notes.warn(
+                f"{station}: the antenna type is unknown; {_UNCALIBRATED}; give --antenna",
+                code="antenna-uncalibrated",
+                station=station,
+            )
             return None
         label = f"{station}: antenna {model} {radome}".strip()
         with_radome = self._entries(model, radome)
         entries = with_radome or self._entries(model, _NO_RADOME)
         if not entries:
             where = f"is not in {', '.join(self.files)}" if self.files else "has no calibration"
-            notes.warn(f"{label} {where}; {_UNCALIBRATED}; give an ANTEX file that has it")
+            notes.warn(
+                f"{label} {where}; {_UNCALIBRATED}; give an ANTEX file that has it",
+                code="antenna-uncalibrated",
+                station=station,
+            )
             return None
         own = [entry for entry in entries if _is_same_unit(entry.serial, serial)]
         fitting = own or [entry for entry in entries if not entry.serial]
         entry = max(fitting or entries, key=_recency)
         if not radome:
-            notes.warn(f"{label} has no radome code; taken as {_NO_RADOME}")
+            notes.warn(
+                f"{label} has no radome code; taken as {_NO_RADOME}",
+                code="antenna-approximate",
+                station=station,
+            )
         elif not with_radome:
             notes.warn(
                 f"{label} has no calibration with its radome; that of {model} {_NO_RADOME} is "
-                "used, which may shift the height by a centimetre or two"
+                "used, which may shift the height by a centimetre or two",
+                code="antenna-approximate",
+                station=station,
             )
         header = f"serial number {serial}" if serial else "no serial number"
         if own:
-            notes.remark(f"{label} has {header}, whose individual calibration is used")
+            notes.remark(
+                f"{label} has {header}, whose individual calibration is used",
+                code="antenna-calibration-chosen",
+                station=station,
+            )
         elif not fitting:
             notes.warn(
                 f"{label} has {header} and no type mean; the calibration of serial number "
-                f"{entry.serial} is used, and units differ by some millimetres"
+                f"{entry.serial} is used, and units differ by some millimetres",
+                code="antenna-approximate",
+                station=station,
             )
         elif units := [e.serial for e in self._receivers[model] if e.serial]:
             # Some files keep only five characters of a serial number, which prove no identity.
             alike = [u for u in units if serial.startswith(u) or serial.endswith(u)]
             (notes.warn if alike else notes.remark)(
                 f"{label} has {header}; the type mean is used, as no individual calibration has "
-                f"that number and radome (there is one of {(alike or units)[0]})"
+                f"that number and radome (there is one of {(alike or units)[0]})",
+                code="antenna-calibration-chosen",
+                station=station,
             )
         if len({other.filename for other in fitting}) > 1:
-            notes.remark(f"{label} is in several ANTEX files; {entry.filename} is used")
+            notes.remark(
+                f"{label} is in several ANTEX files; {entry.filename} is used",
+                code="antenna-calibration-chosen",
+                station=station,
+            )
         return Calibration(entry)
 
     def satellite(self, sv: str, time: np.datetime64) -> Calibration | None:

@@ -36,16 +36,26 @@ def loading_coefficients(
     if usable:
         entry = min(usable, key=lambda item: item[0])[1]
         if not _is_named(entry["name"].item(), key):
-            notes.remark(f"{name}: ocean loading is that of its neighbour {entry['name'].item()}")
+            notes.remark(
+                f"{name}: ocean loading is that of its neighbour {entry['name'].item()}",
+                code="ocean-loading-borrowed",
+                station=name,
+            )
         return entry["amplitude"].values, entry["phase"].values
     if namesakes:
         far_m, filename = min(namesakes)
         notes.warn(
             f"{name}: the entry of this name in {filename} lies {far_m / 1e3:.0f} km away, so "
-            "ocean loading is not applied; compute coefficients for this station"
+            "ocean loading is not applied; compute coefficients for this station",
+            code="ocean-loading-missing",
+            station=name,
         )
     elif blq_datasets:
-        notes.warn(f"{name}: is in no BLQ file, so ocean loading is not applied to it")
+        notes.warn(
+            f"{name}: is in no BLQ file, so ocean loading is not applied to it",
+            code="ocean-loading-missing",
+            station=name,
+        )
     return None
 
 

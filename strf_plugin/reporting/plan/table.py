@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.delays.forecast import Status
+from strf_plugin.errors import Notes
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.reporting.text import bullets, number, section, table
 from strf_plugin.results.kinds import ResultKind
@@ -78,7 +79,7 @@ def to_json(plan: xr.Dataset) -> str:
     content["status"] = _status_names(plan).tolist()
     content |= {name: np.asarray(value).tolist() for name, value in plan.attrs.items()}
     content |= {name: json.loads(content[name]) for name in ("options", "inputs")}
-    content |= {name: content[name].splitlines() for name in ("warnings", "remarks")}
+    content |= Notes.of(plan.attrs).lists()
     return json.dumps(content, allow_nan=False) + "\n"
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from threading import Lock
 
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, sole
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.transformations import family
 from strf_plugin.network.stations.antennas import Antennas
@@ -83,7 +83,9 @@ class Calibrations:
             notes.warn(
                 f"The coordinates of {', '.join(sorted(names))} are in {self.frame}, but their "
                 f"antennas are calibrated by igs{other}, which may shift heights by several "
-                f"millimetres. Give igs{frame[1]}.atx, or a catalogue that fits."
+                f"millimetres. Give igs{frame[1]}.atx, or a catalogue that fits.",
+                code="antenna-approximate",
+                station=sole(names),
             )
 
 

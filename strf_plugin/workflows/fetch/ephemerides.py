@@ -45,7 +45,7 @@ def navigation(needs: Needs, supplier: Supplier, notes: Notes) -> list[File]:
         lack = f"No navigation file could be fetched for {describe_span(*needs.span)}"
         if not any(_own_shares(needs)):
             raise supplier.too_little(lack, "Give one, such as the receiver's own")
-        notes.remark(f"{lack}, so only the given orbits are used.")
+        notes.remark(f"{lack}, so only the given orbits are used.", code="download-incomplete")
     return best
 
 
@@ -56,7 +56,10 @@ def precise_orbits(needs: Needs, supplier: Supplier, notes: Notes) -> list[File]
         files = supplier.take(offers, needs.options, Kind.SP3)
         if {*_shares(needs, contents(files), SP3_REACH)} - {0} == {1}:
             return files
-    notes.remark("No precise orbits could be fetched for this time, so broadcast orbits are used.")
+    notes.remark(
+        "No precise orbits could be fetched for this time, so broadcast orbits are used.",
+        code="precise-orbit-missing",
+    )
     return []
 
 

@@ -12,6 +12,7 @@ from strf_plugin.errors import Notes
 from strf_plugin.formats.observation.marker import station_of_file
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.fiducial_choice import choose_fiducials
+from strf_plugin.log import log
 from strf_plugin.network.reduced_network import NEAR_M
 from strf_plugin.survey.identity import file_label
 from strf_plugin.wording import LONG_NAME, find_station, site_key
@@ -117,20 +118,23 @@ class Choice:
                         partial[name] = found
                         self._reject(name, f"its data cover {found.share:.0%} of the time")
                     else:
+                        log.info("%s is taken as a fiducial: %s", name, names[name])
                         self.taken[name] = found
         finally:
             pool.shutdown(cancel_futures=True)
         # The newest hour may be in no archive yet.
         fullest = sorted(partial, key=lambda name: -round(partial[name].share, 1))
         for name in fullest[: self.count - self.size] if self.size < ENOUGH else ():
+            log.info("%s is taken after all, as too few stations cover the whole time", name)
             self.taken[name] = partial[name]
             del self.rejected[name]
 
     def _doubt(self, name: str) -> str:
         found = self.catalogue.locate([name], self.needs.middle, said := Notes())
-        return "" if found and not said.warnings else coordinate_doubt(name, said)
+        return "" if found and not said.warnings else coordinate_doubt(said)
 
     def _reject(self, name: str, fault: str) -> None:
+        log.info("%s is not taken as a fiducial: %s", name, fault)
         self.rejected[name] = fault
         del self.candidates[name]
 

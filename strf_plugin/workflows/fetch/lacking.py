@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, sole
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.frame.catalogue.matching import SAME_SITE_M
 from strf_plugin.frame.datum import ORBIT_FRAMES, with_frame
 from strf_plugin.frame.fiducial_choice import USUAL_COUNT
 from strf_plugin.frame.transformations import family
 from strf_plugin.inputs.reading import CATALOGUES
+from strf_plugin.log import log
 from strf_plugin.network.reduced_network import NEAR_M
 from strf_plugin.solution.campaign import find_mobiles
 from strf_plugin.wording import describe_span, listing
@@ -60,14 +61,17 @@ def lacking(
         if calibrations.has_satellites:
             files += ephemerides.precise_orbits(needs, supplier, notes)
         else:
-            notes.remark("No precise orbits are fetched, for want of the satellites' antennas.")
+            notes.remark(
+                "No precise orbits are fetched, for want of the satellites' antennas.",
+                code="precise-orbit-missing",
+            )
     given = {item.checksum for item in needs.inputs.items}
     files = [file for file in files if file.item and file.item.checksum not in given]
     for file in files:
         notes.extend(file.notes)
     notes.extend(supplier.said)
     if files and all(file.from_cache for file in files):
-        notes.remark("All fetched files came from the cache.")
+        notes.remark("All fetched files came from the cache.", code="cache-used")
     return files
 
 
@@ -148,6 +152,7 @@ def _best_network(needs: Needs, centre_m: Floats, supplier: Supplier, count: int
     for files, choice, frame in choices(needs, centre_m, supplier, count):
         if files and not choice.candidates:
             supplier.rejected.append(f"{files[0].path.name}: none of its stations is on offer")
+        log.info("Choosing fiducials in %s among %d stations", frame, len(choice.candidates))
         calibrations = Calibrations(needs, supplier, frame)
         if (choice.candidates or choice.bases) and calibrations.are_lacking():
             supplier.progress("Fetching antenna calibrations")
@@ -179,14 +184,20 @@ def _report(choice: Choice, notes: Notes) -> None:
     for name, fault in sorted(choice.rejected.items()):
         faults.setdefault(fault, []).append(name)
     for fault, names in faults.items():
-        notes.remark(f"Not taken as a fiducial: {listing(names)}: {fault.rstrip('.')}.")
+        notes.remark(
+            f"Not taken as a fiducial: {listing(names)}: {fault.rstrip('.')}.",
+            code="fiducial-not-fetched",
+            station=sole(names),
+        )
     if own := needs.bases_in_own_datum:
         notes.remark(
             f"The coordinates of {listing(own)} are not stated to be in the ITRF, so no fiducials "
-            "of another frame are added, and the result stays in their datum."
+            "of another frame are added, and the result stays in their datum.",
+            code="fiducial-not-fetched",
         )
     elif choice.size < min(ENOUGH, choice.count):
         notes.warn(
             f"Only {choice.size} of the {choice.count} fiducials that were sought could be had, so "
-            "a wrong one may go unseen. `strf fetch --check-sources` says which archives answer."
+            "a wrong one may go unseen. `strf fetch --check-sources` says which archives answer.",
+            code="too-few-fiducials",
         )

@@ -10,6 +10,7 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import Catalogue
+from strf_plugin.log import log
 from strf_plugin.network.start_positions import FAR_OFF_M
 from strf_plugin.survey.station import Station, group_stations
 from strf_plugin.wording import site_key
@@ -30,11 +31,22 @@ MOST_COPIES = 3
 """Archives copy each other. A fault that this many of them share is the station's."""
 
 
-def coordinate_doubt(name: str, said: Notes) -> str:
-    """Why the catalogue's coordinates do not serve: its first warning, without the remedy."""
-    if not said.warnings:
+_DOUBTS = {
+    "antenna-mismatch": "its header has another antenna or antenna height than the catalogue",
+    "coordinates-disagree": "the catalogues disagree about its position",
+    "coordinates-discontinuity": "the catalogue has no solution since its last discontinuity",
+    "coordinates-doubtful": "the catalogue's coordinates may not hold for the date",
+    "name-ambiguous": "two stations have this name",
+    "station-mismatch": "its DOMES number or long name is not the catalogue's",
+}
+
+
+def coordinate_doubt(said: Notes) -> str:
+    """Why a station's coordinates do not serve, by the first of the catalogue's warnings."""
+    if not (warned := said.only("warning")):
         return "it has no coordinates for the date"
-    return said.warnings[0].removeprefix(f"{name}: ").split(";")[0]
+    log.info("%s", warned[0].text)
+    return _DOUBTS.get(warned[0].code, warned[0].text)
 
 
 @dataclass(frozen=True)
@@ -64,8 +76,10 @@ class Inspector:
                 found = self._inspect(name, reason, files)
                 best = found if best is None or found.share > best.share else best
             except Unfit as fault:
+                log.info("A copy of %s's files is not used: %s", name, fault)
                 faults.append(str(fault))
             except StrfError as error:
+                log.info("A copy of %s's files is not used: %s", name, error.reason)
                 faults.append(error.reason)
             copies += 1
             if copies == MOST_COPIES or (best and best.share >= WHOLE_SHARE):
@@ -114,7 +128,7 @@ class Inspector:
             if given and not given.is_of_antenna:
                 given.compare_antenna(name, setup.antenna_type, setup.delta_m, said)
         if given is None or said.warnings:
-            raise Unfit(coordinate_doubt(name, said))
+            raise Unfit(coordinate_doubt(said))
         if (
             header_m is not None
             and (apart_m := np.linalg.norm(header_m - given.position_m)) > FAR_OFF_M

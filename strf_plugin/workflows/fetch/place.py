@@ -29,11 +29,16 @@ def place_m(station: Station, inputs: Inputs, systems: str, notes: Notes) -> Flo
     if code_m is None:
         raise SolutionError(
             f"No fiducials can be chosen for {station.name}: its header has no position, and its "
-            "code gives none. Check the file with `strf info`, or put an APPROX POSITION XYZ in it."
+            "code gives none. Check the file with `strf info`, or put an APPROX POSITION XYZ in "
+            "it.",
+            code="header-position-wrong",
+            station=station.name,
         )
     notes.remark(
         f"The header of {station.name} has {'no' if header_m is None else 'a wrong'} position, so "
-        "the fiducials are chosen for that of its code."
+        "the fiducials are chosen for that of its code.",
+        code="header-position-wrong",
+        station=station.name,
     )
     return code_m
 

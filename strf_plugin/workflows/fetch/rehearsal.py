@@ -30,8 +30,11 @@ def rehearse(
         for offer in offers:
             add(kind, Origin(offer.url, offer.source, offer.credit, *why))
         if not offers:
-            say = notes.remark if kind is Kind.SP3 else notes.warn
-            say(f"No archive offers {kind}{f' of {why[0]}' if why else ''} for this time.")
+            (notes.remark if kind is Kind.SP3 else notes.warn)(
+                f"No archive offers {kind}{f' of {why[0]}' if why else ''} for this time.",
+                code="download-incomplete",
+                station=why[0] if why else "",
+            )
 
     navigation = [] if needs.header_places_m() else ephemerides.navigation(needs, supplier, notes)
     networks = []

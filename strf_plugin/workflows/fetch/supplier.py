@@ -12,6 +12,7 @@ from strf_plugin.formats.memory_cache import MOST_KEPT
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import Origin
 from strf_plugin.inputs.reading import CATALOGUES, Item, read_inputs
+from strf_plugin.log import log
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.sources.downloads import Attempt, Downloader, Unavailable
 from strf_plugin.sources.finder import Finder, Offer
@@ -88,6 +89,7 @@ class Supplier:
         try:
             return [self.read(file, options, *kinds) for file in files]
         except Unfit as reason:
+            log.info("Not used: %s", reason)
             self.rejected.append(str(reason))
             return []
 
@@ -106,7 +108,7 @@ class Supplier:
         lines = [f"{lack}. {remedy}; `strf fetch --check-sources` says which archives answer."]
         for title, said in (("Rejected:", dict.fromkeys(self.rejected)), ("Tried:", tried)):
             lines += [title, *(f"  {line}" for line in said)] if said else []
-        return SolutionError("\n".join(lines))
+        return SolutionError("\n".join(lines), code="download-failed")
 
 
 def answers(attempts: Sequence[Attempt]) -> list[str]:

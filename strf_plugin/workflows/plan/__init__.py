@@ -109,7 +109,8 @@ def plan(
     if len(network) < settings.assumptions.fiducials_needed:
         raise SolutionError(
             f"Free orbits take at least four fiducials (n ≥ 4), but there are only "
-            f"{', '.join(network)}. Add a fiducial, or use --orbits relaxed."
+            f"{', '.join(network)}. Add a fiducial, or use --orbits relaxed.",
+            code="too-few-fiducials",
         )
     grid = places.grid_axes(latitude, longitude, network)
     fiducial_m, mobile_m = np.array([*network.values()]), places.grid_positions_m(*grid)
@@ -140,7 +141,9 @@ def _read(
     files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], notes)
     kinds = (Kind.NAVIGATION, Kind.SP3, *catalogues)
     if unused := sorted({kind for _, kind in files} - {Kind.ALMANAC, *kinds}):
-        notes.remark(f"Of no use to this plan, and skipped: {', '.join(unused)}.")
+        notes.remark(
+            f"Of no use to this plan, and skipped: {', '.join(unused)}.", code="input-unused"
+        )
     almanacs = [
         Item(kind, source.path.name, source.checksum(), read_almanac(source, notes, settings.start))
         for source, kind in files

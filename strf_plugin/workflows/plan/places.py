@@ -8,7 +8,7 @@ import pymap3d
 from numpy.typing import ArrayLike
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes, SolutionError, UsageError
+from strf_plugin.errors import Notes, SolutionError, UsageError, sole
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.site_text import parse_site
 from strf_plugin.labels import choose_labels
@@ -48,13 +48,19 @@ def choose_fiducials(
     if absent := [name for name in names if name not in catalogue]:
         raise SolutionError(
             f"No catalogue among the inputs holds {', '.join(absent)}. Add one that does, or "
-            "write --fiducial NAME,LATITUDE,LONGITUDE."
+            "write --fiducial NAME,LATITUDE,LONGITUDE.",
+            code="coordinates-missing",
+            station=sole(absent),
         )
     # A plan needs the places to a kilometre, so doubts about frames and epochs do not matter.
     listed = names or [name for name in catalogue.stations if name not in everyone]
     located = catalogue.locate(listed, time, Notes())
     if doubtful := [name for name in listed if name not in located]:
-        notes.warn(f"Left out {', '.join(doubtful)}: the catalogues give no single position.")
+        notes.warn(
+            f"Left out {', '.join(doubtful)}: the catalogues give no single position.",
+            code="coordinates-missing",
+            station=sole(doubtful),
+        )
     labels = choose_labels(listed, [*catalogue.stations, *everyone], station_label)
     fiducials = {labels[name]: located[name].position_m for name in listed if name in located}
     if not fiducials and not placed:

@@ -88,7 +88,8 @@ def point_out(result: xr.Dataset, settings: Settings, notes: Notes) -> None:
             north, east = result["latitude"].values[row], result["longitude"].values[column]
             notes.warn(
                 f"The position is {problem} at {len(row)} of {where.size} grid points (latitude "
-                f"{_extent(north)}, longitude {_extent(east)}). {advice}"
+                f"{_extent(north)}, longitude {_extent(east)}). {advice}",
+                code="position-imprecise",
             )
 
 

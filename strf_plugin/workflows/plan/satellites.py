@@ -37,7 +37,10 @@ def place_satellites(inputs: Inputs, settings: Settings, paper: bool, notes: Not
     almanacs = inputs.of(Kind.ALMANAC)
     if inputs.of(Kind.NAVIGATION, Kind.SP3):
         if almanacs:
-            notes.remark("The almanacs are skipped, as there are navigation or SP3 orbits.")
+            notes.remark(
+                "The almanacs are skipped, as there are navigation or SP3 orbits.",
+                code="input-unused",
+            )
         satellites = _from_orbits(inputs, settings, notes)
     elif almanacs:
         satellites = _from_almanacs(xr.concat(almanacs, "sv"), settings, notes)
@@ -46,10 +49,14 @@ def place_satellites(inputs: Inputs, settings: Settings, paper: bool, notes: Not
     if not satellites.system:
         raise SolutionError(
             f"The {satellites.source} give no healthy satellite of the systems "
-            f"{settings.systems or ALL_SYSTEMS}; change --systems or add orbits."
+            f"{settings.systems or ALL_SYSTEMS}; change --systems or add orbits.",
+            code="orbit-missing",
         )
     if absent := [system for system in settings.systems or "" if system not in satellites.system]:
-        notes.warn(f"The {satellites.source} give no satellite of the system {' '.join(absent)}.")
+        notes.warn(
+            f"The {satellites.source} give no satellite of the system {' '.join(absent)}.",
+            code="orbit-missing",
+        )
     return satellites
 
 
@@ -73,12 +80,16 @@ def _from_almanacs(almanac: xr.Dataset, settings: Settings, notes: Notes) -> Sat
     wanted = np.isin(sv.astype("U1"), [*(settings.systems or ALL_SYSTEMS)])
     healthy = almanac["health"].values[rows] == 0
     if (wanted & ~healthy).any():
-        notes.remark(f"Unhealthy in the almanac, and not used: {' '.join(sv[wanted & ~healthy])}.")
+        notes.remark(
+            f"Unhealthy in the almanac, and not used: {' '.join(sv[wanted & ~healthy])}.",
+            code="orbit-faulty",
+        )
     sv, rows = sv[wanted & healthy], rows[wanted & healthy]
     if (days := np.abs(age_s[rows]).max(initial=0) / 86_400) > ALMANAC_LIFE_DAYS:
         notes.warn(
             f"An almanac is {days:.0f} days from the start of the plan: the sky is typical, but "
-            "not that of the day. Use a closer almanac."
+            "not that of the day. Use a closer almanac.",
+            code="orbit-approximate",
         )
     elements = {str(name): values.values[rows] for name, values in almanac.items()}
     position_m = almanac_position_m(elements, sv, age_s[rows] + settings.seconds[:, None])
@@ -97,13 +108,15 @@ def _from_orbits(inputs: Inputs, settings: Settings, notes: Notes) -> Satellites
     known = np.isfinite(position_m[..., 0])
     if not known.any():
         raise SolutionError(
-            f"The orbits run from {first} to {last}, and miss the plan's time; change --start."
+            f"The orbits run from {first} to {last}, and miss the plan's time; change --start.",
+            code="orbit-missing",
         )
     count = known.sum(axis=1)
     if thin := np.count_nonzero(count < COVERED_SHARE * count.max()):
         notes.warn(
             f"The orbits run from {first} to {last}, and {thin} of the plan's {len(count)} epochs "
-            "have few satellites or none. Add orbits, or change --start and --hours."
+            "have few satellites or none. Add orbits, or change --start and --hours.",
+            code="orbit-missing",
         )
     used = np.flatnonzero(known.any(axis=0))
     return Satellites(position_m[:, used], [sv[i][0] for i in used], source, start)
