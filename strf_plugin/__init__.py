@@ -16,13 +16,14 @@ from strf_plugin.errors import FormatError, SolutionError, StrfError, StrfWarnin
 if TYPE_CHECKING:
     from strf_plugin.delays.datasets import solve_delays
     from strf_plugin.reporting.conversion import report
-    from strf_plugin.workflows.archive import archive, open_archive
+    from strf_plugin.workflows.archive import archive
     from strf_plugin.workflows.check import check
     from strf_plugin.workflows.compare import compare
     from strf_plugin.workflows.fetch.folder import fetch
     from strf_plugin.workflows.form_delays import form_delays
     from strf_plugin.workflows.frame import Frame
     from strf_plugin.workflows.info import info
+    from strf_plugin.workflows.open_archive import open_archive
     from strf_plugin.workflows.open_result import open_result
     from strf_plugin.workflows.plan import plan
     from strf_plugin.workflows.simulate import simulate
@@ -59,7 +60,7 @@ _HOMES = {
     "fetch": "workflows.fetch.folder",
     "form_delays": "workflows.form_delays",
     "info": "workflows.info",
-    "open_archive": "workflows.archive",
+    "open_archive": "workflows.open_archive",
     "open_result": "workflows.open_result",
     "plan": "workflows.plan",
     "report": "reporting.conversion",

@@ -13,5 +13,6 @@ def require(module: str) -> ModuleType:
     except ImportError as error:
         raise StrfError(
             f"This needs {module.partition('.')[0]}, which cannot be imported ({error}). "
-            "Install it with: pip install 'strf-plugin[plot]'"
+            "Install it with: pip install 'strf-plugin[plot]'",
+            code="not-installed",
         ) from error

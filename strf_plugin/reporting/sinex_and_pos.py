@@ -88,7 +88,8 @@ def _time(result: xr.Dataset, name: str) -> np.datetime64:
     if name not in result.attrs:
         raise StrfError(
             f"This result has no attribute `{name}`, and the format needs that time; set it, as "
-            "2016-01-05T12:00, or write .nc, .json or .csv."
+            "2016-01-05T12:00, or write .nc, .json or .csv.",
+            code="result-lacks",
         )
     return np.datetime64(str(result.attrs[name]), "ns")
 

@@ -29,7 +29,9 @@ def stability(result: xr.Dataset, taus: ArrayLike | None = None) -> xr.Dataset:
     if "clock_time" in result:
         result = _joined_windows(result)
     if "clock_offset" not in result or result["clock_offset"].sizes.get("time", 0) < 3:
-        raise StrfError("Stability takes a `clock_offset` at three times or more.")
+        raise StrfError(
+            "Stability takes a `clock_offset` at three times or more.", code="result-lacks"
+        )
     offset = result["clock_offset"]
     breaks = result["clock_break"] if "clock_break" in result else xr.zeros_like(offset, bool)
     offset, breaks = (
@@ -65,7 +67,8 @@ def _joined_windows(series: xr.Dataset) -> xr.Dataset:
     if len(references) > 1:
         raise StrfError(
             f"The windows' clocks are against {' and '.join(references)}. Solve the archive with "
-            "--reference, or select the windows of one."
+            "--reference, or select the windows of one.",
+            code="series-mixed",
         )
     clocks = {
         name: ("time", series[name].values[known])
@@ -84,11 +87,16 @@ def _evenly_spaced(
     distinct_s, count = np.unique(steps_s, return_counts=True)
     step_s = float(distinct_s[count.argmax()])
     if seconds[-1] > MOST_STEPS * step_s:
-        raise StrfError(f"The clocks span over {MOST_STEPS:,} steps; select a shorter time.")
+        raise StrfError(
+            f"The clocks span over {MOST_STEPS:,} steps; select a shorter time.", code="too-large"
+        )
     place = (seconds - seconds[np.argmax(steps_s == step_s)]) / step_s
     on_grid = np.abs(place - place.round()) < ON_GRID_SHARE
     if not on_grid.all():
-        notes.warn(f"{np.sum(~on_grid)} epochs are off the grid of {step_s:g} s and are not used.")
+        notes.warn(
+            f"{np.sum(~on_grid)} epochs are off the grid of {step_s:g} s and are not used.",
+            code="epochs-off-grid",
+        )
     slot = place[on_grid].round().astype(int)
     phase_s = np.full((slot[-1] - slot[0] + 1, *offset.shape[1:]), np.nan)
     stretch = phase_s.copy()

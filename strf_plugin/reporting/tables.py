@@ -153,7 +153,7 @@ def _write_trajectory_table(result: xr.Dataset, path: Path) -> None:
 
 def _clock_rows(result: xr.Dataset) -> dict[str, np.ndarray]:
     if "clock_offset" not in result:
-        raise StrfError("This result holds no clocks to write.")
+        raise StrfError("This result holds no clocks to write.", code="result-lacks")
     offset_s, sigma_s = (
         result[name].transpose("time", "station").values for name in ("clock_offset", "clock_sigma")
     )
@@ -216,5 +216,6 @@ def _protect(path: Path) -> None:
     if not is_ours:
         raise StrfError(
             f"{path} exists and is no clock table of ours, so it is not replaced; choose another "
-            f"name, or end the name in {COORDINATES}"
+            f"name, or end the name in {COORDINATES}",
+            code="cannot-write",
         )

@@ -18,7 +18,11 @@ def one_mobile(result: xr.Dataset, name: str) -> xr.Dataset:
     label_of = {whole_names(result).get(label, label): label for label in labels}
     label = name if name in labels else label_of.get(find_station(name, label_of) or "")
     if label is None:
-        raise UsageError(f"{name} is not among the mobiles of the result ({listing(labels)}).")
+        raise UsageError(
+            f"{name} is not among the mobiles of the result ({listing(labels)}).",
+            code="unknown-station",
+            station=name,
+        )
     one = result.drop_dims(["mobile2", "occupation"], errors="ignore").sel(mobile=label, drop=True)
     return one.drop_vars([key for key in one if str(key).startswith("mobile_")]).assign_attrs(
         kind=ResultKind.POSITION.value,

@@ -47,11 +47,13 @@ def velocity(series: xr.Dataset, steps: Steps, antenna_steps: bool, notes: Notes
         if (motion := fit_motion(one, notes, steps, antenna_steps)) is None:
             raise SolutionError(
                 f"{one['mobile'].item()}: {solved(one).sizes['time']} solved windows are too few "
-                "for a velocity; it takes five, and one more for each step."
+                "for a velocity; it takes five, and one more for each step.",
+                code="series-too-short",
+                station=str(one["mobile"].item()),
             )
         return motion
 
-    return _for_each(series, of).assign_attrs(warnings="\n".join(notes.warnings))
+    return _for_each(series, of).assign_attrs(notes.attributes())
 
 
 def repeatability(series: xr.Dataset, steps: Steps, antenna_steps: bool) -> xr.DataArray:
@@ -103,11 +105,17 @@ def fit_motion(
         return None
     if (span_yr := np.ptp(years)) < SEASONS_FROM_YR:
         notes.warn(
-            f"{name}: the series spans {span_yr:.2f} years, so seasonal motion is in its velocity."
+            f"{name}: the series spans {span_yr:.2f} years, so seasonal motion is in its velocity.",
+            code="series-too-short",
+            station=name,
         )
     if frames := changes(one, "frame"):
         names = ", ".join(dict.fromkeys(frame for _, *pair in frames for frame in pair))
-        notes.warn(f"{name}: the frame changes ({names}); give one catalogue, or steps there.")
+        notes.warn(
+            f"{name}: the frame changes ({names}); give one catalogue, or steps there.",
+            code="series-mixed",
+            station=name,
+        )
     return _dataset(one, trends, dict(sorted(causes.items())))
 
 
@@ -121,12 +129,20 @@ def _step_causes(
         if 0 < row < len(time):
             causes[row] = "given"
         else:
-            notes.warn(f"{name}: the step at {step} is outside the series, and is left out.")
+            notes.warn(
+                f"{name}: the step at {step} is outside the series, and is left out.",
+                code="step-outside-series",
+                station=name,
+            )
     for when, old, new in changes(one, "antenna"):
         if antenna_steps:
             causes[int(np.searchsorted(time, when))] = f"antenna {old} to {new}"
         else:
-            notes.warn(f"{name}: the antenna changes by {when.astype('M8[D]')}, without a step.")
+            notes.warn(
+                f"{name}: the antenna changes by {when.astype('M8[D]')}, without a step.",
+                code="step-not-fitted",
+                station=name,
+            )
     return causes
 
 

@@ -43,7 +43,8 @@ def require_one_site(name: str, parts: Sequence[xr.Dataset]) -> None:
         if reason := _difference(one, other):
             raise StrfError(
                 f"{file_label(one)} and {file_label(other)} are both named {name}, but {reason}. "
-                "Give two stations different marker names, or leave one of the files out."
+                "Give two stations different marker names, or leave one of the files out.",
+                station=name,
             )
 
 

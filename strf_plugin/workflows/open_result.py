@@ -27,12 +27,14 @@ def open_result(result: Saved) -> xr.Dataset:
     if not isinstance(found, Integral) or int(found) < 1:
         raise FormatError(
             f"{name}: has no format version, so it is no result of strf-plugin; give a file "
-            "that `strf solve -o FILE.nc` wrote"
+            "that `strf solve -o FILE.nc` wrote",
+            code="not-a-result",
         )
     if int(found) > CAMPAIGN_FORMAT_VERSION:
         raise FormatError(
             f"{name}: has format version {found}, and this release reads up to "
-            f"{CAMPAIGN_FORMAT_VERSION}; upgrade with `pip install -U strf-plugin`"
+            f"{CAMPAIGN_FORMAT_VERSION}; upgrade with `pip install -U strf-plugin`",
+            code="newer-format",
         )
     return dataset
 
@@ -42,7 +44,10 @@ def require_solution(dataset: xr.Dataset, name: str) -> xr.Dataset:
     mobiles = (dataset.sizes["mobile"],) if kind_of(dataset) is ResultKind.CAMPAIGN else ()
     for variable, shape in _SHAPES.items():
         if variable not in dataset or dataset[variable].shape != (*mobiles, *shape):
-            raise FormatError(f"{name}: is no result of `solve`: it has no {variable} of a mobile")
+            raise FormatError(
+                f"{name}: is no result of `solve`: it has no {variable} of a mobile",
+                code="not-a-result",
+            )
     return dataset
 
 
@@ -58,7 +63,8 @@ def _load(path: PathName) -> xr.Dataset:
     if announced_kind(source) is not Kind.NETCDF:
         raise FormatError(
             f"{source.name}: is not netCDF, the one format that holds a whole result; give a file "
-            "that `strf solve -o FILE.nc` wrote"
+            "that `strf solve -o FILE.nc` wrote",
+            code="not-a-result",
         )
     try:
         return xr.load_dataset(source.path, engine="netcdf4", decode_timedelta=False)

@@ -26,6 +26,8 @@ MOST_VERTICES = 4000
 class NothingToDrawError(StrfError):
     """The result lacks what a picture shows."""
 
+    code = "result-lacks"
+
 
 def needed(result: xr.Dataset, name: str, what: str) -> xr.DataArray:
     if name not in result or not result[name].notnull().any():
@@ -42,7 +44,11 @@ def choose(result: xr.Dataset, station: str) -> str:
     labels = {whole_names(result).get(name, name): name for name in names}
     if found := find_station(station, labels):
         return labels[found]
-    raise UsageError(f"The result has no station {station}; it has {', '.join(names)}.")
+    raise UsageError(
+        f"The result has no station {station}; it has {', '.join(names)}.",
+        code="unknown-station",
+        station=station,
+    )
 
 
 def station_styles(result: xr.Dataset) -> Iterator[tuple[str, dict[str, Any]]]:

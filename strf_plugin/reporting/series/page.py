@@ -36,9 +36,17 @@ def render(series: xr.Dataset) -> str:
     for one in mobiles:
         name, motion = one["mobile"].item(), plots.motion_of(one, notes)
         if failed := int((one["status"] == "failed").sum()):
-            notes.warn(f"{name}: {failed} of {one.sizes['time']} windows failed.")
+            notes.warn(
+                f"{name}: {failed} of {one.sizes['time']} windows failed.",
+                code="windows-failed",
+                station=name,
+            )
         if len(set(motions.solved(one)["recipe"].values)) > 1:
-            notes.warn(f"{name}: the windows were solved with different options or versions.")
+            notes.warn(
+                f"{name}: the windows were solved with different options or versions.",
+                code="series-mixed",
+                station=name,
+            )
         overview.append([name, str(motions.solved(one).sizes["time"]), *_figures(one, motion)])
         if len(mobiles) <= MOST_PICTURED:
             sections += _sections(one, motion, f"{name}: " * (len(mobiles) > 1))

@@ -2,6 +2,5 @@
 
 from strf_plugin.workflows.archive.report import ArchiveRun
 from strf_plugin.workflows.archive.runner import archive
-from strf_plugin.workflows.archive.series import open_archive
 
-__all__ = ["ArchiveRun", "archive", "open_archive"]
+__all__ = ["ArchiveRun", "archive"]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from strf_plugin.errors import UNKNOWN_CODE, Note, Notes, StrfError
+from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.inputs.reading import read_inputs
 from strf_plugin.solution.replacements import only_for
@@ -38,12 +38,12 @@ class WindowFetcher:
             needs = Needs.of(read_inputs(paths, options, Notes()), options)
         except StrfError as error:
             # The worker tells a gap from a fault, and solves without a corrupt file if it can.
-            return replace(
-                window,
-                notes=Notes(
-                    [Note(UNKNOWN_CODE, "warning", "", f"Nothing was fetched. {error.reason}")]
-                ),
+            notes.warn(
+                f"Nothing was fetched. {error.reason}",
+                code="window-not-fetched",
+                station=error.station,
             )
+            return replace(window, notes=notes)
         try:
             files = lacking(
                 needs, self.supplier, notes, precise_orbits=self.precise_orbits, count=self.count

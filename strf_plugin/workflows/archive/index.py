@@ -109,7 +109,11 @@ def build_index(
                 _save(kept_at, kept.values())
                 saved_at = time.monotonic()
         if is_named and files[0].path == path and not files[0].kind:
-            raise StrfError(files[0].error) if files[0].error else unknown_kind_error(Source(path))
+            raise (
+                StrfError(files[0].error, code="file-unreadable")
+                if files[0].error
+                else unknown_kind_error(Source(path))
+            )
         entries += files
     measured = {entry.path: _measure(entry) for entry in _without_sequel(entries)}
     if save and (is_changed or measured):

@@ -22,6 +22,8 @@ from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import as_list
 from strf_plugin.labels import choose_labels
+from strf_plugin.series.dataset import consolidate
+from strf_plugin.series.store import SUFFIXES, Store, record_name, stamp
 from strf_plugin.solution import replacements
 from strf_plugin.solution.campaign import Progress
 from strf_plugin.threads import one_blas_thread, usable_cores
@@ -30,8 +32,6 @@ from strf_plugin.workflows.archive import worker_pools
 from strf_plugin.workflows.archive.file_lookup import Holdings
 from strf_plugin.workflows.archive.index import Entry, build_index
 from strf_plugin.workflows.archive.report import ArchiveRun, Line
-from strf_plugin.workflows.archive.series import consolidate
-from strf_plugin.workflows.archive.store import SUFFIXES, Store, record_name, stamp
 from strf_plugin.workflows.archive.window_solution import Outcome
 from strf_plugin.workflows.archive.windows import Planner, Window, parse_window
 from strf_plugin.workflows.fetch import is_asked
@@ -136,7 +136,9 @@ def archive(
     if run.failed and not dry_run:
         first = run.failures[0]
         notes.warn(
-            f"{run.failed} windows failed; first {first.mobile} {first.start}: {first.message}"
+            f"{run.failed} windows failed; first {first.mobile} {first.start}: {first.message}",
+            code="windows-failed",
+            station=first.mobile if len({line.mobile for line in run.failures}) == 1 else "",
         )
     notes.emit()
     return run
@@ -164,28 +166,44 @@ def _pool(workers: int | None, scheduler: Any) -> worker_pools.Pool:
 def _report_files(entries: list[Entry], notes: Notes) -> None:
     unreadable = [entry for entry in entries if entry.error]
     for entry in unreadable[:MOST_FILE_WARNINGS]:
-        notes.warn(f"skipped {entry.path}: {entry.error.removeprefix(f'{entry.name}: ')}")
+        notes.warn(
+            f"skipped {entry.path}: {entry.error.removeprefix(f'{entry.name}: ')}",
+            code="file-unreadable",
+        )
     if (more := len(unreadable) - MOST_FILE_WARNINGS) > 0:
-        notes.warn(f"{more} more files are unreadable; the store's index.json has every cause.")
+        notes.warn(
+            f"{more} more files are unreadable; the store's index.json has every cause.",
+            code="file-unreadable",
+        )
     if links := [entry.name for entry in entries if entry.kind in (Kind.CGGTTS, Kind.TWO_WAY)]:
         notes.warn(
             f"An archive skips CGGTTS and two-way files, and found {len(links)}, such as "
-            f"{links[0]}. They serve in `strf solve` and `strf compare`."
+            f"{links[0]}. They serve in `strf solve` and `strf compare`.",
+            code="input-unused",
         )
     if unused := [entry.name for entry in entries if entry.kind in _UNUSED and not entry.error]:
         examples = ", ".join(list(dict.fromkeys(unused))[:LISTED_FILES])
-        notes.remark(f"{len(unused)} files are of no use to an archive, such as {examples}.")
+        notes.remark(
+            f"{len(unused)} files are of no use to an archive, such as {examples}.",
+            code="input-unused",
+        )
 
 
 def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
     stations, catalogued = planner.holdings.stations, planner.catalogued
     if not stations:
-        raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
+        raise SolutionError(
+            "No RINEX observations are among the inputs; `strf info` says what is.",
+            code="no-observations",
+        )
     given = [asked] if isinstance(asked, str) else list(asked or ())
     names = [_station(str(Options.of(mobile=name).mobile), planner.holdings) for name in given]
     unknown = [name for name in stations if name not in catalogued or len(stations) == 1]
     if not names and len(names := unknown) != 1:
-        raise SolutionError(f"Which of {_listing(stations)} is the mobile? Name it with --mobile.")
+        raise SolutionError(
+            f"Which of {_listing(stations)} is the mobile? Name it with --mobile.",
+            code="mobile-ambiguous",
+        )
     return list(dict.fromkeys(names))
 
 
@@ -202,7 +220,9 @@ def _station(asked: str, holdings: Holdings) -> str:
     if len(owners) != 1:
         raise SolutionError(
             f"{asked} is not among the stations with files ({_listing(holdings.stations)}); "
-            "check it."
+            "check it.",
+            code="unknown-station",
+            station=asked,
         )
     return owners.pop()
 
@@ -210,6 +230,10 @@ def _station(asked: str, holdings: Holdings) -> str:
 def _listing(stations: Iterable[str]) -> str:
     names = list(stations)
     return ", ".join(names[:LISTED_STATIONS]) + ", ..." * (len(names) > LISTED_STATIONS)
+
+
+def _record(window: Window, status: str) -> str:
+    return record_name(window.start, window.fingerprint, status)
 
 
 class _Job:
@@ -231,11 +255,12 @@ class _Job:
             self._names[label := self.store.label_of(name, proposed[name])] = name
             self._starts_s[label] = self.planner.starts_s(name, self.notes)
             self.run.counts[label] = Counter()
-        if idle := ", ".join(label for label, starts_s in self._starts_s.items() if not starts_s):
-            message = f"No window holds data of {idle}; check --start and --end."
+        if idle := [label for label, starts_s in self._starts_s.items() if not starts_s]:
+            message = f"No window holds data of {', '.join(idle)}; check --start and --end."
+            station = idle[0] if len(idle) == 1 else ""
             if not any(self._starts_s.values()):
-                raise SolutionError(message)
-            self.notes.warn(message)
+                raise SolutionError(message, code="no-windows", station=station)
+            self.notes.warn(message, code="no-windows", station=station)
 
     def rehearse(self) -> None:
         for window in self._stale():
@@ -257,18 +282,25 @@ class _Job:
             solved = series.isel(time=series["status"].values == "solved")
             messages = [text for text in dict.fromkeys(solved["message"].values) if text]
             for message in messages[:MOST_FILE_WARNINGS]:
-                self.notes.warn(message)
+                self.notes.warn(message, code="window-file-fault")
             if (more := len(messages) - MOST_FILE_WARNINGS) > 0:
                 self.notes.warn(
-                    f"{mobile}: {more} more faults of files are in the series' message."
+                    f"{mobile}: {more} more faults of files are in the series' message.",
+                    code="window-file-fault",
                 )
             if len(set(solved["recipe"].values)) > 1:
                 self.notes.warn(
                     f"The series of {mobile} mixes windows of other options or versions; run again "
-                    "with all its files, and without --start and --end."
+                    "with all its files, and without --start and --end.",
+                    code="series-mixed",
+                    station=mobile,
                 )
             if warned := int((solved["warning_count"] > 0).sum()):
-                self.notes.remark(f"{mobile}: {warned} windows have warnings, in their own files.")
+                self.notes.remark(
+                    f"{mobile}: {warned} windows have warnings, in their own files.",
+                    code="window-warnings",
+                    station=mobile,
+                )
 
     def _stale(self) -> Iterator[Window]:
         is_dry = self.run.dry_run
@@ -281,12 +313,14 @@ class _Job:
             records = self.store.records(mobile)
             windows = self.planner.windows(name, starts_s, mobile)
             for window in map(self.fetcher.plan, windows) if self.fetcher else windows:
-                former = records.get(stamp(window), "")
-                if former == record_name(window, "solved"):
+                former = records.get(stamp(window.start), "")
+                if former == _record(window, "solved"):
                     self._count(window, Outcome("kept"))
-                elif former == record_name(window, "empty"):
+                elif former == _record(window, "empty"):
                     self._count(window, Outcome("empty"))
-                elif former.endswith(SUFFIXES["failed"]) and self.store.has_result(window):
+                elif former.endswith(SUFFIXES["failed"]) and self.store.holds(
+                    mobile, _record(window, "solved")
+                ):
                     if not is_dry:
                         self.store.discard(mobile, former)
                     self._count(window, Outcome("kept"))
@@ -309,7 +343,9 @@ class _Job:
         return None if header_m is None else {"position": header_m.tolist(), "source": "header"}
 
     def _save(self, window: Window, outcome: Outcome) -> None:
-        self.store.save(window, outcome, self._former.pop((window.mobile, window.start_s)))
+        content = outcome.netcdf or f"{outcome.message}\n".encode(errors="replace")
+        former = self._former.pop((window.mobile, window.start_s))
+        self.store.save(window.mobile, _record(window, outcome.status), content, former)
         self._count(window, outcome)
 
     def _count(self, window: Window, outcome: Outcome) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-import threading
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import UNKNOWN_CODE, Note, Notes, StrfError
+from strf_plugin.errors import Note, Notes, StrfError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.memory_cache import keeping
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
-from strf_plugin.inputs.reading import CATALOGUES, read_inputs
+from strf_plugin.inputs.reading import CATALOGUES, Inputs, read_inputs
+from strf_plugin.series.store import LONGEST_MESSAGE, NETCDF_LOCK
 from strf_plugin.solution.replacements import only_for
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.timing.clock_ends import describe_clocks
@@ -26,14 +27,8 @@ from strf_plugin.workflows.archive.windows import Window
 from strf_plugin.workflows.fetch import CachedFile
 from strf_plugin.workflows.solve import solve_with
 
-LONGEST_MESSAGE = 600
-"""Characters of a window's message in the series. Its own file has all warnings in full."""
-
 _DISPENSABLE = (Kind.OBSERVATION, Kind.NAVIGATION, Kind.SP3, Kind.CLOCK, Kind.LINK_TABLE, Kind.ERP)
 """Kinds whose loss leaves a window's frame and models as they are in the others."""
-
-NETCDF_LOCK = threading.Lock()
-"""The netCDF library is not safe in threads, and a Dask worker may have several."""
 
 
 @dataclass(frozen=True)
@@ -45,29 +40,34 @@ class Outcome:
     netcdf: bytes = b""
 
 
+@dataclass(frozen=True)
+class _Solved:
+    result: xr.Dataset
+    file_faults: list[Note]
+    """The warnings from reading the window's own files."""
+
+
 @one_blas_thread()
 def solve_window(window: Window) -> Outcome:
     """Raises nothing: whatever goes wrong is this window's failure alone."""
     try:
         if window.software != software():
             raise StrfError(f"The worker has {software()}; install {window.software} there.")
-        shared = [entry.path for entry in window.files if entry.checksum]
-        shared += [f.path for f in _fetched(window) if f.kind in (Kind.ANTEX, *CATALOGUES)]
-        with keeping(frozenset(map(Path, shared))):
-            result = _solve(window)
-            if result is None:
+        with keeping(frozenset(map(Path, _shared(window)))):
+            solved = _solve(window)
+            if solved is None:
                 return Outcome("empty")
             overlap = _solve_overlap(window)
-        return _pack(window, result, overlap)
+        return _pack(window, solved, overlap)
     except StrfError as error:
-        return Outcome("failed", _explain(window, error))
+        return Outcome("failed", f"{error.reason} {_sentences(error.warnings)}".strip())
     except MemoryError:
         return Outcome("failed", "Out of memory; use fewer workers, fiducials or systems.")
     except Exception as error:
         return Outcome("failed", f"Unexpected {type(error).__name__}: {error}")
 
 
-def _solve(window: Window) -> xr.Dataset | None:
+def _solve(window: Window) -> _Solved | None:
     """As `solve`, and if that fails once more without the files that cannot be read."""
     name = window.options.mobile
     own = [e for e in window.files if e.kind == Kind.OBSERVATION and e.stations == name]
@@ -80,19 +80,20 @@ def _solve(window: Window) -> xr.Dataset | None:
             return None
         if all(entry.path in errors for entry in own):
             raise errors[own[0].path] from None
-        # A file can also be readable and yet unfit, as when it is another station's.
-        errors |= {
-            entry.path: failure
-            for entry in window.files
-            if entry.stations in window.fiducials and entry.name in failure.reason
-        }
+        if not errors and failure.station in window.fiducials:
+            # A fiducial's files can be readable and yet unfit, as when one is another station's.
+            errors = {e.path: failure for e in window.files if e.stations == failure.station}
         gaps = {path for path, probe in probes.items() if probe is False} - errors.keys()
         lost = errors.keys() | gaps
         if not lost:
             raise
-    files = [entry for entry in window.files if entry.path not in lost]
-    losses = [f"{Path(path).name} is left out: {error.reason}" for path, error in errors.items()]
-    return _attempt(window, files, losses)
+    losses = Notes()
+    for entry in window.files:
+        if error := errors.get(entry.path):
+            station = entry.stations if entry.kind == Kind.OBSERVATION else ""
+            text = f"{Path(entry.path).name} is left out: {error.reason}"
+            losses.warn(text, code="file-unreadable", station=station)
+    return _attempt(window, [e for e in window.files if e.path not in lost], losses.findings)
 
 
 def _solve_overlap(window: Window) -> xr.Dataset | None:
@@ -107,13 +108,14 @@ def _solve_overlap(window: Window) -> xr.Dataset | None:
         window.options, start=moment(start_s), end=moment(end_s), reference=window.options.mobile
     )
     try:
-        return _solve(replace(window, files=files, options=options))
+        solved = _solve(replace(window, files=files, options=options))
     except StrfError:
         return None
+    return solved.result if solved else None
 
 
-def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Dataset:
-    notes, options = Notes([Note(UNKNOWN_CODE, "warning", "", t) for t in losses]), window.options
+def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
+    notes, options = Notes(list(losses)), window.options
     observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
     if isinstance(window, FetchedWindow):
         notes.extend(window.notes)
@@ -121,11 +123,32 @@ def _attempt(window: Window, files: list[Entry], losses: list[str]) -> xr.Datase
     observers |= {origin.station for origin in origins.values()}
     options = only_for(options, observers)
     if options.reference is not None and options.reference not in observers:
-        notes.warn(f"{options.reference} has no usable data, so another clock is the reference.")
+        notes.warn(
+            f"{options.reference} has no usable data, so another clock is the reference.",
+            code="reference-replaced",
+            station=options.reference,
+        )
         options = replace(options, reference=None)
+    before_reading, of_reading = len(notes.findings), list[Note]()
+
+    def after_reading(inputs: Inputs) -> Inputs:
+        of_reading.extend(n for n in notes.findings[before_reading:] if n.level == "warning")
+        return inputs.with_origins(origins)
+
     with notes.explaining():
         paths = [entry.path for entry in files] + [file.path for file in _fetched(window)]
-        return solve_with(paths, options, notes, lambda _: None, lambda i: i.with_origins(origins))
+        result = solve_with(paths, options, notes, lambda _: None, after_reading)
+    # What is wrong with a catalogue or a calibration is no fault of this one window.
+    of_shared = Notes()
+    if of_reading and (shared := _shared(window)):
+        read_inputs(shared, options, of_shared)
+    return _Solved(result, [*losses, *(n for n in of_reading if n not in of_shared.findings)])
+
+
+def _shared(window: Window) -> list[str]:
+    """The files that serve all windows."""
+    paths = [entry.path for entry in window.files if entry.checksum]
+    return paths + [f.path for f in _fetched(window) if f.kind in (Kind.ANTEX, *CATALOGUES)]
 
 
 def _fetched(window: Window) -> tuple[CachedFile, ...]:
@@ -145,21 +168,14 @@ def _probe(entry: Entry, options: Options) -> StrfError | bool:
     return StrfError(notes.warnings[-1]) if notes.warnings else False
 
 
-def _explain(window: Window, error: StrfError) -> str:
-    """On one line. Damage to files is the likely cause, so it precedes the other warnings."""
-    lines = dict.fromkeys([*_about_files(window, list(error.warnings)), *error.warnings])
-    return " ".join([error.reason, *(f"{line.rstrip('.')}." for line in lines)])
+def _sentences(lines: Iterable[str]) -> str:
+    return " ".join(f"{line.rstrip('.')}." for line in lines)
 
 
-def _about_files(window: Window, lines: list[str]) -> list[str]:
-    names = tuple(entry.name for entry in window.files if not entry.checksum)
-    return [line for line in lines if line.startswith(names)]
-
-
-def _pack(window: Window, result: xr.Dataset, overlap: xr.Dataset | None) -> Outcome:
+def _pack(window: Window, solved: _Solved, overlap: xr.Dataset | None) -> Outcome:
+    result, message = solved.result, _sentences(note.text for note in solved.file_faults)
     is_named = json.loads(result.attrs["options"]).get("reference") is not None
     warnings = result.attrs["warnings"].splitlines()
-    message = " ".join(f"{line.rstrip('.')}." for line in _about_files(window, warnings))
     row = _row(result, result.attrs["mobile"]) | {
         "message": message[:LONGEST_MESSAGE],
         "warning_count": len(warnings),

@@ -123,7 +123,9 @@ class Planner:
         ]
         if slivers := len(starts_s) - len(whole):
             notes.remark(
-                f"{mobile}: {slivers} windows with under {SLIVER_S} s of data are left out."
+                f"{mobile}: {slivers} windows with under {SLIVER_S} s of data are left out.",
+                code="window-too-short",
+                station=mobile,
             )
         return whole
 

@@ -1,17 +1,16 @@
 """Hand windows to this machine's processes or to Dask, and collect the outcomes as they come."""
 
-import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 from itertools import islice
-from types import ModuleType
+from multiprocessing.connection import Connection, Pipe
 from typing import Any, Protocol
+
+from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from strf_plugin import threads
 from strf_plugin.errors import StrfError, UsageError
@@ -24,11 +23,8 @@ DASK_BACKLOG = 2000
 CONNECT_TIMEOUT_S = 30
 """A scheduler that is starting answers within this; a wrong address should not hang a run."""
 
-_BLAS_THREADS = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
+_ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
 _DIED = "Its worker process died each time that it was tried; is memory short?"
@@ -66,22 +62,25 @@ def run(windows: Iterable[Window], pool: Pool) -> Iterator[tuple[Window, Outcome
 
 
 class LocalPool:
-    """One executor a process, since a process that dies fails every task of its executor."""
+    """One executor a process, since a process that dies fails every task of its executor.
+
+    Unlike those of the standard library, loky's workers do not run the user's script again.
+    """
 
     def __init__(self, workers: int) -> None:
         self.capacity = workers
         self._idle: list[ProcessPoolExecutor] = []
         self._busy: dict[Future[Outcome], ProcessPoolExecutor] = {}
+        self._workers_end, self._own_end = Pipe(duplex=False)
 
     def submit(self, window: Window) -> Future[Outcome]:
         while self._idle:
-            try:
+            with suppress(BrokenProcessPool):
                 return self._assign(self._idle.pop(), window)
-            except BrokenProcessPool:
-                continue
-        with _spawning():
-            context = multiprocessing.get_context("spawn")
-            return self._assign(ProcessPoolExecutor(1, context, _start_worker), window)
+        executor = ProcessPoolExecutor(
+            1, initializer=_start_worker, initargs=(self._workers_end,), env=_ONE_BLAS_THREAD
+        )
+        return self._assign(executor, window)
 
     def _assign(self, executor: ProcessPoolExecutor, window: Window) -> Future[Outcome]:
         future = executor.submit(_solve_in_one_thread, window)
@@ -97,36 +96,18 @@ class LocalPool:
         return future.result()
 
     def close(self) -> None:
-        for executor in self._busy.values():
-            # Python 3.14 has terminate_workers for this.
-            for process in list(executor._processes.values()):
-                process.terminate()
-        for executor in (*self._idle, *self._busy.values()):
-            executor.shutdown()
+        with self._workers_end, self._own_end:
+            for executor in (*self._busy.values(), *self._idle):
+                executor.shutdown(kill_workers=executor not in self._idle)
 
 
-@contextmanager
-def _spawning() -> Iterator[None]:
-    """A process started in this block has one BLAS thread, and does not run the user's script."""
-    main, saved = sys.modules["__main__"], {name: os.environ.get(name) for name in _BLAS_THREADS}
-    sys.modules["__main__"] = ModuleType("__main__")
-    os.environ.update(dict.fromkeys(saved, "1"))
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
-        for name, value in saved.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+def _start_worker(parent: Connection) -> None:
+    """The parent alone answers Ctrl-C. If it is killed, its pipe closes and the worker ends."""
 
-
-def _start_worker() -> None:
     def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+        with suppress(EOFError, OSError):
+            parent.recv_bytes()
+        os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
@@ -159,7 +140,9 @@ class DaskPool:
             raise self._lost()
         if (error := future.exception()) is None:
             return future.result()
-        is_death = type(error).__name__ == "KilledWorker"
+        from distributed import KilledWorker
+
+        is_death = isinstance(error, KilledWorker)
         return Outcome("failed", _DIED if is_death else f"Dask could not run it: {error!r}")
 
     def close(self) -> None:
@@ -169,15 +152,23 @@ class DaskPool:
             self._client.close()
 
     def _lost(self) -> StrfError:
-        return StrfError("The Dask scheduler was lost. Finished windows are saved; run again.")
+        return StrfError(
+            "The Dask scheduler was lost. Finished windows are saved; run again.",
+            code="scheduler-unreachable",
+        )
 
 
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise StrfError("--scheduler needs Dask: pip install 'strf-plugin[dask]'") from error
+        raise StrfError(
+            "--scheduler needs Dask: pip install 'strf-plugin[dask]'", code="not-installed"
+        ) from error
     try:
         return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise StrfError(f"No Dask scheduler answers at {address} ({error}); check it.") from error
+        raise StrfError(
+            f"No Dask scheduler answers at {address} ({error}); check it.",
+            code="scheduler-unreachable",
+        ) from error

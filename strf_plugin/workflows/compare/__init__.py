@@ -96,7 +96,7 @@ def compare(
             show = progress or (lambda _: None)
             found[ours.name] += standard_solutions(result, as_list(standard), rtklib, notes, show)
         if not any(found.values()) and not clocks:
-            raise SolutionError("Nothing can be compared.")
+            raise SolutionError("Nothing can be compared.", code="nothing-in-common")
         found = {one.name: _distinct(align(found[one.name], one, notes)) for one in mobiles}
         if kind_of(result) is ResultKind.TRAJECTORY:
             comparison = trajectories.differences(result, found[ours.name], notes)
@@ -111,8 +111,11 @@ def compare(
         comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
         states = [of_pair(result, one.station, one.reference) for one in clocks]
         comparison["clock_calibration"] = labels("pair", states, "that of the result's two clocks")
-    for line in Notes.of(result.attrs).warnings:
-        notes.remark(f"The result warns: {line}")
+    for note in Notes.of(result.attrs).findings:
+        if note.level == "warning":
+            notes.remark(
+                f"The result warns: {note.text}", code="result-warns", station=note.station
+            )
     notes.emit()
     comparison = comparison.assign_attrs(
         kind=ResultKind.COMPARISON.value,
@@ -144,7 +147,11 @@ def _differences(ours: Estimate, found: Sequence[Estimate], notes: Notes) -> xr.
     distance_m = np.linalg.norm(difference_m, axis=1)
     for one, apart_m in zip(found, distance_m, strict=True):
         if apart_m > SAME_SITE_M:
-            notes.warn(f"{one.name} lies {apart_m:.0f} m away. Is it another station?")
+            notes.warn(
+                f"{one.name} lies {apart_m:.0f} m away. Is it another station?",
+                code="other-solution-far",
+                station=ours.name,
+            )
 
     def local(suffix: str, dimension: str, axes: np.ndarray, names: str) -> dict[str, xr.Variable]:
         sigma_m = np.sqrt(np.einsum("ai,sij,aj->sa", axes, covariance_m2, axes))

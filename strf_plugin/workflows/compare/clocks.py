@@ -47,14 +47,17 @@ def against_records(
 ) -> list[ClockDifference]:
     """``rows`` are from `read_clock`, `read_link_table` or `rows_of_result`."""
     if "clock_offset" not in result:
-        notes.warn(f"{source}: the result holds no clocks to compare with it.")
+        notes.warn(
+            f"{source}: the result holds no clocks to compare with it.", code="nothing-in-common"
+        )
         return []
     rows = respelled(rows, result["station"].values.tolist())
     found = [one for scale in _time_scales(result, rows) for one in _pairs(result, scale, source)]
     if not found:
         notes.warn(
             f"{source}: no clocks are compared, as it does not hold two of "
-            f"{listing(result['station'].values)} at an epoch of the result."
+            f"{listing(result['station'].values)} at an epoch of the result.",
+            code="nothing-in-common",
         )
     return found
 

@@ -55,7 +55,11 @@ def read_others(
         elif kind is Kind.POS:
             ours = _nearest(mobiles, content["position"].values[-1])
             if len(mobiles) > 1:
-                notes.remark(f"{name} is set against the nearest mobile, {ours.name}.")
+                notes.remark(
+                    f"{name} is set against the nearest mobile, {ours.name}.",
+                    code="comparison-matched",
+                    station=ours.name,
+                )
             add(ours, of_series(content))
         elif kind in _LINKS:
             continue
@@ -69,7 +73,10 @@ def read_others(
                 domes = str(np.asarray(marker))
                 add(ours, positions.from_catalogue(content, catalogues, ours, domes, notes))
         elif not any(c.attrs["format"] != "VEL" and c.sizes["solution"] for c in catalogues):
-            notes.warn(f"{name} holds no positions; give it with the catalogue it belongs to.")
+            notes.warn(
+                f"{name} holds no positions; give it with the catalogue it belongs to.",
+                code="input-unused",
+            )
     tracks, sessions = ([one for kind, _, one in entries if kind is wanted] for wanted in _LINKS)
     if tracks or sessions:
         places = _places(result, mobiles)
@@ -99,9 +106,17 @@ def _matched(
     if not pairs and len(theirs) == 1:
         ((their, one),) = theirs.items()
         pairs = [(_nearest(mobiles, one["position"].values).name, their)]
-        notes.warn(f"{name} is a solution of {their}, and the result one of {pairs[0][0]}.")
+        notes.warn(
+            f"{name} is a solution of {their}, and the result one of {pairs[0][0]}.",
+            code="comparison-matched",
+            station=pairs[0][0],
+        )
     elif lacking := [own for own in ours if own not in dict(pairs)]:
-        (notes.remark if pairs else notes.warn)(f"{name} has no mobile {listing(lacking)}.")
+        (notes.remark if pairs else notes.warn)(
+            f"{name} has no mobile {listing(lacking)}.",
+            code="nothing-in-common",
+            station=lacking[0] if len(lacking) == 1 else "",
+        )
     return [(ours[own], theirs[their]) for own, their in pairs]
 
 
@@ -133,6 +148,7 @@ def _read(given: Sequence[Input], notes: Notes) -> list[tuple[Kind, str, xr.Data
     if useless:
         notes.warn(
             f"No solution is in {listing(useless)}. To solve these data by the usual methods, "
-            "add --standard."
+            "add --standard.",
+            code="input-unused",
         )
     return entries

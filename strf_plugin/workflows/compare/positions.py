@@ -78,11 +78,17 @@ def from_catalogue(
         listed = np.unique(catalogue["station"].values).tolist()
         longer = [name for name in listed if match_stations([ours.name], [name])]
         if len(alike := [*match_stations(listed, [ours.name]), *longer]) == 1:
-            notes.warn(f"{alike[0]} in {source} is taken to be {ours.name}.")
+            notes.warn(
+                f"{alike[0]} in {source} is taken to be {ours.name}.",
+                code="comparison-matched",
+                station=ours.name,
+            )
             solutions = solutions_of(catalogue, alike[0])
     candidates = [move(one, catalogue, others, ours.epoch) for one in solutions]
     if not candidates:
-        notes.warn(f"{source} does not hold {ours.name}.")
+        notes.warn(
+            f"{source} does not hold {ours.name}.", code="nothing-in-common", station=ours.name
+        )
         return None
     if not (best := station_choice.choose(ours.name, candidates, domes, ours.position_m, notes)):
         return None
@@ -122,7 +128,10 @@ def from_pos(series: xr.Dataset, notes: Notes) -> Estimate:
     scatter_m2, formal_m2 = np.cov(position_m.T, bias=True), covariance_m2.mean(axis=0)
     scatter_m, count = np.sqrt(np.trace(scatter_m2)), len(position_m)
     if scatter_m > max(MOVING_M, MOVING_SIGMAS * np.sqrt(np.trace(formal_m2))):
-        notes.warn(f"{name}: its positions scatter by {scatter_m:.1f} m. Did the receiver move?")
+        notes.warn(
+            f"{name}: its positions scatter by {scatter_m:.1f} m. Did the receiver move?",
+            code="other-solution-moves",
+        )
     step = f"mean of {count} {QUALITIES.get(kind, 'other')} epochs of {len(time)}"
     # The errors of neighbouring epochs are alike, so their scatter is not divided by their number.
     covariance_m2 = scatter_m2 + formal_m2 / count
@@ -154,7 +163,9 @@ def _to_epoch(one: Estimate, found: Sequence[Estimate], ours: Estimate, notes: N
     notes.warn(
         f"{one.name} is {abs(years):.2f} years from the result's epoch and has no velocity, so the "
         "difference holds the station's motion, in the ITRF some centimetres a year. Add a "
-        "catalogue with its velocity."
+        "catalogue with its velocity.",
+        code="not-aligned",
+        station=ours.name,
     )
     return replace(one, aligned=False).noting(f"NOT moved over {years:+.2f} years: no velocity")
 
@@ -185,7 +196,9 @@ def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
     except transformations.NoTransformation as reason:
         notes.warn(
             f"{one.name} is in {one.frame} and the result in {ours.frame}. It is not transformed, "
-            f"so the difference holds that of the frames: {reason}."
+            f"so the difference holds that of the frames: {reason}.",
+            code="not-aligned",
+            station=ours.name,
         )
         return replace(one, aligned=False).noting(f"NOT transformed to {ours.frame}")
     if new.realisation:

@@ -116,11 +116,15 @@ def solve_baseline(
     if epochs is None:
         raise SolutionError(
             f"RTKLIB found no carrier-phase solution for {_names(rover)} from {_names(base)}; "
-            "check that they share epochs and two frequencies, and that the orbits cover them"
+            "check that they share epochs and two frequencies, and that the orbits cover them",
+            code="rtklib-failed",
         )
     for key, sources in (("antenna1", rover), ("antenna2", base)):
         if not epochs.attrs.get(key):
-            notes.warn(f"RTKLIB has no calibration for the antenna of {_names(sources)}")
+            notes.warn(
+                f"RTKLIB has no calibration for the antenna of {_names(sources)}",
+                code="rtklib-no-calibration",
+            )
     last = epochs.isel(time=-1)
     return RtklibSolution(
         position_m=last["position"].values,
@@ -134,7 +138,9 @@ def solve_baseline(
 def _program() -> str:
     path = shutil.which(PROGRAM)
     if path is None:
-        raise StrfError(f"{PROGRAM} is not on the PATH; install RTKLIB to compare with it")
+        raise StrfError(
+            f"{PROGRAM} is not on the PATH; install RTKLIB to compare with it", code="not-installed"
+        )
     return str(Path(path).absolute())
 
 
@@ -218,9 +224,14 @@ def _run(command: list[str], folder: Path) -> float:
             command, cwd=folder, stdin=quiet, stdout=quiet, stderr=quiet, timeout=TIMEOUT_S
         )
     except (OSError, subprocess.TimeoutExpired) as error:
-        raise StrfError(f"{PROGRAM} did not finish ({error}); check its installation") from error
+        raise StrfError(
+            f"{PROGRAM} did not finish ({error}); check its installation", code="rtklib-failed"
+        ) from error
     if process.returncode < 0:
-        raise StrfError(f"{PROGRAM} died of signal {-process.returncode}; check the input files")
+        raise StrfError(
+            f"{PROGRAM} died of signal {-process.returncode}; check the input files",
+            code="rtklib-failed",
+        )
     return time.perf_counter() - started
 
 

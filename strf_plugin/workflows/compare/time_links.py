@@ -47,13 +47,20 @@ def compare_tracks(first: InputList, others: InputList | None) -> xr.Dataset:
                 if shift_s := found.unscreened_mean_s - found.mean_s:
                     notes.warn(
                         f"{own.source} - {other.source}: the mean is without the outlying tracks, "
-                        f"which would move it by {1e9 * shift_s:+.2f} ns."
+                        f"which would move it by {1e9 * shift_s:+.2f} ns.",
+                        code="tracks-rejected",
                     )
             else:
-                notes.warn(f"{_span(own)} and {_span(other)} have no tracks of the same time.")
+                notes.warn(
+                    f"{_span(own)} and {_span(other)} have no tracks of the same time.",
+                    code="nothing-in-common",
+                )
         if not views:
-            raise SolutionError("Nothing can be compared.")
-    notes.remark("The clocks are the laboratories' references, with the headers' delays applied.")
+            raise SolutionError("Nothing can be compared.", code="nothing-in-common")
+    notes.remark(
+        "The clocks are the laboratories' references, with the headers' delays applied.",
+        code="comparison-method",
+    )
     notes.emit()
     return _dataset(own, views).assign_attrs(
         kind=ResultKind.COMPARISON.value, format_version=FORMAT_VERSION, **notes.attributes()
@@ -69,7 +76,10 @@ def against_links(
 ) -> list[ClockDifference]:
     """The result's clocks are averaged as each sample of a link is, and kept at the next epoch."""
     if "clock_offset" not in result:
-        notes.warn("The result holds no clocks to compare with CGGTTS or two-way files.")
+        notes.warn(
+            "The result holds no clocks to compare with CGGTTS or two-way files.",
+            code="nothing-in-common",
+        )
         return []
     time, found = result["time"].values, []
     for table in laboratory_links(tracks, sessions, places, notes):
@@ -77,7 +87,10 @@ def against_links(
         ends = result.sel(station=[link.station, link.reference])
         ours_s = link.averages(time, -np.diff(ends["clock_offset"].transpose("time", ...))[:, 0])
         if not (known := np.isfinite(ours_s)).any():
-            notes.warn(f"{link.source}: the link {link.name} has no sample within the result.")
+            notes.warn(
+                f"{link.source}: the link {link.name} has no sample within the result.",
+                code="nothing-in-common",
+            )
             continue
         difference_s = np.full(len(time), np.nan)
         difference_s[np.searchsorted(time, link.time[known])] = (ours_s - link.offset_s)[known]
@@ -86,9 +99,9 @@ def against_links(
         found.append(ClockDifference(link.source, *pair, difference_s, float(variance_s2) ** 0.5))
         notes.remark(
             f"The {link.method} link {link.name} is between the laboratories' reference clocks, so "
-            "the mean holds whatever receiver delays the result was not given."
-            + " It shares the code's errors with the result."
-            * link.from_gnss
+            "the mean holds whatever receiver delays the result was not given.",
+            code="comparison-method"
+            + " It shares the code's errors with the result." * link.from_gnss,
         )
     return found
 

@@ -32,7 +32,9 @@ def from_series(series: xr.Dataset, time: Times, ours: Estimate, notes: Notes) -
         notes.warn(
             f"{name} shares no epoch with the result, and nothing is interpolated. It runs from "
             f"{iso(their_time[0])} to {iso(their_time[-1])}, and the result from {iso(time[0])} "
-            f"to {iso(time[-1])}, in GPS time."
+            f"to {iso(time[-1])}, in GPS time.",
+            code="nothing-in-common",
+            station=ours.name,
         )
         return None
     is_fixed = series["quality"].values == pos.FIXED
@@ -66,7 +68,11 @@ def differences(result: xr.Dataset, found: Sequence[Estimate], notes: Notes) -> 
     both = common & is_fixed & np.array([one.fixed for one in found], bool).reshape(common.shape)
     for one, own in zip(found, common, strict=True):
         if not own.any():
-            notes.warn(f"{one.name} has none of the epochs that the result solved.")
+            notes.warn(
+                f"{one.name} has none of the epochs that the result solved.",
+                code="nothing-in-common",
+                station=str(result.attrs.get("mobile", "")),
+            )
     meaning = "the result minus the other, as east, north and up"
     aligned = np.array([one.aligned for one in found], bool)
     return xr.Dataset(

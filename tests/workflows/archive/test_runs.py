@@ -13,8 +13,8 @@ import xarray as xr
 import strf_plugin as strf
 from strf_plugin.formats import antex, memory_cache
 from strf_plugin.models.spherical import spherical_axes
+from strf_plugin.series.store import Store
 from strf_plugin.workflows.archive import runner, window_solution
-from strf_plugin.workflows.archive.store import Store
 from tests.workflows.archive.trees import (
     DAYS,
     MOBILE,

@@ -10,10 +10,10 @@ from xarray.backends import BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
 from strf_plugin.errors import FormatError
+from strf_plugin.series.store import NETCDF_LOCK
 from strf_plugin.timing.clock_breaks import MEANING
 from strf_plugin.timing.clock_ends import CLOCK_VARIABLES, difference
 from strf_plugin.timing.clock_joining import FIRST, JOINED
-from strf_plugin.workflows.archive.window_solution import NETCDF_LOCK
 
 _VARIABLES: dict[str, tuple[Any, dict[str, str]]] = {
     "clock_time": (
@@ -96,5 +96,6 @@ def _load(path: Path) -> xr.Dataset:
     except (OSError, RuntimeError) as error:
         raise FormatError(
             f"{path} cannot be read ({error}). If a run has replaced it, open the archive again; "
-            "else delete it and run again."
+            "else delete it and run again.",
+            code="store-damaged",
         ) from None

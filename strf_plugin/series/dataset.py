@@ -9,19 +9,15 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import UNKNOWN_CODE, FormatError, Note, Notes, UsageError
+from strf_plugin.errors import FormatError, Notes, UsageError
 from strf_plugin.formats.atomic import write_netcdf
-from strf_plugin.formats.kinds import PathName
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.results.kinds import ResultKind
-from strf_plugin.threads import one_blas_thread
+from strf_plugin.series.clocks import clock_variables
+from strf_plugin.series.store import FORMAT_VERSION, LONGEST_MESSAGE, SUFFIXES, Store
 from strf_plugin.timing.clock_joining import UNRECORDED, join_windows
 from strf_plugin.variables import SPHERICAL, axis_labels, variable
 from strf_plugin.wording import find_station, marker_label
-from strf_plugin.workflows.archive.clocks import clock_variables
-from strf_plugin.workflows.archive.store import FORMAT_VERSION, SUFFIXES, Store
-from strf_plugin.workflows.archive.window_solution import LONGEST_MESSAGE
-from strf_plugin.workflows.user_datum import CrsLike, UserDatum
 
 Row = dict[str, Any]
 
@@ -59,41 +55,28 @@ _TEXTS = {
 }
 
 
-@one_blas_thread()
-def open_archive(
-    store: PathName,
-    mobile: str | Iterable[str] | None = None,
-    *,
-    crs: CrsLike = None,
-    geoid: PathName | None = None,
-    join_clocks: bool = True,
+def read_series(
+    store: Store, mobile: str | Iterable[str] | None, notes: Notes, *, join_clocks: bool = True
 ) -> xr.Dataset:
-    """The series in a store of `archive`, along ``time``, the middle of each window.
-
-    One name, or a store of one mobile, gives a scalar ``mobile`` coordinate; a list, or a store of
-    several, gives a ``mobile`` dimension. Failed windows hold NaN, and their cause in ``message``.
-    The clocks at the rate of the data lie over ``time`` and ``sample``, and are read only for the
-    windows that are used. The store may be in the middle of a run. ``crs`` and ``geoid`` are those
-    of `solve`; they leave the store as it is. The clocks are joined across the windows and refer to
-    one station where they can; ``join_clocks=False`` gives each window's own level and reference.
-    """
-    datum = UserDatum.of(crs, geoid)
-    opened = Store(store)
-    manifest = opened.manifest()
+    """The series of these mobiles, or of all, as `open_archive` describes it."""
+    manifest = store.manifest()
     held = list(manifest["mobiles"])
     asked = held if mobile is None else [mobile] if isinstance(mobile, str) else mobile
-    by_name = {opened.names().get(label, label): label for label in held}
+    by_name = {store.names().get(label, label): label for label in held}
 
     def find(name: str) -> str:
         if found := find_station(name, by_name):
             return by_name[found]
         # A store of 0.1.0 knows four characters alone.
-        return name if name in held or marker_label(name) in opened.names() else marker_label(name)
+        return name if name in held or marker_label(name) in store.names() else marker_label(name)
 
     names = list(dict.fromkeys(held if mobile is None else map(find, asked)))
     if not names or not set(names) <= set(held):
-        raise UsageError(f"{opened.path} holds {', '.join(held) or 'no mobile'}; name one of them.")
-    parts = [collect(opened, name, join_clocks=join_clocks) for name in names]
+        raise UsageError(
+            f"{store.path} holds {', '.join(held) or 'no mobile'}; name one of them.",
+            code="unknown-station",
+        )
+    parts = [collect(store, name, join_clocks=join_clocks) for name in names]
     series = xr.concat(
         parts,
         "mobile",
@@ -105,20 +88,13 @@ def open_archive(
     ).transpose("time", "mobile", ...)
     if count := int((series["clock_join"] == UNRECORDED).sum()):
         advice = "as an earlier release solved the windows; run `strf archive` again"
-        Notes(
-            [
-                Note(
-                    UNKNOWN_CODE,
-                    "warning",
-                    "",
-                    f"The clocks are not joined at {count} boundaries, {advice}.",
-                )
-            ]
-        ).emit()
+        notes.warn(
+            f"The clocks are not joined at {count} boundaries, {advice}.", code="clocks-not-joined"
+        )
     series = series.drop_vars("clock_ends")
-    series = series.assign(clock_variables(series, [opened.folder(name) for name in names]))
+    series = series.assign(clock_variables(series, [store.folder(name) for name in names]))
     is_one = isinstance(mobile, str) or (mobile is None and len(names) == 1)
-    return datum.converted(series.isel(mobile=0) if is_one else series)
+    return series.isel(mobile=0) if is_one else series
 
 
 def collect(store: Store, mobile: str, *, join_clocks: bool = True) -> xr.Dataset:
@@ -172,7 +148,9 @@ def _read_row(path: Path) -> Row:
     except FileNotFoundError:
         return {}  # A run is replacing it.
     except (OSError, ValueError, AttributeError, RuntimeError) as error:
-        raise FormatError(f"{path} is damaged ({error}); delete it and run again.") from None
+        raise FormatError(
+            f"{path} is damaged ({error}); delete it and run again.", code="store-damaged"
+        ) from None
 
 
 def _middles(rows: list[Row], window_s: int) -> np.ndarray:

@@ -8,6 +8,7 @@ import json
 import os
 import re
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import groupby
@@ -19,13 +20,17 @@ from strf_plugin.formats.atomic import atomic_path, write_text
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.labels import file_safe
 from strf_plugin.wording import LONG_NAME, site_key
-from strf_plugin.workflows.archive.window_solution import Outcome
-from strf_plugin.workflows.archive.windows import Window
 
 FORMAT_VERSION = 1
 """Adding variables does not change it. Every release opens the stores of all earlier ones."""
 
 SUFFIXES = {"solved": ".nc", "failed": ".failed", "empty": ".empty"}
+
+LONGEST_MESSAGE = 600
+"""Characters of a window's message in the series. Its own file has all warnings in full."""
+
+NETCDF_LOCK = threading.Lock()
+"""The netCDF library is not safe in threads, and a Dask worker may have several."""
 
 _RECORD = re.compile(r"\d{8}T\d{6}_[0-9a-f]{16}\.(?:nc|failed|empty)")
 _STAMP = len("20160105T040000")
@@ -44,13 +49,17 @@ class Store:
     def manifest(self) -> dict[str, Any]:
         """``format_version``, ``window_s``, and ``mobiles`` with each one's a priori."""
         if not self.exists:
-            raise FormatError(f"{self.path} is no store; name the -o folder of `strf archive`.")
+            raise FormatError(
+                f"{self.path} is no store; name the -o folder of `strf archive`.",
+                code="not-a-store",
+            )
         try:
             manifest = json.loads(self._manifest_path.read_bytes())
             if (version := manifest["format_version"]) > FORMAT_VERSION:
                 raise FormatError(
                     f"{self.path} has format version {version}, and this release reads up to "
-                    f"{FORMAT_VERSION}; upgrade strf-plugin."
+                    f"{FORMAT_VERSION}; upgrade strf-plugin.",
+                    code="newer-format",
                 )
             return manifest | {
                 "window_s": int(manifest["window_s"]),
@@ -58,7 +67,7 @@ class Store:
             }
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise FormatError(
-                f"{self._manifest_path} is damaged ({error!r}); restore it."
+                f"{self._manifest_path} is damaged ({error!r}); restore it.", code="store-damaged"
             ) from None
 
     def check(self, window_s: int) -> None:
@@ -67,10 +76,14 @@ class Store:
             if (stored_s := self.manifest()["window_s"]) != window_s:
                 raise UsageError(
                     f"{self.path} holds windows of {stored_s} s; give --window {stored_s}s, or "
-                    "choose another store."
+                    "choose another store.",
+                    code="store-mismatch",
                 )
         elif self.path.exists() and (not self.path.is_dir() or any(self.path.glob("[!.]*"))):
-            raise UsageError(f"{self.path} exists and is no store; name a new or empty folder.")
+            raise UsageError(
+                f"{self.path} exists and is no store; name a new or empty folder.",
+                code="not-a-store",
+            )
 
     @contextmanager
     def writing(self, window_s: int) -> Iterator[None]:
@@ -81,7 +94,7 @@ class Store:
             lock = (self.path / ".lock").open("ab")
         except OSError as error:
             raise UsageError(
-                f"cannot write {self.path}: {error.strerror}; choose another"
+                f"cannot write {self.path}: {error.strerror}; choose another", code="cannot-write"
             ) from None
         with lock:
             self._take(lock)
@@ -102,11 +115,14 @@ class Store:
 
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise StrfError(f"Another run is writing to {self.path}; wait for it to end.") from None
+            raise StrfError(
+                f"Another run is writing to {self.path}; wait for it to end.", code="store-busy"
+            ) from None
         except OSError as error:
             raise StrfError(
                 f"{self.path} cannot be locked ({error.strerror}); put the store on a file system "
-                "with locks."
+                "with locks.",
+                code="cannot-write",
             ) from None
 
     def apriori(self, mobile: str) -> dict[str, Any] | None:
@@ -126,7 +142,9 @@ class Store:
             return found
         if name in names:
             raise UsageError(
-                f"{name} is the label of {names[name]} in {self.path}; choose another store."
+                f"{name} is the label of {names[name]} in {self.path}; choose another store.",
+                code="store-mismatch",
+                station=name,
             )
         return name if proposed in names else proposed
 
@@ -167,28 +185,29 @@ class Store:
                 (folder / name).unlink()
         return found
 
-    def has_result(self, window: Window) -> bool:
-        return (self.folder(window.mobile) / record_name(window, "solved")).exists()
+    def holds(self, mobile: str, name: str) -> bool:
+        return (self.folder(mobile) / name).exists()
 
     def discard(self, mobile: str, name: str) -> None:
         (self.folder(mobile) / name).unlink(missing_ok=True)
 
-    def save(self, window: Window, outcome: Outcome, former: str) -> None:
-        folder, name = self.folder(window.mobile), record_name(window, outcome.status)
+    def save(self, mobile: str, name: str, content: bytes, former: str) -> None:
+        """Write a window's record, in place of its ``former`` one."""
+        folder = self.folder(mobile)
         with suppress(OSError):  # The writing says what is wrong.
             folder.mkdir(parents=True, exist_ok=True)
         with atomic_path(folder / name) as temporary:
-            temporary.write_bytes(outcome.netcdf or f"{outcome.message}\n".encode(errors="replace"))
+            temporary.write_bytes(content)
         if former not in ("", name) and not _outlives(former, name):
-            self.discard(window.mobile, former)
+            self.discard(mobile, former)
 
 
-def stamp(window: Window) -> str:
-    return window.start.replace("-", "").replace(":", "")
+def stamp(start: str) -> str:
+    return start.replace("-", "").replace(":", "")
 
 
-def record_name(window: Window, status: str) -> str:
-    return f"{stamp(window)}_{window.fingerprint}{SUFFIXES[status]}"
+def record_name(start: str, fingerprint: str, status: str) -> str:
+    return f"{stamp(start)}_{fingerprint}{SUFFIXES[status]}"
 
 
 def _outlives(older: str, newer: str) -> bool:
