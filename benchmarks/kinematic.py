@@ -12,7 +12,6 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
@@ -58,17 +57,12 @@ def errors(result, truth_m):
 
 
 def rtklib_mm(rover, base, base_m, folder, antex, truth_m):
-    static = rtklib._options
-
-    def kinematic(*arguments, **keywords):
-        changed = {"pos1-posmode": "kinematic", "pos1-soltype": "combined"}
-        return static(*arguments, **keywords) | changed
-
     files = [peer.sources(f"{folder}/obs/{name[:4].lower()}*") for name in (rover, base)]
     files += [base_m, peer.sources(f"{folder}/nav/*"), Notes()]
     antex = [Source(DATA / name) for name in antex]
-    with mock.patch.object(rtklib, "_options", kinematic):
-        runs = [rtklib.solve_baseline(*files, antex=antex, **one) for one in RTKLIB_SETTINGS]
+    runs = [
+        rtklib.solve_baseline(*files, antex=antex, kinematic=True, **one) for one in RTKLIB_SETTINGS
+    ]
     return min(peer.rms_mm(run.epochs.position.values - truth_m) for run in runs)
 
 

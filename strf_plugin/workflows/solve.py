@@ -74,7 +74,17 @@ def solve_with(
     complete: Completion = as_given,
 ) -> xr.Dataset:
     progress("Reading")
-    inputs = read_inputs(given, options, notes)
+    return solve_inputs(read_inputs(given, options, notes), options, notes, progress, complete)
+
+
+def solve_inputs(
+    inputs: Inputs,
+    options: Options,
+    notes: Notes,
+    progress: Progress,
+    complete: Completion = as_given,
+) -> xr.Dataset:
+    """`solve_with`, for inputs that are already read."""
     if _has_only_delays(inputs, notes):
         from strf_plugin.delays.result import solve_delay_tables
 

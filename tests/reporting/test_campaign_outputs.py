@@ -101,8 +101,6 @@ def test_each_mobile_is_compared_with_its_own(result, tmp_path):
     assert table(tmp_path / "c.csv")[4]["mobile"] == "MRKB"
     assert strf.compare(single, result)["distance"].values.tolist() == [0]
     assert strf.compare(result, single)["mobile"].values.tolist() == ["MRKB"]
-    with pytest.raises(UsageError, match="campaign"):
-        strf.compare(result, standard=tmp_path)
 
 
 def test_the_page_and_the_pictures(result, tmp_path):

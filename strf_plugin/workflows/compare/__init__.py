@@ -53,7 +53,8 @@ def compare(
         The inputs of the result, to be solved by code point positioning, as the nearest single
         baseline and as a network, all with fixed orbits. True says that ``others`` are these.
     rtklib
-        With ``standard``, also run RTKLIB's ``rnx2rtkp`` on that baseline.
+        With ``standard``, also run RTKLIB's ``rnx2rtkp`` on that baseline; in kinematic mode for
+        a trajectory.
     progress
         Is called with a few words before each step.
 
@@ -75,16 +76,6 @@ def compare(
             else "Give other solutions to compare with, or --standard and the result's inputs."
         )
     result, notes = require_solution(open_result(result), label(result)), Notes()
-    if standard is not False and kind_of(result) is ResultKind.TRAJECTORY:
-        raise UsageError(
-            "--standard solves a station at rest, and this mobile moves. Run `rnx2rtkp -p 2` on "
-            "its data, and compare with the .pos file."
-        )
-    if standard is not False and kind_of(result) is ResultKind.CAMPAIGN:
-        raise UsageError(
-            "--standard takes the result of one mobile, and this is a campaign. Solve that mobile "
-            "alone, or compare with the result of `strf solve --orbits fixed`."
-        )
     labels_by_name = {name: short for short, name in whole_names(result).items()}
     result = unlabelled(result)
     mobiles = [from_result(one, one.attrs.get("mobile", "MOST")) for one in each_mobile(result)]
@@ -94,7 +85,8 @@ def compare(
         found, clocks = read_others(result, mobiles, given, notes)
         if not isinstance(standard, bool):
             show = progress or (lambda _: None)
-            found[ours.name] += standard_solutions(result, as_list(standard), rtklib, notes, show)
+            usual = standard_solutions(result, mobiles, as_list(standard), rtklib, notes, show)
+            found = {name: [*own, *usual.get(name, [])] for name, own in found.items()}
         if not any(found.values()) and not clocks:
             raise SolutionError("Nothing can be compared.", code="nothing-in-common")
         found = {one.name: _distinct(align(found[one.name], one, notes)) for one in mobiles}

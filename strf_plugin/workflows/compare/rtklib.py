@@ -1,4 +1,4 @@
-"""One static baseline by RTKLIB's ``rnx2rtkp``, the peer that results are compared with.
+"""One baseline by RTKLIB's ``rnx2rtkp``, the peer that results are compared with.
 
 The program runs in a temporary folder, on unpacked copies under names of our own. Its command line
 and options hold only numbers and words from this module: it takes antenna types and eccentricities
@@ -56,6 +56,8 @@ class RtklibSettings:
     """gradients (zenith delay and gradients estimated), zenith or model."""
     ambiguities: str = "float"
     """float, continuous or hold. RTKLIB cannot fix them in the ionosphere-free combination."""
+    kinematic: bool = False
+    """A position at each epoch, from the filter run forward and backward."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,8 @@ def _options(
     x, y, z = (f"{float(coordinate):.4f}" for coordinate in base_position_m)
     antex = "antennas.atx" if antennas else ""
     return {
-        "pos1-posmode": "static",
+        "pos1-posmode": "kinematic" if settings.kinematic else "static",
+        "pos1-soltype": "combined" if settings.kinematic else "forward",
         "pos1-elmask": float(settings.mask_deg),
         "pos1-navsys": sum({_choose("system", s, _SYSTEM_BITS) for s in settings.systems}),
         "pos1-ionoopt": _choose("ionosphere", settings.ionosphere, _IONOSPHERE),

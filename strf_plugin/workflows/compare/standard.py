@@ -1,29 +1,32 @@
 """The data of a result solved again by the usual methods, which take the orbits as they are."""
 
 import json
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import distances_m
-from strf_plugin.errors import Notes, StrfError, UsageError
-from strf_plugin.estimation.point_position import point_position
-from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
+from strf_plugin.errors import UNKNOWN_CODE, Note, Notes, StrfError, UsageError
 from strf_plugin.formats.kinds import Kind, find_inputs
-from strf_plugin.formats.source import Source
 from strf_plugin.inputs.options import STATION_OPTIONS, Options
 from strf_plugin.inputs.reading import Input, Inputs, read_inputs
-from strf_plugin.network.reduced_network import Network
-from strf_plugin.results.dataset import position_result
-from strf_plugin.solution import roles
-from strf_plugin.solution.campaign import Campaign, Progress, better_start_m, gather
-from strf_plugin.survey.identity import file_label
+from strf_plugin.labels import unlabelled
+from strf_plugin.results.kinds import ResultKind, kind_of
+from strf_plugin.results.parts import as_pos, each_mobile
+from strf_plugin.solution import replacements
+from strf_plugin.solution.campaign import Progress, gather
+from strf_plugin.survey.identity import station_name
 from strf_plugin.wording import listing
-from strf_plugin.workflows.compare import rtklib
+from strf_plugin.workflows.compare import trajectories
+from strf_plugin.workflows.compare.code_positions import code_position
 from strf_plugin.workflows.compare.positions import Estimate, from_result
+from strf_plugin.workflows.compare.result_data import ResultData
+from strf_plugin.workflows.compare.rtklib_baseline import rtklib_baseline
+from strf_plugin.workflows.solve import solve_inputs
 
 KEPT_OPTIONS = (
     *("systems", "start", "end", "interval", "mask"),
@@ -31,192 +34,208 @@ KEPT_OPTIONS = (
     *STATION_OPTIONS,
 )
 
-BASE_SHARE = 0.5
-"""A base must observe with the mobile for this share of the time that the best one does."""
+_CLOCK_LINKS = (Kind.CLOCK, Kind.LINK_TABLE, Kind.CGGTTS, Kind.TWO_WAY)
 
-SHORT_S = 3600.0
-"""RTKLIB gets every epoch of a shorter session, and one in 30 s of a longer one."""
+Solved: TypeAlias = Estimate | xr.Dataset
+"""A position, or a series like `read_pos`'s with the attribute ``method``."""
 
-RTKLIB_SETTINGS: dict[float, dict[str, Any]] = {
-    10e3: {"ionosphere": "broadcast", "troposphere": "model", "ambiguities": "hold"},
-    100e3: {"ionosphere": "estimated", "troposphere": "zenith", "ambiguities": "hold"},
-    np.inf: {"ionosphere": "free", "troposphere": "gradients", "ambiguities": "float"},
-}
-"""By the length of the baseline in metres; what did best on real ones of 3, 35 and 500 km."""
+
+@dataclass
+class _Trials:
+    """Runs the methods and keeps what they find. One that fails does not stop the others."""
+
+    result: xr.Dataset
+    ours: Mapping[str, Estimate]
+    notes: Notes
+    show: Progress
+    told: Notes
+    """What the user knows already, and need not hear from each method again."""
+    found: dict[str, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
+
+    def run(
+        self, name: str, mobiles: Sequence[str], method: Callable[[Notes], Sequence[Solved | None]]
+    ) -> None:
+        """``method`` gives a solution for each of ``mobiles``, or None."""
+        whose = f" of {listing(mobiles)}" * (len(self.ours) > len(mobiles))
+        station = mobiles[0] if len(mobiles) == 1 else ""
+        self.show(f"Solving: {name}{whose}")
+        try:
+            solutions = method(said := Notes())
+        except StrfError as error:
+            text = f"No {name}{whose}: {error.reason}"
+            self.notes.warn(text, code="method-failed", station=station)
+            return
+        for note in _new_warnings(said, self.told):
+            self.notes.extend([replace(note, text=f"{name}{whose}: {note.text}")])
+        for mobile, solved in zip(mobiles, solutions, strict=True):
+            if solved is None:
+                self.notes.warn(f"The {name} lacks {mobile}.", code="method-failed", station=mobile)
+            elif estimate := self._estimate(solved, name, mobile):
+                self.found[mobile].append(estimate)
+
+    def run_one(self, name: str, mobile: str, method: Callable[[Notes], Solved]) -> None:
+        self.run(name, [mobile], lambda notes: [method(notes)])
+
+    def _estimate(self, solved: Solved, name: str, mobile: str) -> Estimate | None:
+        if isinstance(solved, Estimate):
+            return replace(solved, name=name)
+        series, time = solved.assign_attrs(filename=name), self.result["time"].values
+        estimate = trajectories.from_series(series, time, self.ours[mobile], self.notes)
+        return estimate.noting(series.attrs["method"]) if estimate else None
 
 
 def standard_solutions(
-    result: xr.Dataset, given: list[Input], with_rtklib: bool, notes: Notes, show: Progress
-) -> list[Estimate]:
-    """A method that fails is reported, and does not stop the others."""
-    options = _options(result)
+    result: xr.Dataset,
+    mobiles: Sequence[Estimate],
+    given: list[Input],
+    with_rtklib: bool,
+    notes: Notes,
+    show: Progress,
+) -> dict[str, list[Estimate]]:
+    """For each of the result's ``mobiles``, by its name."""
+    ours = {one.name: one for one in mobiles}
+    options = _options(result, list(ours))
     show("Reading")
     inputs = read_inputs(given, options, notes)
     _check_same_data(result, inputs, notes)
-    campaign = replace(gather(inputs, options, own := Notes()), links=())
-    show("Reducing the observations")
-    network = campaign.reduce(own)
-    notes.extend(_news(own, result))
-    found: list[Estimate] = []
-
-    def attempt(name: str, method: Callable[[Notes], Estimate]) -> None:
-        show(f"Solving: {name}")
-        try:
-            found.append(replace(method(said := Notes()), name=name))
-        except StrfError as error:
-            notes.warn(f"No {name}: {error}")
-            return
-        for line in _news(said, result).warnings:
-            if line not in own.warnings:
-                notes.warn(f"{name}: {line}")
-
-    base = _nearest_base(result, campaign, network)
-    ends = sorted([base, *campaign.mobiles])
-    pair = replace(campaign, stations={name: campaign.stations[name] for name in ends})
-    attempt("code point position", lambda _: _code(campaign, network))
-    attempt(f"baseline from {base}", lambda n: _adjusted(pair, n))
-    attempt("fixed-orbit network", lambda n: _adjusted(campaign, n, network))
-    if with_rtklib:
-        attempt(f"RTKLIB from {base}", lambda n: _rtklib(campaign, network, base, given, inputs, n))
+    trials = _Trials(result, ours, notes, show, Notes.of(result.attrs))
+    trials.told.extend(notes)
+    if inputs.of(Kind.OBSERVATION):
+        _from_observations(trials, given, inputs, options, with_rtklib)
+    else:
+        _from_delays(trials, inputs, with_rtklib)
     notes.remark(
         "These solutions share data and fiducials with the result. Their errors are correlated "
-        "with its own, which the test of significance does not allow for."
+        "with its own, which the test of significance does not allow for.",
+        code="comparison-correlated",
     )
-    return found
+    return trials.found
 
 
-def _options(result: xr.Dataset) -> Options:
-    if "options" not in result.attrs or "mobile" not in result.attrs:
-        raise UsageError("--standard needs a result of `solve`, which names its options.")
+def _from_observations(
+    trials: _Trials, given: list[Input], inputs: Inputs, options: Options, with_rtklib: bool
+) -> None:
+    inputs = Inputs(tuple(item for item in inputs.items if item.kind not in _CLOCK_LINKS))
+    campaign = gather(inputs, options, own := Notes())
+    trials.show("Reducing the observations")
+    files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], Notes())
+    data = ResultData(files, inputs, campaign, campaign.reduce(own))
+    trials.notes.extend(_new_warnings(own, trials.told))
+    trials.told.extend(own)
+
+    mobiles, doubtful = list(trials.ours), _left_out_of_datum(trials.result)
+    bases = {m: data.nearest_base(m, doubtful) for m in mobiles if m in data.network.names}
+    # The marks of one file are solved together, as the phase is carried from one to the next.
+    baselines = defaultdict(list)
+    for mobile, base in bases.items():
+        baselines[base, *(item.checksum for item in data.observations(mobile))].append(mobile)
+
+    for mobile in bases:
+        trials.run_one("code point position", mobile, partial(code_position, data, mobile))
+    for (base, *_), marks in baselines.items():
+        trials.run(f"baseline from {base}", marks, partial(_baseline, data, marks, base))
+    trials.run("fixed-orbit network", mobiles, partial(_solve, inputs, options, mobiles))
+    for mobile, base in bases.items() if with_rtklib else ():
+        trials.run_one(f"RTKLIB from {base}", mobile, partial(rtklib_baseline, data, mobile, base))
+
+
+def _from_delays(trials: _Trials, inputs: Inputs, with_rtklib: bool) -> None:
+    (mobile,) = trials.ours
+    methods = "Code point positioning" + (
+        ", the single baseline and RTKLIB" if with_rtklib else " and the single baseline"
+    )
+    trials.notes.warn(
+        f"{methods} need RINEX observations. From a delay table only the network with fixed "
+        "orbits is solved.",
+        code="method-needs-observations",
+        station=mobile,
+    )
+    used = json.loads(trials.result.attrs["options"])
+    options = Options.of(**used | {"mobile": mobile, "orbits": "fixed", "orbit_sigma": None})
+    trials.run("fixed-orbit network", [mobile], partial(_solve, inputs, options, [mobile]))
+
+
+def _options(result: xr.Dataset, mobiles: list[str]) -> Options:
+    kind = kind_of(result)
+    is_campaign = kind is ResultKind.CAMPAIGN
+    if "options" not in result.attrs or not (is_campaign or "mobile" in result.attrs):
+        raise UsageError(
+            "--standard needs a whole result of `solve`, which names its options and its mobile."
+        )
     used = json.loads(result.attrs["options"])
-    kept = {name: used.get(name) for name in KEPT_OPTIONS}
-    return Options.of(mobile=result.attrs["mobile"], orbits="fixed", **kept)
+    return Options.of(
+        mobile=mobiles if is_campaign else mobiles[0],
+        orbits="fixed",
+        kinematic=kind is ResultKind.TRAJECTORY,
+        **{name: used.get(name) for name in KEPT_OPTIONS},
+    )
 
 
 def _check_same_data(result: xr.Dataset, inputs: Inputs, notes: Notes) -> None:
-    if not inputs.of(Kind.OBSERVATION):
-        raise UsageError("--standard takes the inputs of the result, with its RINEX observations.")
+    recorded = json.loads(result.attrs.get("inputs", "[]"))
+    kinds = {item["kind"] for item in recorded}
+    is_of_delays = Kind.DELAY_TABLE in kinds and Kind.OBSERVATION not in kinds
+    if not (inputs.of(Kind.OBSERVATION) or (is_of_delays and inputs.of(Kind.DELAY_TABLE))):
+        needed = "delay table" if is_of_delays else "RINEX observations"
+        raise UsageError(f"--standard takes the inputs of the result, with its {needed}.")
     before, now = (
-        {item["sha256"]: item["name"] for item in items}
-        for items in (json.loads(result.attrs.get("inputs", "[]")), inputs.provenance)
+        {item["sha256"]: item["name"] for item in items} for items in (recorded, inputs.provenance)
     )
     if changed := sorted({(before | now)[checksum] for checksum in before.keys() ^ now.keys()}):
-        notes.warn(f"The inputs are not those of the result; they differ in {listing(changed)}.")
+        notes.warn(
+            f"The inputs are not those of the result; they differ in {listing(changed)}.",
+            code="inputs-differ",
+        )
 
 
-def _news(notes: Notes, result: xr.Dataset) -> Notes:
-    """The warnings that the result does not carry already."""
-    known = Notes.of(result.attrs).warnings
-    return Notes([n for n in notes.findings if n.level == "warning" and n.text not in known])
+def _new_warnings(notes: Notes, told: Notes) -> list[Note]:
+    """Those of a kind that was not yet given for their station."""
+    warned = [note for note in told.findings if note.level == "warning"]
+    known = {(note.code, note.station) for note in warned if note.code != UNKNOWN_CODE}
+    return [
+        note
+        for note in notes.findings
+        if note.level == "warning" and note not in warned and (note.code, note.station) not in known
+    ]
 
 
-def _nearest_base(result: xr.Dataset, campaign: Campaign, network: Network) -> str:
-    """Of those that the result did not find wrong."""
-    mobile = network.names.index(campaign.mobiles[0])
-    names = list(roles.fiducials_of(network, campaign.known, campaign.mobiles[0], Notes()))
-    if "role" in result:
-        wrong = result["station"].values[result["role"].values != "fiducial"]
-        names = [name for name in names if name not in wrong] or names
-    epochs = dict(zip(network.names, roles.common_view(network, [mobile]), strict=True))
-    enough = BASE_SHARE * max(epochs[name] for name in names)
-    apart_m = dict(zip(network.names, distances_m(network.positions_m)[mobile], strict=True))
-    return min((name for name in names if epochs[name] >= enough), key=apart_m.__getitem__)
+def _left_out_of_datum(result: xr.Dataset) -> Collection[str]:
+    if "role" not in result:
+        return ()
+    return result["station"].values[result["role"].values != "fiducial"].tolist()
 
 
-def _code(campaign: Campaign, network: Network) -> Estimate:
-    position_m, covariance_m2 = point_position(network, network.names.index(campaign.mobiles[0]))
-    signal = "ionosphere-free code" if network.constellation.is_dual else "code, ionosphere left in"
-    steps = (f"{signal}, from the frame of the orbits",)
-    position_m = campaign.datum.to_result.apply(position_m)
-    return Estimate("", position_m, covariance_m2, UNKNOWN_FRAME, campaign.epoch, steps)
+def _baseline(data: ResultData, mobiles: list[str], base: str, notes: Notes) -> list[Solved | None]:
+    """From the observations of the base and of one receiver alone."""
+    ends = [*mobiles, base]
+    wanted = {item.checksum for name in ends for item in data.observations(name)}
+    items = [i for i in data.inputs.items if i.kind is not Kind.OBSERVATION or i.checksum in wanted]
+    observers = {*data.campaign.stations, *map(station_name, data.inputs.of(Kind.OBSERVATION))}
+    options = replacements.match_names(data.campaign.options, observers)
+    options = replacements.name_the_mobile(options, data.campaign.mobiles)
+    options = replacements.only_for(options, ends)
+    options = replace(options, mobiles=tuple(mobiles)) if options.is_campaign else options
+    return _solve(Inputs(tuple(items)), options, mobiles, notes)
 
 
-def _adjusted(campaign: Campaign, notes: Notes, network: Network | None = None) -> Estimate:
-    (mobile,) = campaign.mobiles
-    network = network or campaign.reduce(notes)
-    adjustment = campaign.adjust(network, mobile, first := Notes())
-    if start_m := better_start_m(adjustment):
-        network = campaign.reduce(Notes(), start_m)
-        adjustment = campaign.adjust(network, mobile, notes)
-    else:
-        notes.extend(first)
-    result = position_result(campaign, adjustment, notes)
-    apart_km = np.sort(distances_m(network.positions_m)[network.names.index(mobile)])[1:] / 1e3
+def _solve(
+    inputs: Inputs, options: Options, mobiles: Sequence[str], notes: Notes
+) -> list[Solved | None]:
+    result = unlabelled(solve_inputs(inputs, options, notes, lambda _: None))
+    solved = [_described(one) for one in each_mobile(result)]
+    if len(mobiles) == 1:
+        return [*solved]
+    by_name = dict(zip(result["mobile"].values.tolist(), solved, strict=True))
+    return [by_name.get(mobile) for mobile in mobiles]
+
+
+def _described(result: xr.Dataset) -> Solved:
+    apart_km = np.sort(result["distance"].values[result["role"].values != "mobile"]) / 1e3
     reach = " to ".join(dict.fromkeys(f"{km:.1f}" for km in apart_km[[0, -1]]))
-    fixed = f"{float(result['fixed_fraction']):.0%} of the ambiguities fixed"
-    return from_result(result, "").noting(f"carrier phase over {reach} km, {fixed}")
-
-
-def _rtklib(
-    campaign: Campaign,
-    network: Network,
-    base: str,
-    given: list[Input],
-    inputs: Inputs,
-    notes: Notes,
-) -> Estimate:
-    (mobile,) = campaign.mobiles
-    files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], Notes())
-    observations = {s.checksum(): s for s, kind in files if kind is Kind.OBSERVATION}
-
-    def of_kind(wanted: Kind) -> list[Source]:
-        return [source for source, kind in files if kind is wanted]
-
-    def of_station(name: str) -> list[Source]:
-        files = {file_label(part) for part in campaign.stations[name].parts}
-        markers = {part.attrs.get("marker_name") for part in campaign.stations[name].parts}
-        items = [
-            item
-            for item in inputs.items
-            if item.checksum in observations
-            and item.content.sizes["time"]
-            and file_label(item.content) in files
-            and item.content.attrs["marker_name"] in markers
-        ]
-        items.sort(key=lambda item: item.content["time"].values[0])
-        return [observations[item.checksum] for item in items]
-
-    if not (of_station(mobile) and of_station(base) and of_kind(Kind.NAVIGATION)):
-        raise StrfError(f"it needs {mobile}, {base} and broadcast navigation as RINEX files.")
-    known, options = campaign.known[base], campaign.options
-    apart_m = np.linalg.norm(known.position_m - network.positions_m[network.names.index(mobile)])
-    settings = next(chosen for most_m, chosen in RTKLIB_SETTINGS.items() if apart_m < most_m)
-    if options.ambiguities == "float":
-        settings = settings | {"ambiguities": "float"}
-    # In benchmarks/peer.py RTKLIB does best on GPS alone.
-    used = "".join(sorted({sv[0] for sv in network.constellation.names}))
-    systems = "G" if "G" in used else used
-    rover_setup, base_setup = (
-        network.members[network.names.index(name)].setups[0]
-        if options.antenna or options.antenna_height
-        else None
-        for name in (mobile, base)
-    )
-    solution = rtklib.solve_baseline(
-        of_station(mobile),
-        of_station(base),
-        known.position_m,
-        of_kind(Kind.NAVIGATION),
-        notes,
-        precise=of_kind(Kind.SP3),
-        antex=of_kind(Kind.ANTEX),
-        rover_setup=rover_setup,
-        base_setup=base_setup,
-        systems=systems,
-        start=options.start,
-        end=options.end,
-        mask_deg=options.mask,
-        interval_s=0 if network.seconds[-1] < SHORT_S else rtklib.RtklibSettings.interval_s,
-        **settings,
-    )
-    step = (
-        f"systems {systems}, ionosphere {settings['ionosphere']}, troposphere "
-        f"{settings['troposphere']}, ambiguities {'fixed' if solution.fixed else 'float'}"
-    )
-    position_m, covariance_m2 = (
-        campaign.datum.to_result.apply(solution.position_m),
-        solution.covariance_m2,
-    )
-    return Estimate(
-        "", position_m, covariance_m2, campaign.datum.name([base]), campaign.epoch, (step,)
-    )
+    method = f"differential delays over {reach} km"
+    if "fixed_fraction" in result:
+        fixed = f"{float(result['fixed_fraction']):.0%} of the ambiguities fixed"
+        method = f"carrier phase over {reach} km, {fixed}"
+    if kind_of(result) is ResultKind.TRAJECTORY:
+        return as_pos(result).assign_attrs(method=method)
+    return from_result(result, "").noting(method)

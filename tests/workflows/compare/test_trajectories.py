@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import strf_plugin as strf
-from strf_plugin.errors import SolutionError, StrfWarning, UsageError
+from strf_plugin.errors import SolutionError, StrfWarning
 from strf_plugin.formats.pos import write_pos
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.reporting.conversion import describe
@@ -58,8 +58,3 @@ def test_the_mean_of_a_trajectory_is_not_passed_off_as_a_position():
     with pytest.warns(StrfWarning) as caught:
         strf.compare(solved(), moving())
     assert any("Did the receiver move" in str(one.message) for one in caught)
-
-
-def test_the_standard_methods_are_refused():
-    with pytest.raises(UsageError, match="this mobile moves"):
-        strf.compare(moving(), standard="sample_rinex")
