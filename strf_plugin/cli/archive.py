@@ -53,6 +53,7 @@ def archive(
     """Solve an archive of files window by window, into a series that later runs extend."""
     from strf_plugin.reporting.series import outputs as series_outputs
     from strf_plugin.workflows import archive as workflow
+    from strf_plugin.workflows.open_archive import open_archive
     from strf_plugin.workflows.user_datum import UserDatum
 
     datum = UserDatum.of(crs, geoid)
@@ -79,7 +80,7 @@ def archive(
     try:
         for path in () if dry_run else report or ():
             names = [name for name, counts in run.counts.items() if counts]
-            series = workflow.open_archive(output, names if len(names) > 1 else names[0])
+            series = open_archive(output, names if len(names) > 1 else names[0])
             series_outputs.save(datum.converted(series), path)
     except StrfError as error:
         # The run is printed already, and standard output must not get a second JSON object.

@@ -217,5 +217,5 @@ def _protect(path: Path) -> None:
         raise StrfError(
             f"{path} exists and is no clock table of ours, so it is not replaced; choose another "
             f"name, or end the name in {COORDINATES}",
-            code="cannot-write",
+            code="write-failed",
         )

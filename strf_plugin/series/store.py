@@ -94,7 +94,7 @@ class Store:
             lock = (self.path / ".lock").open("ab")
         except OSError as error:
             raise UsageError(
-                f"cannot write {self.path}: {error.strerror}; choose another", code="cannot-write"
+                f"cannot write {self.path}: {error.strerror}; choose another", code="write-failed"
             ) from None
         with lock:
             self._take(lock)
@@ -122,7 +122,7 @@ class Store:
             raise StrfError(
                 f"{self.path} cannot be locked ({error.strerror}); put the store on a file system "
                 "with locks.",
-                code="cannot-write",
+                code="write-failed",
             ) from None
 
     def apriori(self, mobile: str) -> dict[str, Any] | None:

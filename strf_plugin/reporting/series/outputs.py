@@ -78,6 +78,7 @@ def run_to_json(run: ArchiveRun) -> str:
             "planned": list(map(asdict, run.planned)),
             "warnings": run.warnings,
             "remarks": run.remarks,
+            "findings": list(map(asdict, run.findings)),
         },
         indent=2,
     )

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from strf_plugin.errors import Note
 from strf_plugin.workflows.archive.windows import Window
 
 
@@ -36,6 +37,8 @@ class ArchiveRun:
     """In a dry run, the windows to solve, each ``new``, ``changed`` or ``failed before``."""
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    findings: list[Note] = field(default_factory=list)
+    """The warnings and remarks, with their codes and stations."""
 
     def total(self, status: str) -> int:
         return sum(counts[status] for counts in self.counts.values())

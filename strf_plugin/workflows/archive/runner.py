@@ -133,6 +133,7 @@ def archive(
     run = job.run
     run.failures.sort()
     run.warnings, run.remarks = list(notes.warnings), notes.remarks
+    run.findings = list(notes.findings)
     if run.failed and not dry_run:
         first = run.failures[0]
         notes.warn(
@@ -202,7 +203,7 @@ def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
     if not names and len(names := unknown) != 1:
         raise SolutionError(
             f"Which of {_listing(stations)} is the mobile? Name it with --mobile.",
-            code="mobile-ambiguous",
+            code="mobile-unknown",
         )
     return list(dict.fromkeys(names))
 

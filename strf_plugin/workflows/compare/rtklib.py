@@ -125,7 +125,7 @@ def solve_baseline(
         if not epochs.attrs.get(key):
             notes.warn(
                 f"RTKLIB has no calibration for the antenna of {_names(sources)}",
-                code="rtklib-no-calibration",
+                code="antenna-uncalibrated",
             )
     last = epochs.isel(time=-1)
     return RtklibSolution(

@@ -85,7 +85,7 @@ def test_killed_local_worker_loses_no_window(eight_days, unbroken, tmp_path):
     def kill_at_second(step):
         if step.startswith("2 of"):
             (worker,) = set(multiprocessing.active_children()) - others
-            worker.kill()
+            os.kill(worker.pid, signal.SIGKILL)
 
     assert (
         strf.archive(eight_days, tmp_path, workers=1, progress=kill_at_second, **OPTIONS).solved

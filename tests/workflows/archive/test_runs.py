@@ -124,6 +124,21 @@ def test_corrupt_fiducial_is_named_and_the_window_solved(copies, in_process, dam
     assert (first.fiducials, first.reference) == ("EAST", "EAST")
 
 
+def test_a_second_site_under_a_fiducials_name_costs_only_that_fiducial(tmp_path, in_process):
+    folder = tmp_path / "in"
+    sites = ["BAS1,48,11,500", "BAS2,48.3,11.5,450", "BAS3,48.2,10.7,450"]
+    strf.simulate(folder, stations=sites, mobile="ROVR,48.1,11.1,520", hours=1, systems="G")
+    for name, kept in (("BAS2", slice(30)), ("BAS3", slice(30, None))):
+        path = folder / f"{name}_obs.rnx"
+        header, *epochs = path.read_text().replace("BAS3", "BAS2").split("\n>")
+        path.write_text("\n>".join([header, *epochs[kept]]).rstrip("\n") + "\n")
+    run = strf.archive(folder, tmp_path / "store", mobile="ROVR", window="1h")
+    series = strf.open_archive(tmp_path / "store")
+    assert (series.attrs["kind"], series["fiducials"].item()) == ("series", "BAS1")
+    assert "BAS3_obs.rnx is left out" in series["message"].item()
+    assert "window-file-fault" in [note.code for note in run.findings]
+
+
 def test_failed_window_is_recorded_and_tried_again(copies, tmp_path):
     tree, store = copies
     orbits = first_file(tree, "BRDC")
