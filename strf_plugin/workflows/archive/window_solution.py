@@ -13,6 +13,8 @@ import xarray as xr
 from strf_plugin.errors import Note, Notes, StrfError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.memory_cache import keeping
+from strf_plugin.formats.observation import read_observation_header
+from strf_plugin.formats.source import Source
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import CATALOGUES, Inputs, read_inputs
@@ -80,9 +82,9 @@ def _solve(window: Window) -> _Solved | None:
             return None
         if all(entry.path in errors for entry in own):
             raise errors[own[0].path] from None
-        if not errors and failure.station in window.fiducials:
+        if not errors and failure.station:
             # A fiducial's files can be readable and yet unfit, as when one is another station's.
-            errors = {e.path: failure for e in window.files if e.stations == failure.station}
+            errors = dict.fromkeys(_files_of_fiducial(window, failure.station), failure)
         gaps = {path for path, probe in probes.items() if probe is False} - errors.keys()
         lost = errors.keys() | gaps
         if not lost:
@@ -94,6 +96,17 @@ def _solve(window: Window) -> _Solved | None:
             text = f"{Path(entry.path).name} is left out: {error.reason}"
             losses.warn(text, code="file-unreadable", station=station)
     return _attempt(window, [e for e in window.files if e.path not in lost], losses.findings)
+
+
+def _files_of_fiducial(window: Window, name: str) -> list[str]:
+    """Also those whose marker has that name, though the index calls them after their file."""
+    return [
+        entry.path
+        for entry in window.files
+        if entry.kind == Kind.OBSERVATION
+        and entry.stations in window.fiducials
+        and name in (entry.stations, read_observation_header(Source(entry.path)).station)
+    ]
 
 
 def _solve_overlap(window: Window) -> xr.Dataset | None:
