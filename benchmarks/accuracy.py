@@ -24,8 +24,9 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs, read_inputs
 from strf_plugin.orbits import priors as orbit_priors
-from strf_plugin.results.dataset import position_result
-from strf_plugin.solution.campaign import gather
+from strf_plugin.results.positions import position_result
+from strf_plugin.solution.solution import solve_survey
+from strf_plugin.solution.survey import gather
 
 HOUR = np.timedelta64(1, "h")
 EUROPE = ("europe/obs", "europe/igs16P18782.ssc", "models/igs05.atx")
@@ -45,9 +46,8 @@ def _solve(items, **options):
     The mobile's catalogue entry is its a priori and nothing else, so the correction is the error.
     """
     notes, options = Notes(), Options.of(**options)
-    campaign = gather(Inputs(items), options, notes)
-    adjustment = campaign.adjust(campaign.reduce(notes), options.mobile, notes)
-    return position_result(campaign, adjustment, notes)
+    survey = gather(Inputs(items), options, notes)
+    return position_result(solve_survey(survey, notes))
 
 
 def stack(results):

@@ -17,7 +17,7 @@ from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.reading import CATALOGUE_READERS
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.solution.roles import CATALOGUE_SIGMA_M
+from strf_plugin.solution.coordinates import CATALOGUE_SIGMA_M
 
 
 def main():

@@ -15,8 +15,9 @@ from benchmarks.accuracy import error_over_sigma, read, rms_mm, stack
 from strf_plugin.errors import Notes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
-from strf_plugin.results.dataset import position_result
-from strf_plugin.solution.campaign import gather
+from strf_plugin.results.positions import position_result
+from strf_plugin.solution.solution import solve_network
+from strf_plugin.solution.survey import gather
 from strf_plugin.workflows.compare.rtklib import solve_baseline
 
 REGIONS = {
@@ -36,11 +37,9 @@ def observations(name):
 def region(names, orbits):
     """Each station from the others. Its catalogue entry is its a priori and nothing else."""
     items = read(*map(observations, names)) + read(*MODELS) + read(orbits)
-    campaign = gather(Inputs(items), Options.of(systems="G"), notes := Notes(), has_mobile=False)
-    network = campaign.reduce(notes)
-    return stack(
-        position_result(campaign, campaign.adjust(network, name, notes), notes) for name in names
-    )
+    survey = gather(Inputs(items), Options.of(systems="G"), notes := Notes(), has_mobile=False)
+    network = survey.reduce(notes)
+    return stack(position_result(solve_network(survey, network, notes, name)) for name in names)
 
 
 def rtklib_errors_m(names, truth_m, *, final):

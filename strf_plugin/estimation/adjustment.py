@@ -11,7 +11,8 @@ from strf_plugin.estimation import faults
 from strf_plugin.estimation.ambiguities.core_network import core_stations, fix_in_core
 from strf_plugin.estimation.ambiguities.fixing import fix_ambiguities
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
-from strf_plugin.estimation.state import Adjustment, Settings
+from strf_plugin.estimation.short_stops import weigh_short_stops
+from strf_plugin.estimation.state import Adjustment, Coordinates, Settings
 from strf_plugin.estimation.time_tags import (
     doubted_tags,
     free_worst_tags,
@@ -20,8 +21,10 @@ from strf_plugin.estimation.time_tags import (
     report_tags,
 )
 from strf_plugin.estimation.weights import Weights
+from strf_plugin.log import log, step
 from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Network
+from strf_plugin.wording import listing
 
 MOST_REWEIGHTINGS, MOST_FAULTS = 6, 40
 """Bound the work on data that never settle; each reweighting and each fault costs one solution."""
@@ -40,11 +43,9 @@ UNDETERMINED_M = 100.0
 
 
 def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
-    mobile, links = settings.mobile, settings.links
-    sample = take_sample(
-        network, mobile, settings.epochs, links, not settings.free_orbits, settings.sessions
-    )
-    require_common_view(network, sample.cells, mobile, settings.fiducials, settings.free_orbits)
+    mobiles, links, free = settings.mobiles, settings.links, settings.free_orbits
+    sample = take_sample(network, mobiles, settings.sessions, links, not free)
+    require_common_view(network, sample.phases, mobiles, settings.fiducials, free)
     start = Weights(
         np.ones(np.prod(class_shape(network))),
         np.ones(len(sample.equations)),
@@ -54,22 +55,30 @@ def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
         network,
         settings,
         sample,
-        row_noise(network, sample.cells, sample.equations, links),
+        row_noise(network, sample.phases, sample.equations, links),
         start,
         dict(settings.fiducials),
         np.zeros(network.orbits.n_arcs if network.orbits else 0, bool),
     )
-    _solve_float(adjustment, notes)
+    with step(f"Float solution of {len(sample.epochs)} epochs"):
+        _solve_float(adjustment, notes)
     if settings.fix_ambiguities:
-        adjustment = _fixed(adjustment, notes)
+        with step("Fixing the ambiguities"):
+            adjustment = _fixed(adjustment, notes)
+        weigh_short_stops(adjustment)
     report_tags(adjustment, notes)
     return adjustment
+
+
+def is_determined(coordinates: Coordinates, point: int) -> bool:
+    return bool(np.trace(coordinates.of(point)[1]) < UNDETERMINED_M**2)
 
 
 def _fixed(adjustment: Adjustment, notes: Notes) -> Adjustment:
     """With integer ambiguities, which also decide whether a mobile's time tags are off."""
     hinted = hinted_mobiles(adjustment)
     while hinted:
+        log.info("The time tags of a mobile may be off, so fixing is tried with their offset free")
         trial, said = copy(adjustment), Notes()
         trial.loose_tags = adjustment.loose_tags.copy()
         trial.loose_tags[hinted] = True
@@ -92,13 +101,16 @@ def _fix(adjustment: Adjustment, notes: Notes) -> None:
 
 
 def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
-    mobile, start = adjustment.settings.mobile, adjustment.weights
+    mobiles, start = adjustment.settings.mobiles, adjustment.weights
     before_m, reweightings, found = None, 0, 0
     while True:
         adjustment.solve()
         solved = adjustment.coordinates
         misfits = faults.fiducial_misfits(
-            adjustment.network.names, solved.positions_m, solved.covariance_m2, adjustment.fiducials
+            adjustment.network.point_names,
+            solved.positions_m,
+            solved.covariance_m2,
+            adjustment.fiducials,
         )
         if found < MOST_FAULTS and _free_one_fault(adjustment, misfits, reweightings > 0, notes):
             adjustment.weights, before_m, reweightings, found = start, None, 0, found + 1
@@ -107,12 +119,15 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
             break
         if reweightings == MOST_REWEIGHTINGS:
             break
+        log.info("The weights are set anew from the residuals")
         adjustment.reweight()
         before_m, reweightings = solved.positions_m, reweightings + 1
-    if not np.sqrt(np.trace(solved.of(mobile)[1])) < UNDETERMINED_M:
+    if not any(is_determined(solved, point) for point in mobiles):
+        names = listing(dict.fromkeys(adjustment.network.points[p].name for p in mobiles))
         raise SolutionError(
-            f"The observations do not determine {adjustment.network.names[mobile]}: it shares too "
-            "few satellites with the fiducials. Give a longer window, a lower mask or more systems."
+            f"The observations do not determine {names}: it shares too few satellites with the "
+            "fiducials. Give a longer window, a lower mask or more systems.",
+            code="too-few-satellites",
         )
     adjustment.float_coordinates = adjustment.coordinates
 
@@ -164,6 +179,7 @@ def _widen_orbits(adjustment: Adjustment, station_sigmas: float) -> bool:
     # Each parameter that is let go takes about one square by chance.
     chance = np.count_nonzero(adjustment.sample.parameters.orbit >= 0)
     if before - _squares(adjustment) > 2 * station_sigmas**2 + chance:
+        log.info("The priors of all orbits are widened %.0f times", adjustment.orbit_scale)
         return True
     adjustment.orbit_scale /= ORBIT_WIDENING
     adjustment.solve()
@@ -181,6 +197,8 @@ def _free_wrong_orbits(adjustment: Adjustment) -> bool:
         adjustment.freed,
     )
     adjustment.freed |= wrong
+    if wrong.any():
+        log.info("%d orbit arcs do not fit their priors, and are set free", wrong.sum())
     return bool(wrong.any())
 
 
@@ -197,16 +215,20 @@ def _free_wrong_fiducial(
     worst = max(wrong, key=lambda name: misfits[name].sigmas)
     vector_m = misfits[worst].vector_m
     size_m = float(np.linalg.norm(vector_m))
+    log.info("%s misfits by %.3f m, so the datum is set anew", worst, size_m)
     if len(fiducials) > 2:
         up_m = spherical_axes(fiducials.pop(worst).position_m)[0] @ vector_m
         notes.warn(
             f"{worst} lies {size_m:.3f} m from its given coordinates ({up_m:+.3f} m in height), "
-            "and is left out of the datum. Check its coordinates and its antenna height."
+            "and is left out of the datum. Check its coordinates and its antenna height.",
+            code="fiducial-wrong",
+            station=worst,
         )
         return True
     notes.warn(
         f"{' and '.join(fiducials)} disagree by {size_m:.3f} m, and no third fiducial tells which "
-        "is wrong. The position lies between them, and its sigma allows for that."
+        "is wrong. The position lies between them, and its sigma allows for that.",
+        code="fiducials-disagree",
     )
     for name, fiducial in fiducials.items():
         wider_m2 = fiducial.covariance_m2 + np.outer(vector_m, vector_m) / 2

@@ -106,7 +106,8 @@ class Factorisation:
                 raise SolutionError(
                     "The normal equations could not be factorised. This is a numerical failure "
                     "and no lack of data; please report it. Another --interval or --mask, or "
-                    "leaving out a station with corrupt data, may avoid it."
+                    "leaving out a station with corrupt data, may avoid it.",
+                    code="numerical-failure",
                 ) from None
             carried, carried_matrix = front[ending:], normal[ending:, ending:]
             add_products(carried_matrix, [normal[:ending, ending:]], -1)

@@ -33,7 +33,7 @@ def receiver_clocks(adjustment: Adjustment, reference: int) -> Clocks:
     network = adjustment.network
     offset_m = np.full(network.code_clock_m.shape, np.nan)
     variance_m2 = offset_m.copy()
-    epoch = network.cells.epoch
+    epoch = network.phases.epoch
     starts = np.unique(np.searchsorted(epoch, epoch[::CHUNK_ROWS]))
     chunks = list(map(slice, starts, [*starts[1:], len(epoch)]))
     for found in thread_map(lambda rows, _: _chunk(adjustment, rows, reference), chunks, Notes()):
@@ -49,21 +49,21 @@ def _chunk(
     adjustment: Adjustment, rows: slice, reference: int
 ) -> tuple[Integers, Floats, Floats] | None:
     network, parameters = adjustment.network, adjustment.sample.parameters
-    cells = network.cells.take(rows)
-    adjusted = parameters.ambiguity[cells.arc, 0] >= 0
-    adjusted &= ~network.constellation.is_extra[cells.satellite]
+    phases = network.phases.take(rows)
+    adjusted = parameters.ambiguity[phases.arc, 0] >= 0
+    adjusted &= ~network.constellation.is_extra[phases.satellite]
     if network.orbits is not None:
-        adjusted &= parameters.orbit[cells.record, 0] >= 0
-    if not len(cells := cells.take(adjusted)):
+        adjusted &= parameters.orbit[phases.record, 0] >= 0
+    if not len(phases := phases.take(adjusted)):
         return None
     equations = observation_equations.phase_equations(
-        network, parameters, cells, observation_equations.PRIMARY, np.arange(len(cells))
+        network, parameters, phases, observation_equations.PRIMARY, np.arange(len(phases))
     )
     left_m = equations.residual_m(adjustment.solution.estimate)
-    noise = row_noise(network, cells, equations, None)
-    sigma_m, prior_m = adjustment.sigma_m(noise), adjustment.sender_prior_m(noise)
-    sigma_m = sigma_m * _epoch_noise_ratio(cells.sine)
-    epoch_rows, stations = equations.epoch_rows, len(network.members)
+    noise = row_noise(network, phases, equations, None)
+    sigma_m, prior_m = adjustment.sigma_m(noise), adjustment.vehicle_prior_m(noise)
+    sigma_m = sigma_m * _epoch_noise_ratio(phases.sine)
+    epoch_rows, stations = equations.epoch_rows, len(network.receivers)
 
     plain = EpochElimination(epoch_rows, 1 / sigma_m, prior_m, stations)
     standardised = weights.standardise(

@@ -29,8 +29,8 @@ class EpochRows(Table):
     against: Integers
     """The station whose clock is subtracted in a clock link; -1 for a phase."""
     sight: Floats
-    sender: Integers
-    """Rows of one clock set and one sender share its v_k and its ionosphere, on any band."""
+    vehicle: Integers
+    """Rows of one clock set and one vehicle share its v_k and its ionosphere, on any band."""
     band: Integers
     """Which of its station's clocks a row has; 0 is the one that is reported."""
     motion: Floats
@@ -130,16 +130,16 @@ def _satellite_basis(
     bases = [sparse.csr_array((values, np.arange(size), starts), shape=(len(length), size))]
     if not prior_m.any():
         return bases[0], []
-    sender, loose = np.cumsum(run_starts(rows.clock_set, rows.sender)) - 1, list[_Loose]()
+    vehicle, loose = np.cumsum(run_starts(rows.clock_set, rows.vehicle)) - 1, list[_Loose]()
     has_orbit, has_modes = (
-        (np.bincount(sender, flags) > 0)[sender]
+        (np.bincount(vehicle, flags) > 0)[vehicle]
         for flags in (prior_m[:, 0] > 0, prior_m[:, 1:].any(axis=1))
     )
     for with_orbit, with_modes in ((True, False), (False, True), (True, True)):
         if not len(own := np.flatnonzero((has_orbit == with_orbit) & (has_modes == with_modes))):
             continue
-        first = np.flatnonzero(run_starts(sender[own]))
-        number = np.cumsum(run_starts(sender[own])) - 1
+        first = np.flatnonzero(run_starts(vehicle[own]))
+        number = np.cumsum(run_starts(vehicle[own])) - 1
         index = number, np.arange(len(own)) - first[number]
         clock = group[own] - group[own[first]][number]
         clocks = int(clock.max()) + 1

@@ -24,7 +24,7 @@ from strf_plugin.estimation.weights import (
     elevation_factor,
     usual_persistence,
 )
-from strf_plugin.network.reduced_network import Cells, Network
+from strf_plugin.network.reduced_network import Network, Phases
 
 SHELL_RATIO = 6371 / (6371 + 350)
 """The ionosphere is a thin shell 350 km above the Earth."""
@@ -65,28 +65,28 @@ class Ionosphere:
     """Whether ``activity`` comes from two frequencies, and is not just that of a usual day."""
 
     @classmethod
-    def of(cls, network: Network, cells: Cells, near: Flags) -> "Ionosphere":
-        """From the sampled ``cells``."""
+    def of(cls, network: Network, phases: Phases, near: Flags) -> "Ionosphere":
+        """From the sampled ``phases``."""
         usual_m = np.zeros((len(near), near.sum() - 1))
         variance_m2 = _difference_variance_m2(distances_m(network.spread_m[near]))
         centre = np.eye(len(variance_m2)) - 1 / len(variance_m2)
         powers_m2, modes = np.linalg.eigh(-centre @ variance_m2 @ centre / 2)
         usual_m[near] = (modes * np.sqrt(np.maximum(powers_m2, 0)))[:, 1:]
-        seconds = network.seconds[np.unique(cells.epoch)]
+        seconds = network.seconds[np.unique(phases.epoch)]
         if len(seconds) < 2:
             return cls(usual_m, np.ones(len(network.time)), 1.0, 0.0, False)
         interval_s = float(np.median(np.diff(seconds)))
         own = min(1 / np.tanh(interval_s / (2 * MEMORY_S)), len(seconds))
         persistence = max(own / usual_persistence(interval_s, len(seconds)), 1.0)
-        dual = cells.take(near[cells.station] & np.isfinite(cells.secondary_m))
+        dual = phases.take(near[phases.station] & np.isfinite(phases.secondary_m))
         is_measured = min(len(np.unique(dual.epoch)), len(np.unique(dual.station))) > 1
         activity = _activity(network, dual) if is_measured else np.ones(len(network.time))
         return cls(usual_m, activity, float(persistence), float(np.ptp(seconds)), is_measured)
 
-    def modes_m(self, cells: Cells, factor: Floats) -> Floats:
+    def modes_m(self, phases: Phases, factor: Floats) -> Floats:
         """(n, mode) for rows that hold ``factor`` times the vertical delay on L1."""
-        size = factor * self.activity[cells.epoch] * np.sqrt(self.persistence)
-        return (self.usual_m[cells.station] * size[:, None]).astype(np.float32)
+        size = factor * self.activity[phases.epoch] * np.sqrt(self.persistence)
+        return (self.usual_m[phases.station] * size[:, None]).astype(np.float32)
 
     def rescale(
         self, before: Weights, standardised: Floats, redundancy: Floats, arc: Integers
@@ -123,9 +123,9 @@ def _difference_variance_m2(apart_m: Floats) -> Floats:
     return USUAL_M**2 * (apart_m / USUAL_AT_M) ** TURBULENCE_POWER
 
 
-def _activity(network: Network, cells: Cells) -> Floats:
+def _activity(network: Network, phases: Phases) -> Floats:
     """A variance component from the geometry-free phase, which no position or integer affects."""
-    epochs, change_m2, usual_m2, noise_m2 = _changes(network, cells)
+    epochs, change_m2, usual_m2, noise_m2 = _changes(network, phases)
     seconds = network.seconds[epochs]
     first = np.searchsorted(seconds, network.seconds - AROUND_S)
     last = np.searchsorted(seconds, network.seconds + AROUND_S)
@@ -144,25 +144,25 @@ def _activity(network: Network, cells: Cells) -> Floats:
     return np.sqrt(np.maximum(variance, QUIETEST**2))
 
 
-def _changes(network: Network, cells: Cells) -> tuple[Integers, Floats, Floats, Floats]:
+def _changes(network: Network, phases: Phases) -> tuple[Integers, Floats, Floats, Floats]:
     """Changes of the vertical delay between each station and its nearest, in order of time.
 
     Their epochs and squares, and their variances from a usual ionosphere and from noise.
     """
-    constellation, epochs = network.constellation, np.unique(cells.epoch)
+    constellation, epochs = network.constellation, np.unique(phases.epoch)
     seconds = network.seconds[epochs]
     slots = (seconds - seconds[0]) // min(LAG_S, np.ptp(seconds) * (1 - 1e-9))
     epochs = epochs[np.unique(slots, return_index=True)[1]]
-    cells = cells.take(np.isin(cells.epoch, epochs))
-    stations, station = np.unique(cells.station, return_inverse=True)
-    factor = constellation.ionosphere(constellation.secondary)[cells.satellite]
-    gain = np.linalg.norm(constellation.primary - constellation.secondary, axis=1)[cells.satellite]
+    phases = phases.take(np.isin(phases.epoch, epochs))
+    stations, station = np.unique(phases.station, return_inverse=True)
+    factor = constellation.ionosphere(constellation.secondary)[phases.satellite]
+    gain = np.linalg.norm(constellation.primary - constellation.secondary, axis=1)[phases.satellite]
     grids = np.full((4, len(epochs), len(stations), len(constellation.names)), np.nan)
-    grids[:, np.searchsorted(epochs, cells.epoch), station, cells.satellite] = (
-        (cells.phase_m - cells.secondary_m) / factor,
-        CARRIER_NOISE_M * gain * elevation_factor(cells.sine) / factor,
-        slant_factor(cells.sine),
-        cells.arc,
+    grids[:, np.searchsorted(epochs, phases.epoch), station, phases.satellite] = (
+        (phases.phase_m - phases.secondary_m) / factor,
+        CARRIER_NOISE_M * gain * elevation_factor(phases.sine) / factor,
+        slant_factor(phases.sine),
+        phases.arc,
     )
     delay_m, noise_m, slant, arc = grids
     apart_m = distances_m(network.spread_m[stations]) + np.diag(np.full(len(stations), np.inf))

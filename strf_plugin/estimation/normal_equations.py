@@ -43,7 +43,7 @@ class System:
     def __init__(
         self, equations: Equations, parameters: Parameters, seconds: Floats, standing: Priors
     ) -> None:
-        self.equations, self._stations = equations, len(parameters.position)
+        self.equations, self._stations = equations, len(parameters.time_tag)
         count = np.cumsum(run_starts(equations.epoch)) - 1
         hour = seconds[equations.epoch] // BLOCK_S
         count -= np.maximum.accumulate(np.where(run_starts(hour), count, 0))

@@ -11,7 +11,7 @@ from strf_plugin.estimation.parameters import Nodes, Parameters, system_index
 from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
-from strf_plugin.network.reduced_network import Cells, Network
+from strf_plugin.network.reduced_network import Network, Phases
 from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.orbits.error_model import OrbitArcs
 
@@ -53,7 +53,7 @@ class Equations(Table):
 
     kind: Integers
     source: Integers
-    """The row of the cells or of the links that this one comes from."""
+    """The row of the phases or of the links that this one comes from."""
     epoch: Integers
     satellite: Integers
     station: Integers
@@ -64,7 +64,7 @@ class Equations(Table):
     values: Floats
     clock_set: Integers
     """Twice the epoch; one more for rows with ionosphere beside ionosphere-free ones."""
-    sender: Integers
+    vehicle: Integers
     band: Integers
     ionosphere_m: Floats
     """(n, mode) how it depends on the satellite's slant ionosphere, in modes of sigma 1."""
@@ -78,7 +78,7 @@ class Equations(Table):
             # All rows of an epoch share the position, so they form one set, with clocks apart.
             apart = clock_set % 2
             clock_set, satellite, band = clock_set - apart, 2 * satellite + apart, band + apart
-        shared = self.station, self.against, self.sight, self.sender
+        shared = self.station, self.against, self.sight, self.vehicle
         return EpochRows(clock_set, satellite, *shared, band, self.motion)
 
     def residual_m(self, estimate: Floats) -> Floats:
@@ -90,54 +90,56 @@ class Equations(Table):
 
 
 def phase_equations(
-    network: Network, parameters: Parameters, cells: Cells, kind: int, source: Integers
+    network: Network, parameters: Parameters, phases: Phases, kind: int, source: Integers
 ) -> Equations:
-    """The rows of one combination for ``cells``, the rows ``source`` of a larger table."""
-    chunks = _chunks(len(cells))
+    """The rows of one combination for ``phases``, the rows ``source`` of a larger table."""
+    chunks = _chunks(len(phases))
     columns, values = np.empty((0, 0), np.int32), np.empty((0, 0))
     for rows in chunks:
-        terms = _phase_terms(network, parameters, cells.take(rows), kind)
+        terms = _phase_terms(network, parameters, phases.take(rows), kind)
         if rows is chunks[0]:
-            shape = len(cells), sum(part.shape[1] for part, _ in terms)
+            shape = len(phases), sum(part.shape[1] for part, _ in terms)
             columns, values = np.empty(shape, np.int32), np.empty(shape)
         np.concatenate([part for part, _ in terms], axis=1, out=columns[rows])
         np.concatenate([part for _, part in terms], axis=1, out=values[rows])
         # A position is in every front, so a zero may safely stand in its column.
         absent = columns[rows] < 0
         columns[rows][absent], values[rows][absent] = parameters.position[0, 0], 0.0
-    constellation, modes_m = network.constellation, np.empty((len(cells), 0), np.float32)
+    constellation, modes_m = network.constellation, np.empty((len(phases), 0), np.float32)
     if (slant := parameters.slant_ionosphere) is not None:
-        modes_m = slant.modes_m(cells, _ionosphere_factor(constellation, cells, kind))
+        modes_m = slant.modes_m(phases, _ionosphere_factor(constellation, phases, kind))
     apart = (constellation.is_extra | (kind == SECONDARY)) & constellation.is_dual
-    motion = np.empty((len(cells), 0))
+    motion = np.empty((len(phases), 0))
     if network.motion is not None:
-        own = cells.station == network.motion.station
-        partials = cells.wet_mapping[:, None] * network.motion.lapse[cells.epoch] - cells.sight
-        is_held = cells.epoch == parameters.held_epoch
+        own = phases.station == network.motion.station
+        partials = (
+            phases.wet_mapping[:, None] * network.motion.travel.lapse[phases.epoch] - phases.sight
+        )
+        is_held = phases.epoch == parameters.held_epoch
         motion = partials * (own & ~is_held)[:, None]
         values[own, :AMBIGUITY_COLUMN] = (partials * is_held[:, None])[own]
     return Equations(
-        np.full(len(cells), kind, np.int8),
+        np.full(len(phases), kind, np.int8),
         source,
-        cells.epoch,
-        cells.satellite,
-        cells.station,
-        np.full(len(cells), -1, np.int32),
-        cells.sight,
-        cells.secondary_m if kind == SECONDARY else cells.phase_m,
+        phases.epoch,
+        phases.satellite,
+        phases.station,
+        np.full(len(phases), -1, np.int32),
+        phases.sight,
+        phases.secondary_m if kind == SECONDARY else phases.phase_m,
         columns,
         values,
-        2 * cells.epoch + apart[cells.satellite],
-        constellation.first_column[cells.satellite],
-        _clock_bands(constellation)[cells.satellite],
+        2 * phases.epoch + apart[phases.satellite],
+        constellation.first_column[phases.satellite],
+        _clock_bands(constellation)[phases.satellite],
         modes_m,
         motion,
     )
 
 
-def _ionosphere_factor(constellation: Constellation, cells: Cells, kind: int) -> Floats:
+def _ionosphere_factor(constellation: Constellation, phases: Phases, kind: int) -> Floats:
     weights = constellation.secondary if kind == SECONDARY else constellation.primary
-    return -constellation.ionosphere(weights)[cells.satellite] * slant_factor(cells.sine)
+    return -constellation.ionosphere(weights)[phases.satellite] * slant_factor(phases.sine)
 
 
 def _clock_bands(constellation: Constellation) -> Integers:
@@ -148,28 +150,27 @@ def _clock_bands(constellation: Constellation) -> Integers:
 
 
 def _phase_terms(
-    network: Network, parameters: Parameters, cells: Cells, kind: int
+    network: Network, parameters: Parameters, phases: Phases, kind: int
 ) -> list[tuple[Integers, Floats]]:
     """Columns and derivatives, each (n, k), for each kind of parameter."""
-    station, first = cells.station, run_starts(cells.epoch)
-    seconds = seconds_between(network.time[cells.epoch[first]], network.time[0])
+    station, first = phases.station, run_starts(phases.epoch)
+    seconds = seconds_between(network.time[phases.epoch[first]], network.time[0])
     own_epoch = np.cumsum(first) - 1
     axes = network.axes
-    lapse = np.array([member.zenith_lapse for member in network.members])[:, None] * axes[:, 2]
-    wet, share = cells.wet_mapping.astype(float), np.ones(1)
-    if (motion := network.motion) is not None:
+    wet, share = phases.wet_mapping.astype(float), np.ones(1)
+    for r, travel in network.travels.items():
         # What the model lacks of the vapour lies mostly near the ground, as the vapour does.
-        share = np.where(station == motion.station, motion.wet_share[cells.epoch], 1.0)
+        share = np.where(station == r, travel.wet_share[phases.epoch], share)
     terms = [
-        (parameters.position[station], wet[:, None] * lapse[station] - cells.sight),
-        (parameters.ambiguity[cells.arc, kind, None], np.ones((len(cells), 1))),
+        (parameters.position[phases.point], network.partials(phases)),
+        (parameters.ambiguity[phases.arc, kind, None], np.ones((len(phases), 1))),
         _between_nodes(parameters.zenith, seconds, own_epoch, station, wet * share),
-        (parameters.time_tag[station, None], 1e-3 * cells.rate_m_s[:, None].astype(float)),
+        (parameters.time_tag[station, None], 1e-3 * phases.rate_m_s[:, None].astype(float)),
     ]
-    sine = cells.sine.astype(float)
+    sine = phases.sine.astype(float)
     tilt = gradient_mapping(sine) / np.sqrt(np.maximum(1 - sine**2, 1e-9))
     for axis, nodes in enumerate(parameters.gradients):
-        towards = dot(cells.sight, axes[:, axis].take(station, axis=0))
+        towards = dot(phases.sight, axes[:, axis].take(station, axis=0))
         terms.append(_between_nodes(nodes, seconds, own_epoch, station, tilt * towards))
     terms.append(
         _between_nodes(parameters.mapping, seconds, own_epoch, station, mapping_difference(sine))
@@ -177,18 +178,18 @@ def _phase_terms(
     if parameters.travel is not None:
         terms.append(_between_nodes(parameters.travel, seconds, own_epoch, station, wet))
     if (parameters.loading >= 0).any():
-        local = np.einsum("nij,nj->ni", axes.take(station, axis=0), cells.sight)
+        local = np.einsum("nij,nj->ni", axes.take(station, axis=0), phases.sight)
         angle = 2 * np.pi / M2_PERIOD_S * seconds
         waves = [wave(angle)[own_epoch, None] * local for wave in (np.cos, np.sin)]
         terms.append((parameters.loading.take(station, axis=0), -np.hstack(waves)))
     if (parameters.pattern >= 0).any():
         # A Legendre polynomial in the square of the nadir angle, which goes as cos² elevation.
         curve = 1.5 * (1 - 2 * sine**2) ** 2 - 0.5
-        terms.append((parameters.pattern[cells.satellite, None], curve[:, None]))
+        terms.append((parameters.pattern[phases.satellite, None], curve[:, None]))
     if network.orbits is not None:
-        terms += _orbit_terms(network, network.orbits, parameters, cells)
+        terms += _orbit_terms(network, network.orbits, parameters, phases)
     if parameters.ionosphere is not None:
-        factor = _ionosphere_factor(network.constellation, cells, kind)
+        factor = _ionosphere_factor(network.constellation, phases, kind)
         terms.append(_between_nodes(parameters.ionosphere, seconds, own_epoch, station, factor))
     return terms
 
@@ -237,26 +238,25 @@ def _chunks(rows: int) -> list[slice]:
 
 
 def _orbit_terms(
-    network: Network, orbits: OrbitArcs, parameters: Parameters, cells: Cells
+    network: Network, orbits: OrbitArcs, parameters: Parameters, phases: Phases
 ) -> list[tuple[Integers, Floats]]:
     """The error that all orbits of a system share, and that of each arc."""
-    frame = parameters.orbit_frame[system_index(network)].take(cells.satellite, axis=0)
-    first = run_starts(cells.epoch, cells.satellite)
-    basis = orbits.basis(network.time[cells.epoch[first]], cells.record[first])
-    along = np.einsum("ni,nik->nk", cells.sight, basis.take(np.cumsum(first) - 1, axis=0))
-    own = parameters.orbit.take(cells.record, axis=0)
-    return [(frame, _frame_partials(network, cells)), (own, along)]
+    frame = parameters.orbit_frame[system_index(network)].take(phases.satellite, axis=0)
+    first = run_starts(phases.epoch, phases.satellite)
+    basis = orbits.basis(network.time[phases.epoch[first]], phases.record[first])
+    along = np.einsum("ni,nik->nk", phases.sight, basis.take(np.cumsum(first) - 1, axis=0))
+    own = parameters.orbit.take(phases.record, axis=0)
+    return [(frame, _frame_partials(network, phases)), (own, along)]
 
 
-def _frame_partials(network: Network, cells: Cells) -> Floats:
+def _frame_partials(network: Network, phases: Phases) -> Floats:
     """By a shift, a turn about the geocentre and a rise of the satellite."""
-    station_m = network.positions_m.take(cells.station, axis=0)
-    if network.motion is not None:
-        own = cells.station == network.motion.station
-        station_m[own] = network.motion.path_m[cells.epoch[own]]
-    turn = np.cross(station_m / ORBIT_RADIUS_M, cells.sight)
+    station_m = network.positions_m.take(phases.station, axis=0)
+    for r, travel in network.travels.items():
+        station_m[phases.station == r] = travel.path_m[phases.epoch[phases.station == r]]
+    turn = np.cross(station_m / ORBIT_RADIUS_M, phases.sight)
     rise = np.sqrt(1 - dot(turn, turn))
-    return np.column_stack([cells.sight, turn, rise])
+    return np.column_stack([phases.sight, turn, rise])
 
 
 def _between_nodes(

@@ -6,7 +6,7 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.estimation.ionosphere import Ionosphere
-from strf_plugin.network.reduced_network import Cells, Network
+from strf_plugin.network.reduced_network import Network, Phases
 from strf_plugin.network.stations.signals import BAND_PAIRS
 
 SYSTEMS = list(BAND_PAIRS)
@@ -52,7 +52,7 @@ class Parameters:
 
     count: int
     position: Integers
-    """(station, 3) ECEF; the mobile's is the paper's u."""
+    """(point, 3) ECEF; the mobile's is the paper's u."""
     zenith: Nodes
     gradients: tuple[Nodes, Nodes]
     """East and north."""
@@ -81,14 +81,16 @@ class Parameters:
     slant_ionosphere: Ionosphere | None
     """What the nodes of ``ionosphere`` leave to each epoch."""
     travel: Nodes | None = None
-    """The zenith delay that a moving mobile meets on its way, beyond that of a station at rest."""
+    """The zenith delay that a travelling receiver meets, beyond that of a station at rest."""
     held_epoch: int = -1
     """At this epoch a moving mobile's position is ``position``; at the others it is eliminated.
     So the tests of convergence and of the integers see a position, as they do at rest."""
 
 
-def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: int) -> Parameters:
-    """Parameters for the sampled ``cells``, of which ``secondary`` marks those used twice."""
+def lay_out(
+    network: Network, phases: Phases, secondary: np.ndarray, link_delays: int
+) -> Parameters:
+    """Parameters for the sampled ``phases``, of which ``secondary`` marks those used twice."""
     count = 0
 
     def add(wanted: np.ndarray) -> Integers:
@@ -105,47 +107,46 @@ def lay_out(network: Network, cells: Cells, secondary: np.ndarray, link_delays: 
     def occurs(values: Integers, size: int) -> np.ndarray:
         return np.bincount(values, minlength=size) > 0
 
-    stations, arcs = len(network.members), network.arcs
+    stations, arcs = len(network.receivers), network.arcs
     everyone = np.ones(stations, bool)
     ionospheric = occurs(
-        cells.station[secondary | network.constellation.is_single[cells.satellite]], stations
+        phases.station[secondary | network.constellation.is_single[phases.satellite]], stations
     )
     orbits, unsure = np.zeros((0, 0), bool), np.zeros(len(network.constellation.names), bool)
     if network.orbits is not None:
         unsure = np.isin(network.constellation.names, list(network.orbits.unsure_antennas))
-        seen = occurs(cells.record, network.orbits.n_arcs)
+        seen = occurs(phases.record, network.orbits.n_arcs)
         orbits = seen[:, None] & network.orbits.has_mode
     used = np.zeros((stations, arcs.signals.max() + 1), int)
-    np.add.at(used, (cells.station, arcs.signals[cells.arc]), 1)
+    np.add.at(used, (phases.station, arcs.signals[phases.arc]), 1)
     main = used.copy()
     extra = network.constellation.is_extra[arcs.satellite]
     main[arcs.station[extra], arcs.signals[extra]] = 0
     clock_signals = _clock_signals(network, main)
-    glonass = network.constellation.system[cells.satellite] == "R"
-    systems = occurs(system_index(network)[cells.satellite], len(SYSTEMS))
+    glonass = network.constellation.system[phases.satellite] == "R"
+    systems = occurs(system_index(network)[phases.satellite], len(SYSTEMS))
     first_column = network.constellation.first_column
     indices = (
-        add(np.ones((stations, 3), bool)),
+        add(np.ones((len(network.points), 3), bool)),
         nodes(ZENITH_STEP_S, everyone),
         (nodes(GRADIENT_STEP_S, everyone), nodes(GRADIENT_STEP_S, everyone)),
         nodes(GRADIENT_STEP_S, everyone),
         nodes(IONOSPHERE_STEP_S, ionospheric) if ionospheric.any() else None,
-        add(np.tile([[not member.has_ocean_loading] for member in network.members], 6)),
+        add(np.tile([[not receiver.has_ocean_loading] for receiver in network.receivers], 6)),
         add(np.tile(systems[:, None] & (network.orbits is not None), 7)),
-        add(unsure & occurs(first_column[cells.satellite], len(unsure)))[first_column],
-        add(np.column_stack([occurs(a, len(arcs)) for a in (cells.arc, cells.arc[secondary])])),
+        add(unsure & occurs(first_column[phases.satellite], len(unsure)))[first_column],
+        add(np.column_stack([occurs(a, len(arcs)) for a in (phases.arc, phases.arc[secondary])])),
         add(orbits),
         add((used > 0) & (np.arange(used.shape[1]) != clock_signals[:, None])),
-        add(occurs(cells.station[glonass], stations)),
+        add(occurs(phases.station[glonass], stations)),
         add(np.ones(link_delays, bool)),
         add(everyone),
     )
-    slant = Ionosphere.of(network, cells, ionospheric) if ionospheric.any() else None
-    travel, held_epoch = None, -1
+    slant = Ionosphere.of(network, phases, ionospheric) if ionospheric.any() else None
+    goes_far = [bool(m.travel and m.travel.reach_m > SHORTEST_TRAVEL_M) for m in network.receivers]
+    travel, held_epoch = nodes(TRAVEL_STEP_S, np.array(goes_far)) if any(goes_far) else None, -1
     if (motion := network.motion) is not None:
-        if motion.reach_m > SHORTEST_TRAVEL_M:
-            travel = nodes(TRAVEL_STEP_S, np.arange(stations) == motion.station)
-        own = cells.take(cells.station == motion.station)
+        own = phases.take(phases.station == motion.station)
         # The epoch with the most phases, of which those of short arcs count for little.
         lasting = np.log(np.bincount(own.arc)[own.arc])
         held_epoch = int(np.bincount(own.epoch, lasting, 1).argmax())
@@ -160,8 +161,8 @@ def system_index(network: Network) -> Integers:
 def _clock_signals(network: Network, used: Integers) -> Integers:
     """Each station's most used set of signals of the system that most stations have."""
     system = np.full(used.shape, "")
-    for r, member in enumerate(network.members):
-        for i, label in enumerate(member.signals[: used.shape[1]]):
+    for r, receiver in enumerate(network.receivers):
+        for i, label in enumerate(receiver.signals[: used.shape[1]]):
             system[r, i] = label[0]
     counts = max(
         (np.where(system == letter, used, 0) for letter in CLOCK_SYSTEMS),

@@ -10,7 +10,7 @@ from strf_plugin.arrays import Flags, Floats, Integers, distances_m
 from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.troposphere import zenith_delays_m
-from strf_plugin.network.reduced_network import Motion, Network
+from strf_plugin.network.reduced_network import Network
 
 HOUR_S = 3600.0
 
@@ -114,8 +114,10 @@ def usual_conditions(network: Network, parameters: Parameters, ionosphere: float
     gradient_m2 = GRADIENT_SIGMA_M**2 * np.exp(-apart_m / GRADIENT_REACH_M)
     parts = [_field(parameters.zenith, zenith_m2, ZENITH_WALK_M, size)]
     parts += [_field(nodes, gradient_m2, GRADIENT_WALK_M, size) for nodes in parameters.gradients]
-    if network.motion is not None and parameters.travel is not None:
-        parts.append(_travel(network, network.motion, parameters.travel, size))
+    if (nodes := parameters.travel) is not None:
+        parts += [
+            _travel(network, int(r), nodes, size) for r in np.flatnonzero(nodes.index[0] >= 0)
+        ]
     parts = [_for_humid_air(network, parameters, Priors.join(parts))]
     mapping_m2 = MAPPING_SIGMA_M**2 * np.exp(-apart_m / MAPPING_REACH_M)
     parts.append(_field(parameters.mapping, mapping_m2, MAPPING_WALK_M, size))
@@ -179,13 +181,13 @@ def code_levels(network: Network, parameters: Parameters) -> Priors:
 
 
 def datum(network: Network, parameters: Parameters, fiducials: Mapping[str, Fiducial]) -> Priors:
-    """The fiducials at their catalogue positions; every other station free."""
-    roots = np.tile(np.eye(3) / UNKNOWN_POSITION_SIGMA_M, (len(network.members), 1, 1))
+    """The fiducials at their catalogue positions; every other point free."""
+    roots = np.tile(np.eye(3) / UNKNOWN_POSITION_SIGMA_M, (len(network.points), 1, 1))
     right = np.zeros((len(roots), 3))
-    for r, member in enumerate(network.members):
-        if (fiducial := fiducials.get(member.name)) is not None:
+    for r, point in enumerate(network.points):
+        if (fiducial := fiducials.get(point.name)) is not None:
             roots[r] = np.linalg.inv(np.linalg.cholesky(fiducial.covariance_m2))
-            right[r] = roots[r] @ (fiducial.position_m - member.position_m)
+            right[r] = roots[r] @ (fiducial.position_m - point.position_m)
     columns = np.repeat(parameters.position, 3, axis=0)
     return Priors.of(columns, roots.reshape(-1, 3), right.ravel(), parameters.count)
 
@@ -203,14 +205,16 @@ def _for_humid_air(network: Network, parameters: Parameters, temperate: Priors) 
     return Priors((temperate.design @ sparse.diags_array(factor)).tocsr(), temperate.right)
 
 
-def _travel(network: Network, motion: Motion, nodes: Nodes, size: int) -> Priors:
+def _travel(network: Network, station: int, nodes: Nodes, size: int) -> Priors:
     """A random walk along the way: two places differ as two stations there would."""
-    path_m = [np.interp(nodes.seconds, network.seconds, x) for x in motion.path_m.T]
-    places_m = np.vstack([network.positions_m[motion.station], np.column_stack(path_m)])
+    path_m = [
+        np.interp(nodes.seconds, network.seconds, x) for x in network.travels[station].path_m.T
+    ]
+    places_m = np.vstack([network.positions_m[station], np.column_stack(path_m)])
     apart_m = np.linalg.norm(np.diff(places_m, axis=0), axis=1) + 1.0
     apart_m += HEIGHT_AS_DISTANCE * np.abs(np.diff(geodetic(places_m)[2]))
     sigma_m = ZENITH_SIGMA_M * np.sqrt(2 - 2 * np.exp(-apart_m / ZENITH_REACH_M))
-    index = nodes.index[:, motion.station]
+    index = nodes.index[:, station]
     columns = np.column_stack([index, np.r_[-1, index[:-1]]])
     return Priors.of(columns, np.outer(1 / sigma_m, [1, -1]), 0.0, size)
 

@@ -9,7 +9,6 @@ from strf_plugin.arrays import Flags, Floats, Integers, run_starts
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation import observation_equations
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
-from strf_plugin.estimation.kinematic.short_arcs import with_short_arcs
 from strf_plugin.estimation.observation_equations import (
     LINK,
     PRIMARY,
@@ -18,10 +17,9 @@ from strf_plugin.estimation.observation_equations import (
     Equations,
 )
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
-from strf_plugin.estimation.sessions import MOBILE_MERIT, Sessions, presence
-from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor, usual_persistence
-from strf_plugin.network.epochs import sample_epochs
-from strf_plugin.network.reduced_network import Cells, Network, near_stations
+from strf_plugin.estimation.sessions import Sessions
+from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
+from strf_plugin.network.reduced_network import Network, Phases, near_stations
 
 CLOCK_WANDER_M = 0.003
 """A satellite clock's random walk in one second; it matters for stations that are out of step."""
@@ -30,13 +28,13 @@ CLOCK_WANDER_M = 0.003
 @dataclass(frozen=True)
 class Sample:
     epochs: Integers
-    cells: Cells
+    phases: Phases
     parameters: Parameters
     equations: Equations
     interval_s: float
     """The usual time between the epochs."""
     usual_persistence: float
-    relative_persistence: Floats | float
+    relative_persistence: Floats
     """For each row, that of its session over ``usual_persistence``."""
 
 
@@ -56,37 +54,31 @@ class RowNoise:
     """(n, mode)"""
 
 
-def adjustment_epochs(network: Network, mobile: int, interval_s: float) -> Integers:
-    """In each interval, the epoch at which most stations observe, the mobile if at all possible."""
-    present = presence(network)
-    merit = present.sum(axis=1) + MOBILE_MERIT * present[:, mobile]
-    return with_short_arcs(network, sample_epochs(network.time, merit, interval_s))
-
-
 def take_sample(
     network: Network,
-    mobile: int,
-    epochs: Integers,
+    mobiles: Collection[int],
+    sessions: Sessions,
     links: ClockLinks | None,
     use_secondary: bool,
-    sessions: Sessions | None = None,
 ) -> Sample:
-    cells = network.cells.take(np.isin(network.cells.epoch, epochs))
-    near = near_stations(network.spread_m, sessions.mobiles if sessions else [mobile])
-    twice = near[cells.station] & np.isfinite(cells.secondary_m) & use_secondary
+    """``mobiles`` are points."""
+    epochs = sessions.epochs
+    phases = network.phases.take(np.isin(network.phases.epoch, epochs))
+    near = near_stations(network.spread_m, network.stations_at(mobiles))
+    twice = near[phases.station] & np.isfinite(phases.secondary_m) & use_secondary
     parameters = lay_out(
-        network, cells, twice, int(links.delay.max(initial=-1)) + 1 if links else 0
+        network, phases, twice, int(links.delay.max(initial=-1)) + 1 if links else 0
     )
     parts = [
         observation_equations.phase_equations(
-            network, parameters, cells, PRIMARY, np.arange(len(cells))
+            network, parameters, phases, PRIMARY, np.arange(len(phases))
         )
     ]
     if twice.any():
         rows = np.flatnonzero(twice)
         parts.append(
             observation_equations.phase_equations(
-                network, parameters, cells.take(rows), SECONDARY, rows
+                network, parameters, phases.take(rows), SECONDARY, rows
             )
         )
     if links:
@@ -94,37 +86,38 @@ def take_sample(
     steps_s = np.diff(network.seconds[epochs])
     interval_s = float(np.median(steps_s)) if len(steps_s) else np.inf
     rows_in_order = observation_equations.in_epoch_order(parts)
-    usual = usual_persistence(interval_s, len(epochs))
-    relative: Floats | float = 1.0
-    if sessions:
-        own = sessions.persistence[rows_in_order.epoch]
-        usual, relative = float(own.mean()), own / own.mean()
-    return Sample(epochs, cells, parameters, rows_in_order, interval_s, usual, relative)
+    own = sessions.persistence[rows_in_order.epoch]
+    usual = float(own.mean())
+    return Sample(epochs, phases, parameters, rows_in_order, interval_s, usual, own / usual)
 
 
 def row_noise(
-    network: Network, cells: Cells, rows: Equations, links: ClockLinks | None
+    network: Network, phases: Phases, rows: Equations, links: ClockLinks | None
 ) -> RowNoise:
     constellation, is_phase = network.constellation, rows.kind != LINK
     source = np.where(is_phase, rows.source, 0)
-    wander_m = CLOCK_WANDER_M * np.sqrt([[member.out_of_step_s] for member in network.members])
-    zenith_m = np.zeros((3, len(network.members), len(constellation.names)))
+    wander_m = CLOCK_WANDER_M * np.sqrt(
+        [[receiver.out_of_step_s] for receiver in network.receivers]
+    )
+    zenith_m = np.zeros((3, len(network.receivers), len(constellation.names)))
     for k, weights in enumerate((constellation.primary, constellation.secondary)):
         zenith_m[k] = np.hypot(CARRIER_NOISE_M * np.linalg.norm(weights, axis=1), wander_m)
     sigma_m = zenith_m[rows.kind, rows.station, rows.satellite] * elevation_factor(
-        cells.sine[source]
+        phases.sine[source]
     )
+    if phases.wander_s.any():
+        sigma_m = np.hypot(sigma_m, CLOCK_WANDER_M * np.sqrt(phases.wander_s[source]))
     if links:
         sigma_m[~is_phase] = links.sigma_m[rows.source[~is_phase]]
     system = system_index(network)[rows.satellite]
     kind = np.where(is_phase & constellation.is_extra[rows.satellite], SECONDARY, rows.kind)
     row_class = np.ravel_multi_index((kind, rows.station, system), class_shape(network))
-    yaw_sigma_m = cells.yaw_sigma_m[source] * is_phase
+    yaw_sigma_m = phases.yaw_sigma_m[source] * is_phase
     return RowNoise(
         sigma_m,
         row_class,
-        cells.record[source],
-        cells.arc[source],
+        phases.record[source],
+        phases.arc[source],
         yaw_sigma_m,
         is_phase,
         rows.ionosphere_m,
@@ -132,24 +125,33 @@ def row_noise(
 
 
 def class_shape(network: Network) -> tuple[int, int, int]:
-    return 3, len(network.members), len(SYSTEMS)
+    return 3, len(network.receivers), len(SYSTEMS)
 
 
 def require_common_view(
-    network: Network, cells: Cells, mobile: int, fiducials: Collection[str], free: bool
+    network: Network,
+    phases: Phases,
+    mobiles: Collection[int],
+    fiducials: Collection[str],
+    free: bool,
 ) -> None:
-    group = np.cumsum(run_starts(cells.epoch, cells.satellite)) - 1
-    is_fiducial = np.isin(network.names, list(fiducials))
-    in_view = np.bincount(group, is_fiducial[cells.station])[group[cells.station == mobile]]
-    most, name = int(in_view.max(initial=0)), network.names[mobile]
-    if not most:
+    """With relaxed orbits one mobile may tie the others to the fiducials; with free ones not."""
+    group = np.cumsum(run_starts(phases.epoch, phases.satellite)) - 1
+    is_fiducial = np.isin(network.point_names, list(fiducials))
+    most = np.zeros(len(network.points))
+    np.maximum.at(most, phases.point, np.bincount(group, is_fiducial[phases.point])[group])
+    worst = min(mobiles, key=most.__getitem__)
+    name = network.points[worst].name
+    if not most[list(mobiles)].any():
         raise SolutionError(
             f"No usable fiducial: none sees a satellite together with {name} above the mask. "
-            "Give fiducials that overlap with it in time and lie within a few thousand km."
+            "Give fiducials that overlap with it in time and lie within a few thousand km.",
+            code="no-fiducial",
         )
-    if free and most < FREE_FIDUCIALS:
+    if free and most[worst] < FREE_FIDUCIALS:
         raise SolutionError(
             f"--orbits free needs at least four fiducials in common view with {name}, as each "
-            f"satellite position is solved afresh, but at most {most} see a satellite with it. "
-            "Add fiducials, or use --orbits relaxed."
+            f"satellite position is solved afresh, but at most {most[worst]:.0f} see a satellite "
+            "with it. Add fiducials, or use --orbits relaxed.",
+            code="too-few-fiducials",
         )

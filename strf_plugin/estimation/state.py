@@ -1,11 +1,11 @@
 """The state of an adjustment: its weights, priors and fixes, and the solution that they give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, distances_m, robust_sigma, run_starts
+from strf_plugin.arrays import Flags, Floats, distances_m, robust_sigma, run_starts
 from strf_plugin.estimation import faults, priors, weights
 from strf_plugin.estimation.ambiguities.resolver import Fixes
 from strf_plugin.estimation.normal_equations import Solution, System
@@ -28,32 +28,31 @@ MOST_RESCALINGS, SETTLED_SCALE = 4, 0.15
 
 @dataclass(frozen=True)
 class Settings:
-    mobile: int
+    mobiles: tuple[int, ...]
+    """The points that are solved for."""
     fiducials: Mapping[str, Fiducial]
-    epochs: Integers
+    """By the names of their points."""
+    sessions: Sessions
     free_orbits: bool
     fix_ambiguities: bool
     links: ClockLinks | None = None
     ignored_orbit_share: float = 0.0
     """With fixed orbits, the error that theirs gives a baseline, over its length."""
-    sessions: Sessions | None = None
-    """Of a campaign. ``mobile`` is then the one that is tied best to the fiducials."""
-
-    @property
-    def mobiles(self) -> tuple[int, ...]:
-        return self.sessions.mobiles if self.sessions else (self.mobile,)
 
 
 @dataclass(frozen=True)
 class Coordinates:
     positions_m: Floats
-    """(station, 3)"""
+    """(point, 3)"""
     covariance_m2: Floats
-    """(3 station, 3 station)"""
+    """(3 point, 3 point)"""
 
-    def of(self, station: int) -> tuple[Floats, Floats]:
-        own = slice(3 * station, 3 * station + 3)
-        return self.positions_m[station], self.covariance_m2[own, own]
+    def of(self, point: int) -> tuple[Floats, Floats]:
+        return self.positions_m[point], self.joint_m2([point])
+
+    def joint_m2(self, points: Sequence[int]) -> Floats:
+        rows = (3 * np.array(points)[:, None] + np.arange(3)).ravel()
+        return self.covariance_m2[np.ix_(rows, rows)]
 
 
 @dataclass
@@ -74,6 +73,8 @@ class Adjustment:
     misfits: dict[str, faults.Misfit] = field(default_factory=dict)
     orbit_scale: float = 1.0
     """By how much the priors of all orbit arcs were widened to fit the data."""
+    stop_persistence: Floats | None = None
+    """(2, row) in place of `persistence`, for the noise and for the ionosphere; NaN elsewhere."""
     loose_tags: Flags = field(init=False)
     """For each station, whether its time tags were found off and their offset is estimated."""
     solution: Solution = field(init=False)
@@ -82,7 +83,7 @@ class Adjustment:
 
     def __post_init__(self) -> None:
         parameters = self.sample.parameters
-        self.loose_tags = np.zeros(len(self.network.members), bool)
+        self.loose_tags = np.zeros(len(self.network.receivers), bool)
         self._standing = priors.standing_priors(parameters)
         is_orbit = np.isin(np.arange(parameters.count), parameters.orbit)
         self._is_orbit_prior = abs(self._standing.design) @ is_orbit > 0
@@ -93,11 +94,15 @@ class Adjustment:
         ties = Priors.join([self._standing, self._conditions, self._levels])
         self._system = System(self.sample.equations, parameters, self.network.seconds, ties)
 
+    @property
+    def mobile_stations(self) -> list[int]:
+        return self.network.stations_at(self.settings.mobiles)
+
     def sigma_m(self, noise: RowNoise) -> Floats:
         """The noise of single epochs, for any rows."""
         return noise.sigma_m * np.where(noise.is_phase, self.weights.scale[noise.row_class], 1.0)
 
-    def sender_prior_m(self, noise: RowNoise) -> Floats:
+    def vehicle_prior_m(self, noise: RowNoise) -> Floats:
         """The priors of v_k and of the slant ionosphere, as `EpochElimination` takes them."""
         modes_m = noise.ionosphere_m * self.weights.ionosphere
         return np.column_stack([self.orbit_sigma_m(noise), modes_m])
@@ -128,20 +133,22 @@ class Adjustment:
         return share * solution.residual_m, share * solution.redundancy
 
     @property
-    def persistence(self) -> Floats | float:
+    def persistence(self) -> Floats:
         """For each row."""
         return self.weights.persistence * self.sample.relative_persistence
 
     def ignored_orbit_sigma_m(self, name: str) -> float:
         """What fixed orbits may do to a station's position, which no residual shows."""
-        names = self.network.names
-        apart_m = distances_m(self.network.positions_m)[names.index(name)]
+        names = self.network.point_names
+        apart_m = distances_m(self.network.points_m)[names.index(name)]
         others_m = [apart_m[names.index(other)] for other in self.fiducials if other != name]
         return self.settings.ignored_orbit_share * float(min(others_m, default=0.0))
 
     def solve(self) -> None:
         network, parameters = self.network, self.sample.parameters
-        persistence = np.where(self.noise.is_phase, self.persistence, 1.0)
+        persistence = of_vehicle = np.where(self.noise.is_phase, self.persistence, 1.0)
+        if (own := self.stop_persistence) is not None:
+            persistence, of_vehicle = np.where(np.isnan(own), persistence, own)
         known = [
             self._standing.scaled(np.where(self._is_orbit_prior, 1 / self.orbit_scale, 1.0)),
             self._conditions.scaled(np.sqrt(self._condition_weights)),
@@ -152,7 +159,7 @@ class Adjustment:
         vars(self).pop("solution", None)  # In a large network its factors take a gigabyte.
         solution = self._system.solve(
             self.sigma_m(self.noise) * np.sqrt(persistence / self.weights.robust),
-            self.sender_prior_m(self.noise) * np.sqrt(persistence)[:, None],
+            self.vehicle_prior_m(self.noise) * np.sqrt(of_vehicle)[:, None],
             Priors.join(known),
         )
         self._adopt(solution)
@@ -165,7 +172,7 @@ class Adjustment:
     def _adopt(self, solution: Solution) -> None:
         network, parameters, self.solution = self.network, self.sample.parameters, solution
         self.coordinates = Coordinates(
-            network.positions_m + self.solution.estimate[parameters.position],
+            network.points_m + self.solution.estimate[parameters.position],
             solution.factorisation.covariance(parameters.position.ravel()),
         )
 
@@ -186,14 +193,14 @@ class Adjustment:
         ionospheric &= self.ionosphere_sigma_m(noise) > self.sigma_m(noise)
         before = ionosphere = self.weights.ionosphere
         if (slant := self.sample.parameters.slant_ionosphere) is not None:
-            own = np.where(ionospheric, standardised, np.nan) / np.sqrt(self._freedom())
+            own = np.where(ionospheric, standardised, np.nan) / np.sqrt(self.freedom())
             ionosphere = slant.rescale(self.weights, own, redundancy, noise.arc)
             standardised[ionospheric] *= before / ionosphere
             self._conditions = priors.usual_conditions(
                 self.network, self.sample.parameters, ionosphere
             )
         phases = np.where(noise.is_phase & ~ionospheric, standardised, np.nan)
-        scale = weights.rescale(phases, noise.row_class, self.weights.scale, self._freedom())
+        scale = weights.rescale(phases, noise.row_class, self.weights.scale, self.freedom())
         standardised *= np.where(
             np.isfinite(phases), (self.weights.scale / scale)[noise.row_class], 1
         )
@@ -216,11 +223,10 @@ class Adjustment:
         usual = max(robust_sigma(levels), 1.0)
         self._level_weights = weights.robust_weights(levels / usual) / usual**2
 
-    def _freedom(self) -> float:
+    def freedom(self) -> float:
         """The share of the redundancy that the receiver clocks and the ambiguities leave."""
-        sample, stations = self.sample, float(len(self.network.members))
-        if self.settings.sessions:  # Only some observe at any one time.
-            stations = presence(self.network)[sample.epochs].sum(axis=1).mean()
+        sample = self.sample
+        stations = presence(self.network)[sample.epochs].sum(axis=1).mean()
         linked = self.settings.links.share.sum() if self.settings.links else 0.0
         clocks = max(len(sample.epochs) * (stations - 1) - linked, 0.0)
         rows, constellation = sample.equations, self.network.constellation

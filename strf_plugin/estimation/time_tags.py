@@ -12,6 +12,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.priors import TIME_TAG_SIGMA_MS
 from strf_plugin.estimation.state import Adjustment
+from strf_plugin.log import log
 
 MOBILE_SIGMAS, FIDUCIAL_SIGMAS = 3.0, 4.5
 """The mobile's offset goes into the result in full, so it is estimated on less evidence."""
@@ -20,7 +21,7 @@ HINT_SIGMAS, PROOF_SIGMAS = 2.0, 6.0
 """From the first on, the mobile's offset is tried; it is kept if integers then give the second."""
 
 SMALLEST_OFFSET_MS = 0.02
-"""This moves a station by a centimetre. Errors of the other models feign less."""
+"""This moves a station by a centimetre. Errors of the other models mimic less."""
 
 LEAST_REDUNDANCY = 1e-10
 """Where the data lower the prior's variance by a smaller share, they say nothing of an offset."""
@@ -41,7 +42,7 @@ class TagOffsets:
         redundancy[adjustment.loose_tags] = 1
         return cls(solution.estimate[index] / redundancy, np.sqrt(variance / redundancy))
 
-    def evidence(self, mobiles: tuple[int, ...]) -> Floats:
+    def evidence(self, mobiles: list[int]) -> Floats:
         """Each offset in its sigmas; zero where it is too small or too unsure to count."""
         sigmas = np.abs(self.offset_ms) / self.sigma_ms
         limit = np.where(np.isin(np.arange(len(sigmas)), mobiles), MOBILE_SIGMAS, FIDUCIAL_SIGMAS)
@@ -50,12 +51,15 @@ class TagOffsets:
 
 def doubted_tags(adjustment: Adjustment) -> Floats:
     """For each station the evidence, in sigmas, of an offset that is not yet estimated."""
-    return TagOffsets.of(adjustment).evidence(adjustment.settings.mobiles) * ~adjustment.loose_tags
+    return TagOffsets.of(adjustment).evidence(adjustment.mobile_stations) * ~adjustment.loose_tags
 
 
 def free_worst_tags(adjustment: Adjustment) -> bool:
     """Estimate the clearest offset from now on."""
-    mobile, sigmas = adjustment.settings.mobile, doubted_tags(adjustment)
+    mobile, sigmas = adjustment.mobile_stations[0], doubted_tags(adjustment)
+    log.info(
+        "A station's time tags are off by %.1f sigmas, and their offset is freed", sigmas.max()
+    )
     # Two stations show only the difference of their offsets.
     adjustment.loose_tags[mobile if len(sigmas) == 2 and sigmas[mobile] else sigmas.argmax()] = True
     return True
@@ -63,7 +67,7 @@ def free_worst_tags(adjustment: Adjustment) -> bool:
 
 def hinted_mobiles(adjustment: Adjustment) -> list[int]:
     """Those for which the float solution suggests an offset that it cannot prove."""
-    held = [r for r in adjustment.settings.mobiles if not adjustment.loose_tags[r]]
+    held = [r for r in adjustment.mobile_stations if not adjustment.loose_tags[r]]
     return _standing_out(adjustment, held, HINT_SIGMAS)
 
 
@@ -86,5 +90,7 @@ def report_tags(adjustment: Adjustment, notes: Notes) -> None:
         notes.warn(
             f"The time tags of {names[r]} seem {found.offset_ms[r]:+.3f} ± {found.sigma_ms[r]:.3f} "
             f"ms off its measurements{other}, as after rounding. The offset is estimated, which "
-            "widens the sigmas; if you can, convert the receiver's log again without rounding."
+            "widens the sigmas; if you can, convert the receiver's log again without rounding.",
+            code="time-tags-off",
+            station=names[r],
         )

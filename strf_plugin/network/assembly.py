@@ -2,31 +2,41 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, chain
 
 import numpy as np
 
 from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes
+from strf_plugin.log import log
 from strf_plugin.models.timescales import seconds_between
-from strf_plugin.network.kinematic.motion import satellite_clocks_m, with_motion
-from strf_plugin.network.kinematic.slips import find_moving_breaks
+from strf_plugin.network.interpolation import interpolated
+from strf_plugin.network.motion.events import settle_flags
+from strf_plugin.network.motion.travel import satellite_clocks_m, with_motion, with_offered_phases
 from strf_plugin.network.observed_minus_computed import Misclosures, reduce_station
+from strf_plugin.network.occupied_points import epochs_of_missed_stops, occupation_at, stops
 from strf_plugin.network.phase_arcs import Arcs
-from strf_plugin.network.reduced_network import Cells, Member, Network
-from strf_plugin.network.screening.code_checks import MOVES
-from strf_plugin.network.screening.cycle_slips import find_breaks
-from strf_plugin.network.screening.motion_flags import settle_flags
+from strf_plugin.network.points import relinearised, without_empty_points
+from strf_plugin.network.reduced_network import Network, Phases, Point, Receiver
+from strf_plugin.network.screening.moving_slips import find_moving_breaks
 from strf_plugin.network.screening.slip_repair import repair_flagged
 from strf_plugin.network.site_models import Products, describe_sites
 from strf_plugin.network.size_limit import require_within_limits
-from strf_plugin.network.start_positions import Request, drop_distant, locate_stations, near_names
+from strf_plugin.network.start_positions import (
+    Located,
+    Request,
+    drop_distant,
+    locate_stations,
+    near_names,
+)
 from strf_plugin.network.station_equations import (
-    arcs_and_cells,
-    describe_member,
-    join_cells,
+    arcs_and_phases,
+    describe_receiver,
+    join_phases,
     static_rows,
 )
+from strf_plugin.network.unusable import Unusable
+from strf_plugin.survey.occupations import occupations
 from strf_plugin.survey.station import Station
 from strf_plugin.threads import release_freed_memory, thread_map
 
@@ -37,7 +47,7 @@ def reduce_network(
     def trial(flagged: Mapping[str, Station]) -> Network:
         return _reduce(flagged, products, request, Notes())
 
-    stations = settle_flags(stations, trial, notes, request.moving)
+    stations = settle_flags(stations, request.travelling, trial, notes)
     network = _reduce(stations, products, request, notes)
     release_freed_memory()
     return network
@@ -54,6 +64,7 @@ def _reduce(
         known_m = {name: m for name, m in request.known_m.items() if name in stations}
         near = near_names(located.spread_m(known_m | located.start_m), request.mobiles)
         if request.extra_bands and located.selection.has_unused_bands(near):
+            log.info("Near stations share further bands, so the signals are chosen again")
             del located
             located = locate_stations(stations, products, request, near, own_notes := Notes())
     finally:
@@ -81,60 +92,92 @@ def _reduce(
         return (rows if site.route else repair_flagged(rows, seconds, constellation)), clock_m
 
     reduced = dict(zip(tracks, thread_map(reduce, tracks, notes), strict=True))
-    screened = (
+    found, strides = find_moving_breaks(
         [rows for rows, _ in reduced.values()],
         seconds,
         constellation,
         distances_m(positions_m),
+        [r for r, name in enumerate(tracks) if name in located.routes],
+        satellite_clocks_m(satellites) if located.routes else np.empty(0),
     )
-    if request.moving:
-        mobile = list(tracks).index(request.moving)
-        found = find_moving_breaks(*screened, mobile, satellite_clocks_m(satellites))
-    else:
-        found = find_breaks(*screened)
-    del screened  # Each station's rows are freed once its cells are made.
     breaks_of = dict(zip(reduced, found, strict=True))
+    strides_of = {list(reduced)[r]: own for r, own in strides.items()}
     static_of = {}
     # The mobile first: where the data cannot tell which of two stations moves, it is the likelier.
     for name in sorted(reduced, key=lambda name: name not in request.mobiles):
-        rows = reduced[name][0]
-        static_of[name] = static_rows(name, rows, breaks_of[name], time, notes)
-        if not len(static_of[name]):
-            reason = MOVES if len(rows) else "it sees no common satellite above the mask"
+        try:
+            static_of[name] = static_rows(name, reduced[name][0], breaks_of[name], time, notes)
+        except Unusable as reason:
             located.drop(name, reason, notes)
 
-    def tabulate(name: str, own_notes: Notes) -> tuple[Member, Floats, Arcs, Cells]:
+    def tabulate(name: str, own_notes: Notes) -> tuple[Receiver, Floats, Arcs, Phases, list[Point]]:
         (rows, clock_m), breaks, static = reduced.pop(name), breaks_of[name], static_of.pop(name)
-        member = describe_member(
-            tracks[name], sites[name], code_m[name], selection, rows, breaks, clock_m
-        )
+        site, track, r = sites[name], tracks[name], list(tracks).index(name)
+        receiver = describe_receiver(track, site, selection, rows, breaks, clock_m)
         if stations[name].has_steered_clock:
-            member = _with_steered_clock(member, name in request.mobiles, own_notes)
-        r = list(tracks).index(name)
-        return member, clock_m, *arcs_and_cells(r, rows, static, breaks, seconds, satellites)
+            receiver = _with_steered_clock(receiver, name in request.mobiles, own_notes)
+        arcs, phases = arcs_and_phases(r, rows, static, breaks, seconds, satellites)
+        points = [Point(name, r, site.position_m, code_m[name], breaks.drift_m)]
+        if name in request.mobiles and name != request.moving:
+            own = occupations(stations[name])
+            point = occupation_at(own, track.time, selection.epochs.index[name], len(time))
+            points = [replace(points[0], occupation=one) for one in own]
+            if site.route:
+                path_m = site.route.path_m
+                points, point = stops(r, own, point, time, path_m, strides_of[name], own_notes)
+            phases.point[:] = point[phases.epoch]
+            phases = phases.take(phases.point >= 0) if site.route else phases
+        return receiver, clock_m, arcs, phases, points
 
-    members, clocks_m, arcs, cells = zip(*thread_map(tabulate, tracks, notes), strict=True)
-    for own_cells, earlier_arcs in zip(cells[1:], accumulate(map(len, arcs)), strict=False):
-        own_cells.arc[:] += earlier_arcs
+    receivers, clocks_m, arcs, phases, points = zip(
+        *thread_map(tabulate, tracks, notes), strict=True
+    )
+    for own, earlier in zip(phases[1:], accumulate(map(len, arcs)), strict=False):
+        own.arc[:] += earlier
+    for own, earlier in zip(phases[1:], accumulate(map(len, points)), strict=False):
+        own.point[:] += earlier
     network = Network(
-        members,
+        receivers,
+        tuple(chain(*points)),
         constellation,
         time,
         np.column_stack(clocks_m),
-        join_cells(cells, len(constellation.names)),
+        phases[0],
         Arcs.join(arcs),
         orbits,
     )
-    for name, route in located.routes.items():
-        own_cells = cells[network.names.index(name)]
-        network = with_motion(network, name, own_cells, route, selection, satellites)
-    return network
+    return _joined(network, list(phases), located)
 
 
-def _with_steered_clock(member: Member, is_mobile: bool, notes: Notes) -> Member:
+def _joined(network: Network, phases: list[Phases], located: Located) -> Network:
+    """The network with the ``phases`` of all its stations."""
+    resting = [r for r in range(len(phases)) if r not in network.travels]
+    for r, travel in network.travels.items():
+        if network.names[r] != located.request.moving:
+            shift_m = travel.path_m[phases[r].epoch] - network.points_m[phases[r].point]
+            phases[r] = relinearised(network, phases[r], shift_m)
+    rovers = [phases[r] for r, n in enumerate(network.names) if n in located.request.rovers]
+    between = [
+        interpolated(phases[r], epochs, network.seconds, satellite_clocks_m(located.satellites))
+        for r in resting
+        if len(epochs := epochs_of_missed_stops(rovers, phases[r]))
+    ]
+    network = replace(
+        network, phases=join_phases([*phases, *between], len(network.constellation.names))
+    )
+    for r in range(len(phases)) if rovers else network.travels:
+        network = with_offered_phases(network, r, phases[r])
+        if network.names[r] == located.request.moving:
+            network = with_motion(network, r, phases[r], located.selection, located.satellites)
+    return without_empty_points(network, network.phases)
+
+
+def _with_steered_clock(receiver: Receiver, is_mobile: bool, notes: Notes) -> Receiver:
     """Its clock only looks steady, so it is the last choice for the reference."""
     (notes.warn if is_mobile else notes.remark)(
-        f"{member.name}: clock offsets were applied to its data, so the clock that is reported is "
-        "what remains. Positions are not affected."
+        f"{receiver.name}: clock offsets were applied to its data, so the clock that is reported is "
+        "what remains. Positions are not affected.",
+        code="clock-steered",
+        station=receiver.name,
     )
-    return replace(member, clock_roughness_m=np.inf)
+    return replace(receiver, clock_roughness_m=np.inf)

@@ -1,6 +1,6 @@
 """Common view: the satellites, signals and epochs that stations share; no others are usable."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from strf_plugin.network.screening.clock_jumps import repair_phase_jumps
 from strf_plugin.network.size_limit import require_memory
 from strf_plugin.network.stations import bands, signals
 from strf_plugin.network.stations.observables import Constellation, Track, splice
+from strf_plugin.network.unusable import Unusable, leave_out
 from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.survey.station import Station
 from strf_plugin.threads import thread_map, thread_stream
@@ -57,10 +58,10 @@ def select(
     ephemerides: Ephemerides,
     near: Collection[str],
     notes: Notes,
-    moving: str = "",
+    travelling: Sequence[str] = (),
     calibrated: signals.CalibratedModes | None = None,
 ) -> Selection:
-    """Only the ``near`` stations get extra bands. A ``moving`` one keeps the epochs of its own."""
+    """Only the ``near`` stations get extra bands. The ``travelling`` ones keep all their epochs."""
     stations, coverage = _survey(stations, mobiles, systems, notes)
     tracked = bands.list_tracked(coverage)
     constellation = _constellation(stations, tracked, mobiles, systems, ephemerides, near, notes)
@@ -74,12 +75,12 @@ def select(
             {s: one for s, one in signals.choose_signals(part, columns, own).items() if wanted[s]}
             for part in coverage[name]
         ]
-        spliced = splice(stations[name], choices, constellation, own_notes)
+        spliced = splice(stations[name], choices, constellation, name in travelling, own_notes)
         return repair_phase_jumps(spliced, own_notes)
 
     tracks = dict(zip(stations, thread_map(track, stations, notes), strict=True))
     require_memory(sum(len(one.observations) for one in tracks.values()))
-    epochs = match_epochs({name: track.time for name, track in tracks.items()}, notes, moving)
+    epochs = match_epochs({name: track.time for name, track in tracks.items()}, notes, travelling)
     count = np.zeros((len(epochs.time) + 1, len(columns)), np.int16)
     for name, one in tracks.items():
         count[epochs.index[name][one.observations.epoch], one.observations.satellite] += 1
@@ -88,11 +89,13 @@ def select(
         raise SolutionError(
             f"{', '.join(stations)} never observe one satellite at the same epoch. "
             "Give files that overlap in time, from stations under one sky, and check their time "
-            "systems."
+            "systems.",
+            code="nothing-in-common",
         )
-    if moving:
-        own = tracks[moving].observations
-        epoch, ever = epochs.index[moving][own.epoch], np.asarray(shared.any(axis=0))
+    ever = np.asarray(shared.any(axis=0))
+    for name in travelling:
+        own = tracks[name].observations
+        epoch = epochs.index[name][own.epoch]
         kept = (epoch >= 0) & ever[own.satellite]
         shared[epoch[kept], own.satellite[kept]] = True
     usable = _with_orbits(shared, epochs, constellation, ephemerides, notes)
@@ -115,11 +118,9 @@ def _survey(
             usable[name], coverage[name] = replace(station, parts=parts), found
             continue
         reason = f"it has no {lacking} of the systems {systems}; check its file and --systems"
-        if name in mobiles:
-            raise SolutionError(f"{name} cannot be solved: {reason}.")
-        notes.warn(f"{name} is left out: {reason}.")
+        leave_out(name, Unusable(reason, code="signals-missing"), name in mobiles, notes)
     if len(usable) < 2:
-        raise SolutionError(f"No usable fiducial is left. {' '.join(notes.warnings[-1:])}")
+        raise SolutionError("No usable fiducial is left.", code="no-fiducial")
     return usable, coverage
 
 
@@ -144,20 +145,23 @@ def _constellation(
         report = notes.warn if set(unknown) & set(ephemerides.satellites) else notes.remark
         report(
             f"The frequency channels of {' '.join(unknown)} are in no header and no navigation "
-            "file, so these satellites are left out."
+            "file, so these satellites are left out.",
+            code="glonass-channel-unknown",
         )
     tracked = {sv: held for sv, held in tracked.items() if sv[0] != "R" or sv in channels}
     if not (main := {sv: pair for sv, pair in main.items() if sv in tracked}):
         raise SolutionError(
             f"No two of {', '.join(stations)} have code and carrier phase of the same satellite "
-            f"of the systems {systems}. Check --systems, and that the files hold carrier phase."
+            f"of the systems {systems}. Check --systems, and that the files hold carrier phase.",
+            code="signals-missing",
         )
     if not is_dual:
         single = sorted(set(stations) - dual)
         notes.warn(
             f"{', '.join(single or stations)}: one frequency {'only' if single else 'in common'}, "
             "so the ionosphere is estimated and not removed. Expect an error of up to 1 or 2 mm "
-            "for each km of baseline."
+            "for each km of baseline.",
+            code="one-frequency",
         )
     extra = bands.extra_bands(tracked, main, near)
     return Constellation.build(main, channels, extra, ephemerides.beidou_3)
@@ -176,7 +180,8 @@ def _with_orbits(
         raise SolutionError(
             f"No ephemeris covers the observations of {describe_span(time[0], time[-1])}: the "
             f"orbits given are of {' '.join(sorted({sv[0] for sv in ephemerides.satellites}))} for "
-            f"{describe_span(*ephemerides.span)}. Give navigation or SP3 files for that day."
+            f"{describe_span(*ephemerides.span)}. Give navigation or SP3 files for that day.",
+            code="orbit-missing",
         )
     lost = shared & ~usable
     short = np.unique(names[lost.any(axis=0)]).tolist()
@@ -193,7 +198,9 @@ def _with_orbits(
             when = time[lost[:, own].any(axis=1)]
             notes.warn(
                 f"No orbit for {share:.0%} of the observations of system {system} "
-                f"({' '.join(short)}) within {describe_span(when[0], when[-1])}; they are left out."
+                f"({' '.join(short)}) within {describe_span(when[0], when[-1])}; they are "
+                "left out.",
+                code="orbit-missing",
             )
         else:
             routine += short
@@ -203,5 +210,5 @@ def _with_orbits(
         f"{' '.join(routine)} (no orbit at times)": routine,
     }
     if listed := [text for text, found in reasons.items() if found]:
-        notes.remark(f"Left out: {'; '.join(listed)}.")
+        notes.remark(f"Left out: {'; '.join(listed)}.", code="orbit-missing")
     return usable

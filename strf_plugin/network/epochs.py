@@ -1,6 +1,6 @@
 """The epochs that the stations have in common, and those that the adjustment uses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,9 +28,6 @@ be chosen too. Errors last for some twenty minutes, so it keeps nearly all that 
 FAST_STEP_NS = 0.9 * SECOND_NS
 """Tags of 1 Hz data jitter by milliseconds, so a usual step below this is a higher rate."""
 
-SESSION_GAP = np.timedelta64(30, "m")
-"""Outages are mostly shorter. After a longer gap the antenna may have been set up anew."""
-
 
 @dataclass(frozen=True)
 class CommonEpochs:
@@ -42,12 +39,16 @@ class CommonEpochs:
     """How far a station's tags lie from the epochs that they stand for; 0 if in step."""
 
 
-def match_epochs(tags: Mapping[str, Times], notes: Notes, moving: str = "") -> CommonEpochs:
-    """A ``moving`` station keeps all its epochs, and is never the one that is out of step."""
+def match_epochs(
+    tags: Mapping[str, Times], notes: Notes, travelling: Sequence[str] = ()
+) -> CommonEpochs:
+    """The ``travelling`` stations keep all their epochs, and the first is never out of step."""
     nominal = {name: _nominal(time.view(np.int64)) for name, time in tags.items()}
     everyone, count = np.unique(np.concatenate(list(nominal.values())), return_counts=True)
     shared = {n: (count[np.searchsorted(everyone, t)] - 1).sum() for n, t in nominal.items()}
-    anchor = moving or max(sorted(nominal), key=lambda name: (shared[name], len(nominal[name])))
+    anchor = max(
+        travelling[:1] or sorted(nominal), key=lambda name: (shared[name], len(nominal[name]))
+    )
     out_of_step_s = dict.fromkeys(tags, 0.0)
     for name, own in nominal.items():
         nearest = _nearest(nominal[anchor], own)
@@ -61,14 +62,19 @@ def match_epochs(tags: Mapping[str, Times], notes: Notes, moving: str = "") -> C
             out_of_step_s[name] = float(np.median(lag_ns)) / SECOND_NS
             notes.warn(
                 f"{name} observes {out_of_step_s[name]:.3g} s out of step with {anchor}. Satellite "
-                "clocks do not cancel fully, so it weighs less and its ambiguities stay float."
+                "clocks do not cancel fully, so it weighs less and its ambiguities stay float.",
+                code="out-of-step",
+                station=name,
             )
     chosen_tags = {n: _closest_tags(nominal[n], tags[n].view(np.int64)) for n in tags}
     everyone, count = np.unique(
         np.concatenate([nominal[name][rows] for name, rows in chosen_tags.items()]),
         return_counts=True,
     )
-    common = everyone[(count > 1) | np.isin(everyone, nominal.get(moving, []))]
+    is_common = count > 1
+    for name in travelling:
+        is_common |= np.isin(everyone, nominal[name])
+    common = everyone[is_common]
     index: dict[str, Integers] = {}
     for name, rows in chosen_tags.items():
         rows = rows[np.isin(nominal[name][rows], common)]
@@ -82,11 +88,6 @@ def default_interval_s(time: Times, stations: int) -> float:
     covered_s = len(time) * float(np.median(steps_s)) if len(steps_s) else 0.0
     choices_s = INTERVALS_S + (MANY_STATIONS_INTERVAL_S,) * (stations > MANY_STATIONS)
     return max((s for s in choices_s if covered_s >= WANTED_EPOCHS * s), default=choices_s[0])
-
-
-def session_starts(time: Times) -> Integers:
-    """The indices at which a session other than the first begins."""
-    return np.flatnonzero(np.diff(time) > SESSION_GAP) + 1
 
 
 def sample_epochs(time: Times, merit: Floats, interval_s: float) -> Integers:

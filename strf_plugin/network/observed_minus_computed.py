@@ -16,7 +16,7 @@ from strf_plugin.models.light_time import gravitational_delay_m, signal_path
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.troposphere import slant_delay_m
 from strf_plugin.models.windup import windup_cycles
-from strf_plugin.network.kinematic.route import Route
+from strf_plugin.network.motion.route import Route
 from strf_plugin.network.satellite_antennas import Places, Satellites
 from strf_plugin.network.screening.clock_jumps import sampling_errors_s
 from strf_plugin.network.stations.antennas import Calibration
@@ -130,7 +130,7 @@ def reduce_station(
 
     usable = np.isfinite(computed_m) & ((np.abs(code_m) < WILD_CODE_M) | np.isnan(places.clock_m))
     follows = ~run_starts(rows.lock, places.record) & (np.diff(rows.epoch, prepend=0) > 0)
-    # A displacement can feign a step of the sampling time.
+    # A displacement can mimic a step of the sampling time.
     follows &= usable & np.roll(usable, 1) & (site.route is None)
     late_m = rate_m_s * sampling_errors_s(epoch, follows, phase_m, rate_m_s, len(time))[epoch]
 
@@ -202,8 +202,8 @@ class _AntennaTerms:
                 delay_m[rows] -= local[rows] @ pattern.offset_m
                 if not offsets_only:
                     delay_m[rows] += pattern.variation_m(zenith[rows], azimuth[rows])
-            if not offsets_only and (sender := self.satellites.calibrations[s]) is not None:
-                delay_m[rows] += sender.pattern(system, bands).variation_m(nadir[rows], None)
+            if not offsets_only and (vehicle := self.satellites.calibrations[s]) is not None:
+                delay_m[rows] += vehicle.pattern(system, bands).variation_m(nadir[rows], None)
         return delay_m
 
 

@@ -12,6 +12,7 @@ from strf_plugin.models.timescales import seconds_between
 from strf_plugin.network.phase_arcs import Arcs
 from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.orbits.error_model import OrbitArcs
+from strf_plugin.survey.occupations import Occupation
 from strf_plugin.survey.station import Setup
 
 NEAR_M, MOST_NEAR = 300e3, 8
@@ -30,18 +31,20 @@ def near_stations(positions_m: Floats, mobiles: Collection[int]) -> Flags:
     return np.asarray(near[near.sum(axis=1) > 1].any(axis=0))
 
 
-def with_reach(positions_m: Floats, moving: int, reach_m: float) -> Floats:
-    """With a fourth coordinate, which keeps a moving station its reach away from all others."""
-    return np.column_stack([positions_m, reach_m * (np.arange(len(positions_m)) == moving)])
+def with_reach(positions_m: Floats, reach_m: Floats) -> Floats:
+    """With one more coordinate for each station that travels, which keeps it that far from all."""
+    return np.column_stack([positions_m, np.diag(reach_m)[:, reach_m > 0]])
 
 
 @dataclass(frozen=True)
-class Cells(Table):
-    """One row for each phase, in order of epoch, satellite and station."""
+class Phases(Table):
+    """One row for each phase, in order of epoch and satellite."""
 
     epoch: Integers
     satellite: Integers
     station: Integers
+    point: Integers
+    """Index into `Network.points`: where the antenna stood."""
     arc: Integers
     record: Integers
     """The orbit arc, or without an orbit model the ephemeris record."""
@@ -56,16 +59,49 @@ class Cells(Table):
     rate_m_s: Floats
     """Of the range."""
     yaw_sigma_m: Floats
+    wander_s: Floats
+    """Zero unless it is interpolated. A satellite's clock strays from the line between two epochs
+    as far as it wanders in this time."""
 
 
 @dataclass(frozen=True)
-class Member:
-    """A station of the network."""
+class Point:
+    """Three unknown coordinates: of a station, or of one occupation of a mobile's mark."""
 
     name: str
+    """Of the mark. Its occupations share it until they are tied."""
+    station: int
     position_m: Floats
     """The point of linearisation."""
     code_position_m: Floats
+    drift_m: float
+    """How far the steps of the phase suggest that the antenna crept."""
+    occupation: Occupation | None = None
+    """Of a mobile at rest."""
+
+
+@dataclass(frozen=True)
+class Travel:
+    """The way of a receiver that moves, or goes from stop to stop, over the network's epochs."""
+
+    path_m: Floats
+    """ECEF points of linearisation."""
+    reach_m: float
+    """How far it gets from the position of its `Receiver`."""
+    zenith_delay_m: Floats
+    lapse: Floats
+    """(epoch, 3) the gradient of that a priori delay."""
+    wet_share: Floats
+    """The a priori wet delay over that of its `Receiver`, which stands at its lowest height."""
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """A receiver of the network, with its own clock, ambiguities and troposphere."""
+
+    name: str
+    position_m: Floats
+    """Where the models and the priors take it to be."""
     zenith_delay_m: float
     """A priori, hydrostatic and wet together."""
     zenith_lapse: float
@@ -82,26 +118,17 @@ class Member:
     slips: int
     doubtful_epochs: tuple[int, ...]
     """Where the steps of its phase hint at a move, but do not prove one."""
-    drift_m: float
-    """How far the steps of its phase suggest that it crept."""
+    travel: Travel | None = None
 
 
 @dataclass(frozen=True)
 class Motion:
-    """Of a mobile that moves. Its other arrays are over the network's epochs."""
+    """Of the mobile that has a position of its own at each of the network's epochs."""
 
     station: int
-    cells: Cells
+    phases: Phases
     """Its phases, also at the epochs that no fiducial has."""
-    path_m: Floats
-    """ECEF points of linearisation."""
-    reach_m: float
-    """How far it gets from the position of its `Member`."""
-    zenith_delay_m: Floats
-    lapse: Floats
-    """(epoch, 3) the gradient of that a priori delay."""
-    wet_share: Floats
-    """The a priori wet delay over that of its `Member`, which stands at its lowest height."""
+    travel: Travel
     late_s: Floats
     """How much later than the epoch it measured; NaN where it has no time tag."""
     satellite_clock_m: Floats
@@ -110,30 +137,54 @@ class Motion:
 
 @dataclass(frozen=True)
 class Network:
-    members: tuple[Member, ...]
+    receivers: tuple[Receiver, ...]
+    points: tuple[Point, ...]
     constellation: Constellation
     time: Times
     code_clock_m: Floats
-    """(epoch, station) the receiver clocks that were taken out of the cells."""
-    cells: Cells
+    """(epoch, station) the receiver clocks that were taken out of the phases."""
+    phases: Phases
     arcs: Arcs
     orbits: OrbitArcs | None
     motion: Motion | None = None
 
     @property
     def names(self) -> list[str]:
-        return [member.name for member in self.members]
+        return [receiver.name for receiver in self.receivers]
 
     @property
     def positions_m(self) -> Floats:
-        return np.array([member.position_m for member in self.members])
+        return np.array([receiver.position_m for receiver in self.receivers])
 
     @property
     def spread_m(self) -> Floats:
         """The positions for priors that go by distance; see `with_reach`."""
-        if self.motion is None:
-            return self.positions_m
-        return with_reach(self.positions_m, self.motion.station, self.motion.reach_m)
+        reach_m = [
+            receiver.travel.reach_m if receiver.travel else 0.0 for receiver in self.receivers
+        ]
+        return with_reach(self.positions_m, np.array(reach_m))
+
+    @property
+    def travels(self) -> dict[int, Travel]:
+        return {r: receiver.travel for r, receiver in enumerate(self.receivers) if receiver.travel}
+
+    @property
+    def point_names(self) -> list[str]:
+        return [point.name for point in self.points]
+
+    @property
+    def points_m(self) -> Floats:
+        return np.array([point.position_m for point in self.points])
+
+    def points_of(self, marks: Collection[str]) -> tuple[int, ...]:
+        return tuple(p for p, point in enumerate(self.points) if point.name in marks)
+
+    def stations_at(self, points: Collection[int]) -> list[int]:
+        """The receivers that stood on these points."""
+        return np.flatnonzero(self._visits[list(points)].any(axis=0)).tolist()
+
+    def epochs_at(self, point: int) -> Integers:
+        return np.flatnonzero(self.point_counts[:, point])
 
     @property
     def seconds(self) -> Floats:
@@ -147,28 +198,57 @@ class Network:
     @cached_property
     def phase_counts(self) -> Integers:
         """(epoch, station)"""
-        shape = len(self.time), len(self.members)
-        place = self.cells.epoch * np.int64(shape[1]) + self.cells.station
-        return np.bincount(place, minlength=shape[0] * shape[1]).reshape(shape)
+        return _counts(self.phases.epoch, self.phases.station, len(self.time), len(self.receivers))
+
+    @cached_property
+    def point_counts(self) -> Integers:
+        """(epoch, point)"""
+        return _counts(self.phases.epoch, self.phases.point, len(self.time), len(self.points))
+
+    @cached_property
+    def _visits(self) -> Integers:
+        return _counts(
+            self.phases.point, self.phases.station, len(self.points), len(self.receivers)
+        )
+
+    def partials(self, phases: Phases) -> Floats:
+        """(n, 3) by the position: the sight, and the troposphere's fall with height."""
+        lapse = (
+            np.array([receiver.zenith_lapse for receiver in self.receivers])[:, None]
+            * self.axes[:, 2]
+        )
+        return phases.wet_mapping.astype(float)[:, None] * lapse[phases.station] - phases.sight
 
     def at_rest(self) -> "Network":
         """Without a mobile that moves."""
         if self.motion is None:
             return self
-        return self.subset(np.delete(np.arange(len(self.members)), self.motion.station))
+        return self.subset(np.delete(np.arange(len(self.receivers)), self.motion.station))
 
     def subset(self, stations: Integers) -> "Network":
-        """The network of these members, given in ascending order, of which none moves."""
-        number = np.full(len(self.members), -1, np.int32)
+        """The network of these receivers, given in ascending order, of which none has `motion`."""
+        number = np.full(len(self.receivers), -1, np.int32)
         number[stations] = np.arange(len(stations))
         kept_arcs = number[self.arcs.station] >= 0
-        cells, arcs = self.cells.take(kept_arcs[self.cells.arc]), self.arcs.take(kept_arcs)
-        arc = (np.cumsum(kept_arcs, dtype=np.int32) - 1)[cells.arc]
+        phases, arcs = self.phases.take(kept_arcs[self.phases.arc]), self.arcs.take(kept_arcs)
+        arc = (np.cumsum(kept_arcs, dtype=np.int32) - 1)[phases.arc]
+        kept_points = self._visits[:, stations].any(axis=1)
+        point = (np.cumsum(kept_points, dtype=np.int32) - 1)[phases.point]
+        first_visitor = (self._visits[:, stations] > 0).argmax(axis=1)
         return replace(
             self,
-            members=tuple(self.members[r] for r in stations),
+            receivers=tuple(self.receivers[r] for r in stations),
+            points=tuple(
+                replace(self.points[p], station=int(first_visitor[p]))
+                for p in np.flatnonzero(kept_points)
+            ),
             code_clock_m=self.code_clock_m[:, stations],
-            cells=replace(cells, station=number[cells.station], arc=arc),
+            phases=replace(phases, station=number[phases.station], point=point, arc=arc),
             arcs=replace(arcs, station=number[arcs.station]),
             motion=None,
         )
+
+
+def _counts(row: Integers, column: Integers, rows: int, columns: int) -> Integers:
+    place = row * np.int64(columns) + column
+    return np.bincount(place, minlength=rows * columns).reshape(rows, columns)

@@ -63,17 +63,20 @@ def satellite_calibrations(
     if precise := [sv for sv in missing if ephemerides.is_precise(sv)]:
         notes.warn(
             f"No antenna calibration for satellites {' '.join(precise)}, whose SP3 orbits are "
-            "about a metre from their antennas. Give a current ANTEX file."
+            "about a metre from their antennas. Give a current ANTEX file.",
+            code="satellite-antenna-uncalibrated",
         )
     if broadcast := [sv for sv in missing if sv not in precise]:
         notes.remark(
             f"No antenna calibration for satellites {' '.join(broadcast)}; broadcast orbits refer "
-            "to the antenna, so only its pattern of a few millimetres is unknown."
+            "to the antenna, so only its pattern of a few millimetres is unknown.",
+            code="satellite-antenna-uncalibrated",
         )
     if stale := {one.source for one in found if one is not None and in_doubt(one, time)}:
         (notes.warn if ephemerides.precise_systems else notes.remark)(
             f"{', '.join(sorted(stale))} is older than the data, and may describe satellites that "
-            "have since been replaced. Only --orbits relaxed allows for that; give a current one."
+            "have since been replaced. Only --orbits relaxed allows for that; give a current one.",
+            code="satellite-antenna-uncalibrated",
         )
     return found
 

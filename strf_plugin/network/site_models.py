@@ -12,13 +12,13 @@ from strf_plugin.models.ocean_loading import ocean_loading_m
 from strf_plugin.models.pole_tide import pole_tide_m
 from strf_plugin.models.solid_tide import solid_tide_m
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.network.kinematic.route import Route
+from strf_plugin.network.motion.route import Route
 from strf_plugin.network.observed_minus_computed import Site
 from strf_plugin.network.stations.antennas import Antennas, Calibration
 from strf_plugin.network.stations.observables import Constellation, Track
 from strf_plugin.network.stations.ocean_loading import loading_coefficients
 from strf_plugin.orbits.ephemerides import Ephemerides
-from strf_plugin.wording import describe_time
+from strf_plugin.wording import MOST_LISTED, describe_time
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,13 @@ def describe_sites(
     _report_stand_ins(tracks, sites, constellation, notes)
     if not products.loading:
         notes.remark(
-            "No BLQ file was given, so ocean loading is not modelled; its main tide is estimated."
+            "No BLQ file was given, so ocean loading is not modelled; its main tide is estimated.",
+            code="ocean-loading-missing",
         )
     if products.polar_motion_rad is None:
-        notes.remark("No polar motion is known, so the pole tide is left out.")
+        notes.remark(
+            "No polar motion is known, so the pole tide is left out.", code="pole-tide-missing"
+        )
     return sites
 
 
@@ -79,7 +82,8 @@ def _report_stand_ins(
     if lacking:
         notes.remark(
             f"The antennas of {', '.join(lacking)} lack calibrations among "
-            f"{' '.join(sorted(set().union(*lacking.values())))}; the nearest frequency stands in."
+            f"{' '.join(sorted(set().union(*lacking.values())))}; the nearest frequency stands in.",
+            code="antenna-approximate",
         )
 
 
@@ -91,13 +95,17 @@ def _calibrations(track: Track, antennas: Antennas, notes: Notes) -> list[Calibr
             one = Calibration(one.entry, setup.azimuth_deg)
             notes.remark(
                 f"{track.station}: the antenna's north mark points to azimuth "
-                f"{setup.azimuth_deg:g}°, and its calibration is turned with it."
+                f"{setup.azimuth_deg:g}°, and its calibration is turned with it.",
+                code="antenna-setup",
+                station=track.station,
             )
         found.append(one)
-    for epoch in np.flatnonzero(np.diff(track.setup)) + 1:
+    for epoch in np.flatnonzero(np.diff(track.setup))[:MOST_LISTED] + 1:
         setup = track.setups[track.setup[epoch]]
         notes.remark(
             f"{track.station}: from {describe_time(track.time[epoch])} the antenna is "
-            f"{' '.join(setup.antenna_type.split())} at a height of {setup.delta_m[0]:.4f} m."
+            f"{' '.join(setup.antenna_type.split())} at a height of {setup.delta_m[0]:.4f} m.",
+            code="antenna-setup",
+            station=track.station,
         )
     return found

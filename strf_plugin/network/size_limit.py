@@ -27,7 +27,8 @@ def require_memory(phases: int) -> None:
         raise SolutionError(
             f"Solving {phases:,} phases would take {needed / 2**30:.0f} GiB of memory, and this "
             f"machine has {present / 2**30:.0f}. Shorten the window with --start and --end, or "
-            "choose fewer --systems."
+            "choose fewer --systems.",
+            code="too-large",
         )
 
 
@@ -35,18 +36,21 @@ def require_within_limits(stations: Mapping[str, Station]) -> None:
     if len(stations) > MOST_STATIONS:
         raise SolutionError(
             f"{len(stations)} stations are past the limit of {MOST_STATIONS}. "
-            "Give the ten or twenty fiducials that lie nearest to the mobile."
+            "Give the ten or twenty fiducials that lie nearest to the mobile.",
+            code="too-large",
         )
     epochs = sum(part.sizes["time"] for station in stations.values() for part in station.parts)
     if epochs > MOST_STATION_EPOCHS:
         raise SolutionError(
             f"The stations have {epochs:,} epochs in all, past the limit of "
             f"{MOST_STATION_EPOCHS:,}. Shorten the window with --start and --end, or give fewer "
-            "stations or files of a lower rate."
+            "stations or files of a lower rate.",
+            code="too-large",
         )
     firsts, lasts = zip(*(station.span for station in stations.values()), strict=True)
     if max(lasts) - min(firsts) > np.timedelta64(LONGEST_SPAN_DAYS, "D"):
         raise SolutionError(
             f"The observations span {describe_span(min(firsts), max(lasts))}, past the limit of "
-            f"{LONGEST_SPAN_DAYS} days. Choose a window with --start and --end."
+            f"{LONGEST_SPAN_DAYS} days. Choose a window with --start and --end.",
+            code="too-large",
         )

@@ -8,8 +8,8 @@ import numpy as np
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.network.common_view import Selection, select
-from strf_plugin.network.kinematic.code_path import code_path_m
-from strf_plugin.network.kinematic.route import Route
+from strf_plugin.network.motion.code_path import code_path_m
+from strf_plugin.network.motion.route import Route
 from strf_plugin.network.reduced_network import (
     MOST_NEAR,
     NEAR_M,
@@ -22,9 +22,10 @@ from strf_plugin.network.satellite_antennas import (
     place_satellites,
     satellite_calibrations,
 )
-from strf_plugin.network.screening.code_checks import CodeCheck, Unusable
+from strf_plugin.network.screening.code_checks import CodeCheck
 from strf_plugin.network.site_models import Products
 from strf_plugin.network.stations.signals import CalibratedModes
+from strf_plugin.network.unusable import Unusable, leave_out
 from strf_plugin.orbits.error_model import OrbitArcs
 from strf_plugin.survey.station import Station
 
@@ -46,6 +47,12 @@ class Request:
     moving: str = ""
     """The mobile, if it has a position of its own at each epoch."""
     calibrated: CalibratedModes = field(default_factory=dict)
+    rovers: Collection[str] = ()
+    """The mobiles that go from stop to stop."""
+
+    @property
+    def travelling(self) -> list[str]:
+        return [*filter(None, [self.moving]), *self.rovers]
 
 
 @dataclass(frozen=True)
@@ -58,15 +65,18 @@ class Located:
     satellites: Satellites
     code_m: dict[str, Floats]
     routes: dict[str, Route] = field(default_factory=dict)
-    """Of the mobile that moves, if any."""
+    """Of the receivers that travel."""
 
-    def drop(self, name: str, reason: str, notes: Notes) -> None:
-        if name in self.request.mobiles:
-            raise SolutionError(f"{name} cannot be solved: {reason}.")
-        notes.warn(f"{name} is left out: {reason}.")
+    def drop(self, name: str, reason: Unusable, notes: Notes) -> None:
+        leave_out(name, reason, name in self.request.mobiles, notes)
         del self.selection.tracks[name]
-        if len(self.selection.tracks) < 2:
-            raise SolutionError(f"No usable fiducial: the last one, {name}, fails as {reason}.")
+        if (
+            not self.selection.tracks.keys() - set(self.request.mobiles)
+            or len(self.selection.tracks) < 2
+        ):
+            raise SolutionError(
+                f"No usable fiducial: the last one, {name}, fails as {reason}.", code="no-fiducial"
+            )
 
     @property
     def start_m(self) -> dict[str, Floats]:
@@ -75,11 +85,9 @@ class Located:
 
     def spread_m(self, positions_m: Mapping[str, Floats]) -> Mapping[str, Floats]:
         """As `Network.spread_m`."""
-        for name, route in self.routes.items():
-            names, points_m = list(positions_m), np.array(list(positions_m.values()))
-            points_m = with_reach(points_m, names.index(name), route.reach_m)
-            return dict(zip(names, points_m, strict=True))
-        return positions_m
+        reach_m = [self.routes[n].reach_m if n in self.routes else 0.0 for n in positions_m]
+        points_m = with_reach(np.array(list(positions_m.values())), np.array(reach_m))
+        return dict(zip(positions_m, points_m, strict=True))
 
 
 def _orbits(
@@ -125,7 +133,7 @@ def locate_stations(
         products.ephemerides,
         near,
         notes,
-        request.moving,
+        request.travelling,
         request.calibrated,
     )
     orbits, satellites = _orbits(selection, products, request, notes)
@@ -136,14 +144,14 @@ def locate_stations(
         check = CodeCheck(epochs.index[name], epochs.time, selection.constellation, satellites)
         try:
             if not len(track.observations):
-                raise Unusable(_why_nothing_is_shared(name, selection))
-            if name == request.moving:
+                raise Unusable(_why_nothing_is_shared(name, selection), code="nothing-in-common")
+            if name in request.travelling:
                 located.routes[name] = Route.of(code_path_m(check, track))
                 located.code_m[name] = located.routes[name].centre_m
             else:
                 tracks[name], located.code_m[name] = check.locate(track, notes)
         except Unusable as reason:
-            located.drop(name, str(reason), notes)
+            located.drop(name, reason, notes)
     return located
 
 
@@ -178,4 +186,4 @@ def drop_distant(located: Located, notes: Notes) -> None:
         apart_m = min(np.linalg.norm(positions_m[other] - positions_m[name]) for other in others)
         reach = f"up to {NEAR_M / 1e3:.0f} km" if apart_m >= NEAR_M else f"the {MOST_NEAR} nearest"
         reason = f"it is {apart_m / 1e3:.0f} km away, and one frequency serves only {reach}"
-        located.drop(name, reason, notes)
+        located.drop(name, Unusable(reason, code="one-frequency"), notes)

@@ -10,14 +10,15 @@ from strf_plugin.models.spherical import enu_axes
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.models.troposphere import zenith_delays_m
 from strf_plugin.network.common_view import Selection
+from strf_plugin.network.motion.moves import Evidence, Move, decide
+from strf_plugin.network.motion.travel import describe_travel
 from strf_plugin.network.observed_minus_computed import Misclosures, Site
 from strf_plugin.network.phase_arcs import Arcs, describe_arcs
-from strf_plugin.network.reduced_network import Cells, Member
+from strf_plugin.network.reduced_network import Phases, Receiver
 from strf_plugin.network.satellite_antennas import Satellites
-from strf_plugin.network.screening.code_checks import STATIC_SHARE
 from strf_plugin.network.screening.cycle_slips import Breaks
 from strf_plugin.network.stations.observables import Track
-from strf_plugin.wording import describe_span, describe_time
+from strf_plugin.network.unusable import Unusable
 
 ROUGHNESS_LAG_S = 300.0
 """Over this time a receiver's clock, and not the noise of the phase, makes the roughness."""
@@ -25,32 +26,24 @@ ROUGHNESS_LAG_S = 300.0
 
 def static_rows(
     name: str, rows: Misclosures, breaks: Breaks, time: Times, notes: Notes
-) -> np.ndarray:
-    """The rows of the longest stretch without a move; none if that is too short."""
+) -> Integers:
+    """The rows at the place where the antenna stood longest."""
+    if not len(rows):
+        raise Unusable("it sees no common satellite above the mask", code="too-few-satellites")
     if not len(breaks.moves):
         return np.arange(len(rows))
-    stretch = np.searchsorted(breaks.moves, rows.epoch, side="right")
-    longest = np.flatnonzero(stretch == np.bincount(stretch).argmax())
-    if len(longest) < STATIC_SHARE * len(rows):
-        return longest[:0]
-    kept = time[rows.epoch[longest]]
-    notes.warn(
-        f"{name}: the antenna moved at {describe_time(time[breaks.moves[0]])}, or the one that it "
-        f"is compared with did. Only {describe_span(kept.min(), kept.max())} is used; choose "
-        "another stay with --start and --end."
-    )
-    return longest
+    moves = [Move(name, time[e], Evidence.PHASE, k) for k, e in enumerate(breaks.moves, 1)]
+    return np.flatnonzero(decide(moves, time[rows.epoch], notes))
 
 
-def describe_member(
+def describe_receiver(
     track: Track,
     site: Site,
-    code_m: Floats,
     selection: Selection,
     rows: Misclosures,
     breaks: Breaks,
     code_clock_m: Floats,
-) -> Member:
+) -> Receiver:
     time = selection.epochs.time
     zenith_m, above_m = (
         sum(zenith_delays_m(time[len(time) // 2], site.position_m + up_m))
@@ -58,10 +51,9 @@ def describe_member(
     )
     # Extra bands give no clock, so a station that has only those is the last choice of reference.
     has_clock = not selection.constellation.is_extra[rows.satellite].all()
-    return Member(
+    return Receiver(
         track.station,
         site.position_m,
-        code_m,
         zenith_m,
         above_m - zenith_m,
         selection.epochs.out_of_step_s[track.station],
@@ -73,7 +65,7 @@ def describe_member(
         int(selection.constellation.leading(rows.satellite, rows.epoch).sum()),
         breaks.slips,
         tuple(breaks.doubtful.tolist()),
-        breaks.drift_m,
+        describe_travel(site.route, time) if site.route else None,
     )
 
 
@@ -90,23 +82,24 @@ def _roughness_m(time: Times, clock_m: Floats) -> float:
     return float(np.median(bends_m)) if len(bends_m) else np.inf
 
 
-def arcs_and_cells(
+def arcs_and_phases(
     station: int,
     rows: Misclosures,
     static: Integers,
     breaks: Breaks,
     seconds: Floats,
     satellites: Satellites,
-) -> tuple[Arcs, Cells]:
-    """Of the ``static`` rows, with the station's own arcs numbered from zero."""
+) -> tuple[Arcs, Phases]:
+    """Of the ``static`` rows, with the station's own arcs and points numbered from zero."""
     starts = breaks.starts[static] | (np.diff(static, prepend=-2) > 1)
     rows = rows if len(static) == len(rows) else rows.take(static)
     arcs = describe_arcs(station, rows, starts, seconds)
     arc = np.cumsum(starts, dtype=np.int32) - 1
-    return arcs, Cells(
+    return arcs, Phases(
         rows.epoch,
         rows.satellite,
         arcs.station.astype(np.int32)[arc],
+        np.zeros(len(arc), np.int32),
         arc,
         rows.record.astype(np.int32),
         rows.phase_m - arcs.level_m[arc],
@@ -119,11 +112,12 @@ def arcs_and_cells(
         satellites.places.yaw_sigma_m.astype(np.float32)[
             satellites.row[rows.satellite, rows.epoch]
         ],
+        np.zeros(len(arc), np.float32),
     )
 
 
-def join_cells(stations: Sequence[Cells], satellites: int) -> Cells:
+def join_phases(stations: Sequence[Phases], satellites: int) -> Phases:
     """Joined and sorted, without the phases that no second station shares."""
     place = np.concatenate([one.epoch * np.int64(satellites) + one.satellite for one in stations])
     order = np.argsort(place, kind="stable")
-    return Cells.join(stations, order[np.bincount(place)[place[order]] > 1])
+    return Phases.join(stations, order[np.bincount(place)[place[order]] > 1])

@@ -23,7 +23,10 @@ def one_mobile(result: xr.Dataset, name: str) -> xr.Dataset:
             code="unknown-station",
             station=name,
         )
-    one = result.drop_dims(["mobile2", "occupation"], errors="ignore").sel(mobile=label, drop=True)
+    one = result.drop_dims("mobile2", errors="ignore").sel(mobile=label, drop=True)
+    if "occupation" in one.dims:
+        is_own = one["occupation_mobile"].values == label
+        one = one.isel(occupation=is_own) if is_own.any() else one.drop_dims("occupation")
     return one.drop_vars([key for key in one if str(key).startswith("mobile_")]).assign_attrs(
         kind=ResultKind.POSITION.value,
         format_version=FORMAT_VERSION,

@@ -6,6 +6,7 @@ import xarray as xr
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.solution.roles import common_view
+from strf_plugin.solution.solution import Solution
 from strf_plugin.wording import describe_span
 
 NOISY_RATIO = 4.0
@@ -24,13 +25,15 @@ POOR_SIGMA_M = 0.25
 """Carrier phase that gives no better than this has not converged."""
 
 
-def judge(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
+def judge(solution: Solution, result: xr.Dataset, notes: Notes) -> None:
+    """``result`` has the receivers along ``station``."""
+    adjustment = solution.adjustment
     network, noise = adjustment.network, adjustment.noise
     _report_freed(adjustment, notes)
     _report_poor_orbits(adjustment, result, notes)
     station = adjustment.sample.equations.station[noise.is_phase]
     scale = adjustment.weights.scale[noise.row_class[noise.is_phase]]
-    stations = len(network.members)
+    stations = len(network.receivers)
     ratio = np.bincount(station, scale, stations) / np.maximum(
         np.bincount(station, None, stations), 1
     )
@@ -38,45 +41,57 @@ def judge(adjustment: Adjustment, result: xr.Dataset, notes: Notes) -> None:
         notes.warn(
             f"The phase residuals of {', '.join(np.array(network.names)[noisy])} are up to "
             f"{ratio.max():.0f} times the usual. Suspect the orbits, an antenna that moved, or "
-            "obstructions; the sigmas may not cover the error."
+            "obstructions; the sigmas may not cover the error.",
+            code="residuals-large",
         )
     _report_reach(adjustment, notes)
     for name, share in zip(network.names, result["used_fraction"].values, strict=True):
         if share < LEAST_USED_SHARE:
-            notes.warn(f"Only {share:.0%} of the phases of {name} could be used.")
-    sigmas_m = np.linalg.norm(np.atleast_2d(result["sigma"]), axis=1)
-    for r, sigma_m in zip(adjustment.settings.mobiles, sigmas_m, strict=True):
-        whose = f" of {network.names[r]}" * ("mobile" in result.dims)
-        if sigma_m > POOR_SIGMA_M:
             notes.warn(
-                f"The position{whose} is good to {sigma_m:.2f} m only. Give a longer window, more "
-                "systems or nearer fiducials."
+                f"Only {share:.0%} of the phases of {name} could be used.",
+                code="phases-rejected",
+                station=name,
             )
+    for mark in solution.marks:
+        variance_m2 = np.trace(mark.covariance_m2)
+        if solution.trajectory:
+            variance_m2 = np.nanmedian(np.trace(solution.trajectory.covariance_m2, 0, 1, 2))
+        if (sigma_m := np.sqrt(variance_m2)) > POOR_SIGMA_M:
+            notes.warn(
+                f"The position of {mark.name} is good to {sigma_m:.2f} m only. Give a longer "
+                "window, more systems or nearer fiducials.",
+                code="position-imprecise",
+                station=mark.name,
+            )
+    for r in adjustment.mobile_stations:
         _report_lost_clock(adjustment, result, r, notes)
 
 
 def _report_reach(adjustment: Adjustment, notes: Notes) -> None:
-    network, mobiles = adjustment.network, adjustment.settings.mobiles
+    network, mobiles = adjustment.network, adjustment.mobile_stations
     name = network.names[mobiles[0]] if len(mobiles) == 1 else "a mobile"
     epochs = common_view(network, mobiles)
     if blind := ", ".join(np.array(network.names)[epochs == 0]):
-        notes.warn(f"{blind}: no satellite in common with {name}, so little or nothing is gained.")
+        notes.warn(
+            f"{blind}: no satellite in common with {name}, so little or nothing is gained.",
+            code="nothing-in-common",
+        )
 
 
 def _report_lost_clock(
     adjustment: Adjustment, result: xr.Dataset, mobile: int, notes: Notes
 ) -> None:
-    network, cells = adjustment.network, adjustment.network.cells
-    name, epochs = network.names[mobile], len(np.unique(cells.epoch[cells.station == mobile]))
-    lost = 1 - int(result["clock_offset"].isel(station=mobile).count()) / epochs
+    network, phases = adjustment.network, adjustment.network.phases
+    # A clock is not sought where the fiducials are only interpolated.
+    epochs = np.setdiff1d(phases.epoch[phases.station == mobile], phases.epoch[phases.wander_s > 0])
+    lost = np.isnan(result["clock_offset"].values[epochs, mobile]).sum() / max(len(epochs), 1)
+    name, reference = network.names[mobile], result.attrs["reference"]
     if lost > LOST_CLOCK_SHARE:
-        # The reference's clock against itself has no sigma.
-        reference = network.names[
-            int(result["clock_sigma"].max("time").fillna(1).argmin("station"))
-        ]
         notes.warn(
             f"The clock of {name} is missing at {lost:.0%} of its epochs, where no phase ties it "
-            f"to the reference {reference}. Choose another --reference, or a shorter --interval."
+            f"to the reference {reference}. Choose another --reference, or a shorter --interval.",
+            code="clock-missing",
+            station=name,
         )
 
 
@@ -89,19 +104,21 @@ def _report_poor_orbits(adjustment: Adjustment, result: xr.Dataset, notes: Notes
         notes.warn(
             f"The orbits are far worse than is usual for their kind: they are corrected by "
             f"{size_m:.1f} m in the median{widened * (adjustment.orbit_scale > 1)}. Check the "
-            "orbit files and their frame."
+            "orbit files and their frame.",
+            code="orbit-faulty",
         )
 
 
 def _report_freed(adjustment: Adjustment, notes: Notes) -> None:
-    network, cells = adjustment.network, adjustment.sample.cells
+    network, phases = adjustment.network, adjustment.sample.phases
     if network.orbits is None or not adjustment.freed.any():
         return
-    freed = adjustment.freed[cells.record]
-    names = np.unique(np.array(network.constellation.names)[np.unique(cells.satellite[freed])])
-    time = network.time[cells.epoch[freed]]
+    freed = adjustment.freed[phases.record]
+    names = np.unique(np.array(network.constellation.names)[np.unique(phases.satellite[freed])])
+    time = network.time[phases.epoch[freed]]
     notes.warn(
         f"The orbit of {' '.join(names)} is far worse than its prior within "
         f"{describe_span(time.min(), time.max())} (a manoeuvre or a bad upload?), so its position "
-        "is solved afresh at each epoch there."
+        "is solved afresh at each epoch there.",
+        code="orbit-faulty",
     )

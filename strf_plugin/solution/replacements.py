@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Flags, Floats
 from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.frame.catalogue.position import StationPosition
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.station_values import MOBILE, ByStation, Value, ecef_m
-from strf_plugin.survey.station import Station
-from strf_plugin.wording import find_station, listing
+from strf_plugin.survey.names import find_named
+from strf_plugin.survey.occupations import by_mark, marks
+from strf_plugin.survey.station import Station, along_time
+from strf_plugin.wording import listing
 
 POSITION_OPTION = "--position"
 """The source of a position that was given so."""
@@ -25,7 +27,7 @@ def match_names(options: Options, names: Collection[str]) -> Options:
     def match(flag: str, values: ByStation[Value]) -> ByStation[Value]:
         found: dict[str, Value] = {}
         for asked, value in values:
-            name = MOBILE if asked == MOBILE else find_station(asked, names)
+            name = MOBILE if asked == MOBILE else find_named(asked, names)
             if name is None:
                 raise UsageError(
                     f"{flag} names {asked}, which is not one of the stations with observations "
@@ -37,6 +39,7 @@ def match_names(options: Options, names: Collection[str]) -> Options:
 
     return replace(
         options,
+        reference=options.reference and (find_named(options.reference, names) or options.reference),
         antenna=match("--antenna", options.antenna),
         antenna_height=match("--antenna-height", options.antenna_height),
         position=match(POSITION_OPTION, options.position),
@@ -44,17 +47,24 @@ def match_names(options: Options, names: Collection[str]) -> Options:
     )
 
 
-def name_the_mobile(options: Options, mobiles: Collection[str]) -> Options:
-    """The options with the mobile's name on the values that came without one."""
+def name_the_mobile(
+    options: Options, mobiles: Collection[str], receivers: Mapping[str, Station] | None = None
+) -> Options:
+    """Values without a name go to the mobile, or to all if they are one receiver's marks."""
+    is_one = len(mobiles) == 1 or any(
+        mobiles and by_mark({name: one}).keys() >= {*mobiles}
+        for name, one in (receivers or {}).items()
+    )
 
     def named(flag: str, values: ByStation[Value]) -> ByStation[Value]:
         found = dict(values)
         if MOBILE in found:
-            if len(mobiles) != 1:
+            if not is_one:
                 raise UsageError(f"{flag} needs a station's name here, as {flag} STATION=VALUE.")
-            (mobile,), value = mobiles, found.pop(MOBILE)
-            if found.setdefault(mobile, value) != value:
-                raise UsageError(f"{flag} is given twice for the mobile {mobile}; give one.")
+            value = found.pop(MOBILE)
+            for mobile in mobiles:
+                if found.setdefault(mobile, value) != value and len(mobiles) == 1:
+                    raise UsageError(f"{flag} is given twice for the mobile {mobile}; give one.")
         return tuple(sorted(found.items()))
 
     return replace(
@@ -82,28 +92,35 @@ def only_for(options: Options, names: Collection[str]) -> Options:
 def replace_antennas(
     stations: Mapping[str, Station], options: Options, notes: Notes
 ) -> dict[str, Station]:
+    """A height holds for its mark. A type holds for the whole of each file that has that mark."""
     replaced = dict(stations)
     for flag, coordinate, values in (
         ("--antenna", "antenna_type", options.antenna),
         ("--antenna-height", "antenna_height", options.antenna_height),
     ):
-        for name, value in values:
-            if name not in replaced:
-                continue
-            parts = replaced[name].parts
-            old = list(dict.fromkeys(text for part in parts for text in _held(part, coordinate)))
-            said = f"{name}: {flag} {_spelled(value)} replaces the header's {', then '.join(old)}"
-            if len(old) > 1:
-                notes.warn(f"{said}. If it did change, solve each part with --start and --end.")
-            else:
-                notes.remark(f"{said}.")
-            parts = tuple(
-                part.assign_coords({coordinate: ("time", np.full(part.sizes["time"], value))})
-                for part in parts
-            )
-            if coordinate == "antenna_type":
-                parts = tuple(part.assign_coords(antenna_serial="") for part in parts)
-            replaced[name] = replace(replaced[name], parts=parts)
+        for mark, value in values:
+            old: list[str] = []
+            for name, station in replaced.items():
+                parts = list(station.parts)
+                for k, part in enumerate(parts):
+                    at = marks(part, name)
+                    if not (there := at == mark).any():
+                        continue
+                    there |= coordinate == "antenna_type" or {*at.tolist()} <= {mark, ""}
+                    parts[k] = _with(part, coordinate, value, there)
+                    old += map(
+                        _spelled, dict.fromkeys(along_time(part, coordinate, "")[there].tolist())
+                    )
+                replaced[name] = replace(station, parts=tuple(parts))
+            if old := list(dict.fromkeys(old)):
+                said = (
+                    f"{mark}: {flag} {_spelled(value)} replaces the header's {', then '.join(old)}"
+                )
+                advice = " If it did change, solve each part with --start and --end." * (
+                    len(old) > 1
+                )
+                say = notes.warn if advice else notes.remark
+                say(f"{said}.{advice}", code="header-replaced", station=mark)
     return replaced
 
 
@@ -130,12 +147,13 @@ def record_position(
     if old_m is not None:
         apart_m = np.linalg.norm(old_m - given.position_m)
         said += f", and replaces {xyz(old_m)} m of {source}, {apart_m:.3f} m away"
-    notes.remark(f"{said}.")
+    notes.remark(f"{said}.", code="header-replaced", station=name)
 
 
-def _held(part: xr.Dataset, coordinate: str) -> list[str]:
-    values = part[coordinate] if coordinate in part.variables else part.attrs.get(coordinate, "")
-    return [_spelled(value) for value in dict.fromkeys(np.atleast_1d(values).tolist())]
+def _with(part: xr.Dataset, coordinate: str, value: str | float, there: Flags) -> xr.Dataset:
+    values = np.where(there, value, along_time(part, coordinate, value))
+    part = part.assign_coords({coordinate: ("time", values)})
+    return part.assign_coords(antenna_serial="") if coordinate == "antenna_type" else part
 
 
 def _spelled(value: str | float) -> str:

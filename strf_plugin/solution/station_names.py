@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -15,7 +15,6 @@ from strf_plugin.formats.observation.names import name_after_file
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import Inputs
-from strf_plugin.network.kinematic.headers import as_moving
 from strf_plugin.survey.identity import (
     SAME_SITE_M,
     are_two_receivers,
@@ -24,19 +23,33 @@ from strf_plugin.survey.identity import (
     station_name,
     text_attribute,
 )
+from strf_plugin.survey.names import find_among, find_named
+from strf_plugin.survey.occupations import by_mark
 from strf_plugin.survey.station import Station, group_stations
-from strf_plugin.wording import LONG_NAME, find_station, listing, marker_label, site_key, whole_name
+from strf_plugin.wording import (
+    LONG_NAME,
+    find_station,
+    listing,
+    marker_label,
+    site_key,
+    station_label,
+    whole_name,
+)
 
 
 def named_stations(
     inputs: Inputs, options: Options, catalogue: Catalogue, notes: Notes
 ) -> dict[str, Station]:
     if not (datasets := inputs.of(Kind.OBSERVATION)):
-        raise SolutionError("No RINEX observations are among the inputs; `strf info` says what is.")
+        raise SolutionError(
+            "No RINEX observations are among the inputs; `strf info` says what is.",
+            code="no-observations",
+        )
     datasets = _part_receivers(_spelled_alike(datasets), notes)
     datasets = name_by_files(datasets, options.named_mobiles, catalogue, notes)
     datasets = _name_by_catalogue(datasets, catalogue, notes)
-    mobiles = [_find(asked, _by_name(datasets)) for asked in options.named_mobiles]
+    mobiles = [find_among(asked, _by_name(datasets)) for asked in options.named_mobiles]
+    datasets = _name_by_rows(datasets, options, mobiles, catalogue, notes)
     if mobiles and not options.all_mobiles:
         for name in _by_name(datasets):
             if name not in mobiles and name not in catalogue:
@@ -46,14 +59,15 @@ def named_stations(
         unknown = [
             name for name in _by_name(datasets) if name not in catalogue and name not in placed
         ]
-        datasets = as_moving(datasets, list(filter(None, mobiles)) or unknown)
+        datasets = _as_moving(datasets, list(filter(None, mobiles)) or unknown)
     stations = group_stations(datasets, options.start, options.end, notes)
-    beginnings = tuple(f"{mobile} is left out" for mobile in mobiles)
-    lost = [line for line in notes.warnings if line.startswith(beginnings)]
-    if lost or not stations:
+    empty = [note for note in notes.findings if note.code == "no-observations"]
+    if (lost := [note for note in empty if note.station in mobiles]) or not stations:
+        note = (lost or empty)[-1]
         raise SolutionError(
-            f"{(lost or notes.warnings)[-1]} Check --start, --end and --systems against what "
-            "`strf info` shows."
+            f"{note.text} Check --start, --end and --systems against what `strf info` shows.",
+            code=note.code,
+            station=note.station,
         )
     return stations
 
@@ -85,7 +99,9 @@ def _part_receivers(datasets: Sequence[xr.Dataset], notes: Notes) -> list[xr.Dat
         if any(a != b and are_two_receivers(one, other) for (a, one), (b, other) in pairs):
             notes.warn(
                 f"{listing(files)} are from different receivers, but have the marker name "
-                f"{marker}. They are called {listing(dict.fromkeys(names))}, after the files."
+                f"{marker}. They are called {listing(dict.fromkeys(names))}, after the files.",
+                code="name-shared",
+                station=marker,
             )
             named += [p.assign_attrs(station=n) for n, p in zip(names, parts, strict=True)]
         else:
@@ -114,7 +130,11 @@ def name_by_files(
         is_free = name not in markers or (is_place and name == marker[:4])
         is_wanted = name in mobiles or (is_vague and name and name in catalogue)
         if name and name != marker and is_free and is_wanted and not is_cut:
-            notes.warn(f"The marker {marker} is taken to be {name}, after the name of its file.")
+            notes.warn(
+                f"The marker {marker} is taken to be {name}, after the name of its file.",
+                code="station-renamed",
+                station=name,
+            )
             dataset = dataset.assign_attrs(station=name)
         named.append(dataset)
     return named
@@ -140,49 +160,95 @@ def _name_by_catalogue(
                 )
             )
             if is_near or any(entry.domes == domes for entry in entries):
-                notes.warn(f"The marker {marker} is taken to be {code} of the catalogue.")
+                notes.warn(
+                    f"The marker {marker} is taken to be {code} of the catalogue.",
+                    code="station-renamed",
+                    station=code,
+                )
                 named += [part.assign_attrs(station=code) for part in parts]
                 continue
         named += parts
     return named
 
 
-def _find(asked: str, groups: Mapping[str, Sequence[xr.Dataset]]) -> str | None:
-    """By its name, else by the name of one of its files, else by the marker name in them."""
-    if found := find_station(asked, groups):
-        return found
-    file = re.split(r"[/\\]", asked)[-1]
-
-    def owners(attribute: str, text: str, tidy: Callable[[str], str]) -> list[str]:
-        return [
-            name
-            for name, parts in groups.items()
-            if any(tidy(text_attribute(part, attribute)) == text for part in parts)
+def _name_by_rows(
+    datasets: Sequence[xr.Dataset],
+    options: Options,
+    mobiles: Collection[str | None],
+    catalogue: Catalogue,
+    notes: Notes,
+) -> list[xr.Dataset]:
+    """A station that a catalogue lists under its label or its file's name takes that name."""
+    groups, names = _by_name(datasets), {}
+    unknown = [name for name in groups if name not in catalogue and name not in mobiles]
+    # Without --mobile, the one station that no catalogue holds is the mobile.
+    for marker in unknown if mobiles or options.all_mobiles or len(unknown) > 1 else ():
+        files = [text_attribute(part, "filename") for part in groups[marker]]
+        aliases = [marker_label(marker), station_label(marker)]
+        aliases += [
+            alias for file in filter(None, files) for alias in (file, name_after_file(file))
         ]
+        header_m = header_position(groups[marker][0])
+        rows = {
+            site_key(alias): whole_name(alias)
+            for alias in aliases
+            if find_among(alias, groups) == marker and not _is_sibling(marker, alias)
+            for entry in catalogue.entries(alias)
+            if header_m is None or np.linalg.norm(entry.position - header_m) < SAME_SITE_M
+        }
+        if len(rows) == 1:
+            (names[marker],) = rows.values()
+            notes.remark(
+                f"The marker {marker} is taken to be {names[marker]} of the catalogue.",
+                code="station-renamed",
+                station=names[marker],
+            )
+    return [
+        one.assign_attrs(station=names[name]) if (name := station_name(one)) in names else one
+        for one in datasets
+    ]
 
-    names = (
-        owners("filename", whole_name(file), whole_name)
-        or owners("filename", site_key(file), lambda text: site_key(text.split(".")[0]))
-        or owners("filename", site_key(file), lambda text: site_key(name_after_file(text)))
-        or owners("marker_name", site_key(asked), site_key)
-    )
-    return names[0] if len(names) == 1 else None
+
+def _is_sibling(marker: str, alias: str) -> bool:
+    """Whether they may be two marks of one site, as BRUX2 and BRUX, or GCP02 and GCP01."""
+    marker, alias = site_key(marker), site_key(alias)
+    if marker.startswith(alias):
+        rest = marker.removeprefix(alias)
+        return alias.isalpha() and (rest[:1].isdigit() or len(rest) == 1)
+    return marker_label(marker) == marker_label(alias)
+
+
+def _as_moving(datasets: Sequence[xr.Dataset], names: Collection[str]) -> list[xr.Dataset]:
+    """The files of a moving mobile are all of one occupation, with the earliest header position."""
+    freed = list(datasets)
+    for name in names:
+        own = [i for i, one in enumerate(datasets) if station_name(one) == name]
+        placed = [datasets[i] for i in own if header_position(datasets[i]) is not None]
+        placed = sorted(
+            (one for one in placed if one["time"].size), key=lambda one: one["time"].values.min()
+        )
+        header = {"position": placed[0].attrs["position"]} if placed else {}
+        for i in own:
+            freed[i] = datasets[i].drop_vars("moving", errors="ignore").assign_attrs(header)
+    return freed
 
 
 def choose_mobile(asked: str | None, names: Collection[str], catalogue: Catalogue) -> str:
     """If ``names`` maps to the stations, ``asked`` may also be the name of a file."""
-    listed = ", ".join(names)
+    listed = ", ".join(by_mark(names) if asked and isinstance(names, Mapping) else names)
     if asked is not None:
-        groups = {n: names[n].parts if isinstance(names, Mapping) else () for n in names}
-        if not (found := _find(asked, groups)):
+        if not (found := find_named(asked, names)):
             raise SolutionError(
                 f"The mobile {asked} is not among the stations with observations ({listed}). "
-                "Check --mobile, the marker name in its file, and the time window."
+                "Check --mobile, the marker name in its file, and the time window.",
+                code="mobile-unknown",
             )
         return found
     unknown = [name for name in names if name not in catalogue]
     if len(unknown) != 1:
         cause = f"{', '.join(unknown)} are in no catalogue" if unknown else "all are catalogued"
         remedy = "name it with --mobile" + ", or solve them all with --all-mobiles" * bool(unknown)
-        raise SolutionError(f"Which of {listed} is the mobile? As {cause}, {remedy}.")
+        raise SolutionError(
+            f"Which of {listed} is the mobile? As {cause}, {remedy}.", code="mobile-unknown"
+        )
     return unknown[0]

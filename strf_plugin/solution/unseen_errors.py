@@ -9,9 +9,9 @@ from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.network.reduced_network import Member, Network
-from strf_plugin.solution import roles
-from strf_plugin.solution.campaign import Campaign
+from strf_plugin.network.reduced_network import Network, Point
+from strf_plugin.solution import coordinates
+from strf_plugin.solution.survey import Survey
 
 SITE_SIGMA_M = np.array([0.001, 0.001, 0.002])
 """East, north and up: near-field multipath and the departure of one antenna from its type mean,
@@ -22,63 +22,64 @@ MODEL_CHANGE_M, MODEL_LIFE_YR = np.array([0.001, 0.001, 0.005]), 5.5
 and how often one comes. Catalogues follow the model of their time."""
 
 
-def unseen_covariance_m2(
-    campaign: Campaign, adjustment: Adjustment, mobiles: Sequence[int]
-) -> Floats:
+def unseen_covariance_m2(survey: Survey, adjustment: Adjustment, mobiles: Sequence[int]) -> Floats:
     """(3 mobile, 3 mobile) ECEF: of the sites, of the antennas, and of orbits that were fixed."""
-    members = [adjustment.network.members[r] for r in mobiles]
+    points = [adjustment.network.points[p] for p in mobiles]
     return (
-        block_diag(*(roles.local_covariance_m2(member, SITE_SIGMA_M) for member in members))
-        + _uncalibrated_antennas_m2(adjustment.network, members)
-        + _fixed_orbits_m2(adjustment, members)
-        + _outdated_antennas_m2(campaign, adjustment, mobiles)
+        block_diag(*(coordinates.local_covariance_m2(point, SITE_SIGMA_M) for point in points))
+        + _uncalibrated_antennas_m2(adjustment.network, points)
+        + _fixed_orbits_m2(adjustment, points)
+        + _outdated_antennas_m2(survey, adjustment, mobiles)
     )
 
 
-def _uncalibrated_antennas_m2(network: Network, members: Sequence[Member]) -> Floats:
+def _uncalibrated_antennas_m2(network: Network, points: Sequence[Point]) -> Floats:
     """Mobiles with one type share its error. Antennas without a type may all differ."""
     effects_m: dict[frozenset[str], Floats] = {}
-    for k, member in enumerate(members):
-        if roles.antenna_covariance_m2(network, member).any():
-            kinds = frozenset(setup.antenna_type.strip() or member.name for setup in member.setups)
-            effect_m = effects_m.setdefault(kinds, np.zeros((3 * len(members), 3)))
-            effect_m[3 * k : 3 * k + 3] = enu_axes(member.position_m).T * roles.UNCALIBRATED_SIGMA_M
-    return sum((one @ one.T for one in effects_m.values()), np.zeros((3 * len(members),) * 2))
+    for k, receiver in enumerate(network.receivers[point.station] for point in points):
+        if coordinates.antenna_covariance_m2(network, receiver).any():
+            kinds = frozenset(
+                setup.antenna_type.strip() or receiver.name for setup in receiver.setups
+            )
+            effect_m = effects_m.setdefault(kinds, np.zeros((3 * len(points), 3)))
+            effect_m[3 * k : 3 * k + 3] = (
+                enu_axes(receiver.position_m).T * coordinates.UNCALIBRATED_SIGMA_M
+            )
+    return sum((one @ one.T for one in effects_m.values()), np.zeros((3 * len(points),) * 2))
 
 
-def _fixed_orbits_m2(adjustment: Adjustment, members: Sequence[Member]) -> Floats:
+def _fixed_orbits_m2(adjustment: Adjustment, points: Sequence[Point]) -> Floats:
     """A smooth field, so a short vector's error is about the same share of its own length.
 
     Its reach is each mobile's distance from the fiducials. The correlation for reaches that differ
     is that of Paciorek and Schervish (2006), which is positive definite.
     """
-    sigma_m = np.array([adjustment.ignored_orbit_sigma_m(member.name) for member in members])
+    sigma_m = np.array([adjustment.ignored_orbit_sigma_m(point.name) for point in points])
     reach_m = np.maximum(sigma_m / (adjustment.settings.ignored_orbit_share or 1.0), 1.0)
     both_m2 = reach_m**2 + reach_m[:, None] ** 2
-    apart_m = distances_m(np.array([member.position_m for member in members]))
+    apart_m = distances_m(np.array([point.position_m for point in points]))
     correlation = (2 * np.outer(reach_m, reach_m) / both_m2) ** 1.5 * np.exp(
         -(apart_m**2) / both_m2
     )
     return np.kron(np.outer(sigma_m, sigma_m) * correlation, np.eye(3))
 
 
-def _outdated_antennas_m2(
-    campaign: Campaign, adjustment: Adjustment, mobiles: Sequence[int]
-) -> Floats:
+def _outdated_antennas_m2(survey: Survey, adjustment: Adjustment, mobiles: Sequence[int]) -> Floats:
     """Each type has one error, so it cancels where a mobile and its fiducials share the type."""
     network, covariance_m2 = adjustment.network, adjustment.coordinates.covariance_m2
     rows = (3 * np.array(mobiles)[:, None] + np.arange(3)).ravel()
     effects_m: dict[str, Floats] = {}
-    for r, member in enumerate(network.members):
-        setup, own = member.setups[0], slice(3 * r, 3 * r + 3)
-        found = campaign.products.antennas.receiver(setup.antenna_type, member.name, Notes())
+    for r, point in enumerate(network.points):
+        receiver = network.receivers[point.station]
+        setup, own = receiver.setups[0], slice(3 * r, 3 * r + 3)
+        found = survey.products.antennas.receiver(setup.antenna_type, receiver.name, Notes())
         if found is None:
             continue
-        if (fiducial := adjustment.fiducials.get(member.name)) is not None:
+        if (fiducial := adjustment.fiducials.get(point.name)) is not None:
             gain = -covariance_m2[rows, own] @ np.linalg.inv(fiducial.covariance_m2)
         else:
             gain = np.eye(len(covariance_m2))[rows, own]
-        sigma_m = MODEL_CHANGE_M * np.sqrt(found.age_yr(campaign.epoch) / MODEL_LIFE_YR)
-        effect_m = gain @ enu_axes(member.position_m).T * sigma_m
+        sigma_m = MODEL_CHANGE_M * np.sqrt(found.age_yr(survey.epoch) / MODEL_LIFE_YR)
+        effect_m = gain @ enu_axes(receiver.position_m).T * sigma_m
         effects_m[found.name] = effects_m.get(found.name, 0.0) + effect_m
     return sum((one @ one.T for one in effects_m.values()), np.zeros((len(rows), len(rows))))

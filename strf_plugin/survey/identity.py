@@ -44,6 +44,7 @@ def require_one_site(name: str, parts: Sequence[xr.Dataset]) -> None:
             raise StrfError(
                 f"{file_label(one)} and {file_label(other)} are both named {name}, but {reason}. "
                 "Give two stations different marker names, or leave one of the files out.",
+                code="name-shared",
                 station=name,
             )
 
@@ -56,6 +57,8 @@ def _difference(one: xr.Dataset, other: xr.Dataset) -> str | None:
     a, b = (text_attribute(part, "marker_name").upper() for part in (one, other))
     if min(len(a), len(b)) > 4 and not _is_one_name(a, b):
         return f"their marker names are {a} and {b}"
+    if any("moving" in part.variables and part["moving"].any() for part in (one, other)):
+        return None  # The header of a receiver that travels tells where it was switched on.
     here, there = header_position(one), header_position(other)
     if here is not None and there is not None and np.linalg.norm(here - there) > SAME_SITE_M:
         return f"their header positions are {np.linalg.norm(here - there):.0f} m apart"

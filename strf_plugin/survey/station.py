@@ -24,8 +24,6 @@ from strf_plugin.survey.identity import (
 WINDOW_SLACK = np.timedelta64(100, "ms")
 """A time tag this close to the edge of the window counts as lying on it."""
 
-_ELSEWHERE = "the file marks every epoch in the time window as moving or at another site"
-
 _CHANNEL = re.compile(r"(R\d\d):(-?\d|1[0-3])\b")
 
 
@@ -61,20 +59,12 @@ class Station:
         )
 
     def during(self, starts: Times, wanted: Flags) -> "Station":
-        """Cut to the ``wanted`` stays, of which all but the first begin at ``starts``."""
-        edges = starts - WINDOW_SLACK
-        parts = (p.isel(time=wanted[np.searchsorted(edges, p["time"].values)]) for p in self.parts)
-        return Station(self.name, tuple(part for part in parts if part.sizes["time"]))
-
-    @property
-    def flagged_times(self) -> Times:
-        """The epochs that its files mark as moving or at another site."""
-        return np.concatenate([part["time"].values[_flagged(part)] for part in self.parts])
-
-    def without_flagged(self) -> "Station":
-        """Without parts, if every epoch is flagged."""
-        parts = (part.isel(time=~_flagged(part)) for part in self.parts)
-        return Station(self.name, tuple(part for part in parts if part.sizes["time"]))
+        """Cut to the ``wanted`` spans of time, of which all but the first begin at ``starts``."""
+        kept = [wanted[np.searchsorted(starts, part["time"].values)] for part in self.parts]
+        parts = [
+            _select(part, own) for part, own in zip(self.parts, kept, strict=True) if own.any()
+        ]
+        return Station(self.name, tuple(parts))
 
     @property
     def has_steered_clock(self) -> bool:
@@ -98,24 +88,20 @@ def group_stations(
 ) -> dict[str, Station]:
     """The stations that have data in the window, in alphabetical order."""
     parts: dict[str, list[xr.Dataset]] = defaultdict(list)
-    moving = set()
     for dataset in datasets:
         name = station_name(dataset)
         _require_layout(dataset, name)
         part = _cut(dataset, start, end)
-        if part and part.attrs.get("has_static_epochs") and _flagged(part).all():
-            # The data could show that it stands still, but not that it is on the named point.
-            moving.add(name)
-            notes.warn(f"{name}: {file_label(part)} is skipped: {_ELSEWHERE}.")
-            part = None
         parts[name] += [part] if part else []
     stations = {}
     for name, found in sorted(parts.items()):
         if not found:
-            reason = "it has no observations of the chosen systems in the time window"
-            if name in moving:
-                reason = _ELSEWHERE
-            notes.warn(f"{name} is left out: {reason}.")
+            notes.warn(
+                f"{name} is left out: it has no observations of the chosen systems in the time "
+                "window.",
+                code="no-observations",
+                station=name,
+            )
             continue
         found.sort(key=lambda part: (part["time"].values[0], -part.sizes["time"], file_label(part)))
         require_one_site(name, found)
@@ -129,10 +115,12 @@ def setups(part: xr.Dataset, station: str, notes: Notes) -> list[tuple[int, Setu
     if not any(name in part.variables or name in part.attrs for name in names[1:]):
         notes.warn(
             f"{station}: the Dataset holds no antenna height, so the result is for the antenna and "
-            "may be metres above the marker. Attach it with dataset.strf.attach_header(path)."
+            "may be metres above the marker. Attach it with dataset.strf.attach_header(path).",
+            code="antenna-height-missing",
+            station=station,
         )
-    kind, serial = _along_time(part, "antenna_type", ""), _serials(part)
-    numbers = [_along_time(part, name, 0.0) for name in (*names[1:], "antenna_azimuth")]
+    kind, serial = along_time(part, "antenna_type", ""), _serials(part)
+    numbers = [along_time(part, name, 0.0) for name in (*names[1:], "antenna_azimuth")]
     pose = np.nan_to_num(np.column_stack(numbers).astype(float))
     differs = (kind[1:] != kind[:-1]) | (serial[1:] != serial[:-1])
     changed = np.r_[True, differs | (pose[1:] != pose[:-1]).any(axis=1)]
@@ -142,13 +130,13 @@ def setups(part: xr.Dataset, station: str, notes: Notes) -> list[tuple[int, Setu
     ]
 
 
-def _along_time(part: xr.Dataset, name: str, default: str | float) -> np.ndarray:
+def along_time(part: xr.Dataset, name: str, default: str | float) -> np.ndarray:
     values = part[name].values if name in part.variables else part.attrs.get(name, default)
     return np.broadcast_to(values, part.sizes["time"])
 
 
 def _serials(part: xr.Dataset) -> np.ndarray:
-    serials = _along_time(part, "antenna_serial", "").astype("U20")
+    serials = along_time(part, "antenna_serial", "").astype("U20")
     return np.where(serials == "nan", "", serials)  # xarray fills with NaN what it joins
 
 
@@ -181,7 +169,8 @@ def _require_layout(dataset: xr.Dataset, name: str) -> None:
         raise FormatError(f"The Dataset of {name} is not in georinex's layout: {faults[0]}.")
 
 
-def _flagged(part: xr.Dataset) -> Flags:
+def flagged(part: xr.Dataset) -> Flags:
+    """The epochs that the file marks as moving, or as on another mark than its own."""
     flags = part["moving"].values if "moving" in part.variables else np.zeros(1)
     return np.broadcast_to(np.nan_to_num(flags.astype(float)) > 0, part.sizes["time"])
 
@@ -208,3 +197,12 @@ def _cut(
     whole = np.array_equal(rows, np.arange(rows[0], rows[-1] + 1))
     part = dataset.isel(time=slice(rows[0], rows[-1] + 1) if whole else rows)
     return part.assign_coords(time=time[rows]).assign_attrs(time_system="GPS")
+
+
+def _select(part: xr.Dataset, wanted: Flags) -> xr.Dataset:
+    """These epochs; consecutive ones are not copied."""
+    if wanted.all():
+        return part
+    rows = np.flatnonzero(wanted)
+    is_run = rows[-1] - rows[0] + 1 == len(rows)
+    return part.isel(time=slice(rows[0], rows[-1] + 1) if is_run else rows)

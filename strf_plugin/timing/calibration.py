@@ -72,8 +72,10 @@ def calibrated_modes(calibrations: Calibrations) -> dict[str, set[tuple[str, int
 
 
 def clock_signals(adjustment: Adjustment) -> dict[str, str]:
-    members, defining = adjustment.network.members, adjustment.sample.parameters.clock_signals
-    return {m.name: m.signals[i] if i >= 0 else "" for m, i in zip(members, defining, strict=True)}
+    receivers, defining = adjustment.network.receivers, adjustment.sample.parameters.clock_signals
+    return {
+        m.name: m.signals[i] if i >= 0 else "" for m, i in zip(receivers, defining, strict=True)
+    }
 
 
 def receiver_delays(

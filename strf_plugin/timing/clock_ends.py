@@ -105,7 +105,7 @@ def describe_clocks(result: xr.Dataset, overlap: xr.Dataset | None, is_named: bo
 
 def _ends(result: xr.Dataset, overlap: xr.Dataset | None, station: str) -> Ends | None:
     pair = [result.attrs["mobile"], station]
-    time_ns, offset_s, sigma_s, stretch = _known(result, *pair)
+    time_ns, offset_s, sigma_s, segment = _known(result, *pair)
     if not len(time_ns):
         return None
     before = None
@@ -122,14 +122,14 @@ def _ends(result: xr.Dataset, overlap: xr.Dataset | None, station: str) -> Ends 
             before = int(across_ns[earlier]), float(offset_s[0] - change_s)
     head, tail = (
         Stretch(float(sigma_s[own].mean()), float(own.mean()))
-        for own in (stretch == 0, stretch == stretch[-1])
+        for own in (segment == 0, segment == segment[-1])
     )
     return Ends(
         signals=", ".join(result["clock_signals"].sel(station=pair).values),
         delay_s=_delay_s(result.sel(station=pair)),
         mean_s=float(offset_s.mean()),
         mean_sigma_s=float(sigma_s.mean()),
-        breaks=int(stretch[-1]),
+        breaks=int(segment[-1]),
         head=head,
         tail=tail,
         last=(int(time_ns[-1]), float(offset_s[-1])),

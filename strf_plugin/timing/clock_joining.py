@@ -1,6 +1,6 @@
 """One clock series from the windows' own: one reference, and no step where the phases go on.
 
-Each unbroken stretch at a window's end gets a shift x. Least squares weighs x = 0, the level of
+Each unbroken segment at a window's end gets a shift x. Least squares weighs x = 0, the level of
 its code, against x' − x = the step that the overlap shows to the next window. So the steps all but
 vanish, and their errors cannot add up: over some tens of windows the code holds the level.
 """

@@ -61,9 +61,9 @@ def link_clocks(
         used = np.flatnonzero(pattern & np.isin(ends[:, 0], list(joined)))
         free = np.array(sorted(joined - {reference}), str)
         design = 1.0 * (ends[used, :1] == free) - (ends[used, 1:] == free)
-        cells = np.ix_(rows, used)
-        clocks_s, inverse_s2, misclosure_s[cells], sigma_s[cells] = _adjust(
-            design, value_s[cells], variance_s2[cells]
+        phases = np.ix_(rows, used)
+        clocks_s, inverse_s2, misclosure_s[phases], sigma_s[phases] = _adjust(
+            design, value_s[phases], variance_s2[phases]
         )
         choice = 1.0 * (np.array(stations)[:, None] == free)
         lost = np.where([name in joined for name in stations], 0.0, np.nan)

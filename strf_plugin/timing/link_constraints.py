@@ -17,6 +17,7 @@ from strf_plugin.estimation.adjustment import adjust
 from strf_plugin.estimation.clocks import receiver_clocks
 from strf_plugin.estimation.observation_equations import LINK
 from strf_plugin.estimation.state import Adjustment, Settings
+from strf_plugin.log import log
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S as C_M_S
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.timing.calibration import (
@@ -48,11 +49,10 @@ def tie(
     notes: Notes,
 ) -> Adjustment:
     """The adjustment with those links, if any, that agree with the phases."""
-    earlier = len(notes.warnings)
-    alone, clocks, parts = adjust(network, settings, notes), {}, {}
-    said = len(notes.warnings) - earlier
+    alone, clocks, parts = adjust(network, settings, said := Notes()), {}, {}
+    notes.extend(said)
     delays = receiver_delays(calibrations, clock_signals(alone), Notes())
-    for link in _between_members(links, network.names, notes):
+    for link in _between_receivers(links, network.names, notes):
         reference = network.names.index(link.reference)
         if reference not in clocks:
             clocks[reference] = receiver_clocks(alone, reference)
@@ -62,6 +62,7 @@ def tie(
         if rows := link_observations(alone, link, clocks[reference], delay_s, notes):
             parts[link.name] = link, rows
     while parts:
+        log.info("Adjusting again with %d clock links", len(parts))
         own = Notes()
         numbered = _numbered([rows for _, rows in parts.values()])
         tied = adjust(network, replace(settings, links=numbered), own)
@@ -71,21 +72,23 @@ def tie(
         worst = list(parts)[sigmas.argmax()]
         notes.warn(
             f"The link {worst} is not used: its residuals are {sigmas.max():.1f} times its sigmas. "
-            "Look for a jump or a drift in it, or state larger sigmas."
+            "Look for a jump or a drift in it, or state larger sigmas.",
+            code="link-inconsistent",
         )
         del parts[worst]
     if not parts or _moves_too_far(alone, tied, notes):
         return alone
     # The first adjustment has spoken already of a wrong fiducial, in slightly other figures.
-    if len(own.warnings) > said:
-        notes.extend(own)
+    known = {(note.code, note.station) for note in said.findings}
+    notes.extend(note for note in own.findings if (note.code, note.station) not in known)
     # Tracks are code, which is far too noisy to make the sigmas of a phase solution too small.
     of_phase = [link for link, _ in parts.values() if link.from_gnss and not link.method]
     if derived := sorted({link.source for link in of_phase}):
         notes.warn(
             f"The station clocks of {listing(derived)} are used as clock links. They come from "
             "GNSS, perhaps from these very observations, so the sigmas may be too small; leave "
-            "the file out unless that is meant."
+            "the file out unless that is meant.",
+            code="link-from-gnss",
         )
     return tied
 
@@ -112,17 +115,20 @@ def link_variables(adjustment: Adjustment) -> xr.Dataset:
     )
 
 
-def _between_members(links: Sequence[Link], members: Sequence[str], notes: Notes) -> list[Link]:
+def _between_receivers(links: Sequence[Link], receivers: Sequence[str], notes: Notes) -> list[Link]:
     """The direct links, and chains through stations that have no observations."""
-    found = [link for link in links if {link.station, link.reference} <= {*members}]
-    outer = [link for link in links if not {link.station, link.reference} <= {*members}]
+    found = [link for link in links if {link.station, link.reference} <= {*receivers}]
+    outer = [link for link in links if not {link.station, link.reference} <= {*receivers}]
     while outer:
         joined = reached(outer, outer[0].station)
         chain = [link for link in outer if link.station in joined]
         outer = [link for link in outer if link.station not in joined]
-        if len(ends := sorted(joined & {*members})) < 2:
+        if len(ends := sorted(joined & {*receivers})) < 2:
             names = listing(link.name for link in chain)
-            notes.warn(f"The clock links {names} join no two stations of the solution.")
+            notes.warn(
+                f"The clock links {names} join no two stations of the solution.",
+                code="link-inconsistent",
+            )
             continue
         # At the times of the sparsest, so that none of its samples counts twice.
         sparsest = min(chain, key=lambda link: len(link.time))
@@ -160,11 +166,12 @@ def _moves_too_far(alone: Adjustment, tied: Adjustment, notes: Notes) -> bool:
         position_m, covariance_m2 = alone.float_coordinates.of(mobile)
         shift_m = tied.float_coordinates.of(mobile)[0] - position_m
         if shift_m @ np.linalg.solve(covariance_m2, shift_m) > LARGEST_SHIFT_SIGMAS**2:
-            name = alone.network.names[mobile] if alone.settings.sessions else "the mobile"
+            name = alone.network.points[mobile].name
             notes.warn(
                 f"The clock links are not used: they would move {name} by "
                 f"{np.linalg.norm(shift_m):.3f} m, which the phases rule out. Look for a drift in "
-                "them."
+                "them.",
+                code="link-inconsistent",
             )
             return True
     return False

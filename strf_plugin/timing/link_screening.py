@@ -37,7 +37,7 @@ def link_observations(
     network = alone.network
     ends = network.names.index(link.station), network.names.index(link.reference)
     clock_m, clock_sigma_m = clocks.offset_m[:, ends[0]], clocks.sigma_m[:, ends[0]]
-    epochs = alone.settings.epochs[np.isfinite(clock_m[alone.settings.epochs])]
+    epochs = alone.sample.epochs[np.isfinite(clock_m[alone.sample.epochs])]
     seconds, misfit_m, sigma_m = _compared(link, network.time, clock_m)
     if not len(seconds) or not len(epochs):
         notes.warn(

@@ -15,10 +15,11 @@ from strf_plugin.inputs.provenance import record
 from strf_plugin.inputs.reading import InputList, read_inputs
 from strf_plugin.labels import labelled
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.results.dataset import position_result
 from strf_plugin.results.kinds import ResultKind
-from strf_plugin.solution import roles
-from strf_plugin.solution.campaign import LINEAR_M, Campaign, Progress, gather
+from strf_plugin.results.positions import position_result
+from strf_plugin.solution import coordinates
+from strf_plugin.solution.solution import LINEAR_M, solve_network
+from strf_plugin.solution.survey import Progress, Survey, gather
 from strf_plugin.threads import one_blas_thread, thread_map
 from strf_plugin.variables import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.wording import iso
@@ -80,30 +81,29 @@ def check(
     )
     show("Reading")
     with notes.explaining():
-        campaign = gather(
+        survey = gather(
             complete(read_inputs(inputs, checked, notes)), checked, notes, has_mobile=False
         )
-        if len(campaign.known) < 2:
+        if len(survey.known) < 2:
             raise SolutionError(
-                f"Only {', '.join(campaign.known)} has both observations and coordinates. A check "
-                "needs two such stations, and three to tell which one is wrong."
+                f"Only {', '.join(survey.known)} has both observations and coordinates. A check "
+                "needs two such stations, and three to tell which one is wrong.",
+                code="too-few-fiducials",
             )
-        turns, suspects = _search(campaign, notes, show)
-        result = _dataset(campaign, turns, _verdicts(campaign, turns, suspects, notes))
+        turns, suspects = _search(survey, notes, show)
+        result = _dataset(survey, turns, _verdicts(survey, turns, suspects, notes))
     notes.emit()
-    return labelled(result, campaign.labels).assign_attrs(
-        record(checked, campaign.provenance, notes)
-    )
+    return labelled(result.assign_attrs(record(checked, survey.provenance, notes)), survey.labels)
 
 
-def _search(campaign: Campaign, notes: Notes, show: Progress) -> tuple[dict[str, Turn], list[str]]:
+def _search(survey: Survey, notes: Notes, show: Progress) -> tuple[dict[str, Turn], list[str]]:
     """A wrong station pulls the others along, so they are solved again without the worst."""
     show("Reducing the observations")
-    network = campaign.reduce(reduction := Notes())
+    network = survey.reduce(reduction := Notes())
     suspects: list[str] = []
     while True:
         show("Solving each station" + f" without {', '.join(suspects)}" * bool(suspects))
-        turns = _solve_each(campaign, network, suspects, attempt := Notes())
+        turns = _solve_each(survey, network, suspects, attempt := Notes())
         if not turns:
             raise SolutionError(f"No station can be solved. {attempt.warnings[-1]}")
         off = [name for name, turn in turns.items() if turn.is_off and name not in suspects]
@@ -111,21 +111,21 @@ def _search(campaign: Campaign, notes: Notes, show: Progress) -> tuple[dict[str,
             break
         suspects.append(max(off, key=lambda name: turns[name].sigmas))
         if turns[suspects[-1]].distance_m > LINEAR_M:
-            undo = campaign.datum.to_result.undo
+            undo = survey.datum.to_result.undo
             start_m = {n: undo(turns[n].result["position"].values) for n in suspects if n in turns}
-            network = campaign.reduce(reduction := Notes(), start_m)
+            network = survey.reduce(reduction := Notes(), start_m)
     notes.extend(reduction)
     notes.extend(attempt)
     return turns, suspects
 
 
 def _solve_each(
-    campaign: Campaign, network: Network, suspects: Collection[str], notes: Notes
+    survey: Survey, network: Network, suspects: Collection[str], notes: Notes
 ) -> dict[str, Turn]:
     def solve(name: str, own: Notes) -> Turn | str:
-        known = {n: p for n, p in campaign.known.items() if n == name or n not in suspects}
+        known = {n: p for n, p in survey.known.items() if n == name or n not in suspects}
         try:
-            return _turn(replace(campaign, known=known), network, name, own)
+            return _turn(replace(survey, known=known), network, name, own)
         except SolutionError as error:
             return f"{name} cannot be checked. {error}"
 
@@ -134,17 +134,19 @@ def _solve_each(
         if isinstance(found, Turn):
             turns[name] = found
         else:
-            notes.warn(found)
+            notes.warn(found, code="not-checked", station=name)
     return turns
 
 
-def _turn(campaign: Campaign, network: Network, name: str, notes: Notes) -> Turn:
-    adjustment = campaign.adjust(network, name, notes)
-    result = position_result(campaign, adjustment, notes)
-    index, given = network.names.index(name), campaign.known[name]
+def _turn(survey: Survey, network: Network, name: str, notes: Notes) -> Turn:
+    solution = solve_network(survey, network, notes, name)
+    adjustment, result = solution.adjustment, position_result(solution)
+    index, given = network.names.index(name), survey.known[name]
     misfit_m = result["position"].values - result["apriori"].values
     covariance_m2 = result["covariance"].values + given.covariance_m2
-    covariance_m2 += roles.local_covariance_m2(network.members[index], roles.CATALOGUE_SIGMA_M)
+    covariance_m2 += coordinates.local_covariance_m2(
+        network.receivers[index], coordinates.CATALOGUE_SIGMA_M
+    )
     own = adjustment.noise.is_phase & (adjustment.sample.equations.station == index)
     mean_square_m2 = np.average(
         adjustment.solution.residual_m[own] ** 2, weights=adjustment.weights.robust[own]
@@ -154,37 +156,39 @@ def _turn(campaign: Campaign, network: Network, name: str, notes: Notes) -> Turn
 
 
 def _verdicts(
-    campaign: Campaign, turns: Mapping[str, Turn], suspects: Collection[str], notes: Notes
+    survey: Survey, turns: Mapping[str, Turn], suspects: Collection[str], notes: Notes
 ) -> dict[str, str]:
-    verdicts = dict.fromkeys(sorted(campaign.stations), UNSOLVED) | dict.fromkeys(turns, GOOD)
+    verdicts = dict.fromkeys(sorted(survey.stations), UNSOLVED) | dict.fromkeys(turns, GOOD)
     for name, turn in turns.items():
         if name in suspects and turn.is_off:
             verdicts[name] = SUSPECT
-            given = campaign.known[name]
+            given = survey.known[name]
             up_m = float(turn.result["correction"].sel(component="r"))
             notes.warn(
                 f"{name} is suspect: it lies {turn.distance_m:.3f} m from its coordinates in "
                 f"{given.source} ({up_m:+.3f} m in height). Check them, its antenna type and its "
-                "antenna height. The other stations are solved without it as a fiducial."
+                "antenna height. The other stations are solved without it as a fiducial.",
+                code="fiducial-wrong",
+                station=name,
             )
     rest = [name for name in turns if name not in suspects]
     if off := [turns[name].distance_m for name in rest if turns[name].is_off]:
         verdicts |= dict.fromkeys(rest, UNDECIDED)
         notes.warn(
             f"{' and '.join(rest)} disagree by {max(off):.3f} m, and no third sound station tells "
-            "which is wrong. Add stations."
+            "which is wrong. Add stations.",
+            code="fiducials-disagree",
         )
     if 2 * len(suspects) >= len(turns) and suspects:
         notes.warn(
             "Half of the stations or more do not fit, so the verdicts are unsure. Suspect the "
-            "catalogue's frame or epoch, or the orbits."
+            "catalogue's frame or epoch, or the orbits.",
+            code="fiducials-disagree",
         )
     return verdicts
 
 
-def _dataset(
-    campaign: Campaign, turns: Mapping[str, Turn], verdicts: Mapping[str, str]
-) -> xr.Dataset:
+def _dataset(survey: Survey, turns: Mapping[str, Turn], verdicts: Mapping[str, str]) -> xr.Dataset:
     def column(values: Mapping[str, Floats | float]) -> Floats:
         missing = np.full(np.shape(next(iter(values.values()))), np.nan)
         return np.array([values.get(name, missing) for name in verdicts])
@@ -203,8 +207,8 @@ def _dataset(
     solved_m = correction.values[verdict != UNSOLVED]
     sound_m = correction.values[(verdict == GOOD) | (verdict == UNDECIDED)]
     rms_m = np.sqrt((sound_m**2).mean(axis=0)) if len(sound_m) else np.full(3, np.nan)
-    known = [campaign.known[name] for name in verdicts]
-    apriori_m = campaign.datum.to_result.apply(np.array([k.position_m for k in known]))
+    known = [survey.known[name] for name in verdicts]
+    apriori_m = survey.datum.to_result.apply(np.array([k.position_m for k in known]))
     return xr.Dataset(
         {
             "verdict": labels("station", verdict, "good, suspect, undecided or not solved"),
@@ -231,7 +235,7 @@ def _dataset(
         attrs={
             "kind": ResultKind.CHECK.value,
             "format_version": FORMAT_VERSION,
-            "frame": campaign.datum.name(verdicts),
-            "epoch": iso(campaign.epoch),
+            "frame": survey.datum.name(verdicts),
+            "epoch": iso(survey.epoch),
         },
     )

@@ -12,7 +12,7 @@ from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import InputList, read_inputs
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.network.reduced_network import Network
-from strf_plugin.solution.campaign import Campaign, gather
+from strf_plugin.solution.survey import Survey, gather
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.variables import labels, variable
 
@@ -39,29 +39,38 @@ def form_delays(inputs: InputList, *, system: str = "G", **options: Any) -> xr.D
     if chosen.is_campaign:
         raise UsageError("A delay table has one mobile; give its name as a string.")
     with notes.explaining():
-        campaign = gather(read_inputs(inputs, chosen, notes), chosen, notes)
-        network = campaign.reduce(notes, extra_bands=False)
+        survey = gather(read_inputs(inputs, chosen, notes), chosen, notes)
+        if survey.rovers:
+            raise SolutionError(
+                "A delay table is of a mobile that stays on one mark. Choose one stop with start "
+                "and end."
+            )
+        network = survey.reduce(notes, extra_bands=False)
         if not network.constellation.is_dual:
             raise SolutionError("Delays need two frequencies, to be free of the ionosphere.")
-        table = _differences(campaign, network)
+        table = _differences(survey, network)
     notes.emit()
-    return table.assign_attrs(mobile=campaign.mobiles[0], **notes.attributes())
+    return table.assign_attrs(mobile=survey.mobiles[0], **notes.attributes())
 
 
-def _differences(campaign: Campaign, network: Network) -> xr.Dataset:
+def _differences(survey: Survey, network: Network) -> xr.Dataset:
     """Observed minus computed, differenced and added to the model of a delay table."""
-    cells, sv = network.cells, np.array(network.constellation.names)
-    keys, row = np.unique(cells.epoch.astype(int) * len(sv) + cells.satellite, return_inverse=True)
+    phases, sv = network.phases, np.array(network.constellation.names)
+    keys, row = np.unique(
+        phases.epoch.astype(int) * len(sv) + phases.satellite, return_inverse=True
+    )
     epoch, satellite = np.divmod(keys, len(sv))
-    left_m, sigma_m = np.full((2, len(keys), len(network.members)), np.nan)
-    left_m[row, cells.station] = cells.phase_m + network.code_clock_m[cells.epoch, cells.station]
+    left_m, sigma_m = np.full((2, len(keys), len(network.receivers)), np.nan)
+    left_m[row, phases.station] = (
+        phases.phase_m + network.code_clock_m[phases.epoch, phases.station]
+    )
     floor_m = CODE_FLOOR_M[sv[0][0]]
-    sigma_m[row, cells.station] = np.hypot(network.arcs.level_sigma_m[cells.arc], floor_m)
+    sigma_m[row, phases.station] = np.hypot(network.arcs.level_sigma_m[phases.arc], floor_m)
 
-    mobile = network.names.index(campaign.mobiles[0])
-    others = [r for r in range(len(network.members)) if r != mobile]
-    states = satellite_states(campaign.products.ephemerides, network.time, sv, epoch, satellite)
-    model = model_delays(*states, network.positions_m[[mobile, *others]], campaign.epoch)
+    mobile = network.names.index(survey.mobiles[0])
+    others = [r for r in range(len(network.receivers)) if r != mobile]
+    states = satellite_states(survey.products.ephemerides, network.time, sv, epoch, satellite)
+    model = model_delays(*states, network.positions_m[[mobile, *others]], survey.epoch)
     grids = np.full((2, len(network.time), len(sv), len(others)), np.nan)
     grids[0, epoch, satellite] = model.difference_m + left_m[:, [mobile]] - left_m[:, others]
     grids[1, epoch, satellite] = np.hypot(sigma_m[:, [mobile]], sigma_m[:, others])

@@ -1,20 +1,17 @@
 """The main workflow: read, frame, reduce, adjust, report."""
 
-from collections.abc import Mapping
 from typing import Unpack
 
 import xarray as xr
 
-from strf_plugin.arrays import Floats
-from strf_plugin.errors import Notes, SolutionError, UsageError
-from strf_plugin.estimation.state import Adjustment
+from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.kinds import Kind, PathName
 from strf_plugin.inputs.keywords import SolveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
 from strf_plugin.results.dataset import build_result
-from strf_plugin.solution.campaign import Campaign, Progress, better_start_m, gather
-from strf_plugin.solution.ties import culprit
+from strf_plugin.solution.solution import solve_survey
+from strf_plugin.solution.survey import Progress, gather
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.fetch import Completion, as_given, completion
 from strf_plugin.workflows.user_datum import CrsLike, UserDatum
@@ -94,40 +91,18 @@ def solve_inputs(
         return solve_delay_tables(inputs, options, notes)
 
     inputs = complete(inputs)
-    campaign = gather(inputs, options, notes)  # The frame: fiducials at the date, and clock links.
-    del inputs  # The campaign holds what is still needed of them.
-
-    while True:
-        try:
-            adjustment = _adjusted(campaign, notes, progress)
-            break
-        except SolutionError as error:
-            if len(campaign.mobiles) < 2 or not (lost := culprit(error, campaign.mobiles)):
-                raise
-            notes.warn(f"{error.reason} It is left out of the campaign.")
-            campaign = campaign.without(lost)
-
+    survey = gather(inputs, options, notes)  # The frame: fiducials at the date, and clock links.
+    del inputs  # The survey holds what is still needed of them.
+    solution = solve_survey(survey, notes, progress)
     progress("Solving the clocks")
-    return build_result(campaign, adjustment, notes)
-
-
-def _adjusted(campaign: Campaign, notes: Notes, progress: Progress) -> Adjustment:
-    def reduce_and_adjust(start_m: Mapping[str, Floats] | None) -> tuple[Adjustment, Notes]:
-        progress("Reducing the observations")
-        with Notes().explaining() as own:
-            network = campaign.reduce(own, start_m)
-            progress("Adjusting")
-            return campaign.adjust(network, campaign.mobiles[0], own), own
-
-    adjustment, said = reduce_and_adjust(None)
-    if start_m := better_start_m(adjustment):
-        adjustment, said = reduce_and_adjust(start_m)
-    notes.extend(said)
-    return adjustment
+    return build_result(solution, notes)
 
 
 def _has_only_delays(inputs: Inputs, notes: Notes) -> bool:
     has_delays, has_rinex = bool(inputs.of(Kind.DELAY_TABLE)), bool(inputs.of(Kind.OBSERVATION))
     if has_delays and has_rinex:
-        notes.warn("The delay table is not used, as RINEX observations are given too.")
+        notes.warn(
+            "The delay table is not used, as RINEX observations are given too.",
+            code="input-unused",
+        )
     return has_delays and not has_rinex

@@ -20,29 +20,29 @@ def test_elimination_equals_least_squares_that_keeps_every_clock_and_v_k(
     link = satellite < 0
     sight = rng.normal(size=(size, 3))
     band = (satellite == 2) | (satellite == 4)  # further bands of satellites 1 and 3
-    sender = satellite - band
-    orbit_sigma_m = np.where(sender == 1, loose_sigma_m, 0.0)
+    vehicle = satellite - band
+    orbit_sigma_m = np.where(vehicle == 1, loose_sigma_m, 0.0)
     modes_m = ionosphere_m * rng.normal(size=(size, 2)) * (satellite > 0)[:, None]
     weight, misclosure = rng.uniform(1, 3, size), rng.normal(size=size)
     columns, values = rng.integers(0, KEPT, (size, 3)), rng.normal(size=(size, 3))
 
     rows = np.arange(size)
     kept, clocks = np.zeros((size, KEPT)), np.zeros((size, EPOCHS, 2 * STATIONS))
-    senders, orbits = np.zeros((size, EPOCHS, SATELLITES)), np.zeros((size, EPOCHS, 3))
+    vehicles, orbits = np.zeros((size, EPOCHS, SATELLITES)), np.zeros((size, EPOCHS, 3))
     np.add.at(kept, (rows[:, None], columns), values)
     clocks[rows, epoch, station + STATIONS * band], clocks[link, epoch[link], 0] = 1, -1
-    senders[rows, epoch, satellite] = ~link
+    vehicles[rows, epoch, satellite] = ~link
     orbits[rows, epoch] = sight * (orbit_sigma_m > 0)[:, None]
     slants = np.zeros((size, EPOCHS, SATELLITES, 2))
-    slants[rows, epoch, sender] = modes_m
-    parts = [part.reshape(size, -1) for part in (kept, clocks, senders, slants, orbits)]
+    slants[rows, epoch, vehicle] = modes_m
+    parts = [part.reshape(size, -1) for part in (kept, clocks, vehicles, slants, orbits)]
     design = np.hstack(parts) * weight[:, None]
     priors = [0, CLOCK_PRIOR_M**-2, 0, 1, loose_sigma_m**-2 if loose_sigma_m else 1]
     normal = design.T @ design + np.diag(np.repeat(priors, [part.shape[1] for part in parts]))
     expected = np.linalg.solve(normal, design.T @ (misclosure * weight))
 
     against, at_rest = np.where(link, 0, -1), sight[:, :0]
-    epoch_rows = EpochRows(epoch, satellite, station, against, sight, sender, band, at_rest)
+    epoch_rows = EpochRows(epoch, satellite, station, against, sight, vehicle, band, at_rest)
     elimination = EpochElimination(epoch_rows, weight, np.c_[orbit_sigma_m, modes_m], STATIONS)
     add_normal, _ = elimination.reduce(BlockDesign(columns, values, misclosure, station, KEPT))
     add_normal(upper := np.zeros((KEPT + 1, KEPT + 1)))
@@ -57,5 +57,5 @@ def test_elimination_equals_least_squares_that_keeps_every_clock_and_v_k(
         np.diff(clocks_m.reshape(-1, STATIONS)), np.diff(expected_m), atol=1e-7
     )
     np.testing.assert_allclose(residuals, misclosure * weight - design @ expected, atol=1e-7)
-    corrections = expected[-3 * EPOCHS :].reshape(EPOCHS, 3)[epoch] * (sender == 1)[:, None]
+    corrections = expected[-3 * EPOCHS :].reshape(EPOCHS, 3)[epoch] * (vehicle == 1)[:, None]
     np.testing.assert_allclose(elimination.orbit_corrections_m(left), corrections, atol=1e-7)

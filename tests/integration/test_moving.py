@@ -21,7 +21,7 @@ def assert_first_stay(result, net, name="ROVR"):
 def test_a_flagged_move_is_cut(net):
     dataset = net.moved("ROVR", net.step(80, [3, 0, 0]))
     result = net.solve(ROVR=dataset.assign_coords(moving=("time", net.step(80, True))))
-    assert warned(result, "ROVR", "40 epochs as moving")
+    assert warned(result, "ROVR", "events of its file", "40 epochs elsewhere are cut")
     assert apart_m(result, net.truth) < 20 * MM
 
 

@@ -83,3 +83,17 @@ def test_options_take_names_with_hyphens():
     given = Options.of(reference="bm 12", link_delay="BM-12-BM-13=1e-9")
     options = with_known_names(given, ["BM-12", "BM-13"], [])
     assert (options.reference, options.link_delay) == ("BM-12", (("BM-12", "BM-13", 1e-9),))
+
+
+@pytest.mark.parametrize(
+    ("base", "listed"),
+    [("DELFT-16", "DELF"), ("GCP01", "GCP0"), ("NORTH PILLAR", "base"), ("CP 7", "base.obs")],
+)
+def test_a_row_and_an_option_take_whatever_names_a_mobile(simulated, tmp_path, base, listed):
+    folder = survey(simulated, tmp_path / "in", base, "ROVR", listed)
+    true_m = {name: one["position"] for name, one in simulated.truth["stations"].items()}
+    by_row = strf.solve(folder, mobile="ROVR", reference=listed)
+    (folder / "fiducials.csv").unlink()
+    by_option = strf.solve(folder, position={listed: true_m["AAAA"]}, reference=listed)
+    for result in (by_row, by_option):
+        assert np.linalg.norm(result["position"].values - true_m["BBBB"]) < 0.1

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import strf_plugin as strf
-from strf_plugin.results.several_mobiles import has_several_mobiles, one_mobile
+from strf_plugin.results.several_mobiles import one_mobile
 from tests.saved.results import command
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]
@@ -71,15 +71,14 @@ def test_the_vector_and_its_sigmas_follow_from_the_joint_covariance(pair):
 
 def test_a_list_of_one_is_the_single_solution_with_a_dimension(survey):
     single, listed = (survey.solve(survey.part("MRKA", 0, 1), mobile=m) for m in ("MRKA", ["MRKA"]))
-    assert (has_several_mobiles(single), has_several_mobiles(listed)) == (False, True)
+    assert (single.attrs["kind"], listed.attrs["kind"]) == ("position", "campaign")
     assert (single.attrs["format_version"], listed.attrs["format_version"]) == (1, 2)
     one = one_mobile(listed, "mrka")
     assert {k: v.dims for k, v in one.variables.items()} == {
         k: v.dims for k, v in single.variables.items()
     }
     assert {**one.attrs, "options": ""} == {**single.attrs, "options": ""}
-    assert one["position"].values == pytest.approx(single["position"].values, abs=1e-4)
-    assert one["sigma"].values == pytest.approx(single["sigma"].values, rel=0.02)
+    xr.testing.assert_equal(one, single)
     with pytest.raises(strf.UsageError, match="BAS1 is not among the mobiles"):
         one_mobile(listed, "BAS1")
 
@@ -123,12 +122,23 @@ def test_a_wrong_antenna_height_is_named(survey, wrong_m):
     parts = [survey.part("MRKB", h, h + 1, wrong_m * (h == 3)) for h in (0, 3, 6)]
     result = survey.solve(*parts, mobile=["MRKB"])
     assert result["occupation_mobile"].values.tolist() == ["MRKB"] * 3
-    assert result["used_time_fraction"] == 1
+    assert result["used_time_fraction"] == pytest.approx(2 / 3 if wrong_m else 1)
     assert result["occupation_misfit"].values[1] == pytest.approx([-wrong_m, 0, 0], abs=0.015)
     named = [line for line in result.strf.warnings if "discordant" in line]
     assert len(named) == bool(wrong_m), result.strf.warnings
     assert all("03:00" in line for line in named)
-    assert error_m(result, "MRKB") < 3 * np.linalg.norm(result["sigma"])
+    assert error_m(result, "MRKB") < 0.015
+
+
+def test_two_occupations_that_disagree_give_the_longer_by_every_form_of_the_call(survey):
+    parts = survey.part("MRKB", 0, 1), survey.part("MRKB", 3, 3.5, too_high_m=0.09)
+    single, listed = (survey.solve(*parts, mobile=name) for name in ("MRKB", ["MRKB"]))
+    xr.testing.assert_equal(one_mobile(listed, "MRKB"), single)
+    assert np.linalg.norm(single["correction"]) < 0.015
+    assert single["sigma"].sel(component="r") > 0.045  # The shorter may be the right one.
+    assert [f["station"] for f in single.strf.findings if f["code"] == "occupation-discordant"] == [
+        "MRKB"
+    ]
 
 
 def test_all_mobiles_takes_what_has_no_coordinates(survey):

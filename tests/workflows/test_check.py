@@ -7,7 +7,7 @@ import pytest
 
 import strf_plugin as strf
 from strf_plugin.models.spherical import enu_axes
-from strf_plugin.solution.campaign import Campaign
+from strf_plugin.solution.survey import Survey
 from tests.integration.networks import MM, REGION, ROVER, Net, cut
 from tests.saved.results import command, quietly
 
@@ -39,8 +39,8 @@ def test_the_mobile_of_a_solution_s_inputs_is_left_out_without_a_warning(net):
 
 
 def test_each_station_gets_what_solve_gives_it_from_one_reduction(net, monkeypatch):
-    calls, reduce = [], Campaign.reduce
-    monkeypatch.setattr(Campaign, "reduce", lambda *given: calls.append(1) or reduce(*given))
+    calls, reduce = [], Survey.reduce
+    monkeypatch.setattr(Survey, "reduce", lambda *given: calls.append(1) or reduce(*given))
     found = check(net)
     assert (len(calls), verdicts(found), found.strf.warnings) == (1, {}, [])
     assert found["rms_3d"] == pytest.approx(np.sqrt((found["distance"] ** 2).mean()))

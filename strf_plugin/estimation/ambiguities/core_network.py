@@ -28,7 +28,7 @@ LARGE_RATIO = 1.5
 
 def core_stations(adjustment: Adjustment) -> Integers | None:
     """In ascending order; None if the network is not large."""
-    mobiles, positions_m = list(adjustment.settings.mobiles), adjustment.network.positions_m
+    mobiles, positions_m = adjustment.mobile_stations, adjustment.network.positions_m
     count = len(mobiles) + CORE_FIDUCIALS
     if len(positions_m) < LARGE_RATIO * count:
         return None
@@ -47,19 +47,20 @@ def fix_in_core(adjustment: Adjustment, core: Integers, adjust: Adjust, notes: N
 
 
 def _core_fixes(adjustment: Adjustment, core: Integers, adjust: Adjust, notes: Notes) -> Fixes:
-    network, settings, place = adjustment.network, adjustment.settings, core.tolist().index
-    part, sessions = network.subset(core), settings.sessions
+    network, settings = adjustment.network, adjustment.settings
+    part = network.subset(core)
     own = replace(
         settings,
-        mobile=place(settings.mobile),
-        fiducials={n: one for n, one in adjustment.fiducials.items() if n in part.names},
+        mobiles=part.points_of({network.points[p].name for p in settings.mobiles}),
+        fiducials={n: one for n, one in adjustment.fiducials.items() if n in part.point_names},
         links=None,
-        sessions=sessions and replace(sessions, mobiles=tuple(map(place, sessions.mobiles))),
     )
     fixed = adjust(part, own, said := Notes())
-    notes.remark(f"Integer ambiguities are fixed among the {len(core)} nearest stations.")
-    for line in (line for line in said.warnings if "mbiguities" in line):
-        notes.warn(line)
+    notes.remark(
+        f"Integer ambiguities are fixed among the {len(core)} nearest stations.",
+        code="fixed-among-nearest",
+    )
+    notes.extend(note for note in said.findings if note.code in ("stays-float", "phase-shifted"))
     adjustment.independent_ambiguities = fixed.independent_ambiguities
     whole = np.full(fixed.sample.parameters.count + 1, -1)
     index = adjustment.sample.parameters.ambiguity[np.isin(network.arcs.station, core)]

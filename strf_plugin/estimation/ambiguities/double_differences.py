@@ -52,22 +52,19 @@ def variances(covariance: Floats, slots: Integers) -> Floats:
     return covariance[slots[:, :, None], slots[:, None, :]] @ SIGNS @ SIGNS
 
 
-def single_differences(
-    network: Network, sampled_arcs: Integers, present: Flags | None = None
-) -> Integers:
+def single_differences(network: Network, sampled_arcs: Integers, present: Flags) -> Integers:
     """(n, 2) arcs of one satellite at two nearby stations that overlap in time.
 
-    With ``present`` (epoch, station), a station's neighbours are the nearest of each epoch.
+    A station's neighbours are the nearest of those that are ``present`` (epoch, station) with it.
     """
     arcs = network.arcs
-    in_step = np.array([member.out_of_step_s == 0 for member in network.members])
+    in_step = np.array([receiver.out_of_step_s == 0 for receiver in network.receivers])
     fixable = np.bincount(sampled_arcs, minlength=len(arcs)) >= FEWEST_EPOCHS
     fixable &= arcs.whole_cycles & in_step[arcs.station]
     fixable &= network.constellation.system[arcs.satellite] != "R"
     distance_m = distances_m(network.positions_m) + 1
     near = np.zeros(distance_m.shape, bool)
-    groups = np.ones((1, len(near)), bool) if present is None else np.unique(present, axis=0)
-    for together in groups:
+    for together in np.unique(present, axis=0):
         among = np.ix_(together, together)
         near[among] |= np.argsort(np.argsort(distance_m[among], axis=1), axis=1) <= NEAREST_STATIONS
         near[among] |= minimum_spanning_tree(distance_m[among]).toarray() > 0

@@ -16,6 +16,7 @@ from strf_plugin.estimation.ambiguities.resolver import Fixes, Lanes, Resolver
 from strf_plugin.estimation.normal_equations import BLOCK_S
 from strf_plugin.estimation.sessions import presence
 from strf_plugin.estimation.state import Adjustment
+from strf_plugin.log import log
 from strf_plugin.models.spherical import spherical_axes
 
 SHORT_S = 6 * 3600.0
@@ -30,8 +31,7 @@ cycles. So each station's ambiguities must fit as a whole, the refused ones incl
 def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
     network, floating, sample = adjustment.network, adjustment.solution, adjustment.sample
     lanes = Lanes.of(network, sample.parameters.ambiguity)
-    present = presence(network)[sample.epochs] if adjustment.settings.sessions else None
-    pairs = single_differences(network, sample.cells.arc, present)
+    pairs = single_differences(network, sample.phases.arc, presence(network)[sample.epochs])
     receiver = phase_groups(network, lanes, pairs, floating.estimate, notes)
     adjustment.independent_ambiguities = count_independent(pairs, receiver)
     while True:
@@ -41,12 +41,20 @@ def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
             return
         adjustment.fixes, adjustment.solution = Fixes.none(), floating
         adjustment.coordinates = adjustment.float_coordinates
-        others = pairs[~np.isin(network.arcs.station[pairs], list(refused)).any(axis=1)]
-        if len(refused) == len(adjustment.settings.mobiles) or len(others) == len(pairs):
-            notes.warn(f"The ambiguities stay float: {next(iter(refused.values()))}.")
+        there = sample.phases.arc[np.isin(sample.phases.point, list(refused))]
+        others = pairs[~np.isin(pairs, there).any(axis=1)]
+        if len(refused) == len(adjustment.settings.mobiles) or len(others) in (0, len(pairs)):
+            reason = next(iter(refused.values()))
+            notes.warn(f"The ambiguities stay float: {reason}.", code="stays-float")
             return
-        for r, reason in refused.items():
-            notes.warn(f"The ambiguities of {network.names[r]} stay float: {reason}.")
+        for p, reason in refused.items():
+            name = network.points[p].name
+            notes.warn(
+                f"The ambiguities of {name} stay float: {reason}.", code="stays-float", station=name
+            )
+        log.info(
+            "The fixed solution is refused for %d points, and the rest is fixed anew", len(refused)
+        )
         pairs = others
 
 
@@ -66,8 +74,11 @@ def _fix(
         notes.warn(
             f"The ambiguities of {network.names[station]} stay float: they do not fit whole "
             "numbers. Multipath, or a quarter cycle between L2C and P(Y), can do that. A longer "
-            "occupation helps."
+            "occupation helps.",
+            code="stays-float",
+            station=network.names[station],
         )
+        log.info("Fixing is tried again without %s", network.names[station])
         pairs = pairs[(network.arcs.station[pairs] != station).all(axis=1)]
     if len(found):
         adjustment.constrain(found)
@@ -81,8 +92,6 @@ def _shortest_session_s(adjustment: Adjustment) -> Floats:
     """For each block of the normal equations, of the sessions within its hour."""
     seconds, sessions = adjustment.network.seconds, adjustment.settings.sessions
     middles = [epoch for epoch, _ in adjustment.solution.clock_gains]
-    if sessions is None:
-        return np.full(len(middles), seconds[-1])
     hour = seconds // BLOCK_S
     return np.array([sessions.length_s[hour == hour[epoch]].min() for epoch in middles])
 

@@ -119,5 +119,7 @@ def _report(network: Network, own: Flags, other: Flags, split: _Split, notes: No
     notes.warn(
         f"Between {one} and {two}, the phase of {names} is {SHIFTS[split.shift_cycles]} cycle off "
         "that of the other satellites, as when a file mixes L2C and P(Y). Ambiguities are fixed "
-        "only within each group."
+        "only within each group.",
+        code="phase-shifted",
+        station=one,
     )

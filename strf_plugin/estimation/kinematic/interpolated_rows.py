@@ -9,9 +9,7 @@ from scipy import sparse
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.estimation.observation_equations import Equations
 from strf_plugin.estimation.sampling import RowNoise
-
-LONGEST_BRIDGE_S = 90.0
-"""Two lost epochs of 30 s data. Over more, satellite clocks stray from a line by centimetres."""
+from strf_plugin.network.interpolation import LONGEST_BRIDGE_S
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ def with_short_arcs(network: Network, epochs: Integers) -> Integers:
     """An arc that the sample misses has no ambiguity, so its first and last epochs are added."""
     if network.motion is None:
         return epochs
-    own = network.cells.station == network.motion.station
-    arc, epoch = network.cells.arc[own], network.cells.epoch[own]
+    own = network.phases.station == network.motion.station
+    arc, epoch = network.phases.arc[own], network.phases.epoch[own]
     missed = np.bincount(arc, np.isin(epoch, epochs))[arc] < FEWEST_EPOCHS
     share = np.bincount(epoch, missed)[epoch] / np.bincount(epoch)[epoch]
     needed = np.isin(arc, arc[missed & (share > MISSED_SHARE)])

@@ -18,7 +18,7 @@ from strf_plugin.estimation.kinematic.interpolated_rows import Interpolation, in
 from strf_plugin.estimation.observation_equations import PRIMARY, SECONDARY, Equations
 from strf_plugin.estimation.sampling import CLOCK_WANDER_M, row_noise
 from strf_plugin.estimation.state import Adjustment
-from strf_plugin.network.reduced_network import Cells, Motion
+from strf_plugin.network.reduced_network import Motion, Phases
 from strf_plugin.threads import thread_stream
 
 CHUNK_ROWS = 40_000
@@ -49,7 +49,7 @@ class Positions(Table):
 def epoch_positions(adjustment: Adjustment, motion: Motion) -> Positions:
     network, solution = adjustment.network, adjustment.solution
     solver = _Solver.of(adjustment, motion)
-    count = np.bincount(solver.own.epoch, minlength=len(network.time)) * len(network.members)
+    count = np.bincount(solver.own.epoch, minlength=len(network.time)) * len(network.receivers)
     chunk = np.cumsum(count) // CHUNK_ROWS
     edges = [0, *(one.clock_sets[0] // 2 for one in solution.eliminations[1:]), len(chunk)]
     found = [Positions.none()]
@@ -65,33 +65,33 @@ def epoch_positions(adjustment: Adjustment, motion: Motion) -> Positions:
 class _Solver:
     adjustment: Adjustment
     motion: Motion
-    own: Cells
+    own: Phases
     """The mobile's, at all its epochs."""
-    others: Cells
+    others: Phases
     fiducial_epochs: dict[int, Integers]
     group: Integers
     seconds: Floats
 
     @classmethod
     def of(cls, adjustment: Adjustment, motion: Motion) -> "_Solver":
-        network, cells = adjustment.network, adjustment.network.cells
-        others = cells.take(cells.station != motion.station)
+        network, phases = adjustment.network, adjustment.network.phases
+        others = phases.take(phases.station != motion.station)
         epochs = {
             r: np.unique(others.epoch[others.station == r]) for r in np.unique(others.station)
         }
         group = fixed_groups(adjustment, motion.station)
-        return cls(adjustment, motion, motion.cells, others, epochs, group, network.seconds)
+        return cls(adjustment, motion, motion.phases, others, epochs, group, network.seconds)
 
     def solve(self, task: tuple[Integers, Front]) -> Positions:
         (epochs, front), adjustment = task, self.adjustment
-        cells = self._cells(epochs)
-        if not len(cells):
+        phases = self._phases(epochs)
+        if not len(phases):
             return Positions.none()
-        real = self._equations(cells)
+        real = self._equations(phases)
         slots = front.slots(real.columns)
         known = np.flatnonzero((slots >= 0).all(axis=1))
         real, slots = real.take(known), slots[known]
-        noise = row_noise(adjustment.network, cells, real, None)
+        noise = row_noise(adjustment.network, phases, real, None)
         wanted = interpolate(
             real, noise, self.motion.station, epochs, self.fiducial_epochs, self.seconds
         )
@@ -101,7 +101,7 @@ class _Solver:
         clock_m = self.motion.satellite_clock_m
         left_m = real.residual_m(adjustment.solution.estimate) - clock_m[real.satellite, real.epoch]
         left_m = wanted.matrix @ left_m + clock_m[real.satellite[wanted.row], wanted.epoch]
-        prior_m = adjustment.sender_prior_m(noise)[wanted.row]
+        prior_m = adjustment.vehicle_prior_m(noise)[wanted.row]
         if (slant := adjustment.sample.parameters.slant_ionosphere) is not None:
             prior_m[:, 1:] /= np.sqrt(slant.persistence)  # Nothing is averaged here.
         if wanted.wander_s.any():
@@ -124,16 +124,16 @@ class _Solver:
             weight > weights.REJECTED_WEIGHT
         )
         rows, slot = wanted.row[used], np.searchsorted(solved, wanted.epoch[used])
-        senders = np.unique(np.column_stack([slot, real.sender[rows]]), axis=0)[:, 0]
+        vehicles = np.unique(np.column_stack([slot, real.vehicle[rows]]), axis=0)[:, 0]
         return Positions(
             solved,
             elimination.fit(left_m)[0][:, -3:],
             root.swapaxes(1, 2) @ root + kept_m2,
-            rests_on_integers(slot, real.sender[rows], self.group[noise.arc[rows]], len(solved)),
-            np.bincount(senders, minlength=len(solved)),
+            rests_on_integers(slot, real.vehicle[rows], self.group[noise.arc[rows]], len(solved)),
+            np.bincount(vehicles, minlength=len(solved)),
         )
 
-    def _cells(self, epochs: Integers) -> Cells:
+    def _phases(self, epochs: Integers) -> Phases:
         """Those of the adjusted arcs at these epochs, and at each fiducial's next to them."""
         network, parameters = self.adjustment.network, self.adjustment.sample.parameters
         own = self.own.take(slice(*np.searchsorted(self.own.epoch, [epochs[0], epochs[-1] + 1])))
@@ -147,23 +147,23 @@ class _Solver:
                 slice(*np.searchsorted(self.others.epoch, [near[0], near[-1] + 1]))
             )
             parts.append(span.take((span.station == r) & np.isin(span.epoch, near)))
-        cells = Cells.join(parts)
-        adjusted = parameters.ambiguity[cells.arc, 0] >= 0
+        phases = Phases.join(parts)
+        adjusted = parameters.ambiguity[phases.arc, 0] >= 0
         if network.orbits is not None:
-            adjusted &= parameters.orbit[cells.record, 0] >= 0
-        return cells.take(adjusted)
+            adjusted &= parameters.orbit[phases.record, 0] >= 0
+        return phases.take(adjusted)
 
-    def _equations(self, cells: Cells) -> Equations:
+    def _equations(self, phases: Phases) -> Equations:
         network = self.adjustment.network
         parameters = replace(self.adjustment.sample.parameters, held_epoch=-1)
-        twice = (parameters.ambiguity[cells.arc, 1] >= 0) & np.isfinite(cells.secondary_m)
+        twice = (parameters.ambiguity[phases.arc, 1] >= 0) & np.isfinite(phases.secondary_m)
         return Equations.join(
             [
                 observation_equations.phase_equations(
-                    network, parameters, cells.take(rows), kind, rows
+                    network, parameters, phases.take(rows), kind, rows
                 )
                 for kind, rows in (
-                    (PRIMARY, np.arange(len(cells))),
+                    (PRIMARY, np.arange(len(phases))),
                     (SECONDARY, twice.nonzero()[0]),
                 )
                 if len(rows)
@@ -180,7 +180,7 @@ class _Solver:
     ) -> tuple[EpochElimination, Floats]:
         """With robust weights, which are returned too."""
         rows = replace(real.epoch_rows.take(wanted.row), clock_set=2 * wanted.epoch)
-        stations, robust = len(self.adjustment.network.members), np.ones(len(rows))
+        stations, robust = len(self.adjustment.network.receivers), np.ones(len(rows))
         elimination = EpochElimination(rows, 1 / sigma_m, prior_m, stations)
         redundancy, modes_m = elimination.redundancy, np.linalg.norm(prior_m[:, 1:], axis=1)
         for step in range(REWEIGHTINGS):

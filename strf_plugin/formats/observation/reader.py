@@ -191,7 +191,7 @@ def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes:
     if changes.any():
         remark(
             f"{name}: the antenna or its offset changes at {_iso(time[1:][changes][0])}",
-            code="antenna-changed",
+            code="antenna-setup",
         )
     if any(part.has_half_cycles for part in body.parts):
         warn(

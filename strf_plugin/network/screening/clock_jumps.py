@@ -42,9 +42,17 @@ def repair_phase_jumps(track: Track, notes: Notes) -> Track:
     irregular = np.abs(jump_m - milliseconds * MILLISECOND_M) > JUMP_M
     milliseconds[irregular] = 0
     if count := np.count_nonzero(milliseconds):
-        notes.remark(f"{track.station}: {count} clock jumps in code or phase alone were repaired.")
+        notes.remark(
+            f"{track.station}: {count} clock jumps in code or phase alone were repaired.",
+            code="clock-jumps",
+            station=track.station,
+        )
     if irregular.any():
-        notes.remark(f"{track.station}: phase restarts against code at {irregular.sum()} epochs.")
+        notes.remark(
+            f"{track.station}: phase restarts against code at {irregular.sum()} epochs.",
+            code="clock-jumps",
+            station=track.station,
+        )
     broken = run_starts(rows.lock, np.cumsum(irregular)[rows.epoch])
     phase_m = rows.phase_m + (np.cumsum(milliseconds) * MILLISECOND_M)[rows.epoch, None]
     lock = np.cumsum(broken, dtype=np.int32)

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times, dot
+from strf_plugin.arrays import Floats, Integers, Times, dot
 from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import enu_axes
+from strf_plugin.network.motion.moves import Evidence, Move, decide, moves_between
 from strf_plugin.network.satellite_antennas import Satellites
 from strf_plugin.network.screening.code_positioning import CodeFit, Ranges, solve_code, solve_epochs
 from strf_plugin.network.stations.observables import Constellation, Track
+from strf_plugin.network.unusable import Unusable
 from strf_plugin.survey.identity import ON_EARTH_M
-from strf_plugin.wording import describe_span
 
 EPOCHS_USED, EPOCHS_TRACED = 60, 600
 """For one position, where more do not help as orbit errors do not average down; for a path."""
@@ -25,26 +26,17 @@ TIMING_GAIN = 4.0
 ELSEWHERE_M, ELSEWHERE_SIGMAS = 50.0, 10.0
 """Code positions further apart than both together are two places. The phase finds lesser moves."""
 
-STATIC_SHARE = 1 / 3
-"""A station that stands still for less of its epochs than this is not a static station."""
-
 HOPELESS_M = 500.0
 """Code that scatters by this much about the best point is not of this time or these orbits."""
 
 WORST_DILUTION = 100.0
 """Beyond it the code may put a station hundreds of metres from where it is."""
 
-MOVES = "its antenna moves, which only a mobile may, with --kinematic"
-
 BLURRED_RATIO = 3
 """An epoch whose sigma is this many times the usual says nothing of where the station is."""
 
 FEWEST_SPARE_RANGES = 12
 """With no more than these beyond the clocks, an offset of the tags can fit well by chance."""
-
-
-class Unusable(Exception):
-    """The reason why a station cannot be used."""
 
 
 @dataclass(frozen=True)
@@ -59,20 +51,25 @@ class CodeCheck:
         fit = solve_code(ranges := self._ranges(track, EPOCHS_USED))
         if fit is None or fit.worst_epoch_m > ROUGH_M:
             _require_right_tags(ranges, fit)
-            if (away := self._elsewhere(track)).any():
-                track = _cut(track, away, notes)
+            if moves := self._moves(track):
+                track = track.keep(decide(moves, track.time, notes)[track.observations.epoch])
                 fit = solve_code(self._ranges(track, EPOCHS_USED))
         if fit is None or fit.dilution > WORST_DILUTION:
             raise Unusable(
                 "it shares too few satellites that have an orbit with the other stations; give "
-                "a longer window, more systems or fuller navigation files"
+                "a longer window, more systems or fuller navigation files",
+                code="too-few-satellites",
             )
         if not ON_EARTH_M[0] < np.linalg.norm(fit.position_m) < ON_EARTH_M[1]:
-            raise Unusable("its code gives no position on the ground; check the file's date")
+            raise Unusable(
+                "its code gives no position on the ground; check the file's date",
+                code="code-misfit",
+            )
         if fit.scatter_m > HOPELESS_M:
             raise Unusable(
                 f"its code misses the orbits by {fit.scatter_m:.0f} m; check its time tags, and "
-                "that it does not move"
+                "that it does not move",
+                code="code-misfit",
             )
         delta_m = np.array(track.setups[0].delta_m)[[1, 2, 0]]
         return track, fit.position_m - delta_m @ enu_axes(fit.position_m)
@@ -91,20 +88,20 @@ class CodeCheck:
             self.satellites.places.take(self.satellites.row[rows.satellite, epoch]),
         )
 
-    def _elsewhere(self, track: Track) -> Flags:
-        """The epochs of the track that are not at the place where most of them are."""
+    def _moves(self, track: Track) -> list[Move]:
+        """Away from the place where most epochs of the track are, and back to it."""
         epochs, position_m, sigma_m = solve_epochs(self._ranges(track, EPOCHS_TRACED))
         if not len(epochs):
-            return np.zeros(len(track.time), bool)
+            return []
         sharp = sigma_m <= BLURRED_RATIO * np.median(sigma_m)
         epochs, position_m, sigma_m = epochs[sharp], position_m[sharp], sigma_m[sharp]
         limit_m = ELSEWHERE_M + ELSEWHERE_SIGMAS * np.maximum(sigma_m, np.median(sigma_m))
         apart = np.linalg.norm(position_m[:, None] - position_m, axis=2) > limit_m
         away = apart[apart.sum(axis=1).argmin()]
-        if away.mean() > 1 - STATIC_SHARE:
-            raise Unusable(MOVES)
-        # An epoch between one that is here and one that is away counts as away.
-        return np.interp(np.arange(len(track.time)), epochs, away) > 0
+        # An epoch between one that is here and one that is away counts as away. Nothing says that
+        # two of those are at one place.
+        away = np.interp(np.arange(len(track.time)), epochs, away) > 0
+        return moves_between(track.station, track.time, away * np.cumsum(away), Evidence.CODE)
 
 
 def _require_right_tags(ranges: Ranges, fit: CodeFit | None) -> None:
@@ -113,15 +110,6 @@ def _require_right_tags(ranges: Ranges, fit: CodeFit | None) -> None:
     if fit and timed and redundant and TIMING_GAIN * timed.scatter_m < fit.scatter_m:
         raise Unusable(
             f"its time tags are {-timed.late_s:+.3g} s off those that its code implies; check the "
-            "time system in its header"
+            "time system in its header",
+            code="time-tags-wrong",
         )
-
-
-def _cut(track: Track, away: Flags, notes: Notes) -> Track:
-    kept = track.time[~away]
-    notes.warn(
-        f"{track.station}: the antenna moved, as its code shows. {away.sum()} epochs elsewhere are "
-        f"cut, and the stay within {describe_span(kept[0], kept[-1])} is used; choose another with "
-        "--start and --end."
-    )
-    return track.keep(~away[track.observations.epoch])

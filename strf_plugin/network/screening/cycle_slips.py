@@ -5,15 +5,15 @@ ratio of the frequencies, such as (9, 7). The step of observed minus computed, c
 same satellite's at nearby stations, sees those, and is the only test for a single frequency.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
+from strf_plugin.network.motion.phase_path import find_travel, is_quiet
+from strf_plugin.network.motion.phase_steps import find_moves, fit_drift_m
 from strf_plugin.network.observed_minus_computed import Misclosures
-from strf_plugin.network.screening.antenna_moves import find_moves, fit_drift_m
-from strf_plugin.network.screening.roaming import find_roaming, is_quiet
 from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.threads import thread_stream
 
@@ -64,26 +64,32 @@ def find_breaks(
     seconds: Floats,
     constellation: Constellation,
     distance_m: Floats,
+    travelling: Collection[int] = (),
 ) -> list[Breaks]:
+    """The ``travelling`` stations show slips, but no moves: their own motion takes those up."""
     size = len(seconds)
     level_m = np.full((len(stations), len(constellation.names) * size), np.nan)
-    stretch = np.full(level_m.shape, -1, np.int32)
+    segment = np.full(level_m.shape, -1, np.int32)
 
     def alone(r: int) -> tuple[Flags, Flags, Floats]:
         rows = stations[r]
         announced = announced_starts(rows, seconds)
         starts = announced | stands_out(arc_steps(rows.geometry_free_m, announced))
         clock_m, cell = _phase_clock_m(rows, starts, size), _cells(rows, size)
-        level_m[r, cell], stretch[r, cell] = rows.phase_m - clock_m[rows.epoch], np.cumsum(starts)
+        level_m[r, cell], segment[r, cell] = rows.phase_m - clock_m[rows.epoch], np.cumsum(starts)
         return announced, starts, clock_m
 
     def among_partners(r: int) -> Breaks:
         rows, (announced, starts, clock_m) = stations[r], seen_alone[r]
         cell, order = _cells(rows, size), np.argsort(distance_m[r], kind="stable")
         partners = np.r_[r, order[order != r]][:PARTNERS]
-        own_m = _own_steps_m(level_m, stretch, cell, partners)
-        own_m[starts] = np.nan
-        own_m -= group_medians(rows.epoch, own_m, size)[rows.epoch]
+
+        def steps_against(others: Integers) -> Floats:
+            own_m = _own_steps_m(level_m, segment, cell, others)
+            own_m[starts] = np.nan
+            return own_m - group_medians(rows.epoch, own_m, size)[rows.epoch]
+
+        own_m = steps_against(partners)
         new_record = run_starts(rows.record)
         alone_m = arc_steps(level_m[r, cell], starts | new_record)
         leaps = np.isnan(own_m) & stands_out(alone_m, LONE_SLIP_M)
@@ -96,12 +102,14 @@ def find_breaks(
         # A satellite is one witness of a move, however many bands it has.
         leading = constellation.leading(rows.satellite, rows.epoch)
         slips = np.count_nonzero((starts | slipped) & ~announced & leading)
-        own_m[skips_epochs(rows, size) | ~leading] = np.nan
+        if travelling:
+            own_m = steps_against(partners[(partners == r) | ~np.isin(partners, [*travelling])])
+        own_m[skips_epochs(rows, size) | ~leading | new_record] = np.nan
         unbroken_m = np.where(begins, np.nan, own_m)
         drift_m = fit_drift_m(rows, unbroken_m, seconds)
         moves, doubtful = find_moves(rows, own_m, *_detrended(own_m), size)
         baseline_m = float(distance_m[r, partners].max())
-        moves = np.union1d(moves, find_roaming(rows, unbroken_m, seconds, baseline_m))
+        moves = np.union1d(moves, find_travel(rows, unbroken_m, seconds, baseline_m))
         if len(moves) and is_quiet(rows, own_m, arc_steps(rows.phase_m, starts), moves, seconds):
             moves = moves[:0]
         return Breaks(begins, int(slips), moves, doubtful, drift_m, clock_m)
@@ -164,11 +172,11 @@ def _phase_clock_m(rows: Misclosures, starts: Flags, size: int) -> Floats:
     return np.cumsum(np.nan_to_num(group_medians(rows.epoch, steps_m, size)))
 
 
-def _own_steps_m(level_m: Floats, stretch: Integers, cell: Integers, partners: Integers) -> Floats:
+def _own_steps_m(level_m: Floats, segment: Integers, cell: Integers, partners: Integers) -> Floats:
     """The first partner's step less the median of all partners', which is the satellite's."""
     steps_m = np.full((len(partners), len(cell)), np.nan)
     for own_m, r in zip(steps_m, partners, strict=True):
-        own_m[1:] = np.where(np.diff(stretch[r].take(cell)), np.nan, np.diff(level_m[r].take(cell)))
+        own_m[1:] = np.where(np.diff(segment[r].take(cell)), np.nan, np.diff(level_m[r].take(cell)))
     count = np.count_nonzero(np.isfinite(steps_m), axis=0)
     # The median of two stations takes half of a slip, and cannot say whose it is.
     scale = np.select([count < 2, count == 2], [np.nan, 2.0], 1.0)

@@ -182,6 +182,7 @@ def splice(
     station: Station,
     choices: Sequence[Mapping[int, Choice]],
     constellation: Constellation,
+    travels: bool,
     notes: Notes,
 ) -> Track:
     """Join a station's Datasets. Where they overlap, the earlier one counts."""
@@ -202,14 +203,17 @@ def splice(
                 f"{file_label(part)} and another file are both named {station.name}, but give "
                 "different antennas or antenna heights from "
                 f"{describe_time(time[epochs[differ][0]])}. Correct the wrong header, or leave "
-                "that file out."
+                "that file out.",
+                code="name-shared",
+                station=station.name,
             )
         setup[epochs[differ]] = earlier[differ]
         pieces.append(_extract(part, epochs, choice, constellation, labels))
     rows = pieces[0] if len(pieces) == 1 else _merge(station, pieces)
-    broken = (rows.lock > 0) | run_starts(
-        rows.satellite, rows.signals, rows.half_cycle, setup[rows.epoch]
-    )
+    # A pole is lengthened or shortened on the way, and the receiver keeps its lock.
+    antennas = [replace(one, delta_m=(0.0, 0.0, 0.0)) if travels else one for one in known]
+    antenna = np.array([antennas.index(one) for one in antennas])[setup[rows.epoch]]
+    broken = (rows.lock > 0) | run_starts(rows.satellite, rows.signals, rows.half_cycle, antenna)
     rows = replace(rows, lock=np.cumsum(broken, dtype=np.int32))
     rows = rows.take(np.isfinite(dot(rows.code_m, rows.phase_m)))
     return Track(station.name, time, setup, tuple(known), tuple(labels), rows)
@@ -277,6 +281,8 @@ def _merge(station: Station, pieces: Sequence[Observations]) -> Observations:
         raise StrfError(
             f"{one} and {other} are both named {station.name}, but hold different measurements "
             "for the same epochs, so they come from two receivers. Give them different marker "
-            "names, or leave one out."
+            "names, or leave one out.",
+            code="name-shared",
+            station=station.name,
         )
     return rows.take(first)

@@ -25,7 +25,7 @@ from strf_plugin.labels import choose_labels
 from strf_plugin.series.dataset import consolidate
 from strf_plugin.series.store import SUFFIXES, Store, record_name, stamp
 from strf_plugin.solution import replacements
-from strf_plugin.solution.campaign import Progress
+from strf_plugin.solution.survey import Progress
 from strf_plugin.threads import one_blas_thread, usable_cores
 from strf_plugin.wording import find_station
 from strf_plugin.workflows.archive import worker_pools

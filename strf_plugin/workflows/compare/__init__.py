@@ -14,7 +14,7 @@ from strf_plugin.labels import labelled, unlabelled, whole_names
 from strf_plugin.models.spherical import enu_axes, spherical_axes
 from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import each_mobile
-from strf_plugin.solution.campaign import Progress
+from strf_plugin.solution.survey import Progress
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.timing.calibration_labels import of_pair
 from strf_plugin.variables import FORMAT_VERSION, axis_labels, labels, variable

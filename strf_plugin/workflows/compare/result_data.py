@@ -11,8 +11,9 @@ from strf_plugin.formats.source import Source
 from strf_plugin.inputs.reading import Inputs, Item
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.solution import roles
-from strf_plugin.solution.campaign import Campaign
+from strf_plugin.solution.survey import Survey
 from strf_plugin.survey.identity import file_label, station_name
+from strf_plugin.survey.station import Station
 
 BASE_SHARE = 0.5
 """A base must observe with the mobile for this share of the time that the best one does."""
@@ -22,12 +23,15 @@ BASE_SHARE = 0.5
 class ResultData:
     files: list[tuple[Source, Kind]]
     inputs: Inputs
-    campaign: Campaign
+    survey: Survey
     network: Network
+
+    def station(self, name: str) -> Station:
+        return self.survey.marks.get(name) or self.survey.stations[name]
 
     def observations(self, name: str) -> list[Item]:
         """The files or Datasets that hold this station or mark, in order of time."""
-        parts = self.campaign.stations[name].parts
+        parts = self.station(name).parts
         labels, markers = set(map(file_label, parts)), set(map(_marker, parts))
         items = [
             item
@@ -40,17 +44,18 @@ class ResultData:
         return sorted(items, key=lambda item: item.content["time"].values.min())
 
     def distance_m(self, one: str, other: str) -> float:
-        here_m, there_m = (self.network.positions_m[self.index(name)] for name in (one, other))
+        here_m, there_m = (self.network.points_m[self.index(name)] for name in (one, other))
         return float(np.linalg.norm(here_m - there_m))
 
     def index(self, name: str) -> int:
-        return self.network.names.index(name)
+        """Of its first point."""
+        return self.network.point_names.index(name)
 
     def nearest_base(self, mobile: str, doubtful: Collection[str]) -> str:
         """A fiducial that is ``doubtful`` is taken only if no other observed with the mobile."""
-        counts = roles.common_view(self.network, [self.index(mobile)])
+        counts = roles.common_view(self.network, self.network.stations_at([self.index(mobile)]))
         epochs = dict(zip(self.network.names, counts, strict=True))
-        names = [n for n in epochs if n in self.campaign.known and n not in self.campaign.mobiles]
+        names = [n for n in epochs if n in self.survey.known and n not in self.survey.marks]
         names = [name for name in names if epochs[name] and name not in doubtful] or names
         enough = BASE_SHARE * max(epochs[name] for name in names)
         return min(

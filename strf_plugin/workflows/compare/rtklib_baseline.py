@@ -43,10 +43,10 @@ def rtklib_baseline(
     data: ResultData, mobile: str, base: str, notes: Notes
 ) -> Estimate | xr.Dataset:
     """Of a mobile that moves, a series like `read_pos`'s."""
-    campaign, settings = data.campaign, _settings(data, mobile, base)
+    survey, settings = data.survey, _settings(data, mobile, base)
     solutions = _solve_spans(data, mobile, base, settings, notes)
     method = ", ".join(f"{n} {settings[n]}" for n in ("systems", "ionosphere", "troposphere"))
-    to_result, frame = campaign.datum.to_result.apply, campaign.datum.name([base])
+    to_result, frame = survey.datum.to_result.apply, survey.datum.name([base])
     if settings["kinematic"]:
         epochs = xr.concat([one.epochs for one in solutions], "time").sortby("time")
         epochs["position"].values = to_result(epochs["position"].values)
@@ -59,11 +59,11 @@ def rtklib_baseline(
     # Its sigmas are printed to 0.1 mm, which is too coarse for weights.
     position_m = np.mean([one.position_m for one in used], axis=0)
     covariance_m2 = np.mean([one.covariance_m2 for one in used], axis=0) / len(used)
-    return Estimate("", to_result(position_m), covariance_m2, frame, campaign.epoch, (method,))
+    return Estimate("", to_result(position_m), covariance_m2, frame, survey.epoch, (method,))
 
 
 def _settings(data: ResultData, mobile: str, base: str) -> dict[str, Any]:
-    options, apart_m = data.campaign.options, data.distance_m(mobile, base)
+    options, apart_m = data.survey.options, data.distance_m(mobile, base)
     settings = next(chosen for most_m, chosen in SETTINGS.items() if apart_m < most_m)
     if options.ambiguities == "float":
         settings = settings | {"ambiguities": "float"}
@@ -96,7 +96,7 @@ def _solve_spans(
             solution = rtklib.solve_baseline(
                 rover_files,
                 base_files,
-                data.campaign.known[base].position_m,
+                data.survey.known[base].position_m,
                 of_kind(Kind.NAVIGATION),
                 notes,
                 precise=of_kind(Kind.SP3),
@@ -125,7 +125,7 @@ def spans(data: ResultData, name: str, *, moves: bool = False) -> list[Span]:
     # Files that each hold one occupation continue each other, as the hourly files of a base do.
     is_continuous = moves or not any(np.ptp(_numbers(file, "occupation")) for file in files)
     found: list[Span] = []
-    for part in data.campaign.stations[name].parts:
+    for part in data.station(name).parts:
         time, changes = part["time"].values, dict(setups(part, name, Notes()))
         setup = np.array(list(changes))[np.cumsum(np.isin(np.arange(len(time)), list(changes))) - 1]
         wanted, occupation = np.ones(len(time), bool), np.zeros(len(time))

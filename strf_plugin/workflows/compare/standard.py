@@ -18,7 +18,7 @@ from strf_plugin.labels import unlabelled
 from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import as_pos, each_mobile
 from strf_plugin.solution import replacements
-from strf_plugin.solution.campaign import Progress, gather
+from strf_plugin.solution.survey import Progress, gather
 from strf_plugin.survey.identity import station_name
 from strf_plugin.wording import listing
 from strf_plugin.workflows.compare import trajectories
@@ -116,15 +116,15 @@ def _from_observations(
     trials: _Trials, given: list[Input], inputs: Inputs, options: Options, with_rtklib: bool
 ) -> None:
     inputs = Inputs(tuple(item for item in inputs.items if item.kind not in _CLOCK_LINKS))
-    campaign = gather(inputs, options, own := Notes())
+    survey = gather(inputs, options, own := Notes())
     trials.show("Reducing the observations")
     files = find_inputs([item for item in given if not isinstance(item, xr.Dataset)], Notes())
-    data = ResultData(files, inputs, campaign, campaign.reduce(own))
+    data = ResultData(files, inputs, survey, survey.reduce(own))
     trials.notes.extend(_new_warnings(own, trials.told))
     trials.told.extend(own)
 
     mobiles, doubtful = list(trials.ours), _left_out_of_datum(trials.result)
-    bases = {m: data.nearest_base(m, doubtful) for m in mobiles if m in data.network.names}
+    bases = {m: data.nearest_base(m, doubtful) for m in mobiles if m in data.network.point_names}
     # The marks of one file are solved together, as the phase is carried from one to the next.
     baselines = defaultdict(list)
     for mobile, base in bases.items():
@@ -210,9 +210,13 @@ def _baseline(data: ResultData, mobiles: list[str], base: str, notes: Notes) -> 
     ends = [*mobiles, base]
     wanted = {item.checksum for name in ends for item in data.observations(name)}
     items = [i for i in data.inputs.items if i.kind is not Kind.OBSERVATION or i.checksum in wanted]
-    observers = {*data.campaign.stations, *map(station_name, data.inputs.of(Kind.OBSERVATION))}
-    options = replacements.match_names(data.campaign.options, observers)
-    options = replacements.name_the_mobile(options, data.campaign.mobiles)
+    observers = {
+        *data.survey.stations,
+        *data.survey.marks,
+        *map(station_name, data.inputs.of(Kind.OBSERVATION)),
+    }
+    options = replacements.match_names(data.survey.options, observers)
+    options = replacements.name_the_mobile(options, data.survey.mobiles, data.survey.stations)
     options = replacements.only_for(options, ends)
     options = replace(options, mobiles=tuple(mobiles)) if options.is_campaign else options
     return _solve(Inputs(tuple(items)), options, mobiles, notes)

@@ -13,7 +13,7 @@ from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import Origin
 from strf_plugin.inputs.parsing import parse_switch
 from strf_plugin.inputs.reading import Inputs
-from strf_plugin.solution.campaign import Progress
+from strf_plugin.solution.survey import Progress
 
 if TYPE_CHECKING:
     from strf_plugin.sources import downloads

@@ -13,7 +13,7 @@ from strf_plugin.inputs.keywords import FetchKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import LIST_NAME, origins_text, read_records
 from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
-from strf_plugin.solution.campaign import Progress
+from strf_plugin.solution.survey import Progress
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.fetch.lacking import lacking
 from strf_plugin.workflows.fetch.needs import Needs

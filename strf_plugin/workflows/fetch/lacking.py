@@ -15,7 +15,7 @@ from strf_plugin.frame.transformations import family
 from strf_plugin.inputs.reading import CATALOGUES
 from strf_plugin.log import log
 from strf_plugin.network.reduced_network import NEAR_M
-from strf_plugin.solution.campaign import find_mobiles
+from strf_plugin.solution.roles import find_mobiles
 from strf_plugin.wording import describe_span, listing
 from strf_plugin.workflows.fetch import ephemerides
 from strf_plugin.workflows.fetch.calibrations import Calibrations
@@ -179,7 +179,7 @@ def _best_network(needs: Needs, centre_m: Floats, supplier: Supplier, count: int
 def _report(choice: Choice, notes: Notes) -> None:
     needs = choice.needs
     if needs.has_mobile and not needs.is_settled:
-        find_mobiles(needs.options, needs.stations, choice.catalogue, needs.inputs)
+        find_mobiles(needs.options, needs.stations, choice.catalogue, needs.inputs, Notes())
     faults: dict[str, list[str]] = {}
     for name, fault in sorted(choice.rejected.items()):
         faults.setdefault(fault, []).append(name)

@@ -17,8 +17,9 @@ from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.network.stations.signals import BAND_PAIRS, tracked_bands
 from strf_plugin.solution import replacements
-from strf_plugin.solution.campaign import find_mobiles
+from strf_plugin.solution.roles import find_mobiles
 from strf_plugin.solution.station_names import named_stations
+from strf_plugin.survey.occupations import by_mark
 from strf_plugin.survey.station import Station
 
 FEWEST_SATELLITES = 4
@@ -41,7 +42,7 @@ class Needs:
         notes = Notes()  # The solution finds the same again, and reports it.
         catalogue = Catalogue.build(with_frame(inputs.of(*CATALOGUES), options.frame), notes)
         stations = named_stations(inputs, options, catalogue, notes)
-        options = replacements.match_names(options, stations)
+        options = replacements.match_names(options, by_mark(stations))
         return cls(inputs, options, stations, tuple(stations), has_mobile).with_mobile_of(catalogue)
 
     def with_mobile_of(self, catalogue: Catalogue) -> "Needs":
@@ -52,11 +53,12 @@ class Needs:
         if len(self.stations) == 1 and not options.named_mobiles:
             return replace(self, is_settled=True)
         try:
-            mobiles = find_mobiles(options, self.stations, catalogue, self.inputs)
+            marks = find_mobiles(options, self.stations, catalogue, self.inputs, Notes())
         except SolutionError:
             if options.named_mobiles:
                 raise
             return replace(self, is_settled=False) if self.is_settled else self
+        mobiles = tuple(n for n, one in self.stations.items() if by_mark({n: one}).keys() & marks)
         return replace(self, mobiles=mobiles, is_settled=True)
 
     @cached_property

@@ -13,7 +13,7 @@ from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import Origin
 from strf_plugin.inputs.reading import CATALOGUES, Item, read_inputs
 from strf_plugin.log import log
-from strf_plugin.solution.campaign import Progress
+from strf_plugin.solution.survey import Progress
 from strf_plugin.sources.downloads import Attempt, Downloader, Unavailable
 from strf_plugin.sources.finder import Finder, Offer
 from strf_plugin.workflows.fetch import StepsAndTransfers

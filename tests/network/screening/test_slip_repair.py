@@ -9,7 +9,7 @@ from benchmarks import clocks
 from strf_plugin.errors import Notes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import read_inputs
-from strf_plugin.solution.campaign import gather
+from strf_plugin.solution.survey import gather
 from tests.integration.networks import Net
 
 pytestmark = pytest.mark.slow
@@ -43,7 +43,7 @@ def test_whole_cycles_are_taken_out_exactly(net, largest):
     clean = reduced(net, np.zeros(size))
     network = reduced(net, np.random.default_rng(0).integers(-largest, largest + 1, size))
     assert restarted(network) == restarted(clean) <= 2  # The lowest two are too noisy.
-    np.testing.assert_allclose(network.cells.phase_m, clean.cells.phase_m, atol=1e-3)
+    np.testing.assert_allclose(network.phases.phase_m, clean.phases.phase_m, atol=1e-3)
     apart = network.arcs.wide_lane_cycles - clean.arcs.wide_lane_cycles
     np.testing.assert_allclose(apart[clean.arcs.first < SEAM], 0, atol=0.01)
 

@@ -4,7 +4,7 @@ The fiducials' steps, interpolated to its epochs, take out those of the satellit
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from strf_plugin.arrays import (
     row_medians,
     run_starts,
 )
-from strf_plugin.network.kinematic.epoch_fit import fit_epochs
+from strf_plugin.network.motion.epoch_fit import fit_epochs
 from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.screening import cycle_slips
 from strf_plugin.network.screening.cycle_slips import Breaks
@@ -40,40 +40,40 @@ MOST_SLIPS = 6
 """An epoch with more slips than this that nothing announced begins all arcs anew."""
 
 
+@dataclass(frozen=True)
+class Strides:
+    """The displacement of a travelling antenna into each epoch, less that of its code path."""
+
+    shift_m: Floats
+    sigma_m: Floats
+    """In three dimensions; infinite where too few phases are unbroken."""
+
+
 def find_moving_breaks(
     stations: Sequence[Misclosures],
     seconds: Floats,
     constellation: Constellation,
     distance_m: Floats,
-    mobile: int,
+    travelling: Sequence[int],
     satellite_clock_m: Floats,
-) -> list[Breaks]:
-    """As `find_breaks`, which tests the fiducials against the mobile less its motion."""
-    rows, size = stations[mobile], len(seconds)
-    if not len(rows):
-        return cycle_slips.find_breaks(stations, seconds, constellation, distance_m)
-    nearest = [stations[r] for r in np.argsort(distance_m[mobile]) if r != mobile]
-    announced = cycle_slips.announced_starts(rows, seconds) | cycle_slips.skips_epochs(rows, size)
-    starts = announced | _geometry_free_slips(rows, announced, size)
-    steps_m = cycle_slips.arc_steps(rows.phase_m, starts | run_starts(rows.record))
-    steps_m -= _satellite_steps_m(rows, nearest, seconds, satellite_clock_m)
-    # A turning antenna winds each band by another length, so each has its own clock.
-    band = np.unique(
-        np.round(constellation.frequency_hz[:, 0], -7) * constellation.is_extra, return_inverse=True
-    )[1]
-    slipped, tested, moved_m = _test_steps(rows, steps_m, band[rows.satellite], size)
-    leading = constellation.leading(rows.satellite, rows.epoch)
-    slips = np.count_nonzero((starts | slipped) & ~announced & leading)
-    leaps = np.abs(cycle_slips.arc_steps(rows.phase_m - rows.code_m, starts)) > cycle_slips.LEAP_M
-    starts |= slipped | (~tested & (np.isnan(rows.geometry_free_m) | leaps))
-
-    motion_m = np.cumsum(dot(rows.sight, moved_m[rows.epoch]))
-    at_rest = replace(
-        rows, phase_m=rows.phase_m + motion_m, code_m=rows.code_m + motion_m, lock=np.cumsum(starts)
-    )
-    epochs = np.unique(np.concatenate([one.epoch for one in nearest]))
-    at_rest = at_rest.take(np.isin(rows.epoch, epochs))
-    thinned = [at_rest if r == mobile else one for r, one in enumerate(stations)]
+) -> tuple[list[Breaks], dict[int, Strides]]:
+    """As `find_breaks`, which tests the fiducials against the travellers less their motion."""
+    if not (travelling := [r for r in travelling if len(stations[r])]):
+        return cycle_slips.find_breaks(stations, seconds, constellation, distance_m), {}
+    resting = [r for r in range(len(stations)) if r not in travelling]
+    epochs = np.unique(np.concatenate([stations[r].epoch for r in resting]))
+    thinned, own, strides = list(stations), {}, {}
+    for r in travelling:
+        rows, nearest = stations[r], sorted(resting, key=distance_m[r].__getitem__)
+        witnesses = [stations[other] for other in nearest]
+        starts, slips, strides[r] = _slips(
+            rows, witnesses, seconds, constellation, satellite_clock_m
+        )
+        own[r] = starts, slips
+        motion_m = np.cumsum(dot(rows.sight, strides[r].shift_m[rows.epoch]))
+        phase_m, code_m = rows.phase_m + motion_m, rows.code_m + motion_m
+        at_rest = replace(rows, phase_m=phase_m, code_m=code_m, lock=np.cumsum(starts))
+        thinned[r] = at_rest.take(np.isin(rows.epoch, epochs))
     thinned = [replace(one, epoch=np.searchsorted(epochs, one.epoch)) for one in thinned]
     found = [
         replace(
@@ -82,13 +82,39 @@ def find_moving_breaks(
             doubtful=epochs[one.doubtful],
             phase_clock_m=np.interp(seconds, seconds[epochs], one.phase_clock_m),
         )
-        for one in cycle_slips.find_breaks(thinned, seconds[epochs], constellation, distance_m)
+        for one in cycle_slips.find_breaks(
+            thinned, seconds[epochs], constellation, distance_m, travelling
+        )
     ]
     never = np.zeros(0, int)
-    found[mobile] = replace(
-        found[mobile], starts=starts, slips=int(slips), moves=never, doubtful=never, drift_m=0.0
-    )
-    return found
+    for r, (starts, slips) in own.items():
+        found[r] = Breaks(starts, slips, never, never, 0.0, found[r].phase_clock_m)
+    return found, strides
+
+
+def _slips(
+    rows: Misclosures,
+    nearest: Sequence[Misclosures],
+    seconds: Floats,
+    constellation: Constellation,
+    satellite_clock_m: Floats,
+) -> tuple[Flags, int, Strides]:
+    """The rows that begin an arc, the number of slips that nothing announced, and the motion."""
+    size = len(seconds)
+    announced = cycle_slips.announced_starts(rows, seconds) | cycle_slips.skips_epochs(rows, size)
+    starts = announced | _geometry_free_slips(rows, announced, size)
+    steps_m = cycle_slips.arc_steps(rows.phase_m, starts | run_starts(rows.record))
+    steps_m -= _satellite_steps_m(rows, nearest, seconds, satellite_clock_m)
+    # A turning antenna winds each band by another length, so each has its own clock.
+    band = np.unique(
+        np.round(constellation.frequency_hz[:, 0], -7) * constellation.is_extra, return_inverse=True
+    )[1]
+    slipped, tested, strides = _test_steps(rows, steps_m, band[rows.satellite], size)
+    leading = constellation.leading(rows.satellite, rows.epoch)
+    slips = np.count_nonzero((starts | slipped) & ~announced & leading)
+    leaps = np.abs(cycle_slips.arc_steps(rows.phase_m - rows.code_m, starts)) > cycle_slips.LEAP_M
+    starts |= slipped | (~tested & (np.isnan(rows.geometry_free_m) | leaps))
+    return starts, int(slips), strides
 
 
 def _geometry_free_slips(rows: Misclosures, starts: Flags, size: int) -> Flags:
@@ -118,8 +144,8 @@ def _satellite_steps_m(
         steps_m -= np.diff(clock_m[one.satellite, one.epoch], prepend=0.0)
         known = one.satellite * span_s + seconds[one.epoch]
         level_m = np.interp(place, known, np.cumsum(np.nan_to_num(steps_m)))
-        stretch = np.interp(place, known, np.cumsum(starts), np.nan, np.nan)
-        wanted = np.flatnonzero((np.diff(stretch, prepend=-1) == 0) & (count < WITNESSES))
+        segment = np.interp(place, known, np.cumsum(starts), np.nan, np.nan)
+        wanted = np.flatnonzero((np.diff(segment, prepend=-1) == 0) & (count < WITNESSES))
         found_m[wanted, count[wanted]] = level_m[wanted] - level_m[wanted - 1] + model_m[wanted]
         count[wanted] += 1
     return row_medians(found_m)
@@ -127,13 +153,13 @@ def _satellite_steps_m(
 
 def _test_steps(
     rows: Misclosures, steps_m: Floats, band: Integers, size: int
-) -> tuple[Flags, Flags, Floats]:
+) -> tuple[Flags, Flags, Strides]:
     """Which steps slipped, which could be tested, and the displacement into each epoch.
 
     Each round takes the worst step out of the epochs that do not fit, and fits those again.
     """
     slipped, tested = np.zeros((2, len(rows)), bool)
-    moved_m, noise_m = np.zeros((size, 3)), None
+    moved_m, dilution, noise_m = np.zeros((size, 3)), np.full(size, np.inf), None
     used = np.flatnonzero(np.isfinite(steps_m))
     for _ in range(MOST_SLIPS + 1):
         if not len(used):
@@ -142,6 +168,7 @@ def _test_steps(
         clock = band[used].astype(np.int64) * size + epoch
         fit = fit_epochs(epoch, clock, rows.sight[used], steps_m[used], root**2, size)
         moved_m[epoch], tested[used] = fit.shift_m[epoch], fit.redundancy > LEAST_REDUNDANCY
+        dilution[epoch] = np.sqrt(fit.variance_m2[epoch])
         redundancy = np.where(tested[used], fit.redundancy, np.inf)
         score_m = np.abs(fit.residual_m) * root / np.sqrt(redundancy)
         if noise_m is None:
@@ -156,4 +183,5 @@ def _test_steps(
         slipped[used] = (score_m > 0) & rivals
         used = used[(worst_m[epoch] > 0) & ~slipped[used]]
     slipped[used] = True
-    return slipped, tested, moved_m
+    dilution[(np.bincount(rows.epoch, tested & ~slipped, size) == 0)] = np.inf
+    return slipped, tested, Strides(moved_m, dilution * (noise_m or LEAST_STEP_NOISE_M))

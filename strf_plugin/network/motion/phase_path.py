@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from strf_plugin.arrays import Flags, Floats, Integers, dot
+from strf_plugin.network.motion.phase_steps import FEWEST_FOR_MOVE
 from strf_plugin.network.observed_minus_computed import Misclosures
-from strf_plugin.network.screening.antenna_moves import FEWEST_FOR_MOVE
 
-ROAMED_M, ROAMED_SIGMAS = 0.3, 10.0
-"""A displacement must exceed both. Weather feigns less, and poor orbits show in the residuals."""
+TRAVELLED_M, TRAVELLED_SIGMAS = 0.3, 10.0
+"""A displacement must exceed both. Weather mimics less, and poor orbits show in the residuals."""
 
 LONE_SHARE = 0.6
 """Where one satellite has more of the squared steps than this, it slipped and nothing moved."""
@@ -27,7 +27,7 @@ QUIET_SHARE, QUIET_SPANS_S = 0.4, (1.0, 60.0, 900.0)
 share of what its differences show. Long spans average the noise; short ones see a quick return."""
 
 
-def find_roaming(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: float) -> Integers:
+def find_travel(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: float) -> Integers:
     """The epochs at which the antenna is under way. ``own_m`` is NaN at slips.
 
     Spans of 1, 2, 4... epochs are tested in turn, each without the motion found in shorter ones.
@@ -47,7 +47,7 @@ def find_roaming(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: 
         span = np.arange(len(epochs)) >> power
         firsts = np.flatnonzero(np.diff(span, prepend=-1))
         step_m = np.add.reduceat(strides_m * ~is_moving[:, None], firsts)
-        if not (far := np.linalg.norm(step_m, axis=1) > ROAMED_M).any():
+        if not (far := np.linalg.norm(step_m, axis=1) > TRAVELLED_M).any():
             continue
         seen_m2, left_m2 = (
             _squared_sums_m2(values_m * ~is_moving[slot], satellite, span[slot])
@@ -62,7 +62,7 @@ def find_roaming(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: 
         normal = np.add.reduceat(normals, firsts) / np.bincount(span)[:, None, None]
         # In a short run of steps, a wrong position and a velocity can cancel to fit mere noise.
         explained_m2 = np.minimum(np.einsum("ni,nij,nj->n", step_m, normal, step_m), seen_m2) / 3
-        found = far & (explained_m2 > ROAMED_SIGMAS**2 * noise_m2)
+        found = far & (explained_m2 > TRAVELLED_SIGMAS**2 * noise_m2)
         is_moving |= found[span]
     return epochs[_with_slow_ends(is_moving, strides_m)]
 
@@ -79,7 +79,7 @@ def is_quiet(
         group = np.unique(span + 1j * rows.satellite[used], return_inverse=True)[1]
         own, alone = (np.linalg.norm(np.bincount(group, steps_m)) for steps_m in both_m)
         # After a return the differences hold only noise, which clears nobody.
-        if alone < QUIET_SHARE * own and own > ROAMED_M:
+        if alone < QUIET_SHARE * own and own > TRAVELLED_M:
             return True
     return False
 
@@ -102,7 +102,7 @@ def _trace(
     """The displacement (n, 3) into each epoch, its normal matrix, the weighted steps and residuals.
 
     The unknowns are the positions before and after each step, not only their difference: as the
-    satellites move on, an error of the position would otherwise feign a velocity.
+    satellites move on, an error of the position would otherwise mimic a velocity.
     """
     root = rows.sine[used].astype(float)
     columns = (*rows.sight[used - 1].T, *-rows.sight[used].T, own_m[used])

@@ -6,12 +6,13 @@ from strf_plugin.arrays import Floats, dot, group_medians, robust_sigma, run_sta
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.spherical import enu_axes, geodetic
 from strf_plugin.models.timescales import seconds_between
-from strf_plugin.network.kinematic.epoch_fit import fit_epochs
+from strf_plugin.network.motion.epoch_fit import fit_epochs
 from strf_plugin.network.screening import code_positioning
-from strf_plugin.network.screening.code_checks import HOPELESS_M, CodeCheck, Unusable
+from strf_plugin.network.screening.code_checks import HOPELESS_M, CodeCheck
 from strf_plugin.network.screening.code_positioning import Ranges
 from strf_plugin.network.screening.cycle_slips import LEAP_M
 from strf_plugin.network.stations.observables import Track
+from strf_plugin.network.unusable import Unusable
 
 ROBUST_ITERATIONS = 4
 """After the surface is reached; they let the weights of outliers settle."""
@@ -52,7 +53,8 @@ def code_path_m(check: CodeCheck, track: Track) -> Floats:
     if not solved.any() or scatter_m > HOPELESS_M:
         raise Unusable(
             "its code gives a position at no epoch; check its date and time tags, and give more "
-            "systems or fuller navigation files"
+            "systems or fuller navigation files",
+            code="code-misfit",
         )
     seconds = seconds_between(check.time, check.time[0])
     path_m = np.column_stack([np.interp(seconds, seconds[solved], x) for x in path_m[solved].T])

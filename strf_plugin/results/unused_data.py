@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, Times, run_starts
+from strf_plugin.arrays import Flags, Floats, Times
 from strf_plugin.errors import Notes
 from strf_plugin.inputs.options import DEFAULT_MASK_DEG
 from strf_plugin.inputs.parsing import ALL_SYSTEMS
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.network.stations.signals import tracked_bands
-from strf_plugin.solution.campaign import Campaign
+from strf_plugin.solution.solution import Solution
+from strf_plugin.solution.survey import Survey
 from strf_plugin.survey.station import Station
 from strf_plugin.threads import thread_stream
 from strf_plugin.wording import describe_span, listing
@@ -64,30 +65,40 @@ class Tracking:
         return np.array([sv[0] in systems for sv in self.satellites], bool)
 
 
-def report_unused(
-    campaign: Campaign, network: Network, mobiles: Sequence[int], notes: Notes
-) -> Floats:
+def report_unused(solution: Solution, notes: Notes) -> Floats:
     """Warn of each unused part, and return the share of each mobile's epochs in the hours used."""
-    systems = campaign.options.systems or ALL_SYSTEMS
+    survey, network = solution.survey, solution.adjustment.network
+    systems = survey.options.systems or ALL_SYSTEMS
     tracking = partial(Tracking.of, systems=systems, constellation=network.constellation)
-    every = list(thread_stream(tracking, [campaign.stations[name] for name in network.names]))
-    return np.array([_report_mobile(campaign, network, r, every, notes) for r in mobiles])
+    every = list(thread_stream(tracking, [survey.stations[name] for name in network.names]))
+    shares = []
+    for mark in solution.marks:
+        receivers = network.stations_at([mark.point])
+        others = [one for r, one in enumerate(every) if r not in receivers] or every
+        own = tracking(survey.marks[mark.name]) if survey.rovers else every[receivers[0]]
+        shares.append(_report_mobile(survey, network, mark.point, own, others, notes))
+    return np.array(shares)
 
 
 def _report_mobile(
-    campaign: Campaign, network: Network, mobile: int, every: Sequence[Tracking], notes: Notes
+    survey: Survey,
+    network: Network,
+    point: int,
+    own: Tracking,
+    others: Sequence[Tracking],
+    notes: Notes,
 ) -> float:
-    name, systems = network.names[mobile], campaign.options.systems or ALL_SYSTEMS
-    others = list(every)
-    own = others.pop(mobile)
-    epoch, satellite = _shared_phases(network, mobile)
+    name, systems = network.points[point].name, survey.options.systems or ALL_SYSTEMS
+    phases = network.phases
+    epoch, satellite = phases.epoch[phases.point == point], phases.satellite[phases.point == point]
     used_time = network.time[np.unique(epoch)]
     step = _usual_step(used_time if len(used_time) > 1 else own.time)
     used = _near(own.time, used_time, step)
 
     def has_fiducial(of_systems: str) -> Flags:
         times = [one.time[one.any_band[:, one.columns(of_systems)].any(axis=1)] for one in others]
-        return _near(own.time, np.unique(np.concatenate(times)), step)
+        reach = max(step, min(_usual_step(one.time) for one in others))
+        return _near(own.time, np.unique(np.concatenate(times)), reach)
 
     def report(what: str, lost: Flags, reason: str, *, is_meant: bool = False) -> None:
         if not lost.any():
@@ -97,11 +108,13 @@ def _report_mobile(
         share = f"{lost.mean():.0%}" if 0.01 <= lost.mean() <= 0.99 or lost.all() else lost.sum()
         (notes.remark if is_brief or is_meant else notes.warn)(
             f"{name}: {what} of {listing(describe_span(*span) for span in spans)} ({share} of its "
-            f"epochs) are not used, as {reason}."
+            f"epochs) are not used, as {reason}.",
+            code="data-not-used",
+            station=name,
         )
 
     def has_orbit(wanted: Flags) -> Flags:
-        found = campaign.products.ephemerides.pieces.find(own.time, own.satellites, wanted) >= 0
+        found = survey.products.ephemerides.pieces.find(own.time, own.satellites, wanted) >= 0
         return np.asarray((found & wanted).any(axis=1))
 
     left = ~used
@@ -117,7 +130,7 @@ def _report_mobile(
         report("the data", left & ~is_sound, reason)
         left &= is_sound
     reason = "no phase in common with a fiducial passed the screening and the mask"
-    report("the data", left, reason, is_meant=campaign.options.mask > DEFAULT_MASK_DEG)
+    report("the data", left, reason, is_meant=survey.options.mask > DEFAULT_MASK_DEG)
 
     used_systems = set(network.constellation.system[np.unique(satellite)])
     for system in systems:
@@ -147,16 +160,10 @@ def _report_satellites(name: str, own: Tracking, system: str, used: Flags, notes
         notes.warn(
             f"{name}: the data of {' '.join(np.array(own.satellites)[lost.any(axis=0)])} within "
             f"{describe_span(time[0], time[-1])} ({lost.sum() / held.sum():.0%} of its system) "
-            "are not used, as it has no usable signals of them in common with a fiducial."
+            "are not used, as it has no usable signals of them in common with a fiducial.",
+            code="data-not-used",
+            station=name,
         )
-
-
-def _shared_phases(network: Network, mobile: int) -> tuple[Integers, Integers]:
-    """The epoch and satellite of each of the mobile's phases that another station has too."""
-    cells = network.cells
-    is_first = run_starts(cells.epoch, cells.satellite)
-    shared = (cells.station == mobile) & ~(is_first & np.r_[is_first[1:], True])
-    return cells.epoch[shared], cells.satellite[shared]
 
 
 def _usual_step(time: Times) -> np.timedelta64:

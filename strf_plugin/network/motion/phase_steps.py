@@ -20,7 +20,7 @@ MOST_DOUBTFUL = 3
 """Each doubtful epoch adds a station to the adjustment that tests it."""
 
 GROSS_STEP_M, RESTLESS_MOVES = 0.5, 10
-"""Poor orbits can feign a few small moves, so those are left to an adjustment to decide."""
+"""Poor orbits can mimic a few small moves, so those are left to an adjustment to decide."""
 
 STEPPING_SHARE = 0.25
 """An epoch is looked at if this share of its satellites step by half of `MOVED_M` or more."""

@@ -1,1 +1,0 @@
-"""The reduction of a mobile that moves: its path, its surroundings and its cycle slips."""
