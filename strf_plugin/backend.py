@@ -68,7 +68,7 @@ def _source(given: Any) -> Source:
 def _read(file: Any, selection: dict[str, Any]) -> tuple[xr.Dataset, Notes]:
     notes = Notes()
     ds = _decode(_source(file), notes, **selection)
-    return ds.assign_attrs(warnings="\n".join(notes.warnings)), notes
+    return ds.assign_attrs(notes.warning_attributes()), notes
 
 
 def _decode(source: Source, notes: Notes, **selection: Any) -> xr.Dataset:

@@ -113,6 +113,11 @@ class Notes:
             "findings": json.dumps(self.lists()["findings"]),
         }
 
+    def warning_attributes(self) -> dict[str, str]:
+        """For the Dataset of an input file, on which routine remarks leave no trace."""
+        attributes = Notes(self.only("warning")).attributes()
+        return {name: attributes[name] for name in ("warnings", "findings")}
+
     def lists(self) -> dict[str, list[Any]]:
         """As the JSON of a command has them."""
         findings = [asdict(note) for note in self.findings]
@@ -129,10 +134,10 @@ class Notes:
     def remarks(self) -> list[str]:
         return list(dict.fromkeys(note.text for note in self.only("remark")))
 
-    def warn(self, text: str, *, code: str = UNKNOWN_CODE, station: str = "") -> None:
+    def warn(self, text: str, *, code: str, station: str = "") -> None:
         self.extend([Note(code, "warning", station, " ".join(text.splitlines()))])
 
-    def remark(self, text: str, *, code: str = UNKNOWN_CODE, station: str = "") -> None:
+    def remark(self, text: str, *, code: str, station: str = "") -> None:
         self.extend([Note(code, "remark", station, " ".join(text.splitlines()))])
 
     def skip(self, text: str) -> None:

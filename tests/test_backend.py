@@ -185,6 +185,7 @@ def test_warnings_are_issued_and_kept(path):
     with pytest.warns(StrfWarning, match="truncated"):
         ds = xr.open_dataset(path, engine="strf")
     assert "truncated" in ds.attrs["warnings"]
+    assert [one["code"] for one in ds.strf.findings] == ["file-truncated"]
 
 
 def test_navigation_file_opens_with_a_selection(data):

@@ -11,7 +11,7 @@ from strf_plugin.errors import UNKNOWN_CODE
 
 PACKAGE = Path(strf_plugin.__file__).parent
 PAGE = Path(__file__).parent.parent / "docs" / "findings.md"
-FAILURES = ("Error", "Warning", "Unavailable")
+FAILURES = ("Error", "Warning", "Unavailable", "Unusable")
 
 
 def branches(node):

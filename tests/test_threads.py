@@ -29,7 +29,7 @@ def test_results_and_notes_keep_the_order_of_the_items():
     def work(item, notes=None):
         time.sleep(0.02 * (item == 0))
         if notes is not None:
-            notes.warn(str(item))
+            notes.warn(str(item), code="file-damaged")
         return item
 
     notes = Notes()
@@ -49,7 +49,7 @@ def test_a_public_function_runs_blas_on_one_thread_from_its_first_step(function,
 
 def test_notes_up_to_a_failure_go_with_the_error():
     def work(item, notes):
-        notes.warn(f"cut {item}")
+        notes.warn(f"cut {item}", code="file-truncated")
         if item == 1:
             raise StrfError("No data.")
 

@@ -175,8 +175,8 @@ def _joined(network: Network, phases: list[Phases], located: Located) -> Network
 def _with_steered_clock(receiver: Receiver, is_mobile: bool, notes: Notes) -> Receiver:
     """Its clock only looks steady, so it is the last choice for the reference."""
     (notes.warn if is_mobile else notes.remark)(
-        f"{receiver.name}: clock offsets were applied to its data, so the clock that is reported is "
-        "what remains. Positions are not affected.",
+        f"{receiver.name}: clock offsets were applied to its data, so the clock that is reported "
+        "is what remains. Positions are not affected.",
         code="clock-steered",
         station=receiver.name,
     )

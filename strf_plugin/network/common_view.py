@@ -142,8 +142,8 @@ def _constellation(
     channels = {sv: k for one in stations.values() for sv, k in one.glonass_channels.items()}
     channels |= ephemerides.glonass_channels
     if unknown := [sv for sv in main if sv[0] == "R" and sv not in channels]:
-        report = notes.warn if set(unknown) & set(ephemerides.satellites) else notes.remark
-        report(
+        have_orbits = set(unknown) & set(ephemerides.satellites)
+        (notes.warn if have_orbits else notes.remark)(
             f"The frequency channels of {' '.join(unknown)} are in no header and no navigation "
             "file, so these satellites are left out.",
             code="glonass-channel-unknown",

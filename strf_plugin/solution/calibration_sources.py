@@ -36,7 +36,10 @@ def collect_calibrations(
         if owner := station_of(receiver, places):
             files[owner] += receiver.files
         else:
-            notes.warn(f"{receiver.source} calibrates no station, as it fits none or several.")
+            notes.warn(
+                f"{receiver.source} calibrates no station, as it fits none or several.",
+                code="clock-uncalibrated",
+            )
     for name, own in files.items():
         found[name] += _of_headers(own, stations[name], notes)
     return {name: own for name, own in found.items() if own}
@@ -54,7 +57,9 @@ def _of_headers(files: Sequence[xr.Dataset], station: Station, notes: Notes) -> 
     if found and not current:
         notes.warn(
             f"{station.name}: the delays of {listing(one.source for one in found)} are of another "
-            "day than the observations, and hold only if nothing was changed since."
+            "day than the observations, and hold only if nothing was changed since.",
+            code="clock-uncalibrated",
+            station=station.name,
         )
     return found
 
@@ -63,7 +68,11 @@ def _of_header(file: xr.Dataset, station: str, notes: Notes) -> Calibration | No
     """A delay of zero is a blank, unless a named calibration gives it for every signal."""
     attrs, filename = file.attrs, file.attrs.get("filename", "Dataset")
     if "delay_signals" not in attrs:
-        notes.warn(f"{filename} has lost its header's attributes, so does not calibrate {station}.")
+        notes.warn(
+            f"{filename} has lost its header's attributes, so does not calibrate {station}.",
+            code="clock-uncalibrated",
+            station=station,
+        )
         return None
     signals = attrs["delay_signals"].split(", ")
     stated_s = dict(zip(signals, np.atleast_1d(attrs["signal_delays"]), strict=False))
@@ -76,7 +85,9 @@ def _of_header(file: xr.Dataset, station: str, notes: Notes) -> Calibration | No
     if not delays_s:
         notes.warn(
             f"{filename} does not calibrate {station}: its delays are incomplete, zero with no "
-            "CAL_ID, or of no named signal. If they are right, give --receiver-delay."
+            "CAL_ID, or of no named signal. If they are right, give --receiver-delay.",
+            code="clock-uncalibrated",
+            station=station,
         )
         return None
     source = f"{attrs['cal_id']} in {filename}" if attrs["cal_id"] else filename
@@ -91,7 +102,8 @@ def _of_table(
     if others := [name for name in listed if name not in names]:
         (notes.remark if names else notes.warn)(
             f"{filename}: the delays of {listing(others)} are not used, as the stations with "
-            f"observations are {listing(stations)}."
+            f"observations are {listing(stations)}.",
+            code="input-unused",
         )
     for text, name in names.items():
         own = table.isel(row=table["station"].values == text)

@@ -119,8 +119,9 @@ def replace_antennas(
                 advice = " If it did change, solve each part with --start and --end." * (
                     len(old) > 1
                 )
-                say = notes.warn if advice else notes.remark
-                say(f"{said}.{advice}", code="header-replaced", station=mark)
+                (notes.warn if advice else notes.remark)(
+                    f"{said}.{advice}", code="header-replaced", station=mark
+                )
     return replaced
 
 

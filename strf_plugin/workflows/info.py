@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import Notes, StrfError
+from strf_plugin.errors import Note, Notes, StrfError
 from strf_plugin.formats import antex, blq, pos, sp3, tables
 from strf_plugin.formats.almanac import WEEK_CYCLE, read_almanac
 from strf_plugin.formats.bundles import members
@@ -51,6 +51,8 @@ class FileInfo:
     warnings: tuple[str, ...] = ()
     error: str = ""
     """Why the file cannot be used. A file of no known kind has one only if it was named."""
+    findings: tuple[Note, ...] = ()
+    """The warnings and the remarks, with their codes."""
 
 
 @one_blas_thread()
@@ -88,7 +90,14 @@ def _describe(source: Source, is_named: bool) -> FileInfo:
     except StrfError as error:
         facts = {"error": str(error)}
     common = {key: facts.pop(key) for key in FileInfo.__dataclass_fields__ if key in facts}
-    return FileInfo(str(source.path), kind, details=facts, warnings=(*notes.warnings,), **common)
+    return FileInfo(
+        str(source.path),
+        kind,
+        details=facts,
+        warnings=(*notes.warnings,),
+        findings=(*notes.findings,),
+        **common,
+    )
 
 
 Facts = dict[str, Any]

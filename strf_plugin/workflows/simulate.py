@@ -5,7 +5,7 @@ from os import PathLike
 
 import numpy as np
 
-from strf_plugin.errors import Note, Notes, UsageError
+from strf_plugin.errors import Notes, UsageError
 from strf_plugin.inputs.parsing import parse_moment
 from strf_plugin.simulation.files import LINK_SIGMA_S, Simulation, write_simulation
 from strf_plugin.simulation.motion import FigureOfEight
@@ -85,7 +85,10 @@ def simulate(
     simulation = write_simulation(
         scenario, folder, sp3=sp3, delays=delays, links=links, link_sigma_s=link_sigma
     )
-    Notes([Note("stale-files", "warning", "", t) for t in simulation.warnings]).emit()
+    notes = Notes()
+    for text in simulation.warnings:
+        notes.warn(text, code="stale-files")
+    notes.emit()
     return simulation
 
 

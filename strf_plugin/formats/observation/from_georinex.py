@@ -63,7 +63,7 @@ def load_with_georinex(
     ds = _with_header(_with_whole_tags(ds, epochs), header, epochs)
     report_header(header, own)
     _report_misreadings(ds, epochs, source, text, own)
-    ds.attrs["warnings"] = "\n".join(own.warnings)
+    ds.attrs.update(own.warning_attributes())
     notes.extend(own)
     return ds
 

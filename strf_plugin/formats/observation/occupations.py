@@ -149,9 +149,10 @@ class Occupations:
             )
         if home and station != self._header.station:
             # The header of a stop-and-go file often names the receiver or the job.
-            say = notes.remark if len(stops) > 1 else notes.warn
             text = f"{name}: an event renames {self._header.station} to {station}"
-            say(text, code="marker-renamed", station=station)
+            (notes.remark if len(stops) > 1 else notes.warn)(
+                text, code="marker-renamed", station=station
+            )
 
         selected = [span for span in stops if selection.overlaps(span.first_ns, span.last_ns)]
         if unnamed := [_iso(span.first_ns) for span in selected if not span.setup.mark]:

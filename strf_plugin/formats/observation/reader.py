@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,7 +80,7 @@ def read_observations(
     body.occupations.report(selection, own)
     _report_events(header, body, dataset, own)
     report_header(header, own)
-    dataset.attrs["warnings"] = "\n".join(own.warnings)
+    dataset.attrs.update(own.warning_attributes())
     notes.extend(own)
     return dataset
 
@@ -103,115 +102,131 @@ def _decode(blocks: Iterator[bytes], name: str, selection: Selection) -> Body:
 
 def report_header(header: ObservationHeader, notes: Notes) -> None:
     """Note what the header leaves open, or says that may corrupt a solution."""
-    name = header.filename
-    warn, remark = (partial(say, station=header.station) for say in (notes.warn, notes.remark))
+    name, station = header.filename, header.station
     if "ANTENNA: DELTA H/E/N" not in header.labels:
-        warn(
+        notes.warn(
             f"{name}: the header has no antenna height; zero is assumed",
             code="antenna-height-missing",
+            station=station,
         )
     if header.system == "M" and "time system" not in header.labels:
-        warn(
+        notes.warn(
             f"{name}: the header of this mixed file names no time system; GPS is assumed",
             code="time-system-assumed",
+            station=station,
         )
     if header.antenna_model_applied:
-        warn(
+        notes.warn(
             f"{name}: antenna corrections are already applied to the data (SYS / PCVS APPLIED), "
             "and an ANTEX file would apply them twice",
             code="antenna-model-applied",
+            station=station,
         )
     if abs(header.antenna_tilt_deg) > MAX_TILT_DEG:
-        warn(
+        notes.warn(
             f"{name}: the antenna is tilted by {abs(header.antenna_tilt_deg):.0f}° or more "
             "(ANTENNA: ZERODIR XYZ), but is modelled as level",
             code="antenna-tilted",
+            station=station,
         )
     if header.marker_type in _VEHICLES:
-        warn(
+        notes.warn(
             f"{name}: the marker type is {header.marker_type}, so the receiver may move",
             code="marker-on-vehicle",
+            station=station,
         )
     if header.clock_offset_applied:
-        remark(
+        notes.remark(
             f"{name}: the receiver's own clock offsets are applied to the data",
             code="clock-offsets-applied",
+            station=station,
         )
     if not header.is_named:
-        remark(
+        notes.remark(
             f"{name}: the marker has no name; it is called {header.station}",
             code="named-after-file",
+            station=station,
         )
     elif station_of_file(name) not in (None, header.station[:4]):
-        remark(
+        notes.remark(
             f"{name}: its marker is {header.station}, unlike the name of the file",
             code="marker-unlike-file",
+            station=station,
         )
 
 
 def _report_damage(body: Body, station: str, notes: Notes) -> None:
-    warn, remark = (partial(say, station=station) for say in (notes.warn, notes.remark))
     header, damage = body.setup.header, body.damage
     name, last = header.filename, np.datetime64(body.last_ns, "ns")
     if damage.count:
-        warn(damage_message(name, damage.first, damage.count), code="file-damaged")
+        notes.warn(
+            damage_message(name, damage.first, damage.count), code="file-damaged", station=station
+        )
     if damage.unknown_systems:
         letters = ", ".join(sorted(damage.unknown_systems))
-        warn(
+        notes.warn(
             f"{name}: the header lists no signals for system {letters}, which is skipped",
             code="file-damaged",
+            station=station,
         )
     if not body.last_ns:
         cause = "is truncated and holds" if damage.is_truncated else "holds"
-        warn(f"{name}: the file {cause} no whole epoch", code="file-empty")
+        notes.warn(f"{name}: the file {cause} no whole epoch", code="file-empty", station=station)
     elif damage.is_truncated:
-        warn(
+        notes.warn(
             f"{name}: the file is truncated; its last whole epoch is {_iso(last)}",
             code="file-truncated",
+            station=station,
         )
     elif damage.may_be_truncated:
-        warn(
+        notes.warn(
             f"{name}: the last line has no line end, so the file may be truncated",
             code="file-truncated",
+            station=station,
         )
     elif header.last_time is not None:
         missing_s = (int(header.last_time.astype(np.int64)) - body.last_ns) / 1e9
         if missing_s > max(EARLY_END_S, header.interval_s or 0):
-            remark(
+            notes.remark(
                 f"{name}: ends at {_iso(last)}, before the header's TIME OF LAST OBS",
                 code="file-ends-early",
+                station=station,
             )
 
 
 def _report_events(header: ObservationHeader, body: Body, ds: xr.Dataset, notes: Notes) -> None:
-    name, time = header.filename, ds["time"].values
-    warn, remark = (partial(say, station=header.station) for say in (notes.warn, notes.remark))
+    name, station, time = header.filename, header.station, ds["time"].values
     antenna = [ds[key].values for key in map(str, ds.coords) if key.startswith("antenna_")]
     changes = np.any([values[1:] != values[:-1] for values in antenna], axis=0)
     if changes.any():
-        remark(
+        notes.remark(
             f"{name}: the antenna or its offset changes at {_iso(time[1:][changes][0])}",
             code="antenna-setup",
+            station=station,
         )
     if any(part.has_half_cycles for part in body.parts):
-        warn(
+        notes.warn(
             f"{name}: phases with wavelength factor 2 may have half-cycle ambiguities",
             code="half-cycle-phases",
+            station=station,
         )
     if body.has_leap_second:
-        warn(
+        notes.warn(
             f"{name}: the epoch in the leap second, 23:59:60 UTC, is left out",
             code="leap-second-epoch",
+            station=station,
         )
     if body.power_failures_ns:
-        remark(
+        notes.remark(
             f"{name}: {len(body.power_failures_ns)} power failures are flagged as losses of lock",
             code="power-failure",
+            station=station,
         )
     if body.has_slip_records:
-        remark(
+        notes.remark(
             f"{name}: the records of repaired cycle slips (flag 6) are skipped",
             code="slip-records-skipped",
+            station=station,
         )
 
 

@@ -99,9 +99,10 @@ def against_links(
         found.append(ClockDifference(link.source, *pair, difference_s, float(variance_s2) ** 0.5))
         notes.remark(
             f"The {link.method} link {link.name} is between the laboratories' reference clocks, so "
-            "the mean holds whatever receiver delays the result was not given.",
-            code="comparison-method"
-            + " It shares the code's errors with the result." * link.from_gnss,
+            "the mean holds whatever receiver delays the result was not given."
+            + " It shares the code's errors with the result."
+            * link.from_gnss,
+            code="comparison-method",
         )
     return found
 

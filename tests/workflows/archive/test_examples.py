@@ -11,7 +11,7 @@ from tests.conftest import ROOT
 def test_pipeline_in_the_docs_finds_the_true_position(sample, tmp_path, monkeypatch):
     shutil.copytree(sample, tmp_path / "sample_rinex")
     monkeypatch.chdir(tmp_path)
-    (example,) = re.findall(
+    example, *_ = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/guide/xarray.md").read_text(), re.S
     )
     exec(example, names := {})
