@@ -35,7 +35,8 @@ def simulate(
         list[str] | None,
         Option(
             metavar="EFFECT",
-            help="Leave out noise, clocks, biases, slips, weather or ionosphere; repeatable.",
+            help="Leave out noise, clocks, biases, slips, weather, ionosphere, multipath, or a "
+            "trait of --low-cost; repeatable.",
         ),
     ] = None,
     sp3: Annotated[bool, Option("--sp3", help="Also write the true orbits as SP3.")] = False,
@@ -58,6 +59,15 @@ def simulate(
         int, Option(metavar="N", help="Stop-and-go: the mobile walks to so many marks in turn.")
     ] = 0,
     stop: Annotated[float, Option(metavar="SECONDS", help="The time on each mark.")] = 15.0,
+    low_cost: Annotated[
+        bool,
+        Option(
+            "--low-cost",
+            help="Low-cost receivers, with the traits clock-steps, half-cycles, signal-strength, "
+            "doppler, short-arcs, mixed-bands, missing-phase, irregular-epochs, empty-headers, "
+            "glonass-biases and multipath.",
+        ),
+    ] = False,
 ) -> None:
     """Write RINEX files of a simulated network whose truth is known."""
     from strf_plugin.workflows import simulate as workflow
@@ -83,6 +93,7 @@ def simulate(
         mobile_interval=mobile_interval,
         marks=marks,
         stop=stop,
+        low_cost=low_cost,
     )
     position = " ".join(f"{value:.4f}" for value in simulation.truth["position"])
     typer.echo(f"Wrote {len(simulation.files)} simulated files to {folder}")

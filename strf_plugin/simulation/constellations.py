@@ -37,6 +37,15 @@ CONSTELLATIONS = {
     "C": Constellation(3, 8, 19, 27_906e3, 55.0, 0.001, ("2I", "6I"), "BEIDOU-3M-CAST", 0.6),
 }
 
+LOW_COST_SIGNALS = {"G": ("1C", "2X"), "R": ("1C", "2C"), "E": ("1X", "7X"), "C": ("2I", "7I")}
+"""The open signals that a low-cost receiver of two bands tracks."""
+ONE_BAND_EVERY = {"G": 3, "R": 6, "C": 2}
+"""A satellite whose number is a multiple of this does not send the second of them."""
+
+
+def sends_open_second_band(sv: str) -> bool:
+    return sv[0] not in ONE_BAND_EVERY or int(sv[1:]) % ONE_BAND_EVERY[sv[0]] != 0
+
 
 def satellite_names(system: str) -> list[str]:
     design = CONSTELLATIONS[system]

@@ -19,7 +19,7 @@ from strf_plugin.simulation import tables
 from strf_plugin.simulation.antennas import antex_text
 from strf_plugin.simulation.broadcast import navigation_dataset
 from strf_plugin.simulation.receiver import Recording, record
-from strf_plugin.simulation.scenario import Scenario
+from strf_plugin.simulation.scenario import TRAITS, Scenario
 from strf_plugin.simulation.stop_and_go import StopAndGo
 from strf_plugin.simulation.true_orbits import TrueSky
 
@@ -67,6 +67,8 @@ def write_simulation(
         raise UsageError("delays are simulated only for a mobile at rest")
     if links and scenario.mobile_interval_s is not None:
         raise UsageError("clock links and delays need the mobile at the fiducials' interval")
+    if links and any(_traits(scenario).values()):
+        raise UsageError("clock links and delays are not simulated for low-cost receivers")
     names = [OBSERVATIONS.format(site.name) for site in recorded]
     names += [
         *[DELAYS] * delays,
@@ -91,7 +93,11 @@ def write_simulation(
     for site in recorded:
         recording = record(scenario, sky, site)
         path = folder / OBSERVATIONS.format(site.name)
-        write_observations(recording.observations, path, comments=[MARK])
+        observations = recording.observations
+        if not observations.attrs["marker_name"]:
+            # The writer would fill the blank with the station's name.
+            observations = observations.assign_attrs(station="")
+        write_observations(observations, path, comments=[MARK])
         truth["stations"][site.name] = _station_truth(scenario, sky, recording)
         if route := scenario.route_of(site):
             truth["marks"] = _marks_truth(route, recording)
@@ -99,7 +105,8 @@ def write_simulation(
     if sp3:
         write_sp3(sky.sp3_dataset(), folder / ORBITS, comments=[MARK])
     antennas = sorted({site.antenna_type for site in scenario.sites})
-    write_text(folder / ANTENNAS, antex_text(antennas, sky.systems, MARK))
+    is_mixed = any(scenario.has("mixed-bands", site) for site in scenario.sites)
+    write_text(folder / ANTENNAS, antex_text(antennas, sky.systems, MARK, low_cost=is_mixed))
     write_text(folder / CATALOGUE, _catalogue(scenario))
     write_text(folder / TRUTH, _json(truth) + "\n")
     return Simulation(scenario, folder, tuple(folder / name for name in names), truth, warnings)
@@ -123,7 +130,12 @@ def _prepare(folder: Path, names: list[str]) -> tuple[str, ...]:
     return ()
 
 
+def _traits(scenario: Scenario) -> dict[str, list[str]]:
+    return {site.name: [t for t in TRAITS if scenario.has(t, site)] for site in scenario.sites}
+
+
 def _settings(scenario: Scenario) -> dict[str, Any]:
+    traits = _traits(scenario)
     return {
         "note": MARK,
         "mobile": scenario.mobile.name,
@@ -136,6 +148,7 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         "single_frequency": scenario.single_frequency,
         "orbit_error": float(scenario.orbit_error_m),
         "without": sorted(scenario.without),
+        **({"traits": traits} if any(traits.values()) else {}),
         "stations": {},
     }
 

@@ -23,6 +23,8 @@ LIGHT_TIME_ITERATIONS = 3
 """Each gains five digits on a start that is within 20 ms."""
 TIDE_STEP_S = 30.0
 """Along a path. The tide changes by under 0.1 mm in a kilometre."""
+INSTANT_S = 0.01
+"""Half the span over which a path is differenced for its velocity."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,16 @@ def trace_rays(scenario: Scenario, sky: TrueSky, site: Site, clock_s: Floats) ->
         satellite_clock_s=own_clock_s - drift * lag_s[:, 0] + relativity_s,
         windup_cycles=windup - np.round(windup[starts])[arc],
     )
+
+
+def range_rate_m_s(scenario: Scenario, sky: TrueSky, site: Site, rays: Rays) -> Floats:
+    """(n,), to a few millimetres a second."""
+    _, velocity, acceleration = sky.seen_by(site)[0][:, rays.epoch, rays.satellite]
+    travel_s = rays.range_m / SPEED_OF_LIGHT_M_S
+    sender = turned(velocity - travel_s[:, None] * acceleration, -EARTH_ROTATION_RAD_S * travel_s)
+    before_m, after_m = (scenario.marker_m(site, rays.seconds + k * INSTANT_S) for k in (-1, 1))
+    receiver = np.broadcast_to((after_m - before_m) / (2 * INSTANT_S), (len(rays.seconds), 3))
+    return np.vecdot(rays.direction, sender - receiver[rays.epoch])
 
 
 def _tide_m(scenario: Scenario, site: Site, marker_m: Floats) -> Floats:

@@ -14,12 +14,31 @@ from strf_plugin.inputs.site_text import parse_site
 from strf_plugin.models.spherical import enu_axes, geodetic
 from strf_plugin.models.timescales import add_seconds, decimal_year
 from strf_plugin.simulation.antennas import RECEIVER_ANTENNAS
-from strf_plugin.simulation.constellations import CONSTELLATIONS
+from strf_plugin.simulation.constellations import CONSTELLATIONS, LOW_COST_SIGNALS
 from strf_plugin.simulation.motion import Motion
 from strf_plugin.simulation.stop_and_go import WALKING_M_S, StopAndGo
 
-EFFECTS = ("noise", "clocks", "biases", "slips", "weather", "ionosphere")
+EFFECTS = ("noise", "clocks", "biases", "slips", "weather", "ionosphere", "multipath")
 """The errors that can be switched off. What the solver models, such as tides, is always there."""
+
+TRAITS = (
+    "clock-steps",
+    "half-cycles",
+    "signal-strength",
+    "doppler",
+    "short-arcs",
+    "mixed-bands",
+    "missing-phase",
+    "irregular-epochs",
+    "empty-headers",
+    "glonass-biases",
+    "multipath",
+)
+"""What low-cost receivers have and geodetic ones lack. Each can be switched on or off alone."""
+
+GLONASS_BIASES_M = {"SIMULATED": -0.007, "SIMULATED B": 0.023, "SIMULATED C": 0.004}
+"""The makes of receiver, each with its delay of the GLONASS phases per channel number."""
+USUAL_MAKE = next(iter(GLONASS_BIASES_M))
 
 SITE_EPOCH_YEAR = 2024.0
 """When a drifting site is at its stated coordinates."""
@@ -52,6 +71,10 @@ class Site:
     """Height, east and north of the antenna from the marker."""
     clock_deviation: float = 1e-11
     """Allan deviation at 1 s of white frequency noise; the default is a rubidium clock's."""
+    make: str = USUAL_MAKE
+    """Of the receiver. Any but the usual one has its GLONASS biases even without that trait."""
+    traits: frozenset[str] = frozenset()
+    """The `TRAITS` that this receiver has, besides those of the scenario."""
 
     def __post_init__(self) -> None:
         if not re.fullmatch("[A-Z0-9][A-Z0-9 _-]{0,18}[A-Z0-9]", self.name):
@@ -68,6 +91,10 @@ class Site:
             )
         if self.antenna_type not in RECEIVER_ANTENNAS:
             raise UsageError(f"the antenna of {self.name} must be one of {[*RECEIVER_ANTENNAS]}")
+        if self.make not in GLONASS_BIASES_M:
+            raise UsageError(f"the make of {self.name} must be one of {[*GLONASS_BIASES_M]}")
+        if not set(self.traits) <= set(TRAITS):
+            raise UsageError(f"the traits of {self.name} must be out of {', '.join(TRAITS)}")
 
     @classmethod
     def parse(cls, text: str) -> "Site":
@@ -128,9 +155,12 @@ class Scenario:
     stop_s: float = 15.0
     speed_m_s: float = WALKING_M_S
     """Between the marks."""
+    traits: frozenset[str] = frozenset()
+    """The `TRAITS` that every receiver has, unless they are named in ``without``."""
 
     def __post_init__(self) -> None:
         names, (first_year, last_year) = [site.name for site in self.sites], YEAR_LIMITS
+        effects = dict.fromkeys(EFFECTS + TRAITS)
         demands = {
             "every station needs a name of its own": len(set(names)) == len(names),
             f"start must be a time from {first_year} to {last_year}": (
@@ -149,7 +179,8 @@ class Scenario:
             f"the orbit error must be from 0 to {MAX_ORBIT_ERROR_M:.0f} m": (
                 0 <= self.orbit_error_m <= MAX_ORBIT_ERROR_M
             ),
-            f"the effects to leave out are {', '.join(EFFECTS)}": self.without <= set(EFFECTS),
+            f"the effects to leave out are {', '.join(effects)}": self.without <= set(effects),
+            f"the traits are {', '.join(TRAITS)}": set(self.traits) <= set(TRAITS),
             "seed must not be negative": self.seed >= 0,
         }
         for demand, is_met in demands.items():
@@ -248,6 +279,15 @@ class Scenario:
         """A stream for one purpose, so that another station or effect changes no other numbers."""
         key = " ".join([np.datetime_as_string(self.start, "s"), *purpose])
         return np.random.default_rng([self.seed, zlib.crc32(key.encode())])
+
+    def has(self, trait: str, site: Site) -> bool:
+        """Whether one of the `TRAITS` is simulated at a site."""
+        is_implied = trait == "glonass-biases" and site.make != USUAL_MAKE
+        return trait not in self.without and (is_implied or trait in {*self.traits, *site.traits})
+
+    def signals_of(self, site: Site, system: str) -> tuple[str, str]:
+        is_mixed = self.has("mixed-bands", site)
+        return LOW_COST_SIGNALS[system] if is_mixed else CONSTELLATIONS[system].signals
 
     def scale(self, effect: str) -> float:
         """1 for one of the `EFFECTS` that is simulated, and 0 for one that is left out."""

@@ -9,7 +9,14 @@ from strf_plugin.errors import Notes, UsageError
 from strf_plugin.inputs.parsing import parse_moment
 from strf_plugin.simulation.files import LINK_SIGMA_S, Simulation, write_simulation
 from strf_plugin.simulation.motion import FigureOfEight
-from strf_plugin.simulation.scenario import HEIGHT_LIMITS_M, MOST, PAPER_FIDUCIALS, Scenario, Site
+from strf_plugin.simulation.scenario import (
+    HEIGHT_LIMITS_M,
+    MOST,
+    PAPER_FIDUCIALS,
+    TRAITS,
+    Scenario,
+    Site,
+)
 from strf_plugin.threads import one_blas_thread
 
 LINK_SIGMA_LIMITS_S = (1e-12, 1e-6)
@@ -41,6 +48,7 @@ def simulate(
     mobile_interval: float | None = None,
     marks: int = 0,
     stop: float = Scenario.stop_s,
+    low_cost: bool = False,
 ) -> Simulation:
     """Write a network with a known truth into ``folder``, ready for `solve`.
 
@@ -51,6 +59,7 @@ def simulate(
     them and a delay table in place of the observations. With ``speed`` (m/s) or ``climb`` (m) the
     mobile moves, and ``mobile_interval`` gives it a rate of its own. With ``marks`` it stands on
     so many marks for ``stop`` seconds each, and travels between them at ``speed``, or else on foot.
+    ``low_cost`` gives every receiver the `TRAITS` of low-cost ones, except those in ``without``.
     The same arguments give the same files.
     """
     scenario = Scenario(
@@ -71,6 +80,7 @@ def simulate(
         marks=marks,
         stop_s=stop,
         speed_m_s=speed or Scenario.speed_m_s,
+        traits=frozenset(TRAITS if low_cost else ()),
     )
     if not 0 <= speed <= MAX_SPEED_M_S:
         raise UsageError(f"the speed must be from 0 to {MAX_SPEED_M_S:.0f} m/s")
