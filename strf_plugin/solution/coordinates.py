@@ -77,9 +77,11 @@ def locate(
             code="header-positions",
         )
     for name in (name for name in others if name in set_up_after and name not in known):
-        first = set_up_after[name]
+        if (first := set_up_after[name]) not in known:
+            missing.append(name)
+            continue
         before_m, after_m = header_m.get(first), header_m[name]
-        if first in known and before_m is not None and after_m is not None:
+        if before_m is not None and after_m is not None:
             known[name] = _announced(known[first], before_m, after_m)
         _report_setup(stations[name], first, known, notes)
     lacking = ", ".join(name for name in missing if name not in known)

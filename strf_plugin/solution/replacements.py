@@ -21,13 +21,17 @@ POSITION_OPTION = "--position"
 """The source of a position that was given so."""
 
 
-def match_names(options: Options, names: Collection[str]) -> Options:
-    """The options with each station called as in ``names``. Any other name is an error."""
+def match_names(options: Options, names: Collection[str], setups: Collection[str] = ()) -> Options:
+    """The options with each station called as in ``names``, or else as in ``setups``.
+
+    Any other name is an error.
+    """
 
     def match(flag: str, values: ByStation[Value]) -> ByStation[Value]:
         found: dict[str, Value] = {}
         for asked, value in values:
             name = MOBILE if asked == MOBILE else find_named(asked, names)
+            name = find_named(asked, setups) if name is None else name
             if name is None:
                 raise UsageError(
                     f"{flag} names {asked}, which is not one of the stations with observations "
@@ -99,6 +103,11 @@ def replace_antennas(
         ("--antenna-height", "antenna_height", options.antenna_height),
     ):
         for mark, value in values:
+            if mark not in by_mark(stations):
+                raise UsageError(
+                    f"{flag} cannot name {mark}, a later set-up on one mark. Correct its event in "
+                    "the file, or give that event a MARKER NAME of its own."
+                )
             old: list[str] = []
             for name, station in replaced.items():
                 parts = list(station.parts)

@@ -16,9 +16,9 @@ from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.unusable import Unusable
 from strf_plugin.solution.station_names import choose_mobile
 from strf_plugin.survey.names import find_named
-from strf_plugin.survey.occupations import by_mark, is_stop_and_go, later_setups
+from strf_plugin.survey.occupations import by_mark, is_stop_and_go, later_setups, without_mark
 from strf_plugin.survey.station import Station
-from strf_plugin.wording import listing
+from strf_plugin.wording import describe_span, listing
 
 REFERENCE_SHARE = 0.9
 """The reference must cover this share of what the fullest fiducial does, as its gaps are gaps of
@@ -85,6 +85,7 @@ def assign(
     receivers: Mapping[str, Station],
     mobiles: Collection[str],
     unplaced: Collection[str],
+    notes: Notes,
     *,
     moves: bool,
 ) -> Roles:
@@ -104,6 +105,17 @@ def assign(
     ]
     resting = by_mark({name: one for name, one in receivers.items() if name not in rovers})
     stations, set_up_after = {name: receivers[name] for name in rovers}, dict[str, str]()
+    for name in rovers:
+        for mark in sorted((marks_of[name].keys() & resting.keys()) - {*mobiles}):
+            # It would be held to that station's coordinates, with no test of its name.
+            stations[name] = without_mark(stations[name], mark)
+            notes.warn(
+                f"The rover's stop of {describe_span(*marks_of[name][mark].span)} is not used, as "
+                f"{mark} is another receiver's station and no mobile. Give the stop a name of its "
+                "own to have it solved.",
+                code="name-shared",
+                station=mark,
+            )
     first_of = {mark: next(iter(own)) for own in marks_of.values() for mark in own}
     for mark, one in resting.items():
         own = {mark: one} if mark in mobiles else later_setups(one)
@@ -112,6 +124,19 @@ def assign(
     visited = {mark for name in rovers for mark in marks_of[name]} - resting.keys()
     marks = {name: one for name, one in by_mark(receivers).items() if name in {*mobiles, *visited}}
     return Roles(dict(sorted(stations.items())), rovers, marks, set_up_after)
+
+
+def report_known_stops(
+    roles: Roles, mobiles: Collection[str], known: Collection[str], notes: Notes
+) -> None:
+    """A user who gives the coordinates of a rover's mark expects them to count for something."""
+    for name in (name for name in roles.marks if name in known and name not in mobiles):
+        notes.warn(
+            f"The coordinates of {name} are not used, as a rover's stop is never a fiducial. "
+            f"Add --mobile {name} to see how far it lies from them.",
+            code="input-unused",
+            station=name,
+        )
 
 
 def require_ties(network: Network, mobiles: Collection[str], fiducials: Collection[str]) -> None:

@@ -135,7 +135,8 @@ def _mark(
 
 def _solvable(asked: Sequence[str], solvable: Collection[str], notes: Notes) -> list[str]:
     reason = Unusable(
-        "it has too few phases at rest that the others share. Occupy it for longer",
+        "it has too few phases at rest that a fiducial shares. Occupy it for longer, while a "
+        "station with coordinates observes",
         code="too-few-satellites",
     )
     if not (left := [name for name in asked if name in solvable]):

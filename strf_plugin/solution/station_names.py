@@ -55,11 +55,8 @@ def named_stations(
             if name not in mobiles and name not in catalogue:
                 catalogue.warn_of_namesakes(name, notes)
     if options.kinematic:
-        placed = dict(options.position)
-        unknown = [
-            name for name in _by_name(datasets) if name not in catalogue and name not in placed
-        ]
-        datasets = _as_moving(datasets, list(filter(None, mobiles)) or unknown)
+        moving = list(filter(None, mobiles)) or _unplaced(_by_name(datasets), options, catalogue)
+        datasets = _as_moving(datasets, moving)
     stations = group_stations(datasets, options.start, options.end, notes)
     empty = [note for note in notes.findings if note.code == "no-observations"]
     if (lost := [note for note in empty if note.station in mobiles]) or not stations:
@@ -216,6 +213,22 @@ def _is_sibling(marker: str, alias: str) -> bool:
         rest = marker.removeprefix(alias)
         return alias.isalpha() and (rest[:1].isdigit() or len(rest) == 1)
     return marker_label(marker) == marker_label(alias)
+
+
+def _unplaced(
+    groups: Mapping[str, Sequence[xr.Dataset]], options: Options, catalogue: Catalogue
+) -> list[str]:
+    """The receivers without coordinates; else those that only begin on a mark that has some."""
+    marks = {
+        name: by_mark({name: Station(name, tuple(one for one in parts if one["time"].size))})
+        for name, parts in groups.items()
+    }
+    every = {mark: one for own in marks.values() for mark, one in own.items()}
+    placed = {find_named(asked, every) for asked, _ in options.position}
+    unknown = {name for name in (*groups, *every) if name not in catalogue} - placed
+    return [name for name in groups if name in unknown] or [
+        name for name, own in marks.items() if own.keys() & unknown
+    ]
 
 
 def _as_moving(datasets: Sequence[xr.Dataset], names: Collection[str]) -> list[xr.Dataset]:

@@ -30,7 +30,7 @@ from strf_plugin.solution import coordinates, replacements, roles
 from strf_plugin.solution.calibration_sources import collect_calibrations
 from strf_plugin.solution.displacements import without_displacements
 from strf_plugin.solution.station_names import named_stations
-from strf_plugin.survey.occupations import by_mark
+from strf_plugin.survey.occupations import by_mark, later_setups
 from strf_plugin.survey.sessions import EDGE, during_sessions
 from strf_plugin.survey.station import Station
 from strf_plugin.timing.calibration import Calibrations, calibrated_modes
@@ -125,13 +125,14 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     """Sort the inputs into stations, their coordinates and the products."""
     catalogue = Catalogue.build(with_frame(inputs.of(*CATALOGUES), options.frame), notes)
     receivers = named_stations(inputs, options, catalogue, notes)
-    matched = replacements.match_names(options, by_mark(receivers))
+    setups = [name for mark in by_mark(receivers).values() for name in later_setups(mark)]
+    matched = replacements.match_names(options, by_mark(receivers), setups)
     unplaced = roles.without_coordinates(matched, by_mark(receivers), catalogue, inputs)
     mobiles = roles.find_mobiles(matched, receivers, catalogue, inputs, notes) if has_mobile else ()
     # Given the inputs of a solution, `check` takes the station without coordinates for its mobile.
     matched = replacements.name_the_mobile(matched, mobiles or unplaced, receivers)
     receivers = replacements.replace_antennas(receivers, matched, notes)
-    cast = roles.assign(receivers, mobiles, unplaced, moves=options.kinematic)
+    cast = roles.assign(receivers, mobiles, unplaced, notes, moves=options.kinematic)
     stations, marks = cast.stations, cast.marks
     labels = choose_labels({*stations, *marks}, catalogue.stations)
     if mobiles:
@@ -145,6 +146,7 @@ def gather(inputs: Inputs, options: Options, notes: Notes, *, has_mobile: bool =
     known = coordinates.locate(
         resting | marks, marks, cast.set_up_after, catalogue, epoch, matched, notes
     )
+    roles.report_known_stops(cast, mobiles, known, notes)
     known, datum = to_orbit_frame(known, marks, epoch, notes)
     products = Products(
         inputs.ephemerides(min(firsts), max(lasts), notes),

@@ -126,6 +126,16 @@ def on_mark(part: xr.Dataset, name: str) -> xr.Dataset:
     return own
 
 
+def without_mark(station: Station, name: str) -> Station:
+    """As if its stops on that mark had no name."""
+    parts = [
+        part.assign_coords(mark=("time", np.where(is_there, "", along_time(part, "mark", ""))))
+        for part in station.parts
+        for is_there in [marks(part, station.name) == name]
+    ]
+    return replace(station, parts=tuple(parts))
+
+
 def at_rest(part: xr.Dataset) -> xr.Dataset:
     """Without the events that say that it left its mark."""
     return part.drop_vars(["moving", "occupation"], errors="ignore")
