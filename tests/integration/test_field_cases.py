@@ -27,7 +27,38 @@ CASES = (
     "e5b-against-e5a",
     "etrs89-fiducials",
     "quarter-cycle",
+    "second-mark-in-file",
+    "base-announces-new-position",
 )
+
+
+def value_at(summary, path):
+    """A path is keys and list indices, joined by dots."""
+    step, _, rest = path.partition(".")
+    inner = summary[int(step)] if isinstance(summary, list) else summary[step]
+    return value_at(inner, rest) if rest else inner
+
+
+def faults(case, status, said, summary):
+    """Why the case does not hold. ``said`` is standard error, and ``summary`` the JSON."""
+    if status == 0 and "expect" in case:
+        return [
+            f"{path} is {value_at(summary, path)}, outside {low} to {high}"
+            for path, (low, high) in case["expect"].items()
+            if not low <= value_at(summary, path) <= high
+        ]
+    found = ["a traceback"] if "Traceback" in said else []
+    if "or_says" in case and re.search(case["or_says"], said):
+        return found
+    if status != int(case.get("refused", False)):
+        return [*found, f"exit status {status}"]
+    if "position" in case:
+        error_mm = math.dist(summary["position"], case["position"]) * 1e3
+        found += [] if error_mm <= case["within_mm"] else [f"{error_mm:.1f} mm off"]
+    remarks = " ".join(summary["remarks"]) if status == 0 else ""
+    if not re.search(case.get("says", ""), f"{said} {remarks}"):
+        found.append(f"nothing matches {case['says']}")
+    return found
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -40,11 +71,5 @@ def test_a_field_case_is_solved_rightly_or_explained(name, data, monkeypatch, ca
         cli.main()
     printed = capsys.readouterr()
     said = " ".join(printed.err.split())
-    if ended.value.code and "or_says" in case:
-        assert re.search(case["or_says"], said)
-        return
-    assert (ended.value.code or 0) == case.get("refused", False), said
-    assert re.search(case.get("says", ""), said)
-    if "position" in case:
-        error_m = math.dist(json.loads(printed.out)["position"], case["position"])
-        assert error_m * 1e3 <= case["within_mm"]
+    status = ended.value.code or 0
+    assert not faults(case, status, said, json.loads(printed.out) if status == 0 else {}), said
