@@ -228,6 +228,14 @@ def test_the_reference_has_exactly_the_further_variables_of_a_campaign():
     assert table == {n: set(a.dims) for n, a in campaign.data_vars.items() if n not in single}
 
 
+@pytest.mark.slow
+def test_the_reference_has_exactly_the_further_variables_of_a_trajectory(folder):
+    track = strf.solve(folder / "links", kinematic=True)
+    single = {name for row in rows("variables") for name in names(row[0])}
+    table = {name: names(row[1]) for row in rows("of-a-trajectory") for name in names(row[0])}
+    assert table == {n: set(a.dims) for n, a in track.data_vars.items() if n not in single}
+
+
 def keys(content):
     """At every depth, but for station names, which are upper case, and what is listed elsewhere."""
     if isinstance(content, list):
