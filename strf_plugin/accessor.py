@@ -145,7 +145,8 @@ class StrfAccessor:
         """Write the result atomically, in the format that the suffix names.
 
         ``NAME.csv`` gets the coordinates, and ``NAME.clocks.csv`` beside it the clocks. A
-        series is written as ``.csv``, ``.html`` or ``.nc``.
+        series is written as ``.csv``, ``.html`` or ``.nc``. A file that the result records as
+        one of its inputs is not replaced.
         """
         from strf_plugin.reporting.conversion import writer_of
         from strf_plugin.reporting.series import outputs as series_outputs

@@ -2,11 +2,16 @@
 
 import inspect
 import json
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, get_args
+
+from numpy.linalg import LinAlgError
+
+from strf_plugin.log import log
 
 _OWN_MODULES = ("strf_plugin", "contextlib", "xarray")
 
@@ -153,7 +158,8 @@ class Notes:
     def explaining(self) -> Iterator["Notes"]:
         """A `StrfError` that leaves this block takes the warnings and skipped files with it."""
         try:
-            yield self
+            with numerical_failures():
+                yield self
         except StrfError as error:
             warned = self.only("warning")
             skipped = [note for note in self.findings if note.code == "file-skipped"]
@@ -168,6 +174,35 @@ class Notes:
         for note in self.only("warning"):
             warning = StrfWarning(note.text, code=note.code, station=note.station)
             warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def numerical_failures() -> Iterator[None]:
+    """A failure of the linear algebra leaves this block as a `SolutionError`."""
+    try:
+        yield
+    except ValueError as error:
+        if not _is_numerical(error):
+            raise
+        log.info("The linear algebra failed", exc_info=True)
+        raise SolutionError(
+            f"The equations cannot be solved ({error}). The data are probably too few, or some "
+            "are grossly wrong. Give a longer window, or leave out a doubtful station or system; "
+            "--verbose shows the step that failed.",
+            code="numerical-failure",
+        ) from error
+
+
+def _is_numerical(error: ValueError) -> bool:
+    """A singular matrix, no convergence or a value that is not finite; but no wrong shape.
+
+    numpy has no types for these, so they are told apart by the function that raised the error.
+    """
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    raiser = frame.f_code.co_name
+    if isinstance(error, LinAlgError):
+        return raiser not in ("_assert_2d", "_assert_stacked_2d", "_assert_stacked_square")
+    return raiser == "asarray_chkfinite"
 
 
 def sole(names: Iterable[object]) -> str:

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from threading import Lock
 from typing import Any, TypeVar
 
-from strf_plugin.errors import Notes
+from strf_plugin.errors import Notes, numerical_failures
 
 MOST_THREADS = 4
 """Beyond this the Python between the array operations is the limit, and memory grows."""
@@ -41,6 +41,8 @@ def one_blas_thread() -> Iterator[None]:
     The matrices are small and the work is already spread over threads. On a busy machine the
     idle threads of numpy's and scipy's BLAS spin against each other, and a solution takes five
     times as long. The limit is the process's, so the last caller to leave lifts it.
+
+    As all those functions pass through here, it also applies `numerical_failures` to them.
     """
     import scipy.linalg  # noqa: F401 (only a library that is loaded can be limited)
     from threadpoolctl import threadpool_limits
@@ -48,7 +50,8 @@ def one_blas_thread() -> Iterator[None]:
     with _blas_lock:
         _blas_limits.append(_blas_limits[0] if _blas_limits else threadpool_limits(1, "blas"))
     try:
-        yield
+        with numerical_failures():
+            yield
     finally:
         with _blas_lock:
             limit = _blas_limits.pop()

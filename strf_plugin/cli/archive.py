@@ -51,6 +51,7 @@ def archive(
     **options: Any,
 ) -> None:
     """Solve an archive of files window by window, into a series that later runs extend."""
+    from strf_plugin.reporting.overwriting import protect_inputs
     from strf_plugin.reporting.series import outputs as series_outputs
     from strf_plugin.workflows import archive as workflow
     from strf_plugin.workflows.open_archive import open_archive
@@ -61,6 +62,7 @@ def archive(
         raise UsageError("--crs and --geoid are for the series that --report writes; add that.")
     for path in report or ():
         series_outputs.check_output(path)
+    protect_inputs(report or (), [*inputs, geoid])
     with progress(fetch=fetch) as show:
         run = workflow.archive(
             inputs,

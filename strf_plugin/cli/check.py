@@ -20,10 +20,12 @@ def check(
 ) -> None:
     """Solve each fiducial from the others, against its catalogue position."""
     from strf_plugin.reporting import comparison_outputs, comparison_tables
+    from strf_plugin.reporting.overwriting import protect_inputs
     from strf_plugin.workflows.check import check as workflow
 
     for path in output or ():
         comparison_outputs.check_output(path)
+    protect_inputs(output or (), inputs)
     with progress(fetch=fetch) as show:
         found = workflow(
             inputs, fetch=fetch, precise_orbits=not no_precise_orbits, progress=show, **options

@@ -33,11 +33,14 @@ def compare(
     json: p.Json = False,
 ) -> None:
     """Set a result beside other solutions, or beside the usual methods; or two CGGTTS files."""
+    from strf_plugin.formats.own_outputs import Output
     from strf_plugin.reporting import comparison_outputs, comparison_tables
+    from strf_plugin.reporting.overwriting import protect_inputs
     from strf_plugin.workflows.compare import compare as workflow
 
     for path in output or ():
         comparison_outputs.check_output(path)
+    protect_inputs(output or (), [result, *others], replaceable=[Output.SUMMARY])
     with progress() as show:
         found = workflow(result, others, standard=standard, rtklib=rtklib, progress=show)
     for path in output or ():

@@ -58,7 +58,8 @@ class _LogPrinter(logging.Handler):
         self._start_s = time.perf_counter()
 
     def emit(self, record: logging.LogRecord) -> None:
-        tell(f"[{time.perf_counter() - self._start_s:7.2f} s] {self.format(record)}")
+        for line in self.format(record).splitlines():
+            tell(f"[{time.perf_counter() - self._start_s:7.2f} s] {line}")
 
 
 @contextmanager

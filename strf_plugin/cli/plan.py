@@ -75,12 +75,14 @@ def plan(
     json: p.Json = False,
 ) -> None:
     """Say how well a station would be determined at each point of a grid."""
+    from strf_plugin.reporting.overwriting import protect_inputs
     from strf_plugin.reporting.plan import outputs as plan_outputs
     from strf_plugin.reporting.plan import table as plan_table
     from strf_plugin.workflows.plan import plan as workflow
 
     for path in output or ():
         plan_outputs.check_output(path)
+    protect_inputs(output or (), inputs or ())
     with progress() as show:
         show("Planning")
         result = workflow(

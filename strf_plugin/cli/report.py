@@ -16,9 +16,11 @@ def report(
 ) -> None:
     """Write a saved result in any output format; without -o, print its summary."""
     from strf_plugin.reporting import conversion
+    from strf_plugin.reporting.overwriting import protect_inputs
     from strf_plugin.workflows.open_result import label, open_result
     from strf_plugin.workflows.user_datum import UserDatum
 
+    protect_inputs(output or (), [result, geoid])
     dataset = conversion.require_known(open_result(result), label(result))
     dataset = UserDatum.of(crs, geoid).add_to(dataset, Notes())
     show_notes(Notes.of(dataset.attrs).only("warning"))

@@ -22,6 +22,8 @@ def solve(
 ) -> None:
     """Find the mobile's coordinates and clock in the frame of the fiducials."""
     from strf_plugin.reporting import outputs, summary, terminal
+    from strf_plugin.reporting.overwriting import protect_inputs
+    from strf_plugin.reporting.tables import files_beside
     from strf_plugin.workflows.solve import solve as workflow
 
     if len(options["mobile"] or ()) == 1:
@@ -30,6 +32,7 @@ def solve(
     for path in output or ():
         several = isinstance(options["mobile"], list | tuple)
         outputs.check_output(path, moving=options["kinematic"], several=several)
+        protect_inputs([path, *files_beside(path)], [*inputs, geoid])
     with progress(fetch=fetch) as show:
         result = workflow(
             inputs,

@@ -1,16 +1,19 @@
 """Output files that appear whole or not at all."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from strf_plugin.errors import StrfError, UsageError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+TEMPORARY_NAME = re.compile(r"\.[0-9a-f]{16}\.part")
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -56,6 +59,14 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
         temporary.write_bytes(text.encode())
 
 
+def remove_leftovers(folder: Path) -> None:
+    """Remove the temporary files that a killed process left in a folder."""
+    for path in folder.glob(".*.part"):
+        if TEMPORARY_NAME.fullmatch(path.name):
+            with suppress(OSError):
+                path.unlink()
+
+
 def _target(path: str | os.PathLike[str]) -> Path:
     # Links are followed, so that the rename replaces the file and not the link to it.
     return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
@@ -66,6 +77,10 @@ def _temporary(target: Path) -> Path:
     return target.with_name(f".{secrets.token_hex(8)}.part")
 
 
-def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
+def write_netcdf(dataset: "xr.Dataset", path: Path, encoding: Any = None) -> None:
     with atomic_path(path) as temporary:
-        dataset.to_netcdf(temporary, engine="netcdf4")
+        try:
+            dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        except (RuntimeError, PermissionError) as error:
+            # The library hides the system's reason. The folder was just found to be writable.
+            raise OSError("the netCDF library failed, as it does on a full disk") from error

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from strf_plugin.errors import FormatError, Notes, StrfError
 from strf_plugin.formats.bundles import members
+from strf_plugin.formats.own_outputs import Output, own_output
 from strf_plugin.formats.receiver_logs import log_advice, web_page_advice
 from strf_plugin.formats.source import Source
 
@@ -112,11 +113,16 @@ def _match(patterns: list[tuple[Kind, re.Pattern[bytes]]], text: bytes) -> Kind 
     return next((kind for kind, pattern in patterns if pattern.search(text)), None)
 
 
-def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tuple[Source, Kind]]:
+def find_inputs(
+    inputs: PathName | Iterable[PathName],
+    notes: Notes,
+    results: Collection[Output] = (Output.CATALOGUE,),
+) -> list[tuple[Source, Kind]]:
     """The files among ``inputs`` (files, folders and globs), sorted by path and without repeats.
 
     A file of no known kind is an error if it is named, and is skipped if it was only found, as the
-    members of a bundle are.
+    members of a bundle are. So are our own earlier results that were only found, except those of
+    the sorts in ``results``, whose source is marked as ``is_earlier_result``.
     """
     found, unknown = [], []
     for given, is_named in find_paths(inputs, notes):
@@ -126,7 +132,11 @@ def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tup
         for path in paths:
             source, is_required = Source(path), is_named and path == given
             with _skipping(notes, unless=is_required):
-                kind = detect_kind(source)
+                output = None if is_required else own_output(source)
+                if output and output not in results:
+                    notes.remark(earlier_result_skipped(source.name), code="earlier-result")
+                    continue
+                source.is_earlier_result, kind = output is not None, detect_kind(source)
                 if kind is Kind.NETCDF and path != given:
                     raise FormatError(f"{path}: netCDF is not read within a bundle; unpack it")
                 if kind is not None:
@@ -137,6 +147,10 @@ def find_inputs(inputs: PathName | Iterable[PathName], notes: Notes) -> list[tup
                     unknown.append((source, advice(source)))
     _report_unknown(unknown, [source for source, kind in found if kind is Kind.OBSERVATION], notes)
     return _without_copies(found)
+
+
+def earlier_result_skipped(name: str) -> str:
+    return f"skipped {name}: it is an earlier result; name it as an input to use it"
 
 
 @contextmanager

@@ -85,6 +85,9 @@ _BY_SUFFIX = {
     ".bnx": ("BINEX", "binex"),
     **{suffix: (one.name, one.flags) for one in _FORMATS for suffix in one.suffixes},
 }
+_ANDROID = re.compile(rb"^(?:# *)?Raw,\w+Millis,TimeNanos,|^Raw,\d+,\d+,-?\d*,", re.MULTILINE)
+"""The heading of GnssLogger's measurements, or one of them."""
+_NMEA = re.compile(rb"\$(?:(?:G[A-Z]|BD|QZ)[A-Z]{3}|P[A-Z]{3,6}),[ -~]{0,200}?\*[0-9A-Fa-f]{2}")
 _WEB_PAGE = re.compile(
     rb"\s*(?:<\?xml[^>]*>\s*)?(?:<!--(?>.*?-->)\s*)*"
     rb"<(?:!doctype\s+html|html|head|body|title|meta|script)\b",
@@ -119,7 +122,13 @@ def log_advice(source: Source) -> str:
         if suffix in _BY_SUFFIX:
             name, flags = _BY_SUFFIX[suffix]
             return _convert(source, f"is a raw {name} log, by its name", flags)
-    if len(re.findall(rb"\$G[A-Z]{4},[ -~]{0,200}?\*[0-9A-F]{2}", head)) >= SURE_MESSAGES:
+    # Before NMEA, which a phone logs among its measurements.
+    if _ANDROID.search(source.head()):
+        return (
+            "is a raw Android GnssLogger log; convert it to RINEX with android_rinex's "
+            "`gnsslogger_to_rnx`, or switch on the app's own RINEX log"
+        )
+    if len(_NMEA.findall(source.head())) >= SURE_MESSAGES:
         return (
             "is an NMEA log, which has positions but no measurements; record the receiver's raw "
             "data and convert them to RINEX"
@@ -147,4 +156,6 @@ def _convert(source: Source, what: str, flags: str) -> str:
     files = shlex.join(["-o", f"{stem}.obs", "-n", f"{stem}.nav", name])
     first = "unpack it and " * (name != source.name or source.bundle is not None)
     when = ", with the time at which the log starts" * ("-tr" in flags)
-    return f"{what}; {first}convert it to RINEX with RTKLIB: `convbin -r {flags} {files}`{when}"
+    needs = "; it must hold RXM-RAWX messages, or RXM-RAW of old receivers" * (flags == "ubx")
+    command = f"convbin -r {flags} {files}"
+    return f"{what}; {first}convert it to RINEX with RTKLIB: `{command}`{when}{needs}"

@@ -34,6 +34,8 @@ class Source:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on ~typo)
         self.name = self.path.name
+        self.is_earlier_result = False
+        """Whether it is a result of ours that was not named, but only lies in an input folder."""
         self._data: bytes | None = None
 
     @classmethod

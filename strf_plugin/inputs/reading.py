@@ -75,6 +75,8 @@ class Item:
     """The name of the zip or tar file that it came in."""
     origin: Origin | None = None
     """Of a file that was fetched."""
+    written_ns: int | None = None
+    """Only of a catalogue of ours that was not named, but lies in an input folder: its date."""
 
 
 @dataclass(frozen=True)
@@ -193,7 +195,10 @@ def read_inputs(
             own_notes.warn(f"Left out: {error}", code="file-unreadable")
             return None
         bundle = source.bundle
-        return Item(kind, source.name, source.checksum(), content, bundle.name if bundle else "")
+        item = Item(kind, source.name, source.checksum(), content, bundle.name if bundle else "")
+        if source.is_earlier_result:
+            return replace(item, written_ns=(bundle or source.path).stat().st_mtime_ns)
+        return item
 
     # Tables of coordinates come last, as the observations' markers reveal their code page.
     last = [file for file in files if file[1] is Kind.COORDINATE_TABLE]

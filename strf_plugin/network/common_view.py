@@ -12,6 +12,7 @@ from strf_plugin.network.epochs import CommonEpochs, match_epochs
 from strf_plugin.network.screening.clock_jumps import repair_phase_jumps
 from strf_plugin.network.size_limit import require_memory
 from strf_plugin.network.stations import bands, signals
+from strf_plugin.network.stations.glonass_channels import choose_channels
 from strf_plugin.network.stations.observables import Constellation, Track, splice
 from strf_plugin.network.unusable import Unusable, leave_out
 from strf_plugin.orbits.ephemerides import Ephemerides
@@ -139,8 +140,7 @@ def _constellation(
         sharing = {name for name in mobiles or dual if bands.shares_pairs(tracked, mobiles, name)}
         is_dual = sharing >= set(mobiles) and bool(sharing)
     main = bands.main_bands(tracked, mobiles, 2 if is_dual else 1)
-    channels = {sv: k for one in stations.values() for sv, k in one.glonass_channels.items()}
-    channels |= ephemerides.glonass_channels
+    channels = choose_channels(stations, ephemerides.glonass_channels, tracked, notes)
     if unknown := [sv for sv in main if sv[0] == "R" and sv not in channels]:
         have_orbits = set(unknown) & set(ephemerides.satellites)
         (notes.warn if have_orbits else notes.remark)(

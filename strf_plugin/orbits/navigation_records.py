@@ -40,6 +40,9 @@ MAX_GROUP_DELAY_S = 1.2e-7
 SAME_ORBIT_M = 0.05
 """Copies of one record, printed by different converters, agree better than this."""
 
+WHOLE_DAY = np.timedelta64(22, "h")
+"""From the first to the last record of a daily file, with one every two hours."""
+
 FIRST_BEIDOU_3 = 19
 """Lower numbers began with BeiDou-2, and pass to BeiDou-3 as its vehicles retire."""
 
@@ -145,8 +148,7 @@ def _tabulate(dataset: "xr.Dataset", notes: Notes) -> list[Records]:
     names = np.array([satellite_name(label) for label in dataset["sv"].values], "U3")
     time = dataset["time"].values.astype("datetime64[ns]")
     present = np.isfinite(_grid(dataset, "SVclockBias")) & ~np.isnat(time)[:, None]
-    used = np.isin(names.astype("U1"), list(TIME_SYSTEMS))
-    if blank := sorted(set(names[used]) - set(names[present.any(axis=0)])):
+    if blank := _undecoded(names, time, present):
         notes.warn(
             f"{dataset.attrs.get('filename', 'a navigation Dataset')} has no values for "
             f"{', '.join(blank)}; if georinex loaded it, open it with engine='strf' instead",
@@ -167,6 +169,19 @@ def _tabulate(dataset: "xr.Dataset", notes: Notes) -> list[Records]:
             build = _glonass_records if system == "R" else _kepler_records
             tables.append(build(sv[own], time[own], {k: v[own] for k, v in values.items()}))
     return tables
+
+
+def _undecoded(names: NDArray[np.str_], time: Times, present: Flags) -> list[str]:
+    """The satellites whose records georinex failed to decode, as it keeps their names and times.
+
+    A slice in time leaves satellites without a record too. So they count only in a whole day, or
+    if their whole system is blank and there are times without any record.
+    """
+    systems, has_record = names.astype("U1"), present.any(axis=0)
+    is_blank = np.isin(systems, list(TIME_SYSTEMS)) & ~np.isin(names, names[has_record])
+    if not (len(time) and np.ptp(time) >= WHOLE_DAY):
+        is_blank &= ~np.isin(systems, systems[has_record]) & ~present.any(axis=1).all()
+    return np.unique(names[is_blank]).tolist()
 
 
 def _grid(dataset: "xr.Dataset", name: str) -> Floats:

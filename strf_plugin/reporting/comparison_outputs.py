@@ -10,6 +10,7 @@ import xarray as xr
 from strf_plugin.formats.atomic import write_netcdf, write_text
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.formats.tables.writer import write_csv
+from strf_plugin.reporting.overwriting import protect_recorded_inputs
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.reporting.summary import json_record, json_values
 from strf_plugin.results.kinds import ResultKind, kind_of
@@ -65,6 +66,7 @@ def check_output(path: PathName) -> None:
 
 
 def save(dataset: xr.Dataset, path: PathName) -> None:
+    protect_recorded_inputs([path], dataset)
     writer_for(path, WRITERS)(dataset, Path(path))
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.reporting import comparison_outputs, comparison_tables, outputs, summary, terminal
+from strf_plugin.reporting.overwriting import protect_inputs, protect_recorded_inputs
 from strf_plugin.reporting.plan import outputs as plan_outputs
 from strf_plugin.reporting.plan import table as plan_table
 from strf_plugin.results.kinds import ResultKind, kind_of
@@ -37,6 +38,8 @@ def report(
     dataset = require_known(open_result(result), label(result))
     dataset = UserDatum.of(crs, geoid).converted(dataset)
     writer = writer_of(dataset)
+    protect_inputs(paths, [None if isinstance(result, xr.Dataset) else result, geoid])
+    protect_recorded_inputs(paths, dataset)
     for path in paths:
         if writer is outputs:
             outputs.check_for(dataset, path)

@@ -9,10 +9,11 @@ from strf_plugin.errors import UsageError
 from strf_plugin.formats.atomic import write_netcdf, write_text
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.reporting.map_features import write_features
+from strf_plugin.reporting.overwriting import protect_recorded_inputs
 from strf_plugin.reporting.sinex_and_pos import write_pos, write_sinex
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.reporting.summary import require_result, to_json
-from strf_plugin.reporting.tables import write_rinex_clock, write_tables
+from strf_plugin.reporting.tables import files_beside, write_rinex_clock, write_tables
 from strf_plugin.results.kinds import ResultKind, kind_of
 
 
@@ -55,6 +56,7 @@ def check_for(result: xr.Dataset, path: PathName) -> None:
         moving=kind_of(result) is ResultKind.TRAJECTORY,
         several=result.sizes.get("mobile", 1) > 1,
     )
+    protect_recorded_inputs([path, *files_beside(Path(path))], result)
 
 
 def save(result: xr.Dataset, path: PathName) -> list[Path]:

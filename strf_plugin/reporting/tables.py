@@ -24,6 +24,13 @@ SATELLITE_CLOCK_SIGMA_S = 1e-8
 _CLOCK_HEADING = "time,station,reference,offset,sigma,signals,includes"
 
 
+def files_beside(path: Path) -> list[Path]:
+    """The table of clocks, which a plain ``.csv`` gets beside it."""
+    name = f".{path.name.lower()}"
+    is_plain = name.endswith(".csv") and not name.endswith((CLOCKS, COORDINATES))
+    return [path.with_name(path.stem + CLOCKS)] if is_plain else []
+
+
 def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
     """The table that the name asks for; for a plain ``.csv`` both. Returns files written beside."""
     # With whole names, as a label would not find its station when the table is read again.
@@ -34,11 +41,10 @@ def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
     if kind_of(result) is ResultKind.CAMPAIGN and f".{name}".endswith(VECTORS):
         _write_vector_table(result, path)
         return []
-    beside = []
-    if not f".{name}".endswith(COORDINATES) and "clock_offset" in result:
-        beside = [path.with_name(path.stem + CLOCKS)]
-        _protect(beside[0])
-        _write_clock_table(result, beside[0])
+    beside = files_beside(path) if "clock_offset" in result else []
+    for clocks in beside:
+        _protect(clocks)
+        _write_clock_table(result, clocks)
     (
         _write_trajectory_table
         if kind_of(result) is ResultKind.TRAJECTORY

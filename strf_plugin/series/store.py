@@ -34,6 +34,9 @@ NETCDF_LOCK = threading.Lock()
 
 _RECORD = re.compile(r"\d{8}T\d{6}_[0-9a-f]{16}\.(?:nc|failed|empty)")
 _STAMP = len("20160105T040000")
+_SUPERBLOCK_BYTES = 52
+_LENGTH_AT = {0: 40, 1: 44, 2: 28, 3: 28}
+"""Where each version of the HDF5 superblock has the address of the file's end."""
 
 
 class Store:
@@ -187,6 +190,21 @@ class Store:
 
     def holds(self, mobile: str, name: str) -> bool:
         return (self.folder(mobile) / name).exists()
+
+    def is_truncated(self, mobile: str, name: str) -> bool:
+        """Whether a solved window's file is shorter than its HDF5 superblock says.
+
+        This takes one small read, where opening every file of a long series would take minutes.
+        """
+        try:
+            with (self.folder(mobile) / name).open("rb") as file:
+                head, size = file.read(_SUPERBLOCK_BYTES), file.seek(0, os.SEEK_END)
+        except OSError:
+            return False  # Whoever reads the file says what is wrong.
+        if len(head) < _SUPERBLOCK_BYTES or not head.startswith(b"\x89HDF"):
+            return True
+        start = _LENGTH_AT.get(head[8])
+        return start is not None and size < int.from_bytes(head[start : start + 8], "little")
 
     def discard(self, mobile: str, name: str) -> None:
         (self.folder(mobile) / name).unlink(missing_ok=True)

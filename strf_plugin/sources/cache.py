@@ -14,12 +14,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from strf_plugin.errors import StrfError
-from strf_plugin.formats.atomic import atomic_path
+from strf_plugin.formats.atomic import TEMPORARY_NAME, atomic_path, remove_leftovers
 from strf_plugin.sources.addresses import file_name, host_of
 
 _RECORD, _MISS = ".record.json", ".miss.json"
 _ENTRY = re.compile(r"[\w.-]+-[0-9a-f]{24}")
-_PART = re.compile(r"\.[0-9a-f]{16}\.part")
 
 
 def cache_folder() -> Path:
@@ -72,6 +71,7 @@ class Entry:
         self._write(self.folder / _RECORD, json.dumps(asdict(record)).encode())
         with suppress(OSError):
             (self.folder / _MISS).unlink()
+        remove_leftovers(self.folder)
 
     def store_miss(self, record: Record) -> None:
         with suppress(StrfError):  # A cache that is only readable still serves.
@@ -83,6 +83,8 @@ class Entry:
             with atomic_path(path) as temporary:
                 temporary.write_bytes(data)
         except (OSError, StrfError) as error:
+            if isinstance(error.__cause__, FileNotFoundError) and path.exists():
+                return  # Another process has stored this address, and cleared our temporary file.
             cause = getattr(error.__cause__ or error, "strerror", error)
             raise StrfError(
                 f"cannot write to the cache {self.folder.parent.parent}: {cause}; "
@@ -109,7 +111,7 @@ def own_files(cache: Path) -> list[Path]:
                 path
                 for path in sorted(folder.iterdir(), reverse=True)
                 if path.name in (_RECORD, _MISS)
-                or _PART.fullmatch(path.name)
+                or TEMPORARY_NAME.fullmatch(path.name)
                 or (record and record.kind and path.name == file_name(record.url))
             ]
     return found

@@ -12,12 +12,13 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.inputs.keywords import NetworkKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import record
-from strf_plugin.inputs.reading import InputList, read_inputs
+from strf_plugin.inputs.reading import InputList
 from strf_plugin.labels import labelled
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.results.kinds import ResultKind
 from strf_plugin.results.positions import position_result
 from strf_plugin.solution import coordinates
+from strf_plugin.solution.earlier_results import read_for_solution
 from strf_plugin.solution.solution import LINEAR_M, solve_network
 from strf_plugin.solution.survey import Progress, Survey, gather
 from strf_plugin.threads import one_blas_thread, thread_map
@@ -82,7 +83,10 @@ def check(
     show("Reading")
     with notes.explaining():
         survey = gather(
-            complete(read_inputs(inputs, checked, notes)), checked, notes, has_mobile=False
+            complete(read_for_solution(inputs, checked, notes, has_mobile=False)),
+            checked,
+            notes,
+            has_mobile=False,
         )
         if len(survey.known) < 2:
             raise SolutionError(

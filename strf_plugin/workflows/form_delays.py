@@ -9,9 +9,10 @@ from strf_plugin.delays.model import model_delays, satellite_states
 from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.estimation.priors import CODE_FLOOR_M
 from strf_plugin.inputs.options import Options
-from strf_plugin.inputs.reading import InputList, read_inputs
+from strf_plugin.inputs.reading import InputList
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.network.reduced_network import Network
+from strf_plugin.solution.earlier_results import read_for_solution
 from strf_plugin.solution.survey import Survey, gather
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.variables import labels, variable
@@ -39,7 +40,7 @@ def form_delays(inputs: InputList, *, system: str = "G", **options: Any) -> xr.D
     if chosen.is_campaign:
         raise UsageError("A delay table has one mobile; give its name as a string.")
     with notes.explaining():
-        survey = gather(read_inputs(inputs, chosen, notes), chosen, notes)
+        survey = gather(read_for_solution(inputs, chosen, notes), chosen, notes)
         if survey.rovers:
             raise SolutionError(
                 "A delay table is of a mobile that stays on one mark. Choose one stop with start "

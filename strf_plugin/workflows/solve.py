@@ -8,8 +8,9 @@ from strf_plugin.errors import Notes, UsageError
 from strf_plugin.formats.kinds import Kind, PathName
 from strf_plugin.inputs.keywords import SolveKeywords, takes
 from strf_plugin.inputs.options import Options
-from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
+from strf_plugin.inputs.reading import InputList, Inputs
 from strf_plugin.results.dataset import build_result
+from strf_plugin.solution.earlier_results import read_for_solution
 from strf_plugin.solution.solution import solve_survey
 from strf_plugin.solution.survey import Progress, gather
 from strf_plugin.threads import one_blas_thread
@@ -71,7 +72,13 @@ def solve_with(
     complete: Completion = as_given,
 ) -> xr.Dataset:
     progress("Reading")
-    return solve_inputs(read_inputs(given, options, notes), options, notes, progress, complete)
+    return solve_inputs(
+        read_for_solution(given, options, notes),
+        options,
+        notes,
+        progress,
+        complete,
+    )
 
 
 def solve_inputs(

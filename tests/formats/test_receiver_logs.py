@@ -47,3 +47,24 @@ def test_a_failure_names_each_skipped_file_once(workflow, tmp_path):
         getattr(strf_plugin, workflow)(tmp_path)
     assert str(failure.value).count("brdc.rnx.gz: is a saved web page") == 1
     assert str(failure.value).count("notes.txt") == 1
+
+
+NMEA = b"$GNGGA,,,,,,0,,,,,,,,*78\r\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "named"),
+    [
+        (b"# \n# Raw,utcTimeMillis,TimeNanos,LeapSecond\n" + (b"NMEA," + NMEA) * 5, "Android"),
+        (b"# Raw,ElapsedRealtimeMillis,TimeNanos,LeapSecond\n", "Android"),
+        (b"Raw,72065126,72076939000000,,,-1151285108458178048,0.0\n" * 3, "Android"),
+        (NMEA[9:] + NMEA * 3, "an NMEA log"),
+        (b"$BDGSV,1,1,00*68\r\n" * 3, "an NMEA log"),
+        (MESSAGES["ubx"][3:] + (NMEA * 20 + MESSAGES["ubx"]) * 3, "convbin -r ubx"),
+    ],
+    ids=["phone", "old phone", "no heading", "NMEA", "BeiDou", "UBX among NMEA"],
+)
+def test_a_named_log_is_refused_as_what_it_is(content, named, tmp_path):
+    (tmp_path / "log.txt").write_bytes(content)
+    with pytest.raises(StrfError, match=named):
+        find_inputs(tmp_path / "log.txt", Notes())

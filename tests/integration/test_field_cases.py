@@ -29,6 +29,8 @@ CASES = (
     "quarter-cycle",
     "second-mark-in-file",
     "base-announces-new-position",
+    "satellite-count-too-high",
+    "glonass-channels-disagree",
 )
 
 

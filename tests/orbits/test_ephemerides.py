@@ -286,3 +286,13 @@ def test_no_orbits_give_no_states_and_a_clear_error():
     assert (ephemerides.states(DAY, ["G01"]).record == -1).all()
     with pytest.raises(SolutionError, match="no healthy orbit"):
         _ = ephemerides.span
+
+
+def test_navigation_sliced_in_time_is_not_taken_for_a_failure_of_georinex(data):
+    whole = xr.open_dataset(data / "europe/nav/tlsg0050.16p", engine="strf").load()
+    Ephemerides.build(
+        [whole.sel(time=slice("2016-01-05T08", "2016-01-05T09"))], [], notes := Notes()
+    )
+    assert not notes.warnings
+    Ephemerides.build([whole.where(whole["sv"].str[0] != "R")], [], notes)
+    assert "has no values for R01" in notes.warnings[0]

@@ -57,7 +57,7 @@ class Body:
         marks = epochs.find_marks(lines, self.setup.header.version)
         stop = int(marks["line"][marks["count"] != epochs.UNANNOUNCED].max(initial=0))
         self._rest = lines.text[lines.starts[stop] if stop else 0 : -FIELD_WIDTH]
-        self._decode(lines, marks[marks["line"] < stop], stop)
+        self._decode(lines, marks, stop)
         if len(self._rest) > MAX_EPOCH_BYTES:
             raise FormatError(
                 f"{self.setup.header.filename}: no epoch in the {MAX_EPOCH_BYTES >> 20} MiB after "
@@ -70,6 +70,8 @@ class Body:
         self._decode(lines, epochs.find_marks(lines, self.setup.header.version), len(lines))
 
     def _decode(self, lines: Lines, marks: np.ndarray, stop: int) -> None:
+        is_due = marks["line"] < stop
+        marks, is_followed = marks[is_due], epochs.is_followed_at_once(marks)[is_due]
         self._mark_count += len(marks)
         if self._mark_count > MAX_EPOCHS:
             raise FormatError(
@@ -81,6 +83,7 @@ class Body:
         setups, owner = self._follow_events(lines, marks, bounds[1:])
         is_data = marks["flag"] <= epochs.POWER_FAILURE
         marks, ends, owner = marks[is_data], bounds[1:][is_data], owner[is_data]
+        is_followed = is_followed[is_data]
         is_whole, is_kept = np.zeros((2, len(marks)), bool)
         edges = np.searchsorted(owner, np.arange(len(setups) + 1))
         used = np.flatnonzero(np.diff(edges))
@@ -92,7 +95,7 @@ class Body:
                 setups[members[0]].header,
             )
             is_whole[run], records = epochs.find_records(
-                lines, marks[run], ends[run], header, self.damage
+                lines, marks[run], ends[run], is_followed[run], header, self.damage
             )
             is_kept[run] = self._decode_run(lines, marks[run], is_whole[run], records, header)
         for index in used:

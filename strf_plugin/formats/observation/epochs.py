@@ -42,6 +42,7 @@ _HEADER_LABEL = re.compile(
     rb"|INTERVAL|TIME OF|GLONASS |LEAP SEC|RCV CLOCK|END OF"
 )
 _RECORD_3 = re.compile(rb"[A-Z][ \d]\d")
+_SATELLITE_LIST = re.compile(rb"(?:[A-Z ][ \d]\d)*")
 _RECORD_2 = re.compile(rb"(?:.{16})*.{10}\.\d{3}")
 
 
@@ -54,6 +55,12 @@ class Damage:
     is_truncated: bool = False
     may_be_truncated: bool = False
     unknown_systems: set[str] = field(default_factory=set)
+    recounted: list[int] = field(default_factory=list)
+    """The numbers of the epoch lines whose count of satellites is wrong, but which are used."""
+    last_recount: tuple[int, int] = (0, 0)
+    """The number of the line after the latest such epoch, and its records minus its count."""
+    miscounted: int = 0
+    """Epochs that are lost, as they have more or fewer records than their count."""
 
     def add(self, lines: Lines, indices: Integers | list[int]) -> None:
         if len(indices):
@@ -113,6 +120,16 @@ def has_records(marks: np.ndarray) -> Flags:
     return (marks["flag"] <= POWER_FAILURE) | (marks["flag"] == CYCLE_SLIPS)
 
 
+def is_followed_at_once(marks: np.ndarray) -> Flags:
+    """The epochs that the next one follows too soon for an epoch line to be lost between them."""
+    data = np.flatnonzero(marks["flag"] <= POWER_FAILURE)
+    steps = np.r_[np.nan, np.diff(marks["time"][data]), np.nan, np.nan][: len(data) + 2]
+    is_followed = np.zeros(len(marks), bool)
+    # A lost epoch would make the step twice as long as those before and after it.
+    is_followed[data] = (steps[1:-1] > 0) & (steps[1:-1] < 1.5 * np.fmin(steps[:-2], steps[2:]))
+    return is_followed
+
+
 def _parse_epoch_lines(lines: Lines, candidates: Integers, version: float) -> np.ndarray:
     match = (_EPOCH_2 if version < 3 else _EPOCH_3).match
     marks = []
@@ -151,25 +168,30 @@ def _is_blank(line: bytes) -> bool:
 
 
 def find_records(
-    lines: Lines, marks: np.ndarray, ends: Integers, header: ObservationHeader, damage: Damage
+    lines: Lines,
+    marks: np.ndarray,
+    ends: Integers,
+    is_followed: Flags,
+    header: ObservationHeader,
+    damage: Damage,
 ) -> tuple[Flags, Records]:
     """Which epochs are whole, and their records. ``ends`` is the line after each epoch."""
     if header.version < 3:
         is_whole, records = _find_records_2(lines, marks, ends, header, damage)
     else:
-        is_whole, records = _find_records_3(lines, marks, ends, damage)
+        is_whole, records = _find_records_3(lines, marks, ends, is_followed, damage)
     damage.add(lines, records.line[records.satellite == 0])
     return is_whole, records.where(records.satellite != 0)
 
 
 def _find_records_3(
-    lines: Lines, marks: np.ndarray, ends: Integers, damage: Damage
+    lines: Lines, marks: np.ndarray, ends: Integers, is_followed: Flags, damage: Damage
 ) -> tuple[Flags, Records]:
     is_whole = ends - marks["line"] - 1 == marks["count"]
     epoch, rank = ragged_range(np.where(is_whole, marks["count"], 0))
     epochs, found = [epoch], [marks["line"][epoch] + 1 + rank]
     for index in np.flatnonzero(~is_whole):
-        kept = _salvage_3(lines, marks[index], ends[index], damage)
+        kept = _salvage_3(lines, marks[index], ends[index], is_followed[index], damage)
         if kept is not None:
             is_whole[index] = True
             epochs.append(np.full(len(kept), index))
@@ -180,7 +202,9 @@ def _find_records_3(
     return is_whole, Records(epoch, line, _satellites(lines, line, 0, ""))
 
 
-def _salvage_3(lines: Lines, mark: np.void, end: int, damage: Damage) -> list[int] | None:
+def _salvage_3(
+    lines: Lines, mark: np.void, end: int, is_followed: bool, damage: Damage
+) -> list[int] | None:
     """The records of an epoch with too many or too few lines, if they surely belong to it."""
     count = mark["count"]
     body = [line for line in range(mark["line"] + 1, end) if not _is_blank(lines[line])]
@@ -195,6 +219,14 @@ def _salvage_3(lines: Lines, mark: np.void, end: int, damage: Damage) -> list[in
     ):
         damage.add(lines, [body[count]])  # the next epoch line is the damaged one
         return records[:count]
+    # Records of a later epoch, whose line is lost, would mostly repeat a satellite. They would
+    # also leave a gap in time, and not miss the count by just as much as the epoch before does.
+    is_distinct = 0 < len({lines[line][:3] for line in records}) == len(body)
+    excess, number = len(records) - count, lines.first_number + mark["line"]
+    if is_distinct and (is_followed or damage.last_recount == (number, excess)):
+        damage.recounted.append(number)
+        damage.last_recount = lines.first_number + end, excess
+        return records
     _lose_epoch(lines, mark, end, len(body) < count, damage)
     return None
 
@@ -205,15 +237,39 @@ def _find_records_2(
     system = header.system if header.system in header.signals else "G"
     signals = len(header.signals[system])
     record_lines = -(-signals // FIELDS_PER_LINE)
-    first = marks["line"] + np.maximum(-(-marks["count"] // SATELLITES_PER_LINE), 1)
-    due = first + marks["count"] * record_lines
+
+    def extent(count: Integers) -> tuple[Integers, Integers]:
+        first = marks["line"] + np.maximum(-(-count // SATELLITES_PER_LINE), 1)
+        return first, first + count * record_lines
+
+    # The list of satellites overrules the count, if the number of lines bears it out.
+    listed = marks["count"].copy()
+    for index in np.flatnonzero(ends != extent(listed)[1]):
+        listed[index] = _count_listed(lines, marks["line"][index], ends[index])
+    is_recounted = (listed != marks["count"]) & (ends == extent(listed)[1])
+    damage.recounted += (lines.first_number + marks["line"][is_recounted]).tolist()
+    count = np.where(is_recounted, listed, marks["count"])
+    first, due = extent(count)
     is_whole = ends == due
     for index in np.flatnonzero(~is_whole):
         is_whole[index] = _salvage_2(lines, marks[index], due[index], ends[index], damage)
-    epoch, rank = ragged_range(np.where(is_whole, marks["count"], 0))
+    epoch, rank = ragged_range(np.where(is_whole, count, 0))
     row, place = np.divmod(rank, SATELLITES_PER_LINE)
     satellite = _satellites(lines, marks["line"][epoch] + row, 32 + 3 * place, system)
     return is_whole, Records(epoch, first[epoch] + rank * record_lines, satellite)
+
+
+def _count_listed(lines: Lines, start: int, end: int) -> int:
+    """The satellites that a RINEX 2 epoch line and its continuation lines name."""
+    count = 0
+    for line in range(start, end):
+        names = lines[line][32 : 32 + 3 * SATELLITES_PER_LINE].rstrip()
+        if not _SATELLITE_LIST.fullmatch(names) or (line > start and lines[line][:32].strip()):
+            break
+        count += len(names) // 3
+        if len(names) < 3 * SATELLITES_PER_LINE:
+            break
+    return count
 
 
 def _salvage_2(lines: Lines, mark: np.void, due: int, end: int, damage: Damage) -> bool:
@@ -232,6 +288,7 @@ def _lose_epoch(lines: Lines, mark: np.void, end: int, is_short: bool, damage: D
         damage.is_truncated = True
     else:
         damage.add(lines, [mark["line"]])
+        damage.miscounted += 1
 
 
 def close_text(text: bytes, header: ObservationHeader, damage: Damage) -> bytes:

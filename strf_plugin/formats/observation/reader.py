@@ -162,6 +162,20 @@ def _report_damage(body: Body, station: str, notes: Notes) -> None:
         notes.warn(
             damage_message(name, damage.first, damage.count), code="file-damaged", station=station
         )
+    if damage.recounted:
+        notes.warn(
+            f"{name}: the count of satellites is wrong in {len(damage.recounted)} of its epoch "
+            f"lines, first at line {damage.recounted[0]}; the records that follow them are used",
+            code="satellite-count-wrong",
+            station=station,
+        )
+    if damage.miscounted > 1:
+        notes.warn(
+            f"{name}: {damage.miscounted} epochs are left out, as their records do not match their "
+            "count of satellites and may be of another satellite or epoch; convert the file again",
+            code="file-damaged",
+            station=station,
+        )
     if damage.unknown_systems:
         letters = ", ".join(sorted(damage.unknown_systems))
         notes.warn(

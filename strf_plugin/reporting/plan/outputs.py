@@ -7,6 +7,7 @@ import xarray as xr
 
 from strf_plugin.formats.atomic import atomic_path, write_netcdf, write_text
 from strf_plugin.formats.kinds import PathName
+from strf_plugin.reporting.overwriting import protect_recorded_inputs
 from strf_plugin.reporting.plan.map import plan_map
 from strf_plugin.reporting.plan.table import to_csv, to_json
 from strf_plugin.reporting.suffixes import writer_for
@@ -30,4 +31,5 @@ def check_output(path: PathName) -> None:
 
 
 def save(plan: xr.Dataset, path: PathName) -> None:
+    protect_recorded_inputs([path], plan)
     writer_for(path, WRITERS)(plan, Path(path))

@@ -26,13 +26,14 @@ from strf_plugin.formats.kinds import (
 )
 from strf_plugin.formats.observation import read_observation_header
 from strf_plugin.formats.observation.marker import is_place_name
+from strf_plugin.formats.own_outputs import Output, own_output
 from strf_plugin.formats.source import Source
 from strf_plugin.inputs.reading import CATALOGUE_READERS
 from strf_plugin.models.timescales import to_gps
 from strf_plugin.survey.identity import ON_EARTH_M
 from strf_plugin.workflows.archive import file_spans
 
-INDEX_VERSION = 3
+INDEX_VERSION = 4
 """An index of another version is made afresh."""
 
 SAVE_EVERY_S = 120.0
@@ -68,6 +69,8 @@ class Entry(NamedTuple):
     error: str = ""
     bundle: str = ""
     """The path of the sound bundle that holds it. A member has its bundle's size and date."""
+    is_earlier_result: bool = False
+    """Whether it is a result of ours that was not named, but only lies in an input folder."""
 
     @property
     def name(self) -> str:
@@ -114,7 +117,8 @@ def build_index(
                 if files[0].error
                 else unknown_kind_error(Source(path))
             )
-        entries += files
+        is_asked = is_named and files[0].path == path
+        entries += [files[0]._replace(is_earlier_result=False)] if is_asked else files
     measured = {entry.path: _measure(entry) for entry in _without_sequel(entries)}
     if save and (is_changed or measured):
         _save(kept_at, (kept | measured).values())
@@ -157,6 +161,10 @@ def _describe_all(file: Entry, notes: Notes) -> list[Entry]:
 def _describe(entry: Entry) -> Entry:
     source, kind = Source(entry.path), None
     try:
+        if output := own_output(source):
+            entry = entry._replace(is_earlier_result=True)
+        if output is Output.SUMMARY:
+            return entry
         kind = detect_kind(source)
         if kind is None and (what := advice(source)):
             raise StrfError(f"{source.name}: {what}")

@@ -20,14 +20,15 @@ from strf_plugin.frame.fiducial_choice import USUAL_COUNT
 from strf_plugin.inputs.keywords import ArchiveKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
-from strf_plugin.inputs.reading import as_list
+from strf_plugin.inputs.reading import CATALOGUE_READERS, as_list
 from strf_plugin.labels import choose_labels
 from strf_plugin.series.dataset import consolidate
 from strf_plugin.series.store import SUFFIXES, Store, record_name, stamp
 from strf_plugin.solution import replacements
+from strf_plugin.solution.earlier_results import needed_sites, report_use
 from strf_plugin.solution.survey import Progress
 from strf_plugin.threads import one_blas_thread, usable_cores
-from strf_plugin.wording import find_station
+from strf_plugin.wording import find_station, site_key
 from strf_plugin.workflows.archive import worker_pools
 from strf_plugin.workflows.archive.file_lookup import Holdings
 from strf_plugin.workflows.archive.index import Entry, build_index
@@ -109,8 +110,8 @@ def archive(
             stack.enter_context(store.writing(window_s))
         progress("Looking for files")
         entries = build_index(paths, store.index_path, notes, progress, save=not dry_run)
-        _report_files(entries, notes)
-        holdings = Holdings(entries)
+        _report_files([entry for entry in entries if not entry.is_earlier_result], notes)
+        holdings = Holdings(_without_earlier_results(entries, mobile, checked, notes))
         # A reference that has no files here may be among the fetched stations.
         if checked.reference and (not fetch or find_station(checked.reference, holdings.stations)):
             checked = replace(checked, reference=_station(checked.reference, holdings))
@@ -188,6 +189,28 @@ def _report_files(entries: list[Entry], notes: Notes) -> None:
             f"{len(unused)} files are of no use to an archive, such as {examples}.",
             code="input-unused",
         )
+
+
+def _without_earlier_results(
+    entries: list[Entry], asked: str | Iterable[str] | None, options: Options, notes: Notes
+) -> list[Entry]:
+    """Our catalogues in the input folders count only if a fiducial has no other coordinates."""
+    if not (earlier := [entry for entry in entries if entry.is_earlier_result]):
+        return entries
+    others = Holdings([entry for entry in entries if not entry.is_earlier_result])
+    given = [asked] if isinstance(asked, str) else list(asked or ())
+    mobiles = [_station(str(Options.of(mobile=name).mobile), others) for name in given]
+    sites = {entry.path: set(map(site_key, entry.stations.split())) for entry in earlier}
+    needed = needed_sites(
+        [(entry.modified_ns, sites[entry.path]) for entry in earlier],
+        set(map(site_key, others.stations)),
+        set(map(site_key, [*others.catalogued, *dict(options.position), *mobiles])),
+        needs_mobile=not mobiles,
+    )
+    used = {e.path: sites[e.path] & needed for e in earlier if e.kind in CATALOGUE_READERS}
+    for entry in earlier:
+        report_use(entry.name, used.get(entry.path, ()), notes)
+    return [entry for entry in entries if not entry.is_earlier_result or used.get(entry.path)]
 
 
 def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
@@ -315,13 +338,23 @@ class _Job:
             windows = self.planner.windows(name, starts_s, mobile)
             for window in map(self.fetcher.plan, windows) if self.fetcher else windows:
                 former = records.get(stamp(window.start), "")
-                if former == _record(window, "solved"):
+                solved = _record(window, "solved")
+                if self.store.is_truncated(mobile, solved):
+                    self.notes.warn(
+                        f"{mobile}: the stored file of the window {window.start} is truncated, so "
+                        "the window is solved again.",
+                        code="store-damaged",
+                        station=mobile,
+                    )
+                    if not is_dry:
+                        self.store.discard(mobile, solved)
+                    self._former[mobile, window.start_s] = former
+                    yield window
+                elif former == solved:
                     self._count(window, Outcome("kept"))
                 elif former == _record(window, "empty"):
                     self._count(window, Outcome("empty"))
-                elif former.endswith(SUFFIXES["failed"]) and self.store.holds(
-                    mobile, _record(window, "solved")
-                ):
+                elif former.endswith(SUFFIXES["failed"]) and self.store.holds(mobile, solved):
                     if not is_dry:
                         self.store.discard(mobile, former)
                     self._count(window, Outcome("kept"))

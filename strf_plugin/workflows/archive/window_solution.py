@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Note, Notes, StrfError
+from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.memory_cache import keeping
 from strf_plugin.formats.observation import read_observation_header
@@ -201,7 +202,7 @@ def _pack(window: Window, solved: _Solved, overlap: xr.Dataset | None) -> Outcom
     encoding = {name: {"zlib": True} for name in large}
     with tempfile.TemporaryDirectory() as folder, NETCDF_LOCK:
         path = Path(folder, "window.nc")
-        result.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        write_netcdf(result, path, encoding)
         return Outcome("solved", message, path.read_bytes())
 
 

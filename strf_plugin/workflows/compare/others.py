@@ -9,6 +9,7 @@ import xarray as xr
 from strf_plugin.errors import Notes
 from strf_plugin.formats import cggtts, clock, pos, tables, two_way
 from strf_plugin.formats.kinds import Kind, find_inputs
+from strf_plugin.formats.own_outputs import Output
 from strf_plugin.inputs.reading import CATALOGUE_READERS, Input
 from strf_plugin.labels import unlabelled
 from strf_plugin.results.kinds import ResultKind, kind_of
@@ -138,7 +139,7 @@ def _read(given: Sequence[Input], notes: Notes) -> list[tuple[Kind, str, xr.Data
             tracks = Kind.CGGTTS, item.attrs.get("filename", "Dataset"), item
             entries.append(tracks if "refsys" in item else solution(item))
             continue
-        for source, kind in find_inputs(item, notes):
+        for source, kind in find_inputs(item, notes, (Output.CATALOGUE, Output.SOLUTION)):
             if kind is Kind.NETCDF:
                 entries.append(solution(source.path))
             elif kind in _READERS:

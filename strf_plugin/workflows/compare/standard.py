@@ -13,11 +13,12 @@ import xarray as xr
 from strf_plugin.errors import UNKNOWN_CODE, Note, Notes, StrfError, UsageError
 from strf_plugin.formats.kinds import Kind, find_inputs
 from strf_plugin.inputs.options import STATION_OPTIONS, Options
-from strf_plugin.inputs.reading import Input, Inputs, read_inputs
+from strf_plugin.inputs.reading import Input, Inputs
 from strf_plugin.labels import unlabelled
 from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import as_pos, each_mobile
 from strf_plugin.solution import replacements
+from strf_plugin.solution.earlier_results import read_for_solution
 from strf_plugin.solution.survey import Progress, gather
 from strf_plugin.survey.identity import station_name
 from strf_plugin.wording import listing
@@ -96,7 +97,7 @@ def standard_solutions(
     ours = {one.name: one for one in mobiles}
     options = _options(result, list(ours))
     show("Reading")
-    inputs = read_inputs(given, options, notes)
+    inputs = read_for_solution(given, options, notes)
     _check_same_data(result, inputs, notes)
     trials = _Trials(result, ours, notes, show, Notes.of(result.attrs))
     trials.told.extend(notes)

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Unpack
 
 from strf_plugin.errors import Notes, UsageError
-from strf_plugin.formats.atomic import atomic_path, check_writable
+from strf_plugin.formats.atomic import atomic_path, check_writable, remove_leftovers
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.formats.source import Source
 from strf_plugin.inputs.keywords import FetchKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.origins import LIST_NAME, origins_text, read_records
-from strf_plugin.inputs.reading import InputList, Inputs, read_inputs
+from strf_plugin.inputs.reading import InputList, Inputs
+from strf_plugin.solution.earlier_results import read_for_solution
 from strf_plugin.solution.survey import Progress
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.fetch.lacking import lacking
@@ -84,7 +85,7 @@ def fetch_with(
         check_writable(nearest / LIST_NAME)
     with notes.explaining():
         progress("Reading")
-        needs = Needs.of(read_inputs(inputs, options, notes), options)
+        needs = Needs.of(read_for_solution(inputs, options, notes), options)
         with supplying(progress) as supplier:
             if dry_run:
                 return rehearse(needs, supplier, notes, precise_orbits=precise_orbits)
@@ -104,6 +105,7 @@ def _write(files: list[File], folder: Path) -> Records:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UsageError(f"cannot write to {folder}: {error.strerror}; choose another") from None
+    remove_leftovers(folder)
     listed = {record["name"]: record for record in [*earlier, *records]}
     with ExitStack() as stack:
         stack.enter_context(atomic_path(list_path)).write_bytes(

@@ -124,10 +124,10 @@ def test_damaged_record_is_skipped_counted_and_located(version, corrupt):
     [
         lambda lines: [lines[0].replace(" 03 ", " 13 "), *lines[1:]],
         lambda lines: ["???", *lines[1:]],
-        lambda lines: lines[:1] + lines[2:],
+        lambda lines: lines[:1] + lines[2:3] + lines[2:3],
         lambda lines: lines[:2] + lines[1:],
     ],
-    ids=["bad date", "no epoch line", "line lost", "line doubled"],
+    ids=["bad date", "no epoch line", "lines lost and repeated", "line doubled"],
 )
 def test_damaged_epoch_costs_that_epoch_alone(version, corrupt):
     middle = "\n".join(corrupt(epoch(version, 30).splitlines())) + "\n"
@@ -183,3 +183,36 @@ def test_any_mutation_gives_data_or_a_strf_error(data, edits):
         message = ds.attrs["filename"]
         assert ds.indexes["time"].is_monotonic_increasing
     assert message.startswith("test.rnx")
+
+
+def miscounted(version, text, by):
+    at = {2: 29, 3: 32}[version]
+    return f"{text[:at]}{int(text[at : at + 3]) + by:3}{text[at + 3 :]}"
+
+
+@both_versions
+@pytest.mark.parametrize("by", [1, -1, 12, -12])
+@pytest.mark.parametrize("wrong", [range(5), [0, 2]], ids=["all", "some"])
+def test_whole_records_are_used_whatever_their_count_says(version, by, wrong):
+    satellites = [f"G{number:02}" for number in range(1, 14)]
+    texts = [epoch(version, 30 * k, satellites=satellites) for k in range(5)]
+    clean = read(header(version) + "".join(texts))[0]
+    texts = [miscounted(version, text, by * (k in wrong)) for k, text in enumerate(texts)]
+    ds, notes = read(header(version) + "".join(texts))
+    xr.testing.assert_equal(ds, clean)
+    assert [note.code for note in notes.findings] == ["satellite-count-wrong"]
+    assert f"wrong in {len(wrong)} of" in notes.warnings[0]
+
+
+def test_a_lost_line_of_rinex_3_costs_its_satellite_alone():
+    lines = rinex().split("\n")
+    del lines[line_of(3, 1) + 1]
+    ds, _ = read("\n".join(lines))
+    assert ds["C1C"].count("sv").values.tolist() == [3, 2, 3, 3]
+    assert_nothing_wrong(ds, read(rinex())[0])
+
+
+def test_distinct_satellites_of_two_epochs_are_not_taken_for_one_short_epoch():
+    lines = rinex().split("\n")
+    del lines[line_of(3, 1) + 2 : line_of(3, 2) + 3]
+    assert seconds(read("\n".join(lines))[0]) == [0, 90]

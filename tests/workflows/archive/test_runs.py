@@ -267,3 +267,15 @@ def test_windows_are_found_without_the_saved_series(copies):
     xr.testing.assert_identical(strf.open_archive(store), whole)
     assert strf.archive(*copies, **OPTIONS).kept == 8
     assert not left_behind.exists()
+
+
+@pytest.mark.parametrize("share", [0, 0.5, 0.999])
+def test_a_truncated_window_is_solved_again(share, copies, in_process):
+    tree, store = copies
+    path = min(store.glob("windows/*/*.nc"))
+    whole = xr.load_dataset(path)
+    os.truncate(path, int(share * path.stat().st_size))
+    run = strf.archive(tree, store, **OPTIONS)
+    assert (run.solved, run.kept) == (1, len(DAYS) - 1)
+    assert "store-damaged" in [note.code for note in run.findings]
+    xr.testing.assert_allclose(xr.load_dataset(path)["position"], whole["position"], rtol=1e-12)
