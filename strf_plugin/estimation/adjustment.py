@@ -17,6 +17,7 @@ from strf_plugin.estimation.time_tags import (
     doubted_tags,
     free_worst_tags,
     hinted_mobiles,
+    hold_sound_tags,
     proven_mobiles,
     report_tags,
 )
@@ -115,9 +116,10 @@ def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
         if found < MOST_FAULTS and _free_one_fault(adjustment, misfits, reweightings > 0, notes):
             adjustment.weights, before_m, reweightings, found = start, None, 0, found + 1
             continue
-        if before_m is not None and _is_settled(adjustment, solved.positions_m - before_m):
-            break
-        if reweightings == MOST_REWEIGHTINGS:
+        is_settled = before_m is not None and _is_settled(adjustment, solved.positions_m - before_m)
+        if is_settled or reweightings == MOST_REWEIGHTINGS:
+            if hold_sound_tags(adjustment):
+                adjustment.solve()
             break
         log.info("The weights are set anew from the residuals")
         adjustment.reweight()

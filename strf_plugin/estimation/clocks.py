@@ -10,6 +10,7 @@ from strf_plugin.estimation import observation_equations, weights
 from strf_plugin.estimation.epoch_elimination import CLOCK_PRIOR_M, EpochElimination
 from strf_plugin.estimation.sampling import row_noise
 from strf_plugin.estimation.state import Adjustment
+from strf_plugin.network.noise import LOWEST_SINE, elevation_factor
 from strf_plugin.threads import thread_map
 
 CHUNK_ROWS = 30_000
@@ -85,9 +86,9 @@ def _chunk(
 def _epoch_noise_ratio(sine: Floats) -> Floats:
     """The adjustment's weights allow for antenna errors, which last and do not fade towards the
     zenith. A clock's stability is set by the noise of single epochs, which goes as 1 / sine."""
-    sine = np.maximum(sine.astype(float), weights.LOWEST_SINE)
-    ratio = 1 / (sine * weights.elevation_factor(sine))
-    return ratio * TYPICAL_SINE * weights.elevation_factor(np.array(TYPICAL_SINE))
+    sine = np.maximum(sine.astype(float), LOWEST_SINE)
+    ratio = 1 / (sine * elevation_factor(sine))
+    return ratio * TYPICAL_SINE * elevation_factor(np.array(TYPICAL_SINE))
 
 
 def _level_variance_m2(adjustment: Adjustment, reference: int) -> Floats:

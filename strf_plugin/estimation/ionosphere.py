@@ -21,9 +21,9 @@ from strf_plugin.arrays import (
 from strf_plugin.estimation.weights import (
     CARRIER_NOISE_M,
     Weights,
-    elevation_factor,
     usual_persistence,
 )
+from strf_plugin.network.noise import noise_factor
 from strf_plugin.network.reduced_network import Network, Phases
 
 SHELL_RATIO = 6371 / (6371 + 350)
@@ -48,6 +48,9 @@ NOISE_SHARE = 0.5
 LARGEST_CHANGE_SIGMAS, PASSES = 4.0, 6
 """A larger change counts as this large, as it may be a slip. Each pass raises that limit."""
 
+TWO_BAND_SHARE = 0.8
+"""With fewer satellites than this for each phase, enough of them have separate second bands."""
+
 UNFITTED_SHARE = 0.5
 """Of a change of the ionosphere, what the position and the troposphere leave in the residuals."""
 
@@ -62,7 +65,7 @@ class Ionosphere:
     """By how much more than the phases' own errors it resists averaging, as a variance."""
     span_s: float
     is_measured: bool
-    """Whether ``activity`` comes from two frequencies, and is not just that of a usual day."""
+    """Whether two frequencies tell it from the other errors."""
 
     @classmethod
     def of(cls, network: Network, phases: Phases, near: Flags) -> "Ionosphere":
@@ -81,6 +84,8 @@ class Ionosphere:
         dual = phases.take(near[phases.station] & np.isfinite(phases.secondary_m))
         is_measured = min(len(np.unique(dual.epoch)), len(np.unique(dual.station))) > 1
         activity = _activity(network, dual) if is_measured else np.ones(len(network.time))
+        leading = network.constellation.leading(phases.satellite, phases.epoch, phases.station)
+        is_measured |= bool(np.mean(leading) < TWO_BAND_SHARE)
         return cls(usual_m, activity, float(persistence), float(np.ptp(seconds)), is_measured)
 
     def modes_m(self, phases: Phases, factor: Floats) -> Floats:
@@ -160,7 +165,7 @@ def _changes(network: Network, phases: Phases) -> tuple[Integers, Floats, Floats
     grids = np.full((4, len(epochs), len(stations), len(constellation.names)), np.nan)
     grids[:, np.searchsorted(epochs, phases.epoch), station, phases.satellite] = (
         (phases.phase_m - phases.secondary_m) / factor,
-        CARRIER_NOISE_M * gain * elevation_factor(phases.sine) / factor,
+        CARRIER_NOISE_M * gain * noise_factor(phases.sine, phases.weakness_db) / factor,
         slant_factor(phases.sine),
         phases.arc,
     )

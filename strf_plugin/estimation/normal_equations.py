@@ -11,12 +11,12 @@ from strf_plugin.arrays import Floats, Integers, run_starts
 from strf_plugin.estimation.banded_solver import AddNormal, Factorisation, list_fronts, positions_in
 from strf_plugin.estimation.block_design import BlockDesign
 from strf_plugin.estimation.epoch_elimination import EpochElimination
-from strf_plugin.estimation.observation_equations import AMBIGUITY_COLUMN, Equations
+from strf_plugin.estimation.observation_equations import AMBIGUITY_COLUMN, PRIMARY, Equations
 from strf_plugin.estimation.parameters import Parameters
 from strf_plugin.estimation.priors import Priors
 from strf_plugin.threads import thread_stream
 
-BLOCK_S, BLOCK_EPOCHS = 3600.0, 120
+BLOCK_S, BLOCK_EPOCHS, BLOCK_ARCS = 3600.0, 120, 100
 """Longer blocks widen the front; shorter ones repeat its fixed cost more often."""
 
 SMALL_FRONT = 1500
@@ -47,7 +47,9 @@ class System:
         count = np.cumsum(run_starts(equations.epoch)) - 1
         hour = seconds[equations.epoch] // BLOCK_S
         count -= np.maximum.accumulate(np.where(run_starts(hour), count, 0))
-        starts = np.flatnonzero(run_starts(hour, count // BLOCK_EPOCHS))
+        starts = np.flatnonzero(
+            run_starts(hour, count // BLOCK_EPOCHS, _arc_blocks(equations, hour))
+        )
         self._rows = list(map(slice, starts, [*starts[1:], len(equations)]))
         self.first, self.last = self._lifetimes(
             parameters, seconds[equations.epoch[starts]], standing
@@ -168,6 +170,21 @@ class System:
         )
         np.maximum.at(last, standing.design.indices, prior_block)
         return first, np.maximum(first, last)
+
+
+def _arc_blocks(equations: Equations, hour: Floats) -> Integers:
+    """For each row, how many times `BLOCK_ARCS` arcs of the busiest station ended in its hour."""
+    column = equations.columns[:, AMBIGUITY_COLUMN]
+    last = np.full(column.max() + 1, -1)
+    last[column] = np.arange(len(column))
+    last = last[(last >= 0) & (equations.kind[last] == PRIMARY)]
+    ends = np.zeros(len(column), int)
+    ends[last[equations.station[last] == np.bincount(equations.station[last]).argmax()]] = 1
+    ended = np.cumsum(ends) - ends
+    before_epoch, before_hour = (
+        np.maximum.accumulate(ended * run_starts(key)) for key in (equations.epoch, hour)
+    )
+    return (before_epoch - before_hour) // BLOCK_ARCS
 
 
 def _with_priors(add_phases: AddNormal, priors: sparse.csr_array) -> AddNormal:

@@ -12,7 +12,7 @@ from strf_plugin.models.frequencies import frequency_hz
 from strf_plugin.models.timescales import seconds_between
 from strf_plugin.models.troposphere import gradient_mapping, mapping_difference
 from strf_plugin.network.reduced_network import Network, Phases
-from strf_plugin.network.stations.observables import Constellation
+from strf_plugin.network.stations.observables import L1_HZ, Constellation
 from strf_plugin.orbits.error_model import OrbitArcs
 
 PRIMARY, SECONDARY, LINK = 0, 1, 2
@@ -131,7 +131,7 @@ def phase_equations(
         values,
         2 * phases.epoch + apart[phases.satellite],
         constellation.first_column[phases.satellite],
-        _clock_bands(constellation)[phases.satellite],
+        _clock_bands(network)[phases.satellite],
         modes_m,
         motion,
     )
@@ -142,11 +142,15 @@ def _ionosphere_factor(constellation: Constellation, phases: Phases, kind: int) 
     return -constellation.ionosphere(weights)[phases.satellite] * slant_factor(phases.sine)
 
 
-def _clock_bands(constellation: Constellation) -> Integers:
+def _clock_bands(network: Network) -> Integers:
     """For each column, its receiver clock: a turning antenna winds each band differently."""
+    constellation = network.constellation
     columns = zip(constellation.system, constellation.bands, strict=True)
-    nominal_hz = [frequency_hz(system, bands[0]) for system, bands in columns]
-    return np.unique(nominal_hz * constellation.is_extra, return_inverse=True)[1].astype(np.int8)
+    nominal_hz = np.array([frequency_hz(system, bands[0]) for system, bands in columns])
+    is_apart = constellation.is_extra
+    if network.travels and not constellation.is_dual and L1_HZ in nominal_hz:
+        is_apart = nominal_hz != L1_HZ
+    return np.unique(nominal_hz * is_apart, return_inverse=True)[1].astype(np.int8)
 
 
 def _phase_terms(

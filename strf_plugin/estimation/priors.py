@@ -10,6 +10,7 @@ from strf_plugin.arrays import Flags, Floats, Integers, distances_m
 from strf_plugin.estimation.parameters import SYSTEMS, Nodes, Parameters
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.troposphere import zenith_delays_m
+from strf_plugin.network.phase_arcs import CODE_MEMORY_S, Arcs
 from strf_plugin.network.reduced_network import Network
 
 HOUR_S = 3600.0
@@ -176,8 +177,20 @@ def code_levels(network: Network, parameters: Parameters) -> Priors:
     )
     ones = np.ones(len(arcs))
     values = np.column_stack([ones, -ones, -constellation.channel[arcs.satellite]])
-    values /= np.hypot(arcs.level_sigma_m, floor_m)[:, None]
+    values /= (np.hypot(arcs.level_sigma_m, floor_m) * np.sqrt(_sharing(network, arcs)))[:, None]
     return Priors.of(columns, values, 0.0, parameters.count)
+
+
+def _sharing(network: Network, arcs: Arcs) -> Integers:
+    """For each arc, how many of its signal begin within the time for which the code's errors last.
+
+    They share those errors, so together they tell no more than one of them.
+    """
+    begin_s = network.seconds[arcs.first]
+    signal = arcs.station * len(network.constellation.names) + arcs.satellite.astype(np.int64)
+    place = signal * (begin_s.max(initial=0) + 4 * CODE_MEMORY_S) + begin_s
+    edges = np.searchsorted(np.sort(place), [place - CODE_MEMORY_S, place + CODE_MEMORY_S])
+    return edges[1] - edges[0]
 
 
 def datum(network: Network, parameters: Parameters, fiducials: Mapping[str, Fiducial]) -> Priors:

@@ -9,6 +9,7 @@ from strf_plugin.arrays import Flags, Floats, Integers, run_starts
 from strf_plugin.errors import SolutionError
 from strf_plugin.estimation import observation_equations
 from strf_plugin.estimation.elimination import FREE_FIDUCIALS
+from strf_plugin.estimation.kinematic.short_arcs import without_needless_arcs
 from strf_plugin.estimation.observation_equations import (
     LINK,
     PRIMARY,
@@ -18,7 +19,8 @@ from strf_plugin.estimation.observation_equations import (
 )
 from strf_plugin.estimation.parameters import SYSTEMS, Parameters, lay_out, system_index
 from strf_plugin.estimation.sessions import Sessions
-from strf_plugin.estimation.weights import CARRIER_NOISE_M, elevation_factor
+from strf_plugin.estimation.weights import CARRIER_NOISE_M
+from strf_plugin.network.noise import noise_factor
 from strf_plugin.network.reduced_network import Network, Phases, near_stations
 
 CLOCK_WANDER_M = 0.003
@@ -64,6 +66,7 @@ def take_sample(
     """``mobiles`` are points."""
     epochs = sessions.epochs
     phases = network.phases.take(np.isin(network.phases.epoch, epochs))
+    phases = without_needless_arcs(network, phases, epochs)
     near = near_stations(network.spread_m, network.stations_at(mobiles))
     twice = near[phases.station] & np.isfinite(phases.secondary_m) & use_secondary
     parameters = lay_out(
@@ -96,15 +99,9 @@ def row_noise(
 ) -> RowNoise:
     constellation, is_phase = network.constellation, rows.kind != LINK
     source = np.where(is_phase, rows.source, 0)
-    wander_m = CLOCK_WANDER_M * np.sqrt(
-        [[receiver.out_of_step_s] for receiver in network.receivers]
-    )
-    zenith_m = np.zeros((3, len(network.receivers), len(constellation.names)))
-    for k, weights in enumerate((constellation.primary, constellation.secondary)):
-        zenith_m[k] = np.hypot(CARRIER_NOISE_M * np.linalg.norm(weights, axis=1), wander_m)
-    sigma_m = zenith_m[rows.kind, rows.station, rows.satellite] * elevation_factor(
-        phases.sine[source]
-    )
+    gain = np.linalg.norm([constellation.primary, constellation.secondary], axis=2)
+    sigma_m = CARRIER_NOISE_M * gain[rows.kind * is_phase, rows.satellite]
+    sigma_m *= noise_factor(phases.sine, phases.weakness_db)[source]
     if phases.wander_s.any():
         sigma_m = np.hypot(sigma_m, CLOCK_WANDER_M * np.sqrt(phases.wander_s[source]))
     if links:

@@ -98,6 +98,15 @@ class Adjustment:
     def mobile_stations(self) -> list[int]:
         return self.network.stations_at(self.settings.mobiles)
 
+    @property
+    def has_short_arcs(self) -> bool:
+        """Whether most arcs of the travelling receivers are shorter than errors usually last."""
+        network = self.network
+        arcs = network.arcs.take(self.sample.parameters.ambiguity[:, 0] >= 0)
+        arcs = arcs.take(np.isin(arcs.station, list(network.travels)))
+        lengths_s = network.seconds[arcs.last] - network.seconds[arcs.first]
+        return bool(len(arcs) and np.median(lengths_s) < weights.MEMORY_S)
+
     def sigma_m(self, noise: RowNoise) -> Floats:
         """The noise of single epochs, for any rows."""
         return noise.sigma_m * np.where(noise.is_phase, self.weights.scale[noise.row_class], 1.0)
@@ -147,8 +156,11 @@ class Adjustment:
     def solve(self) -> None:
         network, parameters = self.network, self.sample.parameters
         persistence = of_vehicle = np.where(self.noise.is_phase, self.persistence, 1.0)
+        if self.has_short_arcs:  # The ionosphere lasts, however short the errors of the site are.
+            usual = self.sample.usual_persistence * self.sample.relative_persistence
+            of_vehicle = np.maximum(persistence, usual)
         if (own := self.stop_persistence) is not None:
-            persistence, of_vehicle = np.where(np.isnan(own), persistence, own)
+            persistence, of_vehicle = np.where(np.isnan(own), [persistence, of_vehicle], own)
         known = [
             self._standing.scaled(np.where(self._is_orbit_prior, 1 / self.orbit_scale, 1.0)),
             self._conditions.scaled(np.sqrt(self._condition_weights)),
@@ -165,6 +177,8 @@ class Adjustment:
         self._adopt(solution)
 
     def constrain(self, fixes: Fixes) -> None:
+        if not len(fixes):
+            return
         self.fixes = Fixes.join([self.fixes, fixes])
         known = fixes.priors(self.sample.parameters.count)
         self._adopt(self._system.constrain(self.solution, known))
@@ -205,8 +219,11 @@ class Adjustment:
             np.isfinite(phases), (self.weights.scale / scale)[noise.row_class], 1
         )
         arc = 2 * noise.arc + rows.kind
+        usual = self.sample.usual_persistence
+        if self.has_short_arcs:
+            usual = weights.short_arc_persistence(usual, phases, arc, scale[noise.row_class])
         persistence = max(
-            self.sample.usual_persistence,
+            usual,
             weights.measured_persistence(
                 standardised * noise.is_phase, arc, self.network.seconds[rows.epoch]
             ),

@@ -65,6 +65,14 @@ def free_worst_tags(adjustment: Adjustment) -> bool:
     return True
 
 
+def hold_sound_tags(adjustment: Adjustment) -> bool:
+    """Outliers can suggest an offset that is gone once they have lost their weight."""
+    loose = np.flatnonzero(adjustment.loose_tags).tolist()
+    sound = loose and list(set(loose) - set(_standing_out(adjustment, loose, HINT_SIGMAS)))
+    adjustment.loose_tags[sound] = False
+    return bool(sound)
+
+
 def hinted_mobiles(adjustment: Adjustment) -> list[int]:
     """Those for which the float solution suggests an offset that it cannot prove."""
     held = [r for r in adjustment.mobile_stations if not adjustment.loose_tags[r]]

@@ -15,12 +15,11 @@ from strf_plugin.arrays import (
 CARRIER_NOISE_M = 0.001
 """Of one band, to start with: the part that is the same at every elevation."""
 
-SLANT_SHARE = 0.5
-"""Variance, in the zenith and against that part, of the errors that grow as 1 / sin(elevation).
-Those of the antenna pattern and its near field do not fade towards the zenith, and last longest."""
-
 SMALLEST_SCALE = 0.3
 """No antenna is this much better than usual; noise-free data must not get infinite weight."""
+
+ORDINARY_SCALE = 1.5
+"""The noise of geodetic antennas under a free sky, over the starting value."""
 
 PRIOR_ROWS = 30.0
 """A class of rows is credited with this many residuals of the network's usual size."""
@@ -48,9 +47,6 @@ MEMORY_BIN_S = 2400.0
 LEAST_REDUNDANCY = 0.05
 """A row that keeps less of its error than this in its residual cannot be tested."""
 
-LOWEST_SINE = 0.02
-"""About one degree; it keeps the sigma finite at the horizon."""
-
 CLIP_SIGMAS = 3
 """Larger residuals count as this large in a variance, so that outliers do not set it."""
 
@@ -68,10 +64,6 @@ class Weights:
     """By how much correlation in time raises the variance of a mean of many epochs."""
     ionosphere: float = 1.0
     """By how much the residuals have scaled the prior of the slant ionosphere."""
-
-
-def elevation_factor(sine: Floats) -> Floats:
-    return np.sqrt(1 + SLANT_SHARE / np.maximum(sine.astype(float), LOWEST_SINE) ** 2)
 
 
 def usual_persistence(interval_s: float, epochs: int) -> float:
@@ -141,3 +133,25 @@ def measured_persistence(standardised: Floats, arc: Integers, seconds: Floats) -
     bins = np.cumsum(run_starts(arc[order], seconds[order] // MEMORY_BIN_S)) - 1
     sums = np.bincount(bins, values[order])
     return float(sums @ sums) / max(float(values @ values), 1e-12)
+
+
+def short_arc_persistence(
+    usual: float, standardised: Floats, arc: Integers, scale: Floats
+) -> float:
+    """The persistence of a travelling receiver's errors, which ``usual`` overstates in two ways.
+
+    What differs from one epoch to the next does not last. And the mean of an arc is no worse than
+    one of its epochs. Ambiguities hide the errors that do last, so both bounds allow for those of
+    an ordinary site. The rows are in order of time.
+    """
+    order = np.argsort(arc, kind="stable")
+    values = np.clip(standardised[order], -CLIP_SIGMAS, CLIP_SIGMAS)
+    known = ~run_starts(arc[order])[1:] & np.isfinite(values[1:] + values[:-1])
+    if not known.any():
+        return usual
+    earlier, later = values[:-1][known], values[1:][known]
+    correlation = float(2 * earlier @ later / (earlier @ earlier + later @ later + 1e-12))
+    hidden = ORDINARY_SCALE**2 / float(np.mean(scale**2))
+    by_steps = 1 + (usual - 1) * max(correlation, hidden)
+    by_arcs = np.median(np.bincount(arc)[arc]) * 2 * max(hidden, 1.0)
+    return float(min(usual, by_steps, by_arcs))

@@ -25,6 +25,7 @@ from strf_plugin.network.size_limit import require_within_limits
 from strf_plugin.network.start_positions import (
     Located,
     Request,
+    broken_pairs,
     drop_distant,
     locate_stations,
     near_names,
@@ -62,11 +63,21 @@ def _reduce(
         located = locate_stations(stations, products, request, (), own_notes)
         # Only now are the distances known. Far stations never pay for extra bands.
         known_m = {name: m for name, m in request.known_m.items() if name in stations}
-        near = near_names(located.spread_m(known_m | located.start_m), request.mobiles)
-        if request.extra_bands and located.selection.has_unused_bands(near):
-            log.info("Near stations share further bands, so the signals are chosen again")
+        spread_m = located.spread_m(known_m | located.start_m)
+        near = near_names(spread_m, request.mobiles)
+        broken = broken_pairs(located, located.spread_m(located.start_m))
+        if request.extra_bands and (broken or located.selection.has_unused_bands(near)):
+            log.info("Near stations can use single bands, so the signals are chosen again")
             del located
-            located = locate_stations(stations, products, request, near, own_notes := Notes())
+            own_notes = Notes()
+            located = locate_stations(stations, products, request, near, own_notes, bool(broken))
+            for name in broken:
+                own_notes.remark(
+                    f"{name} often has one band of a satellite without the other, so each band is "
+                    "solved by itself. The clocks are those of the first band.",
+                    code="separate-bands",
+                    station=name,
+                )
     finally:
         notes.extend(own_notes)
     selection, orbits, satellites = located.selection, located.orbits, located.satellites
@@ -157,10 +168,15 @@ def _joined(network: Network, phases: list[Phases], located: Located) -> Network
             shift_m = travel.path_m[phases[r].epoch] - network.points_m[phases[r].point]
             phases[r] = relinearised(network, phases[r], shift_m)
     rovers = [phases[r] for r, n in enumerate(network.names) if n in located.request.rovers]
+    # A trajectory is interpolated between the epochs of the network, which so must hold its ends.
+    moving = [
+        one.epoch for r, one in enumerate(phases) if network.names[r] == located.request.moving
+    ]
+    ends = np.array([end(epoch) for epoch in moving for end in (np.min, np.max)], int)
     between = [
         interpolated(phases[r], epochs, network.seconds, satellite_clocks_m(located.satellites))
         for r in resting
-        if len(epochs := epochs_of_missed_stops(rovers, phases[r]))
+        if len(epochs := np.union1d(epochs_of_missed_stops(rovers, phases[r]), ends))
     ]
     network = replace(
         network, phases=join_phases([*phases, *between], len(network.constellation.names))

@@ -10,6 +10,7 @@ from strf_plugin.arrays import Flags
 from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.network.epochs import CommonEpochs, match_epochs
 from strf_plugin.network.screening.clock_jumps import repair_phase_jumps
+from strf_plugin.network.screening.phase_sign import repair_sign
 from strf_plugin.network.size_limit import require_memory
 from strf_plugin.network.stations import bands, signals
 from strf_plugin.network.stations.glonass_channels import choose_channels
@@ -33,7 +34,7 @@ class Selection:
     epochs: CommonEpochs
     tracks: dict[str, Track]
     shared: Flags
-    """(epoch, satellite) with an orbit, and observed by two stations or by one that moves."""
+    """(epoch, satellite) with an orbit, and observed by two stations, or by one if any travels."""
     tracked: bands.Tracked
 
     def has_unused_bands(self, near: Collection[str]) -> bool:
@@ -61,11 +62,17 @@ def select(
     notes: Notes,
     travelling: Sequence[str] = (),
     calibrated: signals.CalibratedModes | None = None,
+    separate_bands: bool = False,
 ) -> Selection:
-    """Only the ``near`` stations get extra bands. The ``travelling`` ones keep all their epochs."""
+    """Only the ``near`` stations get extra bands. The ``travelling`` ones keep all their epochs.
+
+    With ``separate_bands``, no ionosphere-free combinations are formed.
+    """
     stations, coverage = _survey(stations, mobiles, systems, notes)
     tracked = bands.list_tracked(coverage)
-    constellation = _constellation(stations, tracked, mobiles, systems, ephemerides, near, notes)
+    constellation = _constellation(
+        stations, tracked, mobiles, systems, ephemerides, near, separate_bands, notes
+    )
     columns = list(zip(constellation.names, constellation.bands, strict=True))
     modes = signals.count_modes(coverage)
 
@@ -77,7 +84,7 @@ def select(
             for part in coverage[name]
         ]
         spliced = splice(stations[name], choices, constellation, name in travelling, own_notes)
-        return repair_phase_jumps(spliced, own_notes)
+        return repair_phase_jumps(repair_sign(spliced, own_notes), own_notes)
 
     tracks = dict(zip(stations, thread_map(track, stations, notes), strict=True))
     require_memory(sum(len(one.observations) for one in tracks.values()))
@@ -93,12 +100,8 @@ def select(
             "systems.",
             code="nothing-in-common",
         )
-    ever = np.asarray(shared.any(axis=0))
-    for name in travelling:
-        own = tracks[name].observations
-        epoch = epochs.index[name][own.epoch]
-        kept = (epoch >= 0) & ever[own.satellite]
-        shared[epoch[kept], own.satellite[kept]] = True
+    if travelling:  # Phases are interpolated, so they serve where no second station has them.
+        shared = (count[:-1] > 0) & shared.any(axis=0)
     usable = _with_orbits(shared, epochs, constellation, ephemerides, notes)
     return Selection(constellation, epochs, tracks, usable, tracked)
 
@@ -132,6 +135,7 @@ def _constellation(
     systems: str,
     ephemerides: Ephemerides,
     near: Collection[str],
+    separate_bands: bool,
     notes: Notes,
 ) -> Constellation:
     dual = {name for name in stations if bands.has_pairs(tracked, name)}
@@ -139,6 +143,7 @@ def _constellation(
     if is_dual:
         sharing = {name for name in mobiles or dual if bands.shares_pairs(tracked, mobiles, name)}
         is_dual = sharing >= set(mobiles) and bool(sharing)
+    is_single, is_dual = not is_dual, is_dual and not separate_bands
     main = bands.main_bands(tracked, mobiles, 2 if is_dual else 1)
     channels = choose_channels(stations, ephemerides.glonass_channels, tracked, notes)
     if unknown := [sv for sv in main if sv[0] == "R" and sv not in channels]:
@@ -155,7 +160,7 @@ def _constellation(
             f"of the systems {systems}. Check --systems, and that the files hold carrier phase.",
             code="signals-missing",
         )
-    if not is_dual:
+    if is_single:
         single = sorted(set(stations) - dual)
         notes.warn(
             f"{', '.join(single or stations)}: one frequency {'only' if single else 'in common'}, "

@@ -13,8 +13,11 @@ SECOND_NS = 1_000_000_000
 FURTHEST_MATCH_NS = 15 * SECOND_NS
 """Epochs this far apart may stand for each other: a satellite clock wanders by 1 cm in 15 s."""
 
-IN_STEP_SHARE = 0.1
+IN_STEP_SHARE = 0.4
 """A station that meets fewer of the epochs that it could meet is out of step with the others."""
+
+IN_STEP_S = 0.5
+"""Within this time a satellite's clock wanders by no more than the noise of the phase."""
 
 INTERVALS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300)
 WANTED_EPOCHS = 100
@@ -35,8 +38,6 @@ class CommonEpochs:
     """The nominal epochs that at least two stations have."""
     index: dict[str, Integers]
     """For each time tag of a station, its index in ``time``, or -1."""
-    out_of_step_s: dict[str, float]
-    """How far a station's tags lie from the epochs that they stand for; 0 if in step."""
 
 
 def match_epochs(
@@ -49,7 +50,6 @@ def match_epochs(
     anchor = max(
         travelling[:1] or sorted(nominal), key=lambda name: (shared[name], len(nominal[name]))
     )
-    out_of_step_s = dict.fromkeys(tags, 0.0)
     for name, own in nominal.items():
         nearest = _nearest(nominal[anchor], own)
         reachable = np.abs(nearest - own) <= FURTHEST_MATCH_NS
@@ -57,15 +57,13 @@ def match_epochs(
             nominal[name] = np.where(reachable, nearest, own)
             chosen = _closest_tags(nominal[name], own)
             lag_ns = np.abs(nearest - tags[name].view(np.int64))[chosen[reachable[chosen]]]
-            if np.median(lag_ns) <= SECOND_NS / 2:
-                continue
-            out_of_step_s[name] = float(np.median(lag_ns)) / SECOND_NS
-            notes.warn(
-                f"{name} observes {out_of_step_s[name]:.3g} s out of step with {anchor}. Satellite "
-                "clocks do not cancel fully, so it weighs less and its ambiguities stay float.",
-                code="out-of-step",
-                station=name,
-            )
+            if (lag_s := float(np.median(lag_ns)) / SECOND_NS) > IN_STEP_S:
+                notes.warn(
+                    f"{name} observes {lag_s:.3g} s out of step with {anchor}. Satellite clocks do "
+                    "not cancel fully, so its phases weigh less.",
+                    code="out-of-step",
+                    station=name,
+                )
     chosen_tags = {n: _closest_tags(nominal[n], tags[n].view(np.int64)) for n in tags}
     everyone, count = np.unique(
         np.concatenate([nominal[name][rows] for name, rows in chosen_tags.items()]),
@@ -74,13 +72,17 @@ def match_epochs(
     is_common = count > 1
     for name in travelling:
         is_common |= np.isin(everyone, nominal[name])
+        # A slower station is interpolated, so its epochs before and after the traveller's count.
+        for own in nominal.values():
+            after = np.searchsorted(own, np.setdiff1d(nominal[name], own))
+            is_common |= np.isin(everyone, own.take(np.r_[after - 1, after], mode="clip"))
     common = everyone[is_common]
     index: dict[str, Integers] = {}
     for name, rows in chosen_tags.items():
         rows = rows[np.isin(nominal[name][rows], common)]
         index[name] = np.full(len(tags[name]), -1, np.int32)
         index[name][rows] = np.searchsorted(common, nominal[name][rows])
-    return CommonEpochs(common.view("datetime64[ns]"), index, out_of_step_s)
+    return CommonEpochs(common.view("datetime64[ns]"), index)
 
 
 def default_interval_s(time: Times, stations: int) -> float:

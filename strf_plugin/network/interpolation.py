@@ -40,5 +40,5 @@ def interpolated(phases: Phases, epochs: Integers, seconds: Floats, clock_m: Flo
         secondary_m=between(one.secondary_m, other.secondary_m) + model_m,
         sight=between(one.sight, other.sight),
         wet_mapping=between(one.wet_mapping, other.wet_mapping),
-        wander_s=(since_s * (1 - share)).astype(np.float32),
+        wander_s=(one.wander_s + since_s * (1 - share)).astype(np.float32),
     )

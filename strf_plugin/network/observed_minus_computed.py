@@ -6,7 +6,7 @@ higher-order ionosphere and atmospheric loading, each about a millimetre across 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +14,12 @@ from strf_plugin.arrays import Flags, Floats, Integers, Table, Times, dot, group
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
 from strf_plugin.models.light_time import gravitational_delay_m, signal_path
 from strf_plugin.models.spherical import enu_axes
+from strf_plugin.models.timescales import seconds_between
 from strf_plugin.models.troposphere import slant_delay_m
 from strf_plugin.models.windup import windup_cycles
+from strf_plugin.network.epochs import IN_STEP_S
 from strf_plugin.network.motion.route import Route
+from strf_plugin.network.noise import weakness_db
 from strf_plugin.network.satellite_antennas import Places, Satellites
 from strf_plugin.network.screening.clock_jumps import sampling_errors_s
 from strf_plugin.network.stations.antennas import Calibration
@@ -75,6 +78,10 @@ class Misclosures(Table):
     wet_mapping: Floats
     rate_m_s: Floats
     """Of the range."""
+    weakness_db: Floats
+    """See `noise.weakness_db`."""
+    wander_s: Floats
+    """How far from the epoch it was measured, if the station is out of step."""
 
 
 def reduce_station(
@@ -95,6 +102,10 @@ def reduce_station(
     rows, places = _above_mask(track.observations, network_epoch, site, satellites, mask_deg)
     epoch = network_epoch[rows.epoch]
     axes = site.axes(epoch)
+    wander_s = np.where(np.abs(lag_s) > IN_STEP_S, np.abs(lag_s), 0.0)[rows.epoch]
+    if wander_s.any():
+        rate_m_s = _clock_rate_m_s(rows.satellite, places, seconds_between(time, time[0])[epoch])
+        places = replace(places, clock_m=places.clock_m + rate_m_s * lag_s[rows.epoch])
     primary = constellation.primary.take(rows.satellite, axis=0)
     code_m = dot(rows.code_m, primary) + places.clock_m
 
@@ -148,6 +159,9 @@ def reduce_station(
         *(epoch, rows.satellite, rows.lock, rows.signals, rows.half_cycle, places.record),
         *(phase_m - late_m, secondary_m, code_m - late_m, geometry_free_m, wide_lane),
         *(sight, sine, wet_mapping, rate_m_s.astype(np.float32)),
+        # Only near files are read with their strengths, and every form of input must weigh alike.
+        weakness_db(rows.strength_db * site.has_neighbour, rows.signals),
+        wander_s.astype(np.float32),
     )
     return (misclosures if usable.all() else misclosures.take(usable)), clock_m
 
@@ -161,6 +175,13 @@ def _above_mask(
     up_m = _upward(towards_m, site.axes(epoch))
     above = up_m > np.sin(np.radians(mask_deg)) * np.sqrt(dot(towards_m, towards_m))
     return rows.take(above), satellites.places.take(row[above])
+
+
+def _clock_rate_m_s(satellite: Integers, places: Places, seconds: Floats) -> Floats:
+    """Of the satellite's clock, from the row before or else the row after."""
+    step_s = np.where(run_starts(satellite, places.record), np.nan, np.diff(seconds, prepend=0))
+    rate_m_s = np.diff(places.clock_m, prepend=np.nan) / step_s
+    return np.nan_to_num(np.where(np.isnan(rate_m_s), np.roll(rate_m_s, -1), rate_m_s))
 
 
 def _components(vectors: Floats, axes: Floats) -> Floats:

@@ -58,10 +58,11 @@ class Phases(Table):
     wet_mapping: Floats
     rate_m_s: Floats
     """Of the range."""
+    weakness_db: Floats
     yaw_sigma_m: Floats
     wander_s: Floats
-    """Zero unless it is interpolated. A satellite's clock strays from the line between two epochs
-    as far as it wanders in this time."""
+    """The satellite's clock in it is as far from that of the epoch as it wanders in this time.
+    Zero, unless the station is out of step or the phase is interpolated."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,6 @@ class Receiver:
     """A priori, hydrostatic and wet together."""
     zenith_lapse: float
     """Change of that delay with height."""
-    out_of_step_s: float
     clock_roughness_m: float
     """Typical second difference of its clock over five minutes."""
     signals: tuple[str, ...]

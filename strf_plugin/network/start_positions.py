@@ -32,6 +32,13 @@ from strf_plugin.survey.station import Station
 FAR_OFF_M = 300.0
 """A code solution is never this wrong, even from orbits that are wrong by tens of metres."""
 
+CLOSE_M = 20e3
+"""Up to this distance from a fiducial, the ionosphere is usually a tenth of a cycle or less."""
+
+UNPAIRED_SHARE = 0.05
+"""Under a free sky a receiver has both bands of a satellite or none, but for a few phases in a
+hundred. Under trees it loses one at a time, and a pair breaks twice as often as a band."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -124,6 +131,7 @@ def locate_stations(
     request: Request,
     near: Collection[str],
     notes: Notes,
+    separate_bands: bool = False,
 ) -> Located:
     """Tracks are cut to the place where they have most epochs."""
     selection = select(
@@ -135,6 +143,7 @@ def locate_stations(
         notes,
         request.travelling,
         request.calibrated,
+        separate_bands,
     )
     orbits, satellites = _orbits(selection, products, request, notes)
     tracks = selection.within(satellites.row.T >= 0)
@@ -170,6 +179,18 @@ def _why_nothing_is_shared(name: str, selection: Selection) -> str:
 def _start_m(known_m: Floats | None, code_m: Floats) -> Floats:
     trusted = known_m is not None and np.linalg.norm(known_m - code_m) < FAR_OFF_M
     return known_m if known_m is not None and trusted else code_m
+
+
+def broken_pairs(located: Located, positions_m: Mapping[str, Floats]) -> list[str]:
+    """The mobiles that gain if each band is solved by itself, provided that all can afford it."""
+    mobiles, selection = located.request.mobiles, located.selection
+    others_m = np.array([m for name, m in positions_m.items() if name not in mobiles])
+    if not (mobiles and selection.constellation.is_dual) or any(
+        np.linalg.norm(others_m - positions_m[name], axis=1).min() > CLOSE_M for name in mobiles
+    ):
+        return []
+    tracks = [selection.tracks[name] for name in mobiles]
+    return [one.station for one in tracks if one.unpaired_share > UNPAIRED_SHARE]
 
 
 def near_names(positions_m: Mapping[str, Floats], mobiles: Collection[str]) -> list[str]:

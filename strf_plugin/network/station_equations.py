@@ -56,7 +56,6 @@ def describe_receiver(
         site.position_m,
         zenith_m,
         above_m - zenith_m,
-        selection.epochs.out_of_step_s[track.station],
         _roughness_m(time, code_clock_m + breaks.phase_clock_m) if has_clock else np.inf,
         track.signals,
         track.setups,
@@ -109,10 +108,11 @@ def arcs_and_phases(
         rows.sine.astype(np.float32),
         rows.wet_mapping.astype(np.float32),
         rows.rate_m_s,
+        rows.weakness_db,
         satellites.places.yaw_sigma_m.astype(np.float32)[
             satellites.row[rows.satellite, rows.epoch]
         ],
-        np.zeros(len(arc), np.float32),
+        rows.wander_s,
     )
 
 

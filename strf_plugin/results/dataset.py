@@ -42,8 +42,8 @@ def build_result(solution: Solution, notes: Notes) -> xr.Dataset:
         by_marks(receivers, solution), combine_attrs="no_conflicts"
     )
     result = result.assign(used_time_fraction=shares).assign_attrs(
-        start=iso(network.time[0]),
-        end=iso(network.time[-1]),
+        start=iso(result["mobile_start"].values.min()),
+        end=iso(result["mobile_end"].values.max()),
         systems="".join(
             letter for letter in ALL_SYSTEMS if letter in result["sv"].values.astype("U1")
         ),

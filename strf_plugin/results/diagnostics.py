@@ -110,7 +110,10 @@ def _residuals(adjustment: Adjustment, shown: _Grid) -> dict[str, xr.Variable]:
     squares_m2 = np.bincount(phases.station, used * residual_m**2, stations)
     every = network.phases
     leading = network.constellation.leading(every.satellite, every.epoch, every.station)
-    shared = np.bincount(every.station[leading & (every.wander_s == 0)], minlength=stations)
+    shared = np.bincount(
+        every.station[leading & np.isfinite(network.code_clock_m[every.epoch, every.station])],
+        minlength=stations,
+    )
     used_share = count / np.maximum(np.bincount(phases.station, minlength=stations), 1)
     used_share *= shared / np.array([receiver.phases_above_mask for receiver in network.receivers])
     rms = "RMS of the phase residuals"

@@ -167,7 +167,11 @@ def _report_satellites(name: str, own: Tracking, system: str, used: Flags, notes
 
 
 def _usual_step(time: Times) -> np.timedelta64:
-    return np.median(np.diff(time)) if len(time) > 1 else np.timedelta64(1_000_000_000, "ns")
+    """The sampling interval. Where epochs are irregular, the longest step that is still usual."""
+    if len(time) < 2:
+        return np.timedelta64(1_000_000_000, "ns")
+    median, long = np.percentile(np.diff(time).astype(np.int64), [50, 90]).astype("m8[ns]")
+    return median + min(5 * (long - median), BRIEF)
 
 
 def _near(time: Times, others: Times, step: np.timedelta64) -> Flags:

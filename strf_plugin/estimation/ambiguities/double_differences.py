@@ -1,8 +1,8 @@
 """Which combinations of the arcs' ambiguities are integers.
 
 An ambiguity is an integer plus a bias of the receiver and one of the satellite, so double
-differences are integers. GLONASS has none, as its wavelengths and receiver biases differ from
-satellite to satellite.
+differences are integers. Those of GLONASS are integers only on single bands, each arc counted in
+its own cycles, and only between receivers that delay its channels alike.
 """
 
 import numpy as np
@@ -58,10 +58,11 @@ def single_differences(network: Network, sampled_arcs: Integers, present: Flags)
     A station's neighbours are the nearest of those that are ``present`` (epoch, station) with it.
     """
     arcs = network.arcs
-    in_step = np.array([receiver.out_of_step_s == 0 for receiver in network.receivers])
     fixable = np.bincount(sampled_arcs, minlength=len(arcs)) >= FEWEST_EPOCHS
-    fixable &= arcs.whole_cycles & in_step[arcs.station]
-    fixable &= network.constellation.system[arcs.satellite] != "R"
+    fixable &= arcs.whole_cycles
+    fixable &= (network.constellation.is_single | (network.constellation.system != "R"))[
+        arcs.satellite
+    ]
     distance_m = distances_m(network.positions_m) + 1
     near = np.zeros(distance_m.shape, bool)
     for together in np.unique(present, axis=0):

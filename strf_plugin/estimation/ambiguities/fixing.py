@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from strf_plugin.arrays import Floats, Integers
+from strf_plugin.arrays import Flags, Floats, Integers
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.ambiguities import validation
 from strf_plugin.estimation.ambiguities.double_differences import (
@@ -33,7 +33,20 @@ def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
     lanes = Lanes.of(network, sample.parameters.ambiguity)
     pairs = single_differences(network, sample.phases.arc, presence(network)[sample.epochs])
     receiver = phase_groups(network, lanes, pairs, floating.estimate, notes)
-    adjustment.independent_ambiguities = count_independent(pairs, receiver)
+    _fix_while_refused(adjustment, lanes, pairs, receiver, notes)
+    # Nothing says that GLONASS ambiguities are integers, unless they were fixed.
+    is_glonass = network.constellation.system[network.arcs.satellite] == "R"
+    counts = ~is_glonass | np.isin(lanes.index[:, 0], adjustment.fixes.columns)
+    adjustment.independent_ambiguities = count_independent(
+        pairs[counts[pairs].all(axis=1)], receiver
+    )
+
+
+def _fix_while_refused(
+    adjustment: Adjustment, lanes: Lanes, pairs: Integers, receiver: Integers, notes: Notes
+) -> None:
+    """Where the fixed position of a mobile is refused, the others are fixed again without it."""
+    network, floating, sample = adjustment.network, adjustment.solution, adjustment.sample
     while True:
         adjustment.solution = replace(floating, factorisation=floating.factorisation.copy())
         _fix(adjustment, lanes, pairs, receiver, notes)
@@ -61,14 +74,15 @@ def fix_ambiguities(adjustment: Adjustment, notes: Notes) -> None:
 def _fix(
     adjustment: Adjustment, lanes: Lanes, pairs: Integers, receiver: Integers, notes: Notes
 ) -> None:
+    """First the other systems, which GLONASS cannot spoil; then all of them."""
     network, length_s = adjustment.network, _shortest_session_s(adjustment)
     is_short, is_weak = length_s < SHORT_S, length_s <= WEAK_S
+    nowhere = np.zeros(len(length_s), bool)
+    is_glonass = (network.constellation.system[network.arcs.satellite] == "R")[pairs[:, 0]]
+    stations, usable = network.arcs.station[pairs], np.ones(len(pairs), bool)
     while True:
-        resolver = Resolver(network, lanes, pairs, receiver)
-        fronts = adjustment.solution.factorisation.fronts()
-        found = Fixes.join(
-            [resolver.fix(f, search=is_short[f.block], test=is_weak[f.block]) for f in fronts]
-        )
+        resolver = Resolver(network, lanes, pairs[usable & ~is_glonass], receiver)
+        found = _sweep(adjustment, resolver, is_short, is_weak)
         if (station := resolver.misfitting_station) is None:
             break
         notes.warn(
@@ -79,13 +93,32 @@ def _fix(
             station=network.names[station],
         )
         log.info("Fixing is tried again without %s", network.names[station])
-        pairs = pairs[(network.arcs.station[pairs] != station).all(axis=1)]
-    if len(found):
-        adjustment.constrain(found)
+        usable &= (stations != station).all(axis=1)
+    adjustment.constrain(found)
     if len(found) and is_short.any():
-        fronts = adjustment.solution.factorisation.fronts()
-        if len(found := Fixes.join([resolver.fix(f, search=is_short[f.block]) for f in fronts])):
+        adjustment.constrain(_sweep(adjustment, resolver, is_short, nowhere))
+    while (usable & is_glonass).any():
+        trial = resolver.with_pairs(pairs[usable])
+        found = _sweep(adjustment, trial, is_short, ~nowhere)
+        if (station := trial.misfitting_station) is None:
             adjustment.constrain(found)
+            if len(found) and is_short.any():
+                adjustment.constrain(_sweep(adjustment, trial, is_short, nowhere))
+            break
+        notes.remark(
+            f"The GLONASS ambiguities of {network.names[station]} stay float, as is usual between "
+            "receivers of different makes.",
+            code="glonass-float",
+            station=network.names[station],
+        )
+        its_own = is_glonass & (stations == station).any(axis=1)
+        usable &= ~(its_own if (usable & its_own).any() else is_glonass)
+
+
+def _sweep(adjustment: Adjustment, resolver: Resolver, search: Flags, test: Flags) -> Fixes:
+    """One pass through all blocks of time, each with its own choice of a search and a test."""
+    fronts = adjustment.solution.factorisation.fronts()
+    return Fixes.join([resolver.fix(f, search=search[f.block], test=test[f.block]) for f in fronts])
 
 
 def _shortest_session_s(adjustment: Adjustment) -> Floats:

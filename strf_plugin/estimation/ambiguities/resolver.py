@@ -5,6 +5,7 @@ from the Melbourne-Wübbena means, and where the secondary combination is used t
 them too. Both kinds go to `bootstrapping` in one joint distribution.
 """
 
+from copy import copy, deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,6 +107,12 @@ class Resolver:
         self._wide = Front(0, np.empty(0, int), np.empty(0), np.empty((0, 0)))
         self._tested: list[tuple[Integers, Floats]] = [(np.empty((0, 2), int), np.empty(0))]
 
+    def with_pairs(self, pairs: Integers) -> "Resolver":
+        """One that knows the same wide lanes, and has tested nothing yet."""
+        other = copy(self)
+        other._pairs, other._wide, other._tested = pairs, deepcopy(self._wide), self._tested[:1]
+        return other
+
     @property
     def misfitting_station(self) -> int | None:
         """The one that fails the test of fit, over the fronts that were tested."""
@@ -202,7 +209,8 @@ def _constraints(
     first = lanes.take(quads[:, 0])
     wide_lane_m = 1 / np.maximum(np.linalg.norm(first.to_wide, axis=1), 1.0)
     share = np.where(is_primary[:, None], [1.0, 0.0], first.to_wide * wide_lane_m[:, None])
-    weights = (SIGNS[:, None] * share[:, None]).reshape(-1, 8)
+    signs = SIGNS * first.step_m[:, None] / lanes.step_m[quads]  # GLONASS wavelengths differ.
+    weights = (signs[:, :, None] * share[:, None]).reshape(-1, 8)
     primary_m = integers[:, 0] * first.step_m + integers[:, 1] * first.wide_step_m
     value_m = np.where(is_primary, primary_m, integers[:, 0] * wide_lane_m)
     value_m -= dot(weights, lanes.level_m[quads].reshape(-1, 8))

@@ -4,11 +4,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from strf_plugin.arrays import Flags, Integers, look_up
+from strf_plugin.arrays import Flags, Floats, Integers, look_up
 from strf_plugin.estimation.state import Adjustment
+from strf_plugin.network.motion.epoch_fit import fit_epochs
 
 FEWEST_FIXED = 4
 """Double differences between satellites: three for the position, and one that checks them."""
+
+LARGEST_SIGMA_M = 0.05
+"""In three dimensions, of the position that the fixed phases of an epoch give by themselves. It is
+a quarter of a cycle: a weaker geometry could not show a wrong integer."""
 
 
 def fixed_groups(adjustment: Adjustment, mobile: int) -> Integers:
@@ -37,3 +42,15 @@ def rests_on_integers(epoch: Integers, satellite: Integers, group: Integers, siz
     later = np.diff(tie, prepend=-1) == 0
     fixed = np.unique(tie[later] // groups * satellites + member[later]) // satellites
     return np.bincount(fixed, minlength=size) >= FEWEST_FIXED
+
+
+def has_firm_geometry(
+    epoch: Integers, group: Integers, sight: Floats, sigma_m: Floats, factor: Floats
+) -> Flags:
+    """From the mobile's rows. Each group has a clock of its own, so a float arc adds nothing.
+
+    ``factor`` is the variance of each epoch's residuals over that which is expected.
+    """
+    clock = np.unique(group.astype(np.int64) * len(factor) + epoch, return_inverse=True)[1]
+    fit = fit_epochs(epoch, clock, sight, np.zeros(len(epoch)), sigma_m**-2.0, len(factor))
+    return fit.variance_m2 * factor < LARGEST_SIGMA_M**2

@@ -13,7 +13,11 @@ from strf_plugin.arrays import Flags, Floats, Integers, Table, run_starts
 from strf_plugin.estimation import observation_equations, weights
 from strf_plugin.estimation.banded_solver import Front
 from strf_plugin.estimation.epoch_elimination import EpochElimination
-from strf_plugin.estimation.kinematic.fixed_epochs import fixed_groups, rests_on_integers
+from strf_plugin.estimation.kinematic.fixed_epochs import (
+    fixed_groups,
+    has_firm_geometry,
+    rests_on_integers,
+)
 from strf_plugin.estimation.kinematic.interpolated_rows import Interpolation, interpolate
 from strf_plugin.estimation.observation_equations import PRIMARY, SECONDARY, Equations
 from strf_plugin.estimation.sampling import CLOCK_WANDER_M, row_noise
@@ -106,9 +110,8 @@ class _Solver:
             prior_m[:, 1:] /= np.sqrt(slant.persistence)  # Nothing is averaged here.
         if wanted.wander_s.any():
             prior_m = np.column_stack([prior_m, CLOCK_WANDER_M * np.sqrt(wanted.wander_s)])
-        elimination, weight = self._eliminate(
-            real, wanted, left_m, adjustment.sigma_m(noise)[wanted.row], prior_m
-        )
+        sigma_m = adjustment.sigma_m(noise)[wanted.row]
+        elimination, weight = self._eliminate(real, wanted, left_m, sigma_m, prior_m)
         root = elimination.clock_root[:, :, -3:]
         design = sparse.csr_array(
             (real.values.ravel(), slots.ravel(), np.arange(len(real) + 1) * slots.shape[1]),
@@ -125,11 +128,20 @@ class _Solver:
         )
         rows, slot = wanted.row[used], np.searchsorted(solved, wanted.epoch[used])
         vehicles = np.unique(np.column_stack([slot, real.vehicle[rows]]), axis=0)[:, 0]
+        clocks_m, whitened = elimination.fit(left_m)
+        factor = _variance_factor(elimination, np.searchsorted(solved, wanted.epoch), whitened)
+        group = self.group[noise.arc[rows]]
+        is_fixed = rests_on_integers(slot, real.vehicle[rows], group, len(solved))
+        # A single difference has the noise of both ends.
+        own_m = np.sqrt(2 / weight[used]) * sigma_m[used]
+        is_fixed &= has_firm_geometry(
+            slot, 2 * group + real.kind[rows], real.sight[rows], own_m, factor
+        )
         return Positions(
             solved,
-            elimination.fit(left_m)[0][:, -3:],
-            root.swapaxes(1, 2) @ root + kept_m2,
-            rests_on_integers(slot, real.vehicle[rows], self.group[noise.arc[rows]], len(solved)),
+            clocks_m[:, -3:],
+            root.swapaxes(1, 2) @ root * factor[:, None, None] + kept_m2,
+            is_fixed,
             np.bincount(vehicles, minlength=len(solved)),
         )
 
@@ -195,3 +207,14 @@ class _Solver:
             ) ** 2
             elimination = EpochElimination(rows, np.sqrt(robust) / sigma_m, prior_m, stations)
         return elimination, robust
+
+
+def _variance_factor(elimination: EpochElimination, slot: Integers, whitened: Floats) -> Floats:
+    """For each epoch, the variance of its residuals over the expected one, less chance."""
+    # An unknown that the phases determine has a sigma far below a metre.
+    unknowns = np.count_nonzero(np.linalg.norm(elimination.clock_root, axis=1) < 1.0, axis=1)
+    freedom = np.maximum(np.bincount(slot, elimination.redundancy) - unknowns, 1.0)
+    squares = np.bincount(slot, whitened**2)
+    # The noise was estimated from float residuals, which lack the errors that last for an arc.
+    usual = max(float(np.median(squares / freedom)), 1.0)
+    return np.maximum(squares / (freedom + np.sqrt(2 * freedom)), usual)

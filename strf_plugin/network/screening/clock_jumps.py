@@ -18,6 +18,10 @@ MILLISECOND_M = SPEED_OF_LIGHT_M_S * 1e-3
 JUMP_M = 30.0
 """Code minus phase steps by less than this from noise and ionosphere, in the median."""
 
+DRIFT_M_S, DRIFT_M = 0.05, 5.0
+"""The ionosphere parts code from phase more slowly than the first, and noise by less than the
+second."""
+
 FEWEST_SATELLITES = 4
 """A step in the sampling time is told from a step of the clock by this many range rates."""
 
@@ -28,6 +32,7 @@ effect."""
 
 def repair_phase_jumps(track: Track, notes: Notes) -> Track:
     """Make the phase follow the code's clock; at a step of no whole milliseconds, end all arcs."""
+    track = _without_drift(track, notes)
     rows = track.observations
     apart_m = rows.code_m[:, 0] - rows.phase_m[:, 0]
     follows = ~run_starts(rows.satellite) & (np.diff(rows.epoch, prepend=0) == 1)
@@ -57,6 +62,46 @@ def repair_phase_jumps(track: Track, notes: Notes) -> Track:
     phase_m = rows.phase_m + (np.cumsum(milliseconds) * MILLISECOND_M)[rows.epoch, None]
     lock = np.cumsum(broken, dtype=np.int32)
     return replace(track, observations=replace(rows, phase_m=phase_m, lock=lock))
+
+
+def _without_drift(track: Track, notes: Notes) -> Track:
+    """Where a receiver steers the clock of its code alone, the phases are given that clock."""
+    rows, size = track.observations, len(track.time)
+    later = np.flatnonzero(
+        ~run_starts(rows.satellite, rows.lock) & (np.diff(rows.epoch, prepend=0) == 1)
+    )
+    apart_m, epoch = rows.code_m[:, 0] - rows.phase_m[:, 0], rows.epoch[later]
+    step_m, step_s = (
+        apart_m[later] - apart_m[later - 1],
+        np.diff(track.time) / np.timedelta64(1, "s"),
+    )
+    if not len(later):
+        return track
+    # A median finds the drift among jumps, but a mean is needed to see it among the noise.
+    rate_m_s = float(np.median(step_m / step_s[epoch - 1]))
+    left_m = step_m - rate_m_s * step_s[epoch - 1]
+    is_usual = np.abs(left_m) < JUMP_M
+    rate_m_s += left_m[is_usual].sum() / max(step_s[epoch - 1][is_usual].sum(), 1e-9)
+    if abs(rate_m_s) < max(DRIFT_M_S, DRIFT_M / step_s.sum()):
+        return track
+    notes.remark(
+        f"{track.station}: all phases drift from the code by {-rate_m_s:.3g} m/s. They are given "
+        "the clock of the code, so the clock that is reported has the noise of the code.",
+        code="phase-against-code",
+        station=track.station,
+    )
+    # Means telescope, so their sum has no random walk. Jumps are left for their own repair.
+    common_m = group_medians(epoch, step_m, size)
+    is_usual = np.abs(step_m - common_m[epoch]) < JUMP_M
+    common_m = np.bincount(epoch, step_m * is_usual, size) / np.maximum(
+        np.bincount(epoch, is_usual, size), 1
+    )
+    steady_m = rate_m_s * np.r_[0, step_s]
+    is_jump = np.abs(common_m - steady_m) > np.maximum(JUMP_M, np.abs(steady_m) / 2)
+    clock_m = np.cumsum(np.where(is_jump | (common_m == 0), steady_m, common_m))
+    return replace(
+        track, observations=replace(rows, phase_m=rows.phase_m + clock_m[rows.epoch, None])
+    )
 
 
 def sampling_errors_s(

@@ -98,7 +98,8 @@ def find_breaks(
         own_m[new_record] = np.nan
         slipped = (slipped & new_record) | stands_out(own_m, GEOMETRIC_SLIP_M) | leaps
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
-        begins = starts | slipped | untested
+        # If every other station starts afresh there, a slip goes into their new ambiguities.
+        begins = starts | slipped | (untested & (len(stations) > PARTNERS))
         # A satellite is one witness of a move, however many bands it has.
         leading = constellation.leading(rows.satellite, rows.epoch)
         slips = np.count_nonzero((starts | slipped) & ~announced & leading)

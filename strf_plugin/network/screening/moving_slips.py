@@ -11,7 +11,6 @@ import numpy as np
 from strf_plugin.arrays import (
     Flags,
     Floats,
-    Integers,
     dot,
     group_medians,
     robust_sigma,
@@ -19,6 +18,7 @@ from strf_plugin.arrays import (
     run_starts,
 )
 from strf_plugin.network.motion.epoch_fit import fit_epochs
+from strf_plugin.network.noise import noise_factor
 from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.screening import cycle_slips
 from strf_plugin.network.screening.cycle_slips import Breaks
@@ -33,11 +33,18 @@ LEAST_STEP_NOISE_M = 0.003
 STEP_SIGMAS = 4.5
 """A needless new arc costs little, and a slip that is missed goes into the position."""
 
+UPPER_BANDS_HZ = 1.4e9
+"""L1, E1, B1 and G1 lie above this, and all other bands below."""
+
 LEAST_REDUNDANCY = 0.05
 """A step that keeps less of a slip than this in its residual is not tested."""
 
-MOST_SLIPS = 6
-"""An epoch with more slips than this that nothing announced begins all arcs anew."""
+MOST_SLIPS, SLIPPED_SHARE = 10, 1 / 3
+"""An epoch with more slips than this that nothing announced, or a larger share, begins all arcs
+anew."""
+
+FEWEST_AFTER_GAP = 7
+"""Steps that prove that no cycle was lost in a gap: four fit any slips, and three check them."""
 
 
 @dataclass(frozen=True)
@@ -103,18 +110,37 @@ def _slips(
     size = len(seconds)
     announced = cycle_slips.announced_starts(rows, seconds) | cycle_slips.skips_epochs(rows, size)
     starts = announced | _geometry_free_slips(rows, announced, size)
-    steps_m = cycle_slips.arc_steps(rows.phase_m, starts | run_starts(rows.record))
-    steps_m -= _satellite_steps_m(rows, nearest, seconds, satellite_clock_m)
-    # A turning antenna winds each band by another length, so each has its own clock.
-    band = np.unique(
-        np.round(constellation.frequency_hz[:, 0], -7) * constellation.is_extra, return_inverse=True
-    )[1]
-    slipped, tested, strides = _test_steps(rows, steps_m, band[rows.satellite], size)
-    leading = constellation.leading(rows.satellite, rows.epoch)
-    slips = np.count_nonzero((starts | slipped) & ~announced & leading)
+    own_m = cycle_slips.arc_steps(rows.phase_m, starts | run_starts(rows.record))
+    steps_m = own_m - _satellite_steps_m(rows, nearest, seconds, satellite_clock_m)
+    slipped, tested, strides = _test_steps(rows, steps_m, constellation, size)
+    is_slip = (starts | slipped) & ~announced
     leaps = np.abs(cycle_slips.arc_steps(rows.phase_m - rows.code_m, starts)) > cycle_slips.LEAP_M
-    starts |= slipped | (~tested & (np.isnan(rows.geometry_free_m) | leaps))
-    return starts, int(slips), strides
+    # Where no fiducial has the satellite unbroken, a slip goes into their new ambiguities.
+    is_harmless = np.isfinite(own_m) & np.isnan(steps_m)
+    has_pair = np.isfinite(rows.geometry_free_m)
+    starts |= slipped | (~tested & (leaps | ~(has_pair | is_harmless)))
+    is_lost = _all_lost(rows, ~announced, is_slip, tested, seconds)
+    leading = constellation.leading(rows.satellite, rows.epoch)
+    strides = replace(strides, sigma_m=np.where(is_lost, np.inf, strides.sigma_m))
+    return starts | is_lost[rows.epoch], int(np.count_nonzero(is_slip & leading)), strides
+
+
+def _all_lost(
+    rows: Misclosures, follows: Flags, is_slip: Flags, tested: Flags, seconds: Floats
+) -> Flags:
+    """The epochs into which no phase is carried, as a few of many that slipped may fit by chance.
+
+    After a gap every phase is suspect, so there one slip or too weak a test is enough.
+    """
+    size, epochs = len(seconds), np.unique(rows.epoch)
+    count, slips, checked = (
+        np.bincount(rows.epoch, one, size) for one in (follows, is_slip, tested)
+    )
+    is_after_gap = np.zeros(size, bool)
+    if len(steps_s := np.diff(seconds[epochs])):
+        is_after_gap[epochs[1:]] = steps_s > cycle_slips.GAP_STEPS * np.median(steps_s)
+    is_unproven = (slips > 0) | (checked < FEWEST_AFTER_GAP)
+    return (slips > SLIPPED_SHARE * count) | (is_after_gap & is_unproven)
 
 
 def _geometry_free_slips(rows: Misclosures, starts: Flags, size: int) -> Flags:
@@ -152,7 +178,7 @@ def _satellite_steps_m(
 
 
 def _test_steps(
-    rows: Misclosures, steps_m: Floats, band: Integers, size: int
+    rows: Misclosures, steps_m: Floats, constellation: Constellation, size: int
 ) -> tuple[Flags, Flags, Strides]:
     """Which steps slipped, which could be tested, and the displacement into each epoch.
 
@@ -161,11 +187,15 @@ def _test_steps(
     slipped, tested = np.zeros((2, len(rows)), bool)
     moved_m, dilution, noise_m = np.zeros((size, 3)), np.full(size, np.inf), None
     used = np.flatnonzero(np.isfinite(steps_m))
+    # A turning antenna winds by the wavelength, so the upper and the lower bands have own clocks.
+    band = constellation.is_single * (1 + (constellation.frequency_hz[:, 0] < UPPER_BANDS_HZ))
+    factor = noise_factor(rows.sine, rows.weakness_db)
+    cycle_m = np.where(constellation.is_single, constellation.wavelength_m[:, 0], np.inf)
     for _ in range(MOST_SLIPS + 1):
         if not len(used):
             break
-        epoch, root = rows.epoch[used], rows.sine[used] / np.sqrt(1 + rows.sine[used] ** 2)
-        clock = band[used].astype(np.int64) * size + epoch
+        epoch, root = rows.epoch[used], 1 / factor[used]
+        clock = band[rows.satellite[used]].astype(np.int64) * size + epoch
         fit = fit_epochs(epoch, clock, rows.sight[used], steps_m[used], root**2, size)
         moved_m[epoch], tested[used] = fit.shift_m[epoch], fit.redundancy > LEAST_REDUNDANCY
         dilution[epoch] = np.sqrt(fit.variance_m2[epoch])
@@ -174,6 +204,10 @@ def _test_steps(
         if noise_m is None:
             usual_m = robust_sigma(score_m[tested[used]]) if tested.any() else 0.0
             noise_m = max(usual_m, LEAST_STEP_NOISE_M)
+        # A step is tested only if the slip of one cycle would show.
+        tested[used] &= (
+            cycle_m[rows.satellite[used]] * root * np.sqrt(redundancy) > STEP_SIGMAS * noise_m
+        )
         suspect = np.abs(fit.residual_m) / redundancy > cycle_slips.GEOMETRIC_SLIP_M
         score_m *= suspect & (score_m > STEP_SIGMAS * noise_m)
         worst_m = np.zeros(size)

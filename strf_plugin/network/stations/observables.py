@@ -160,6 +160,8 @@ class Observations(Table):
     signals: Integers
     """Index into ``Track.signals``."""
     half_cycle: Flags
+    strength_db: Floats
+    """Carrier-to-noise density of the first band, in dB-Hz; NaN if the file has none."""
 
 
 @dataclass(frozen=True)
@@ -173,6 +175,8 @@ class Track:
     signals: tuple[str, ...]
     """Sets of signals that share their receiver biases, such as ``G C1C C2W L1C L2W``."""
     observations: Observations
+    unpaired_share: float = 0.0
+    """Of the phases on pairs of bands, those that were lost as one band was missing."""
 
     def keep(self, rows: Flags) -> "Track":
         return replace(self, observations=self.observations.take(rows))
@@ -215,8 +219,12 @@ def splice(
     antenna = np.array([antennas.index(one) for one in antennas])[setup[rows.epoch]]
     broken = (rows.lock > 0) | run_starts(rows.satellite, rows.signals, rows.half_cycle, antenna)
     rows = replace(rows, lock=np.cumsum(broken, dtype=np.int32))
-    rows = rows.take(np.isfinite(dot(rows.code_m, rows.phase_m)))
-    return Track(station.name, time, setup, tuple(known), tuple(labels), rows)
+    is_whole = np.isfinite(dot(rows.code_m, rows.phase_m))
+    is_pair = ~constellation.is_single[rows.satellite]
+    unpaired = int((is_pair & ~is_whole).sum()) / max(int(is_pair.sum()), 1)
+    return Track(
+        station.name, time, setup, tuple(known), tuple(labels), rows.take(is_whole), unpaired
+    )
 
 
 def _extract(
@@ -234,7 +242,9 @@ def _extract(
 
     column = {str(sv): i for i, sv in enumerate(part["sv"].values)}
     index, none = np.empty(0, np.int32), np.empty((0, constellation.frequency_hz.shape[1]))
-    pieces = [Observations(index, index, none, none, index, index, np.empty(0, bool))]
+    pieces = [
+        Observations(index, index, none, none, index, index, index > 0, index.astype(np.float32))
+    ]
     wavelength_m = constellation.wavelength_m
     for satellite, sv in enumerate(constellation.names):
         if (choice := choices.get(satellite)) is None:
@@ -249,6 +259,9 @@ def _extract(
             if f"{name}lli" in part.variables:
                 lli = by_satellite(f"{name}lli")[column[sv], rows]
                 flags |= np.nan_to_num(lli).astype(np.int32)
+        strength_db = np.full(len(rows), np.nan, np.float32)
+        if (name := f"S{choice.phases[0][1:]}") in part.variables:
+            strength_db[:] = by_satellite(name)[column[sv], rows]
         family = constellation.families[satellite]
         label = labels.setdefault(" ".join((family, *choice.codes, *choice.phases)), len(labels))
         pieces.append(
@@ -260,6 +273,7 @@ def _extract(
                 flags & LOST_LOCK,
                 np.full(len(rows), label, np.int32),
                 flags & HALF_CYCLE > 0,
+                strength_db,
             )
         )
     return Observations.join(pieces)

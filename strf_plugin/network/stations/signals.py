@@ -68,7 +68,8 @@ def signal_patterns(systems: str, is_near: bool) -> dict[str, list[str]]:
     bands = {s: sorted({band for pair in BAND_PAIRS[s] for band in pair}) for s in systems}
     if is_near:
         bands |= {s: sorted(BANDS_HZ[s]) for s in systems if s != "R"}
-    return {s: [f"[CPL]{band}*" for band in bands[s]] for s in systems}
+    kinds = "[CPLS]" if is_near else "[CPL]"
+    return {s: [f"{kinds}{band}*" for band in bands[s]] for s in systems}
 
 
 def survey(dataset: xr.Dataset, systems: str) -> list[tuple[xr.Dataset, Coverage]]:
