@@ -216,7 +216,8 @@ def trial(seed):
         return replace(outcome, crash=traceback.format_exc())
     else:
         outcome = Outcome(seed, outcome.story, *errors(case, solution))
-    codes = {one.code for one in notes.findings if case.is_at_rest or one.station != case.mobile}
+    moved = set() if case.is_at_rest else {case.mobile}
+    codes = {one.code for one in notes.findings if one.station[:4] not in moved}
     return replace(
         outcome,
         is_called_moving="station-moves" in codes,

@@ -1,15 +1,15 @@
 """The adjustment of a reduced network: float solution, screening, then integer ambiguities."""
 
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, SolutionError
-from strf_plugin.estimation import faults
+from strf_plugin.estimation import faults, fiducial_checks
 from strf_plugin.estimation.ambiguities.core_network import core_stations, fix_in_core
-from strf_plugin.estimation.ambiguities.fixing import fix_ambiguities
+from strf_plugin.estimation.ambiguities.fixing import WEAK_S, fix_ambiguities
+from strf_plugin.estimation.ambiguities.hidden_shifts import shift_risks_m2
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.short_stops import weigh_short_stops
 from strf_plugin.estimation.state import Adjustment, Coordinates, Settings
@@ -23,7 +23,6 @@ from strf_plugin.estimation.time_tags import (
 )
 from strf_plugin.estimation.weights import Weights
 from strf_plugin.log import log, step
-from strf_plugin.models.spherical import spherical_axes
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.wording import listing
 
@@ -62,17 +61,46 @@ def adjust(network: Network, settings: Settings, notes: Notes) -> Adjustment:
         np.zeros(network.orbits.n_arcs if network.orbits else 0, bool),
     )
     with step(f"Float solution of {len(sample.epochs)} epochs"):
-        _solve_float(adjustment, notes)
+        _solve_float(adjustment)
     if settings.fix_ambiguities:
         with step("Fixing the ambiguities"):
-            adjustment = _fixed(adjustment, notes)
-        weigh_short_stops(adjustment)
+            adjustment = _fixed_and_tested(adjustment, notes)
+    else:
+        fiducial_checks.conclude(adjustment, _without_each(adjustment), notes)
     report_tags(adjustment, notes)
     return adjustment
 
 
 def is_determined(coordinates: Coordinates, point: int) -> bool:
     return bool(np.trace(coordinates.of(point)[1]) < UNDETERMINED_M**2)
+
+
+def _without_each(adjustment: Adjustment) -> dict[str, Coordinates]:
+    return fiducial_checks.separate(adjustment, adjustment, None)
+
+
+def _fixed_and_tested(floating: Adjustment, notes: Notes) -> Adjustment:
+    """Integers make the test of the fiducials far sharper, so it is made again with them."""
+    given = floating.settings.fiducials
+    is_loose = any(one is not given[name] for name, one in floating.fiducials.items())
+    if is_loose and len(floating.fiducials) > 2:
+        log.info("The blame for a misfit is unclear, and is sought again with integers")
+        floating.fiducials = {name: given[name] for name in floating.fiducials}
+        floating.solve()
+        floating.float_coordinates = floating.coordinates
+    # The core of a large network has tested its own fiducials.
+    fix = (lambda trial: _fix(trial, Notes())) if core_stations(floating) is None else None
+    for attempt in range(len(given) + 1):
+        fixed = _fixed(copy(floating), said := Notes())
+        solutions = fiducial_checks.separate(floating, fixed, fix)
+        if attempt == len(given) or not fiducial_checks.free_wrong_fiducial(floating, solutions):
+            break
+        _solve_float(floating)
+    fiducial_checks.conclude(fixed, solutions, notes)
+    if fix and floating.settings.sessions.length_s.min() <= WEAK_S:
+        fixed.shift_risks_m2 = shift_risks_m2(floating, fixed)
+    notes.extend(said)
+    return fixed
 
 
 def _fixed(adjustment: Adjustment, notes: Notes) -> Adjustment:
@@ -99,21 +127,16 @@ def _fix(adjustment: Adjustment, notes: Notes) -> None:
         fix_ambiguities(adjustment, notes)
     else:
         fix_in_core(adjustment, core, adjust, notes)
+    weigh_short_stops(adjustment)
 
 
-def _solve_float(adjustment: Adjustment, notes: Notes) -> None:
+def _solve_float(adjustment: Adjustment) -> None:
     mobiles, start = adjustment.settings.mobiles, adjustment.weights
     before_m, reweightings, found = None, 0, 0
     while True:
         adjustment.solve()
         solved = adjustment.coordinates
-        misfits = faults.fiducial_misfits(
-            adjustment.network.point_names,
-            solved.positions_m,
-            solved.covariance_m2,
-            adjustment.fiducials,
-        )
-        if found < MOST_FAULTS and _free_one_fault(adjustment, misfits, reweightings > 0, notes):
+        if found < MOST_FAULTS and _free_one_fault(adjustment, reweightings > 0):
             adjustment.weights, before_m, reweightings, found = start, None, 0, found + 1
             continue
         is_settled = before_m is not None and _is_settled(adjustment, solved.positions_m - before_m)
@@ -142,10 +165,9 @@ def _is_settled(adjustment: Adjustment, steps_m: Floats) -> bool:
     )
 
 
-def _free_one_fault(
-    adjustment: Adjustment, misfits: dict[str, faults.Misfit], reweighted: bool, notes: Notes
-) -> bool:
+def _free_one_fault(adjustment: Adjustment, reweighted: bool) -> bool:
     """Let go of the prior that the data contradict most, if there is one."""
+    misfits = fiducial_checks.misfits_in(adjustment)
     misfit_sigmas = max((misfit.sigmas for misfit in misfits.values()), default=0.0)
     all_sigmas = np.sqrt(_squares(adjustment))
     tag_sigmas = doubted_tags(adjustment).max()
@@ -157,13 +179,12 @@ def _free_one_fault(
     if not (is_gross and station_sigmas) and _free_wrong_orbits(adjustment):
         return True
     if not station_sigmas or not (is_gross or reweighted):
-        adjustment.misfits |= misfits
         return False
     if not is_gross and _widen_orbits(adjustment, station_sigmas):
         return True
     if tag_sigmas > misfit_sigmas:
         return free_worst_tags(adjustment)
-    return _free_wrong_fiducial(adjustment, misfits, notes)
+    return fiducial_checks.free_wrong_fiducial(adjustment, _without_each(adjustment))
 
 
 def _squares(adjustment: Adjustment) -> float:
@@ -202,37 +223,3 @@ def _free_wrong_orbits(adjustment: Adjustment) -> bool:
     if wrong.any():
         log.info("%d orbit arcs do not fit their priors, and are set free", wrong.sum())
     return bool(wrong.any())
-
-
-def _free_wrong_fiducial(
-    adjustment: Adjustment, misfits: dict[str, faults.Misfit], notes: Notes
-) -> bool:
-    fiducials = adjustment.fiducials
-    adjustment.misfits |= misfits
-    wrong = [
-        n for n, misfit in misfits.items() if misfit.is_wrong(adjustment.ignored_orbit_sigma_m(n))
-    ]
-    if not wrong:
-        return False
-    worst = max(wrong, key=lambda name: misfits[name].sigmas)
-    vector_m = misfits[worst].vector_m
-    size_m = float(np.linalg.norm(vector_m))
-    log.info("%s misfits by %.3f m, so the datum is set anew", worst, size_m)
-    if len(fiducials) > 2:
-        up_m = spherical_axes(fiducials.pop(worst).position_m)[0] @ vector_m
-        notes.warn(
-            f"{worst} lies {size_m:.3f} m from its given coordinates ({up_m:+.3f} m in height), "
-            "and is left out of the datum. Check its coordinates and its antenna height.",
-            code="fiducial-wrong",
-            station=worst,
-        )
-        return True
-    notes.warn(
-        f"{' and '.join(fiducials)} disagree by {size_m:.3f} m, and no third fiducial tells which "
-        "is wrong. The position lies between them, and its sigma allows for that.",
-        code="fiducials-disagree",
-    )
-    for name, fiducial in fiducials.items():
-        wider_m2 = fiducial.covariance_m2 + np.outer(vector_m, vector_m) / 2
-        fiducials[name] = replace(fiducial, covariance_m2=wider_m2)
-    return True

@@ -72,10 +72,26 @@ def fiducial_misfits(
         if (fiducial := fiducials.get(name)) is None or len(fiducials) < 2:
             continue
         own = slice(3 * r, 3 * r + 3)
-        root_m = np.linalg.cholesky(fiducial.covariance_m2)
-        whiten = np.linalg.inv(root_m)
-        redundancy, axes = np.linalg.eigh(np.eye(3) - whiten @ covariance_m2[own, own] @ whiten.T)
-        residual = axes.T @ whiten @ (positions_m[r] - fiducial.position_m)
-        misfit = residual / np.where(redundancy > LEAST_REDUNDANCY, redundancy, np.inf)
-        misfits[name] = Misfit(root_m @ axes @ misfit, float(np.sqrt(residual @ misfit)))
+        gain = _release_gain(covariance_m2[own, own], fiducial)
+        residual_m = positions_m[r] - fiducial.position_m
+        squares = residual_m @ gain @ residual_m
+        misfits[name] = Misfit(fiducial.covariance_m2 @ gain @ residual_m, float(np.sqrt(squares)))
     return misfits
+
+
+def released(
+    positions_m: Floats, covariance_m2: Floats, point: int, fiducial: Fiducial
+) -> tuple[Floats, Floats]:
+    """A solution's positions and covariance, once the prior of one point is taken out of it."""
+    own = slice(3 * point, 3 * point + 3)
+    gain = covariance_m2[:, own] @ _release_gain(covariance_m2[own, own], fiducial)
+    shift_m = gain @ (positions_m[point] - fiducial.position_m)
+    return positions_m + shift_m.reshape(-1, 3), covariance_m2 + gain @ covariance_m2[own]
+
+
+def _release_gain(adjusted_m2: Floats, fiducial: Fiducial) -> Floats:
+    """The inverse of the covariance of a fiducial's residual, where the data say anything of it."""
+    whiten = np.linalg.inv(np.linalg.cholesky(fiducial.covariance_m2))
+    redundancy, axes = np.linalg.eigh(np.eye(3) - whiten @ adjusted_m2 @ whiten.T)
+    root = axes.T @ whiten
+    return root.T / np.where(redundancy > LEAST_REDUNDANCY, redundancy, np.inf) @ root

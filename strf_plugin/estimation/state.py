@@ -71,6 +71,10 @@ class Adjustment:
     fixes: Fixes = field(default_factory=Fixes.none)
     independent_ambiguities: int = 0
     misfits: dict[str, faults.Misfit] = field(default_factory=dict)
+    fiducial_risks_m2: dict[str, Floats] = field(default_factory=dict)
+    """By fiducial, the least covariance (3 mobile, 3 mobile) that allows for it being wrong."""
+    shift_risks_m2: list[Floats] = field(default_factory=list)
+    """The same for each receiver whose phases may be a quarter cycle off."""
     orbit_scale: float = 1.0
     """By how much the priors of all orbit arcs were widened to fit the data."""
     stop_persistence: Floats | None = None

@@ -116,8 +116,11 @@ def _reduce(
     static_of = {}
     # The mobile first: where the data cannot tell which of two stations moves, it is the likelier.
     for name in sorted(reduced, key=lambda name: name not in request.mobiles):
+        rivals = [other for other in reduced if other != name and len(breaks_of[other].moves)]
+        partner = rivals[0] if len(rivals) == len(reduced) - 1 == 1 else ""
         try:
-            static_of[name] = static_rows(name, reduced[name][0], breaks_of[name], time, notes)
+            rows = reduced[name][0]
+            static_of[name] = static_rows(name, rows, breaks_of[name], time, notes, partner)
         except Unusable as reason:
             located.drop(name, reason, notes)
 

@@ -25,15 +25,15 @@ ROUGHNESS_LAG_S = 300.0
 
 
 def static_rows(
-    name: str, rows: Misclosures, breaks: Breaks, time: Times, notes: Notes
+    name: str, rows: Misclosures, breaks: Breaks, time: Times, notes: Notes, partner: str
 ) -> Integers:
-    """The rows at the place where the antenna stood longest."""
+    """The rows at the place where the antenna stood longest. ``partner`` is as for `decide`."""
     if not len(rows):
         raise Unusable("it sees no common satellite above the mask", code="too-few-satellites")
     if not len(breaks.moves):
         return np.arange(len(rows))
     moves = [Move(name, time[e], Evidence.PHASE, k) for k, e in enumerate(breaks.moves, 1)]
-    return np.flatnonzero(decide(moves, time[rows.epoch], notes))
+    return np.flatnonzero(decide(moves, time[rows.epoch], notes, partner=partner))
 
 
 def describe_receiver(

@@ -11,7 +11,7 @@ from strf_plugin.formats.clock import write_clock
 from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.labels import unlabelled, whole_names
 from strf_plugin.reporting import campaign, grids
-from strf_plugin.reporting.track import Track
+from strf_plugin.reporting.track import Track, sigma_parts_m
 from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.results.parts import as_epochs, each_mobile
 from strf_plugin.timing.calibration_labels import calibrated, includes
@@ -149,6 +149,10 @@ def _write_trajectory_table(result: xr.Dataset, path: Path) -> None:
         "frame": np.full(len(track.rows), result.attrs.get("frame", "")),
         **grids.columns(solved),
     }
+    if parts := sigma_parts_m(result):
+        own_m, shared_m = np.broadcast_arrays(parts[0][track.rows], parts[1])
+        columns |= metres("own_sigma_", "east north up", own_m)
+        columns |= metres("shared_sigma_", "east north up", shared_m)
     is_unsolved = ~np.isin(np.arange(epochs.sizes["time"]), track.rows)
     source = np.cumsum(~is_unsolved) - 1
     rows = {name: np.ma.array(v[source], mask=is_unsolved) for name, v in columns.items()}

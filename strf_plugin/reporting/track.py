@@ -63,6 +63,14 @@ def stamp(time: np.datetime64) -> str:
     return str(np.datetime_as_string(time, "ms")).removesuffix(".000")
 
 
+def sigma_parts_m(result: xr.Dataset) -> tuple[Floats, Floats] | None:
+    """East, north and up: each epoch's own sigma, and the shared one. Older results lack them."""
+    if "trajectory_own_sigma" not in result:
+        return None
+    own_m, shared_m = (result[f"trajectory_{part}_sigma"].values for part in ("own", "shared"))
+    return own_m[:, ::-1], shared_m[::-1]
+
+
 def summary(result: xr.Dataset) -> dict[str, Any]:
     """For JSON. The range of longitude runs eastward, and may pass the antimeridian."""
     track = Track.of(result)
@@ -71,16 +79,20 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
     def named(values: Floats) -> dict[str, float]:
         return dict(zip(ENU, values.tolist(), strict=True))
 
+    def medians(sigma_m: Floats) -> dict[str, dict[str, float]]:
+        return {kind: named(np.median(sigma_m[own], axis=0)) for kind, own in track.kinds().items()}
+
+    parts: dict[str, Any] = {}
+    if found := sigma_parts_m(result):
+        parts = {"median_own_sigma": medians(found[0][track.rows]), "shared_sigma": named(found[1])}
     return {
         "epochs": result.sizes["time"],
         "solved": len(track.rows),
         "fixed": int(track.fixed.sum()),
         "first": stamp(track.time[0]),
         "last": stamp(track.time[-1]),
-        "median_sigma": {
-            kind: named(np.median(track.sigma_m[own], axis=0))
-            for kind, own in track.kinds().items()
-        },
+        "median_sigma": medians(track.sigma_m),
+        **parts,
         "extent": named(np.ptp(track.local_m, axis=0)),
         "latitude_range": np.quantile(track.places[:, 1], [0, 1]).tolist(),
         "longitude_range": track.places[[eastward.argmin(), eastward.argmax()], 0].tolist(),
@@ -92,9 +104,13 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """A `summary` in words."""
     epochs, solved, fixed = (summary[name] for name in ("epochs", "solved", "fixed"))
     extent = ", ".join(f"{size:.3f} m {axis}" for axis, size in summary["extent"].items())
+    parts = {f"median sigma, {kind}": own for kind, own in summary["median_sigma"].items()}
+    if "shared_sigma" in summary:
+        parts["part shared by all epochs"] = summary["shared_sigma"]
+        parts |= {f"epoch's own part, {k}": own for k, own in summary["median_own_sigma"].items()}
     sigmas = [
-        (f"median sigma, {kind}", ", ".join(f"{1e3 * v:.1f} mm {axis}" for axis, v in own.items()))
-        for kind, own in summary["median_sigma"].items()
+        (name, ", ".join(f"{1e3 * v:.1f} mm {axis}" for axis, v in own.items()))
+        for name, own in parts.items()
     ]
     return [
         ("epochs", f"{epochs}, of which {solved} solved and {fixed} fixed"),

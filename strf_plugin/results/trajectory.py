@@ -18,14 +18,14 @@ def trajectory_variables(solution: Solution, found: Trajectory) -> dict[str, xr.
     position_m[solved] = survey.datum.to_result.apply(position_m[solved])
     axes[solved] = spherical_axes(position_m[solved])
     marks = stop_names(survey.stations[mobile.name], solution.adjustment.network.time)
-    grid = ("time", "component")
+    grid, mean_axes = ("time", "component"), spherical_axes(mobile.position_m)
     return {
         "trajectory": variable(
             ("time", "xyz"), position_m, "m", "ECEF position of the marker at that GPS time"
         ),
         "trajectory_correction": variable(
             grid,
-            (position_m - mobile.apriori.position_m) @ spherical_axes(mobile.position_m).T,
+            (position_m - mobile.apriori.position_m) @ mean_axes.T,
             "m",
             f"trajectory minus a priori as {SPHERICAL}, on the axes at the mean position",
         ),
@@ -34,6 +34,18 @@ def trajectory_variables(solution: Solution, found: Trajectory) -> dict[str, xr.
             np.sqrt(dot(axes @ found.covariance_m2, axes)),
             "m",
             f"standard deviation of {SPHERICAL}",
+        ),
+        "trajectory_own_sigma": variable(
+            grid,
+            np.sqrt(dot(axes @ (found.covariance_m2 - found.shared_m2), axes).clip(0)),
+            "m",
+            "the part of trajectory_sigma that changes from epoch to epoch",
+        ),
+        "trajectory_shared_sigma": variable(
+            "component",
+            np.sqrt(dot(mean_axes @ found.shared_m2, mean_axes)),
+            "m",
+            "the part of trajectory_sigma that all epochs share, from the antennas and the datum",
         ),
         "trajectory_covariance": variable(
             ("time", "xyz", "xyz2"), found.covariance_m2, "m2", "covariance of the ECEF position"

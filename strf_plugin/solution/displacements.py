@@ -63,8 +63,10 @@ def without_displacements(
             station = network.names.index(test.network.names[point.station])
             own = (phases.station == station) & np.isin(phases.epoch, test.network.epochs_at(p))
             time = network.time[phases.epoch[own]]
+            others = [name for name in network.names if name != network.names[station]]
+            partner = others[0] if len(others) == 1 else ""
             try:
-                wanted[own] = decide(moves, time, notes)
+                wanted[own] = decide(moves, time, notes, partner=partner)
             except Unusable as reason:
                 wanted[own] = False
                 if station in network.travels:

@@ -17,7 +17,7 @@ from strf_plugin.solution.coordinates import Apriori, apriori_of
 from strf_plugin.solution.repeats import Repeat, tie_repeats
 from strf_plugin.solution.survey import Progress, Survey
 from strf_plugin.solution.trajectory import Trajectory, solve_trajectory
-from strf_plugin.solution.unseen_errors import unseen_covariance_m2
+from strf_plugin.solution.unseen_errors import possible_faults_m2, unseen_covariance_m2
 from strf_plugin.timing.link_constraints import tie
 
 LINEAR_M = 15.0
@@ -90,6 +90,7 @@ def solve_network(
     points = [network.point_names.index(name) for name in asked]
     unseen_m2 = unseen_covariance_m2(survey, adjustment, points)
     unseen_m2 += block_diag(*(discords_m2.get(name, np.zeros((3, 3))) for name in asked))
+    unseen_m2 += possible_faults_m2(adjustment, points, unseen_m2, notes)
     motion = network.motion
     trajectory = solve_trajectory(adjustment, motion, unseen_m2, notes) if motion else None
     marks = [

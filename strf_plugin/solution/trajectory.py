@@ -1,6 +1,6 @@
 """The trajectory of a mobile that moves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Trajectory:
     covariance_m2: Floats
     is_fixed: Flags
     satellites: Integers
+    shared_m2: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    """The part of the covariance that all epochs share: of the antennas and the datum."""
 
     @property
     def is_solved(self) -> Flags:
@@ -58,8 +60,19 @@ def solve_trajectory(
         code="solved-as-moving",
         station=name,
     )
-    covariance_m2 = found.covariance_m2 + unseen_m2
-    return replace(found, covariance_m2=covariance_m2, is_fixed=found.is_fixed & solved)
+    return replace(
+        found,
+        covariance_m2=found.covariance_m2 + unseen_m2,
+        is_fixed=found.is_fixed & solved,
+        shared_m2=unseen_m2 + _datum_m2(adjustment),
+    )
+
+
+def _datum_m2(adjustment: Adjustment) -> Floats:
+    """The covariance of a shift of the whole network, which no vector within it shows."""
+    points = [adjustment.network.point_names.index(name) for name in adjustment.fiducials]
+    shift = np.tile(np.eye(3), (len(points), 1))
+    return np.linalg.inv(shift.T @ np.linalg.solve(adjustment.coordinates.joint_m2(points), shift))
 
 
 def _solve(adjustment: Adjustment, motion: Motion) -> Trajectory:

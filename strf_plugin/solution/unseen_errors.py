@@ -33,6 +33,41 @@ def unseen_covariance_m2(survey: Survey, adjustment: Adjustment, mobiles: Sequen
     )
 
 
+def possible_faults_m2(
+    adjustment: Adjustment, mobiles: list[int], unseen_m2: Floats, notes: Notes
+) -> Floats:
+    """What the covariance still lacks, to allow for any one fault that the data leave possible."""
+    slots = np.array([adjustment.settings.mobiles.index(point) for point in mobiles])
+    rows = (3 * slots[:, None] + np.arange(3)).ravel()
+    stated_m2 = adjustment.coordinates.joint_m2(mobiles) + unseen_m2
+    risks = [*adjustment.fiducial_risks_m2.items(), *(("", m2) for m2 in adjustment.shift_risks_m2)]
+    added_m2 = np.zeros_like(stated_m2)
+    for fiducial, risk_m2 in sorted(risks, key=lambda risk: -np.trace(risk[1])):
+        # The sharpest epochs of a trajectory have less than its point to set against a shift.
+        held_m2 = unseen_m2 if adjustment.network.motion and not fiducial else stated_m2
+        variances_m2, axes = np.linalg.eigh(risk_m2[np.ix_(rows, rows)] - held_m2 - added_m2)
+        lacking_m2 = axes * variances_m2.clip(0) @ axes.T
+        added_m2 += lacking_m2
+        if np.trace(lacking_m2) <= np.trace(stated_m2):
+            continue
+        cost = f"This adds {np.sqrt(np.trace(lacking_m2) / len(mobiles)):.3f} m to the sigma."
+        if fiducial:
+            notes.remark(
+                f"The position rests on {fiducial}, whose coordinates the other fiducials do not "
+                f"confirm as closely. {cost} Observe for longer, or give {fiducial} alone if you "
+                "are sure of it.",
+                code="fiducial-unconfirmed",
+                station=fiducial,
+            )
+        else:
+            notes.remark(
+                "The phases fit better if those of some satellites are a quarter cycle off at one "
+                f"receiver, which so few data cannot decide. {cost}",
+                code="phase-shifted",
+            )
+    return added_m2
+
+
 def _uncalibrated_antennas_m2(network: Network, points: Sequence[Point]) -> Floats:
     """Mobiles with one type share its error. Antennas without a type may all differ."""
     effects_m: dict[frozenset[str], Floats] = {}

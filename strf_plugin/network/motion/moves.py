@@ -1,7 +1,7 @@
 """The evidence that an antenna moved, and the one decision on what is then used of its data.
 
 Detectors return `Move`s and change nothing. They are in `events` (the flags of the file),
-`screening.code_checks` (positions from the code), `phase_steps` and `phase_path` (unbroken
+`screening.code_checks` (positions from the code), `phase_steps` (the steps of the
 phase), and `solution.displacements` (adjusted positions, across gaps and for slow creep).
 """
 
@@ -54,11 +54,14 @@ def moves_between(
     ]
 
 
-def decide(moves: Sequence[Move], time: Times, notes: Notes, home: int | None = None) -> Flags:
+def decide(
+    moves: Sequence[Move], time: Times, notes: Notes, home: int | None = None, partner: str = ""
+) -> Flags:
     """Which of one occupation's data, taken at these times, are used.
 
     Places are never averaged. The place with most data is kept, unless the file names another as
-    ``home``. An antenna that creeps, or rests nowhere for long, raises `Unusable`.
+    ``home``. An antenna that creeps, or rests nowhere for long, raises `Unusable`. ``partner`` is
+    a station that may have moved instead, as far as the evidence shows.
     """
     if not moves:
         return np.ones(len(time), bool)
@@ -78,7 +81,8 @@ def decide(moves: Sequence[Move], time: Times, notes: Notes, home: int | None = 
     places, counts = np.unique(place, return_counts=True)
     kept: Flags = place == (places[counts.argmax()] if home is None else home)
     if evidence is Evidence.CREEP or (home is None and kept.mean() < STATIC_SHARE):
-        raise Unusable(MOVES, code="station-moves")
+        doubt = f"; or that of {partner} does, as the data cannot tell which" * bool(partner)
+        raise Unusable(MOVES + doubt, code="station-moves")
     if not kept.all():
         size = f" by {size_m:.2f} m" if np.isfinite(size_m) else ""
         notes.warn(

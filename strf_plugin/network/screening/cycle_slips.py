@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
-from strf_plugin.network.motion.phase_path import find_travel, is_quiet
-from strf_plugin.network.motion.phase_steps import find_moves, fit_drift_m
+from strf_plugin.network.motion.phase_path import fit_drift_m
+from strf_plugin.network.motion.phase_steps import find_moves, find_travel, is_quiet
 from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.stations.observables import Constellation
 from strf_plugin.threads import thread_stream
@@ -108,7 +108,7 @@ def find_breaks(
         own_m[skips_epochs(rows, size) | ~leading | new_record] = np.nan
         unbroken_m = np.where(begins, np.nan, own_m)
         drift_m = fit_drift_m(rows, unbroken_m, seconds)
-        moves, doubtful = find_moves(rows, own_m, *_detrended(own_m), size)
+        moves, doubtful = find_moves(rows, *_detrended(own_m), size)
         baseline_m = float(distance_m[r, partners].max())
         moves = np.union1d(moves, find_travel(rows, unbroken_m, seconds, baseline_m))
         if len(moves) and is_quiet(rows, own_m, arc_steps(rows.phase_m, starts), moves, seconds):

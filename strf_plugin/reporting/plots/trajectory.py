@@ -8,7 +8,7 @@ import xarray as xr
 from strf_plugin.errors import UsageError
 from strf_plugin.reporting.figures import COLOURS, INK, grid, legend, time_axis
 from strf_plugin.reporting.plots.parts import CROWD_COLOUR, length_unit, line, needed
-from strf_plugin.reporting.track import ENU, Track
+from strf_plugin.reporting.track import ENU, Track, sigma_parts_m
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +54,10 @@ def sigmas(axes: "Axes", result: xr.Dataset) -> str:
     found = _track(result)
     for name, sigma_m, colour in zip(ENU, found.sigma_m.T, COLOURS[2:], strict=False):
         line(axes, found.time, 1e3 * sigma_m, color=colour, label=name, linewidth=0.8)
+    if parts := sigma_parts_m(result):
+        for own_m, colour in zip(parts[0][found.rows].T, COLOURS[2:], strict=False):
+            line(axes, found.time, 1e3 * own_m, color=colour, linewidth=0.8, linestyle=":")
+        axes.plot([], [], ":", color="grey", label="the epoch's own part")
     axes.set(yscale="log", ylabel="σ (mm)")
     time_axis(axes, result["time"].values)
     grid(axes)

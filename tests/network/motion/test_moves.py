@@ -5,7 +5,7 @@ import pytest
 
 from strf_plugin.errors import Notes
 from strf_plugin.network.motion.moves import Evidence, decide, moves_between
-from strf_plugin.network.motion.phase_steps import find_moves
+from strf_plugin.network.motion.phase_steps import find_moves, find_travel
 from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.unusable import Unusable
 from tests.network.made import at, table
@@ -65,6 +65,35 @@ def test_only_steps_that_one_displacement_explains_are_a_move(step_m, sure, doub
     steps_m = np.random.default_rng(1).normal(0, 0.002, (20, 8))
     steps_m[7] += step_m
     sight, steps_m = np.tile(SIGHT, (20, 1)), steps_m.ravel()
-    rows = table(Misclosures, epoch=np.repeat(np.arange(20), 8), sight=sight, sine=sight[:, 2])
-    found = find_moves(rows, steps_m, np.arange(160), steps_m, 20)
+    epoch, satellite = np.divmod(np.arange(160), 8)
+    rows = table(Misclosures, epoch=epoch, satellite=satellite, sight=sight, sine=sight[:, 2])
+    found = find_moves(rows, np.arange(160), steps_m, 20)
     assert [one.tolist() for one in found] == [sure, doubtful]
+
+
+def turning_sky(satellites):
+    """Twenty epochs of 30 s, by satellite and then by time."""
+    satellite, epoch = np.divmod(np.arange(20 * satellites), 20)
+    up = UP[satellite] + 0.004 * epoch * np.cos(3.0 * satellite)
+    around = AROUND[satellite] + 0.004 * epoch * np.sin(3.0 * satellite)
+    sight = np.column_stack([np.cos(up) * np.sin(around), np.cos(up) * np.cos(around), np.sin(up)])
+    return table(Misclosures, epoch=epoch, satellite=satellite, sight=sight, sine=sight[:, 2])
+
+
+@pytest.mark.parametrize("satellites", [5, 6])
+def test_slips_of_few_satellites_are_no_sure_move_though_a_displacement_fits_them(satellites):
+    rows, random = turning_sky(satellites), np.random.default_rng(2)
+    for _ in range(100):
+        steps_m = random.normal(0, 0.002, len(rows))
+        steps_m[rows.epoch == 7] += random.normal(0, 1, satellites)
+        assert not len(find_moves(rows, np.arange(len(rows)), steps_m, 20)[0])
+
+
+@pytest.mark.parametrize(("stride_m", "moving"), [(0.0, 0), (1.0, 19)])
+def test_a_wrong_position_is_no_journey_even_with_six_satellites(stride_m, moving):
+    rows = turning_sky(6)
+    place_m = np.array([30.0, -20.0, 40.0]) + np.outer(stride_m * rows.epoch, [0.6, 0.8, 0])
+    phase_m = -(rows.sight * place_m).sum(axis=1)
+    phase_m += np.random.default_rng(3).normal(0, 0.002, len(rows))
+    steps_m = np.where(rows.epoch > 0, np.diff(phase_m, prepend=0), np.nan)
+    assert len(find_travel(rows, steps_m, 30.0 * np.arange(20), 10e3)) == moving
