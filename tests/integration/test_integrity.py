@@ -28,7 +28,7 @@ def test_faults_that_the_float_solution_hides_are_found_or_covered(seed):
 
 def test_the_own_sigma_of_the_car_lacks_the_error_of_its_uncalibrated_antennas():
     site, given_m, _ = integrity.car()
-    inputs = site.inputs(site.window(site.observed, None, site.time[60]))
+    inputs = site.inputs(site.window(site.observed, None, None))
     found = integrity.solve(inputs, given_m, {"mobile": "SEPT", "kinematic": True}, Notes())
     up, path = spherical_axes(found.marks[0].position_m)[0], found.trajectory
     assert np.sqrt(up @ path.shared_m2 @ up) > 0.05
