@@ -1,12 +1,15 @@
 """``strf solve``."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from strf_plugin.cli import parameters as p
 from strf_plugin.cli.console import progress, tell
 from strf_plugin.inputs.keywords import SolveKeywords
+
+if TYPE_CHECKING:
+    from strf_plugin.solution.survey import Survey
 
 
 @p.with_options(SolveKeywords)
@@ -22,9 +25,9 @@ def solve(
 ) -> None:
     """Find the mobile's coordinates and clock in the frame of the fiducials."""
     from strf_plugin.reporting import outputs, summary, terminal
-    from strf_plugin.reporting.overwriting import protect_inputs
-    from strf_plugin.reporting.tables import files_beside
-    from strf_plugin.workflows.solve import solve as workflow
+    from strf_plugin.reporting.overwriting import protect_checksummed, protect_inputs
+    from strf_plugin.reporting.tables import files_beside, protect_clock_table
+    from strf_plugin.workflows.solve import solve_if_accepted
 
     if len(options["mobile"] or ()) == 1:
         (options["mobile"],) = options["mobile"]
@@ -33,16 +36,20 @@ def solve(
         several = isinstance(options["mobile"], list | tuple)
         outputs.check_output(path, moving=options["kinematic"], several=several)
         protect_inputs([path, *files_beside(path)], [*inputs, geoid])
+
+    def accept(survey: "Survey") -> None:
+        """Only the data tell how many mobiles there are, and which files were used."""
+        for path in output or ():
+            outputs.check_output(path, several=len(survey.mobiles) > 1)
+            protect_checksummed([path, *files_beside(path)], survey.provenance)
+            protect_clock_table(path)
+
     with progress(fetch=fetch) as show:
-        result = workflow(
-            inputs,
-            crs=crs,
-            geoid=geoid,
-            fetch=fetch,
-            precise_orbits=not no_precise_orbits,
-            progress=show,
-            **options,
+        result = solve_if_accepted(
+            inputs, accept, crs, geoid, fetch, not no_precise_orbits, show, **options
         )
+    for path in output or ():
+        outputs.check_for(result, path)
     for path in output or ():
         for beside in outputs.save(result, path):
             tell(f"The clocks are in {beside}, and the coordinates in {path}.")

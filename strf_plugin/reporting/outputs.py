@@ -13,7 +13,12 @@ from strf_plugin.reporting.overwriting import protect_recorded_inputs
 from strf_plugin.reporting.sinex_and_pos import write_pos, write_sinex
 from strf_plugin.reporting.suffixes import writer_for
 from strf_plugin.reporting.summary import require_result, to_json
-from strf_plugin.reporting.tables import files_beside, write_rinex_clock, write_tables
+from strf_plugin.reporting.tables import (
+    files_beside,
+    protect_clock_table,
+    write_rinex_clock,
+    write_tables,
+)
 from strf_plugin.results.kinds import ResultKind, kind_of
 
 
@@ -57,6 +62,8 @@ def check_for(result: xr.Dataset, path: PathName) -> None:
         several=result.sizes.get("mobile", 1) > 1,
     )
     protect_recorded_inputs([path, *files_beside(Path(path))], result)
+    if "clock_offset" in result:
+        protect_clock_table(Path(path))
 
 
 def save(result: xr.Dataset, path: PathName) -> list[Path]:

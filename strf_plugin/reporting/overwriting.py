@@ -36,7 +36,11 @@ def protect_inputs(
 
 def protect_recorded_inputs(outputs: Iterable[PathName], result: xr.Dataset) -> None:
     """The same by the checksums that a result records of its inputs, as it records no paths."""
-    recorded = {one["sha256"]: one["name"] for one in json.loads(result.attrs.get("inputs", "[]"))}
+    protect_checksummed(outputs, json.loads(result.attrs.get("inputs", "[]")))
+
+
+def protect_checksummed(outputs: Iterable[PathName], inputs: Iterable[dict[str, str]]) -> None:
+    recorded = {one["sha256"]: one["name"] for one in inputs}
     for output in filter(_identity, outputs) if recorded else ():
         with suppress(FormatError):  # What cannot be read was no input.
             if name := recorded.get(Source(output).checksum()):

@@ -43,7 +43,6 @@ def write_tables(result: xr.Dataset, path: Path) -> list[Path]:
         return []
     beside = files_beside(path) if "clock_offset" in result else []
     for clocks in beside:
-        _protect(clocks)
         _write_clock_table(result, clocks)
     (
         _write_trajectory_table
@@ -214,6 +213,12 @@ def _calibration_comments(result: xr.Dataset, reference: str) -> list[str]:
             else f"{name} includes {text}."
         )
     return lines
+
+
+def protect_clock_table(path: Path) -> None:
+    """Raises if the table of clocks that goes beside ``path`` would replace another file."""
+    for clocks in files_beside(path):
+        _protect(clocks)
 
 
 def _protect(path: Path) -> None:

@@ -1,6 +1,7 @@
 """The main workflow: read, frame, reduce, adjust, report."""
 
-from typing import Unpack
+from collections.abc import Callable
+from typing import Any, Unpack
 
 import xarray as xr
 
@@ -12,14 +13,13 @@ from strf_plugin.inputs.reading import InputList, Inputs
 from strf_plugin.results.dataset import build_result
 from strf_plugin.solution.earlier_results import read_for_solution
 from strf_plugin.solution.solution import solve_survey
-from strf_plugin.solution.survey import Progress, gather
+from strf_plugin.solution.survey import Progress, Survey, gather
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.fetch import Completion, as_given, completion
 from strf_plugin.workflows.user_datum import CrsLike, UserDatum
 
 
 @takes(SolveKeywords)
-@one_blas_thread()
 def solve(
     inputs: InputList,
     *,
@@ -54,11 +54,28 @@ def solve(
     Warnings are issued as `StrfWarning`, and kept in the result's ``warnings`` attribute. Expected
     failures raise `StrfError`, whose message ends with the warnings so far.
     """
+    return solve_if_accepted(
+        inputs, lambda _: None, crs, geoid, fetch, precise_orbits, progress, **options
+    )
+
+
+@one_blas_thread()
+def solve_if_accepted(
+    inputs: InputList,
+    accept: Callable[[Survey], None],
+    crs: CrsLike,
+    geoid: PathName | None,
+    fetch: bool,
+    precise_orbits: bool,
+    progress: Progress | None,
+    **options: Any,
+) -> xr.Dataset:
+    """`solve`. Once the stations have their roles, ``accept`` may refuse to go on by raising."""
     datum = UserDatum.of(crs, geoid)
     with Notes().explaining() as notes:
         checked, show = Options.of(**options), progress or (lambda _: None)
         complete = completion(checked, notes, show, fetch=fetch, precise_orbits=precise_orbits)
-        result = solve_with(inputs, checked, notes, show, complete)
+        result = solve_with(inputs, checked, notes, show, complete, accept)
         result = datum.add_to(result, notes)
     notes.emit()
     return result
@@ -70,6 +87,7 @@ def solve_with(
     notes: Notes,
     progress: Progress,
     complete: Completion = as_given,
+    accept: Callable[[Survey], None] = lambda _: None,
 ) -> xr.Dataset:
     progress("Reading")
     return solve_inputs(
@@ -78,6 +96,7 @@ def solve_with(
         notes,
         progress,
         complete,
+        accept,
     )
 
 
@@ -87,6 +106,7 @@ def solve_inputs(
     notes: Notes,
     progress: Progress,
     complete: Completion = as_given,
+    accept: Callable[[Survey], None] = lambda _: None,
 ) -> xr.Dataset:
     """`solve_with`, for inputs that are already read."""
     if _has_only_delays(inputs, notes):
@@ -100,6 +120,7 @@ def solve_inputs(
     inputs = complete(inputs)
     survey = gather(inputs, options, notes)  # The frame: fiducials at the date, and clock links.
     del inputs  # The survey holds what is still needed of them.
+    accept(survey)
     solution = solve_survey(survey, notes, progress)
     progress("Solving the clocks")
     return build_result(solution, notes)

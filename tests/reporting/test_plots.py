@@ -4,10 +4,12 @@ import sys
 
 import matplotlib as mpl
 import numpy as np
+import pymap3d
 import pytest
 from matplotlib.figure import Figure
 
 import strf_plugin as strf
+from strf_plugin.reporting.figures import COLUMN_IN, house_style
 from strf_plugin.reporting.plots import residuals
 from strf_plugin.reporting.uncertainty import ellipse_of
 from tests.delays.cases import delay_case
@@ -137,3 +139,19 @@ def test_names_are_no_formulas_and_none_is_hidden(axes):
     results.with_markup().strf.plot.zenith_delay(axes)
     axes.figure.draw_without_rendering()
     assert len(axes.get_legend().get_texts()) == 5
+
+
+@pytest.mark.parametrize("corner_deg", [(-0.8, -1.0), (-0.8, -0.7), (-0.8, -0.4)])
+def test_no_name_on_the_map_touches_the_scale_bar(corner_deg):
+    result = results.solved().isel(station=[0, 1, 2]).copy(deep=True)
+    offsets_deg = np.array([(0.8, 1.0), (0.0, -1.0), corner_deg])
+    result["station_position"][:] = np.column_stack(pymap3d.geodetic2ecef(*offsets_deg.T, 0))
+    result = result.assign(latitude=0.0, longitude=0.0)
+    with house_style():
+        axes = result.strf.plot.network(Figure((COLUMN_IN, 3.8), layout="constrained").subplots())
+        axes.figure.draw_without_rendering()
+    names = [text for text in axes.texts if text.get_text() in result["station"].values]
+    scale = [axes.lines[-1], *(text for text in axes.texts if text not in names)]
+    assert len(names) == 3
+    for name in names:
+        assert not any(name.get_window_extent().overlaps(one.get_window_extent()) for one in scale)

@@ -69,8 +69,8 @@ def network(axes: "Axes", result: xr.Dataset) -> str:
     for role, mark in MARKS.items():
         if (roles == role).any():
             axes.scatter(*points_km[roles == role].T, label=role, linewidths=0.6, **mark)
-    _names(axes, station_names(result), points_km, 2 * half_km[0])
-    _scale_bar(axes, box_km)
+    bar_km = _scale_bar(axes, box_km)
+    _names(axes, station_names(result), points_km, 2 * half_km[0], bar_km)
     axes.set(xlim=box_km[:, 0], ylim=box_km[:, 1], aspect="equal")
     axes.spines[:].set_visible(True)
     legend(axes)
@@ -149,11 +149,13 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):.9g}°{'' if value % 180 == 0 else sides[int(value < 0)]}"
 
 
-def _names(axes: "Axes", names: list[str], points_km: Floats, width_km: float) -> None:
+def _names(
+    axes: "Axes", names: list[str], points_km: Floats, width_km: float, bar_km: Floats
+) -> None:
     """Nearest first, each on the side that is freest. In a crowd, those without room go unnamed."""
     sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
     places = points_km / width_km / LABEL_SHARE
-    taken = np.empty((0, 2))
+    taken = bar_km / width_km / LABEL_SHARE
     for rank, i in enumerate(np.argsort(np.hypot(*points_km.T), kind="stable")):
         spots = places[i] + sides * [0.7, 0.8]
         marks = np.delete(places, i, axis=0)
@@ -180,7 +182,8 @@ def _names(axes: "Axes", names: list[str], points_km: Floats, width_km: float) -
         )
 
 
-def _scale_bar(axes: "Axes", box_km: Floats) -> None:
+def _scale_bar(axes: "Axes", box_km: Floats) -> Floats:
+    """Returns points (n, 2) on the bar and in its text, from which names must keep clear."""
     size_km = np.ptp(box_km, axis=0)
     power = 10 ** np.floor(np.log10(size_km[0] / 4))
     length_km = max(step * power for step in (1, 2, 5) if step * power <= size_km[0] / 4)
@@ -188,3 +191,5 @@ def _scale_bar(axes: "Axes", box_km: Floats) -> None:
     axes.plot([x, x + length_km], [y, y], color=MUTED, linewidth=2, solid_capstyle="butt")
     text = f"{length_km:g} km" if length_km >= 1 else f"{1e3 * length_km:g} m"
     axes.annotate(text, (x, y), (0, 4), textcoords="offset points", size="small", color=MUTED)
+    in_text_km = np.array([x, y]) + LABEL_SHARE * size_km[0] / 2
+    return np.vstack([np.linspace([x, y], [x + length_km, y], 4), in_text_km])

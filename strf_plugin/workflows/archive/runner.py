@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import timedelta
-from numbers import Integral
+from functools import partial
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -27,13 +27,13 @@ from strf_plugin.series.store import SUFFIXES, Store, record_name, stamp
 from strf_plugin.solution import replacements
 from strf_plugin.solution.earlier_results import needed_sites, report_use
 from strf_plugin.solution.survey import Progress
-from strf_plugin.threads import one_blas_thread, usable_cores
+from strf_plugin.threads import one_blas_thread
 from strf_plugin.wording import find_station, site_key
 from strf_plugin.workflows.archive import worker_pools
 from strf_plugin.workflows.archive.file_lookup import Holdings
 from strf_plugin.workflows.archive.index import Entry, build_index
 from strf_plugin.workflows.archive.report import ArchiveRun, Line
-from strf_plugin.workflows.archive.window_solution import Outcome
+from strf_plugin.workflows.archive.window_solution import Outcome, solve_window
 from strf_plugin.workflows.archive.windows import Planner, Window, parse_window
 from strf_plugin.workflows.fetch import is_asked
 
@@ -47,6 +47,8 @@ MOST_FILE_WARNINGS = 50
 """An archive may have thousands of bad files. The rest are counted, and their causes stored."""
 
 _UNUSED = ("", Kind.ALMANAC, Kind.POS, Kind.NETCDF, Kind.DELAY_TABLE)
+
+_SOLVING = worker_pools.Work(solve_window, partial(Outcome, "failed"))
 
 LISTED_STATIONS = 40
 """A message names this many stations, which is a few lines."""
@@ -106,7 +108,9 @@ def archive(
     store.check(window_s)
     with ExitStack() as stack:
         if not dry_run:
-            pool = stack.enter_context(closing(_pool(workers, scheduler)))
+            pool = stack.enter_context(
+                closing(worker_pools.open_pool(_SOLVING, workers, scheduler))
+            )
             stack.enter_context(store.writing(window_s))
         progress("Looking for files")
         entries = build_index(paths, store.index_path, notes, progress, save=not dry_run)
@@ -147,22 +151,13 @@ def archive(
 
 
 def _check(inputs: Any, max_fiducials: int, workers: int | None, scheduler: Any) -> list[PathName]:
-    for name, count in {"max-fiducials": max_fiducials, "workers": workers}.items():
-        if count is not None and not (isinstance(count, Integral) and count >= 1):
-            raise UsageError(f"--{name} must be a whole number from 1, not {count!r}.")
-    if workers is not None and scheduler is not None:
-        raise UsageError("--workers is for this machine, and --scheduler for Dask; give one.")
+    worker_pools.require_count("max-fiducials", max_fiducials)
+    worker_pools.check_choice(workers, scheduler)
     given = as_list(inputs)
     paths = [item for item in given if isinstance(item, str | os.PathLike)]
     if len(paths) < len(given):
         raise UsageError("An archive is made of files; pass Datasets to `solve`.")
     return paths
-
-
-def _pool(workers: int | None, scheduler: Any) -> worker_pools.Pool:
-    if scheduler is None:
-        return worker_pools.LocalPool(workers or usable_cores())
-    return worker_pools.DaskPool(scheduler)
 
 
 def _report_files(entries: list[Entry], notes: Notes) -> None:
@@ -244,7 +239,8 @@ def _station(asked: str, holdings: Holdings) -> str:
     if len(owners) != 1:
         raise SolutionError(
             f"{asked} is not among the stations with files ({_listing(holdings.stations)}); "
-            "check it.",
+            "check it. An archive knows a stop-and-go file by its first mark alone; solve its "
+            "other marks with `strf solve --mobile`.",
             code="unknown-station",
             station=asked,
         )
@@ -296,7 +292,7 @@ class _Job:
                 self.run.planned.append(Line.of(window, why if former else "new"))
                 self._count(window, Outcome("planned"))
 
-    def solve(self, pool: worker_pools.Pool) -> None:
+    def solve(self, pool: worker_pools.Pool[Window, Outcome]) -> None:
         for window, outcome in worker_pools.run(self._solvable(), pool):
             self._save(window, outcome)
         for mobile in filter(self._starts_s.get, self._starts_s):

@@ -21,8 +21,10 @@ from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import CATALOGUES, Inputs, read_inputs
 from strf_plugin.series.store import LONGEST_MESSAGE, NETCDF_LOCK
 from strf_plugin.solution.replacements import only_for
+from strf_plugin.survey.occupations import marks
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.timing.clock_ends import describe_clocks
+from strf_plugin.wording import listing
 from strf_plugin.workflows.archive.fetched_window import FetchedWindow
 from strf_plugin.workflows.archive.file_spans import moment
 from strf_plugin.workflows.archive.index import Entry
@@ -146,6 +148,7 @@ def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
     before_reading, of_reading = len(notes.findings), list[Note]()
 
     def after_reading(inputs: Inputs) -> Inputs:
+        _warn_of_other_marks(window, inputs, notes)
         of_reading.extend(n for n in notes.findings[before_reading:] if n.level == "warning")
         return inputs.with_origins(origins)
 
@@ -157,6 +160,28 @@ def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
     if of_reading and (shared := _shared(window)):
         read_inputs(shared, options, of_shared)
     return _Solved(result, [*losses, *(n for n in of_reading if n not in of_shared.findings)])
+
+
+def _observations_of(station: str, files: Iterable[Entry], inputs: Inputs) -> list[xr.Dataset]:
+    names = {e.name for e in files if e.kind == Kind.OBSERVATION and e.stations == station}
+    return [
+        item.content
+        for item in inputs.items
+        if item.kind is Kind.OBSERVATION and Path(item.name).name in names
+    ]
+
+
+def _warn_of_other_marks(window: Window, inputs: Inputs, notes: Notes) -> None:
+    mobile = str(window.options.mobile)
+    parts = _observations_of(mobile, window.files, inputs)
+    named = dict.fromkeys(mark for part in parts for mark in marks(part, mobile).tolist())
+    if others := [mark for mark in named if mark not in ("", mobile)]:
+        notes.warn(
+            f"An archive solves only {mobile}, but its file has the marks {listing(others)} too. "
+            "Solve them with `strf solve --all-mobiles`.",
+            code="marks-not-asked",
+            station=mobile,
+        )
 
 
 def _shared(window: Window) -> list[str]:
