@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from strf_plugin.workflows.open_archive import open_archive
     from strf_plugin.workflows.open_result import open_result
     from strf_plugin.workflows.plan import plan
+    from strf_plugin.workflows.qc import qc
     from strf_plugin.workflows.simulate import simulate
     from strf_plugin.workflows.solve import solve
 
@@ -45,6 +46,7 @@ __all__ = [
     "open_archive",
     "open_result",
     "plan",
+    "qc",
     "report",
     "simulate",
     "solve",
@@ -63,6 +65,7 @@ _HOMES = {
     "open_archive": "workflows.open_archive",
     "open_result": "workflows.open_result",
     "plan": "workflows.plan",
+    "qc": "workflows.qc",
     "report": "reporting.conversion",
     "simulate": "workflows.simulate",
     "solve": "workflows.solve",

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("strf")
 class StrfAccessor:
-    """`solve` and `attach_header` are for observations; the rest is for results and series."""
+    """`solve`, `qc` and `attach_header` are for observations; the rest for results and series."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -52,6 +52,14 @@ class StrfAccessor:
             precise_orbits=precise_orbits,
             **options,
         )
+
+    def qc(self, inputs: "InputList" = (), **options: Any) -> xr.Dataset:
+        """`strf_plugin.qc` of these observations; ``inputs`` may add navigation and ANTEX."""
+        from strf_plugin.inputs.reading import as_list
+        from strf_plugin.workflows.qc import qc
+
+        others = [] if isinstance(inputs, list | tuple) and not inputs else as_list(inputs)
+        return qc([self._dataset, *others], **options)
 
     def attach_header(self, path: str | os.PathLike[str] | None = None, **given: Any) -> xr.Dataset:
         """A copy with the marker name and the antenna, which ``georinex.load`` leaves out.

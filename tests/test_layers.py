@@ -19,6 +19,7 @@ LAYERS = [
     {"frame"},
     {"survey"},
     {"network"},
+    {"quality"},
     {"estimation"},
     {"timing"},
     {"inputs"},

@@ -32,17 +32,10 @@ effect."""
 
 def repair_phase_jumps(track: Track, notes: Notes) -> Track:
     """Make the phase follow the code's clock; at a step of no whole milliseconds, end all arcs."""
-    track = _without_drift(track, notes)
+    track = without_drift(track, notes)
     rows = track.observations
-    apart_m = rows.code_m[:, 0] - rows.phase_m[:, 0]
-    follows = ~run_starts(rows.satellite) & (np.diff(rows.epoch, prepend=0) == 1)
-    step_m = np.diff(apart_m, prepend=0.0)
-    if not (follows & (np.abs(step_m) > JUMP_M)).any():
+    if not (jump_m := code_less_phase_jumps_m(track)).any():
         return track
-    # Some receivers flag every satellite at a jump, so flagged steps count if they are whole.
-    whole = np.abs(step_m - MILLISECOND_M * np.round(step_m / MILLISECOND_M)) < JUMP_M
-    follows &= whole | ~run_starts(rows.lock)
-    jump_m = np.nan_to_num(group_medians(rows.epoch[follows], step_m[follows], len(track.time)))
     milliseconds = np.round(jump_m / MILLISECOND_M)
     irregular = np.abs(jump_m - milliseconds * MILLISECOND_M) > JUMP_M
     milliseconds[irregular] = 0
@@ -64,7 +57,21 @@ def repair_phase_jumps(track: Track, notes: Notes) -> Track:
     return replace(track, observations=replace(rows, phase_m=phase_m, lock=lock))
 
 
-def _without_drift(track: Track, notes: Notes) -> Track:
+def code_less_phase_jumps_m(track: Track) -> Floats:
+    """For each epoch the median step of code minus phase; all zero if no satellite's is a jump."""
+    rows = track.observations
+    apart_m = rows.code_m[:, 0] - rows.phase_m[:, 0]
+    follows = ~run_starts(rows.satellite) & (np.diff(rows.epoch, prepend=0) == 1)
+    step_m = np.diff(apart_m, prepend=0.0)
+    if not (follows & (np.abs(step_m) > JUMP_M)).any():
+        return np.zeros(len(track.time))
+    # Some receivers flag every satellite at a jump, so flagged steps count if they are whole.
+    whole = np.abs(step_m - MILLISECOND_M * np.round(step_m / MILLISECOND_M)) < JUMP_M
+    follows &= whole | ~run_starts(rows.lock)
+    return np.nan_to_num(group_medians(rows.epoch[follows], step_m[follows], len(track.time)))
+
+
+def without_drift(track: Track, notes: Notes) -> Track:
     """Where a receiver steers the clock of its code alone, the phases are given that clock."""
     rows, size = track.observations, len(track.time)
     later = np.flatnonzero(

@@ -135,6 +135,14 @@ def arc_steps(values: Floats, starts: Flags) -> Floats:
     return np.where(starts, np.nan, np.diff(values, prepend=np.nan))
 
 
+def less_trend(steps: Floats) -> Floats:
+    """Each step less the median of the five around it."""
+    rows, values = _detrended(steps)
+    left = np.full(len(steps), np.nan)
+    left[rows] = values
+    return left
+
+
 def _detrended(steps: Floats) -> tuple[Integers, Floats]:
     rows = np.flatnonzero(np.isfinite(steps))
     values = steps[rows]
@@ -151,15 +159,20 @@ def _medians_of_five(values: Floats) -> Floats:
 
 
 def stands_out(steps_m: Floats, smallest_m: float = GEOMETRY_FREE_SLIP_M) -> Flags:
+    found = np.zeros(len(steps_m), bool)
     rows, values_m = _detrended(steps_m)
+    found[rows[above_noise(values_m, smallest_m)]] = True
+    return found
+
+
+def above_noise(values_m: Floats, smallest_m: float) -> Integers:
+    """The indices of the values that exceed both ``smallest_m`` and the noise around them."""
     size_m = np.abs(values_m)
     suspects = np.flatnonzero(size_m > smallest_m)
     around = size_m.take(suspects[:, None] + np.arange(NOISE_STEPS) - NOISE_STEPS // 2, mode="clip")
     # The running median leaves a fifth of the values at zero, which this factor allows for.
     noise_m = 2.0 * np.median(around, axis=1)
-    found = np.zeros(len(steps_m), bool)
-    found[rows[suspects[size_m[suspects] > SLIP_SIGMAS * noise_m]]] = True
-    return found
+    return suspects[size_m[suspects] > SLIP_SIGMAS * noise_m]
 
 
 def skips_epochs(rows: Misclosures, size: int) -> Flags:

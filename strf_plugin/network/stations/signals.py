@@ -96,7 +96,7 @@ def tracked_bands(dataset: xr.Dataset, systems: str) -> dict[str, dict[int, Flag
         present = _present(dataset, name).T
         for row in np.flatnonzero(present.any(axis=1)):
             if (sv := satellites[row])[0] in systems:
-                signal = _signal(name, sv[0], b1i)
+                signal = signal_of(name, sv[0], b1i)
                 key = sv, signal.band, signal.is_phase
                 held[key] = present[row] | held.get(key, False)
     bands: dict[str, dict[int, Flags]] = defaultdict(dict)
@@ -151,7 +151,7 @@ def choose_signals(
         enough = USABLE_SHARE * max(counts.values())
         return min(
             (signal for signal, n in counts.items() if n >= enough),
-            key=lambda s: (-modes[sv[0], is_phase, band, s.mode], _rank(s.mode), s.name),
+            key=lambda s: (-modes[sv[0], is_phase, band, s.mode], mode_rank(s.mode), s.name),
         ).name
 
     return {
@@ -192,11 +192,11 @@ def _coverage(dataset: xr.Dataset, present: Mapping[str, Flags], systems: str) -
         for column in np.flatnonzero(counts):
             sv = satellites[column]
             if sv[0] in systems:
-                coverage[sv][_signal(name, sv[0], b1i)] = int(counts[column])
+                coverage[sv][signal_of(name, sv[0], b1i)] = int(counts[column])
     return dict(coverage)
 
 
-def _signal(name: str, system: str, b1i: Collection[str]) -> Signal:
+def signal_of(name: str, system: str, b1i: Collection[str]) -> Signal:
     kind, band, mode = name[0], int(name[1]), name[2:]
     if not mode and kind == "P":
         mode = "W" if system == "G" else "P"
@@ -212,5 +212,5 @@ def whole_bands(signals: Collection[Signal]) -> set[int]:
     return {s.band for s in signals if s.is_phase} & {s.band for s in signals if not s.is_phase}
 
 
-def _rank(mode: str) -> int:
+def mode_rank(mode: str) -> int:
     return TRACKING_ORDER.index(mode) if mode and mode in TRACKING_ORDER else len(TRACKING_ORDER)

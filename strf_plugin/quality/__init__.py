@@ -1,0 +1,1 @@
+"""One receiver's data, judged alone: sampling, slips, multipath, the sky and a verdict."""
