@@ -149,6 +149,12 @@ def _solve_float(adjustment: Adjustment) -> None:
         before_m, reweightings = solved.positions_m, reweightings + 1
     if not any(is_determined(solved, point) for point in mobiles):
         names = listing(dict.fromkeys(adjustment.network.points[p].name for p in mobiles))
+        if 2 * adjustment.freed.sum() > len(adjustment.freed):
+            raise SolutionError(
+                f"The observations do not determine {names}: the phases of most satellites fit no "
+                "orbit. A station's phases may be corrupt, or the orbits wrong.",
+                code="residuals-large",
+            )
         raise SolutionError(
             f"The observations do not determine {names}: it shares too few satellites with the "
             "fiducials. Give a longer window, a lower mask or more systems.",

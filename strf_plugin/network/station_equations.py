@@ -16,6 +16,7 @@ from strf_plugin.network.observed_minus_computed import Misclosures, Site
 from strf_plugin.network.phase_arcs import Arcs, describe_arcs
 from strf_plugin.network.reduced_network import Phases, Receiver
 from strf_plugin.network.satellite_antennas import Satellites
+from strf_plugin.network.screening.code_checks import require_phase_like_code
 from strf_plugin.network.screening.cycle_slips import Breaks
 from strf_plugin.network.stations.observables import Track
 from strf_plugin.network.unusable import Unusable
@@ -30,6 +31,7 @@ def static_rows(
     """The rows at the place where the antenna stood longest. ``partner`` is as for `decide`."""
     if not len(rows):
         raise Unusable("it sees no common satellite above the mask", code="too-few-satellites")
+    require_phase_like_code(rows)
     if not len(breaks.moves):
         return np.arange(len(rows))
     moves = [Move(name, time[e], Evidence.PHASE, k) for k, e in enumerate(breaks.moves, 1)]

@@ -19,6 +19,7 @@ def trajectory_variables(solution: Solution, found: Trajectory) -> dict[str, xr.
     axes[solved] = spherical_axes(position_m[solved])
     marks = stop_names(survey.stations[mobile.name], solution.adjustment.network.time)
     grid, mean_axes = ("time", "component"), spherical_axes(mobile.position_m)
+    rest_m2 = dot(axes @ (found.covariance_m2 - found.shared_m2), axes)
     return {
         "trajectory": variable(
             ("time", "xyz"), position_m, "m", "ECEF position of the marker at that GPS time"
@@ -37,7 +38,7 @@ def trajectory_variables(solution: Solution, found: Trajectory) -> dict[str, xr.
         ),
         "trajectory_own_sigma": variable(
             grid,
-            np.sqrt(dot(axes @ (found.covariance_m2 - found.shared_m2), axes).clip(0)),
+            np.sqrt(np.maximum(rest_m2, dot(axes @ found.noise_m2, axes))),
             "m",
             "the part of trajectory_sigma that changes from epoch to epoch",
         ),
@@ -45,7 +46,7 @@ def trajectory_variables(solution: Solution, found: Trajectory) -> dict[str, xr.
             "component",
             np.sqrt(dot(mean_axes @ found.shared_m2, mean_axes)),
             "m",
-            "the part of trajectory_sigma that all epochs share, from the antennas and the datum",
+            "the part of trajectory_sigma that the epochs share: antennas, datum and atmosphere",
         ),
         "trajectory_covariance": variable(
             ("time", "xyz", "xyz2"), found.covariance_m2, "m2", "covariance of the ECEF position"

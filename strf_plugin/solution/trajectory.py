@@ -1,6 +1,6 @@
 """The trajectory of a mobile that moves."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,8 +30,15 @@ class Trajectory:
     covariance_m2: Floats
     is_fixed: Flags
     satellites: Integers
-    shared_m2: Floats = field(default_factory=lambda: np.zeros((3, 3)))
-    """The part of the covariance that all epochs share: of the antennas and the datum."""
+    noise_m2: Floats
+    """The part of the covariance that is new at each epoch."""
+
+    @property
+    def shared_m2(self) -> Floats:
+        """The part of the covariance that lasts, at the median of the fixed epochs if any are."""
+        usual = self.is_fixed if self.is_fixed.any() else self.is_solved
+        lasting_m2 = (self.covariance_m2 - self.noise_m2)[usual]
+        return lasting_m2[np.argsort(np.trace(lasting_m2, axis1=1, axis2=2))[len(lasting_m2) // 2]]
 
     @property
     def is_solved(self) -> Flags:
@@ -60,19 +67,8 @@ def solve_trajectory(
         code="solved-as-moving",
         station=name,
     )
-    return replace(
-        found,
-        covariance_m2=found.covariance_m2 + unseen_m2,
-        is_fixed=found.is_fixed & solved,
-        shared_m2=unseen_m2 + _datum_m2(adjustment),
-    )
-
-
-def _datum_m2(adjustment: Adjustment) -> Floats:
-    """The covariance of a shift of the whole network, which no vector within it shows."""
-    points = [adjustment.network.point_names.index(name) for name in adjustment.fiducials]
-    shift = np.tile(np.eye(3), (len(points), 1))
-    return np.linalg.inv(shift.T @ np.linalg.solve(adjustment.coordinates.joint_m2(points), shift))
+    covariance_m2 = found.covariance_m2 + unseen_m2
+    return replace(found, covariance_m2=covariance_m2, is_fixed=found.is_fixed & solved)
 
 
 def _solve(adjustment: Adjustment, motion: Motion) -> Trajectory:
@@ -83,6 +79,7 @@ def _solve(adjustment: Adjustment, motion: Motion) -> Trajectory:
         np.full((size, 3, 3), np.nan),
         np.zeros(size, bool),
         np.zeros(size, int),
+        np.full((size, 3, 3), np.nan),
     )
     whole.satellites[found.epoch], whole.is_fixed[found.epoch] = found.satellites, found.is_fixed
     usable = np.trace(found.covariance_m2, axis1=1, axis2=2) < WORST_SIGMA_M**2
@@ -90,6 +87,7 @@ def _solve(adjustment: Adjustment, motion: Motion) -> Trajectory:
     found = found.take(np.argsort(found.epoch))
     epoch = found.epoch
     position_m, covariance_m2 = motion.travel.path_m[epoch] + found.shift_m, found.covariance_m2
+    noise_m2 = found.noise_m2
     if len(epoch) > 1:
         # A receiver measures up to a millisecond off the epoch, which at 100 m/s is 0.1 m.
         late_s, steps_s = motion.late_s[epoch], np.diff(seconds[epoch])
@@ -98,7 +96,9 @@ def _solve(adjustment: Adjustment, motion: Motion) -> Trajectory:
         doubt_m_s = np.minimum(
             ACCELERATION_M_S2 * nearest_s / 2, _speed_change_m_s(position_m, steps_s)
         )
-        covariance_m2 += (late_s * doubt_m_s)[:, None, None] ** 2 * np.eye(3) / 3
+        timing_m2 = (late_s * doubt_m_s)[:, None, None] ** 2 * np.eye(3) / 3
+        covariance_m2, noise_m2 = covariance_m2 + timing_m2, noise_m2 + timing_m2
+    whole.noise_m2[epoch] = noise_m2
     whole.position_m[epoch], whole.covariance_m2[epoch] = position_m, covariance_m2
     return whole
 

@@ -1,11 +1,10 @@
 """A seeded part of the integrity trial of benchmarks/integrity.py."""
 
-import numpy as np
 import pytest
 
+import strf_plugin as strf
 from benchmarks import integrity
 from strf_plugin.errors import Notes
-from strf_plugin.models.spherical import spherical_axes
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("data")]
 
@@ -26,10 +25,18 @@ def test_faults_that_the_float_solution_hides_are_found_or_covered(seed):
     assert integrity.trial(seed).sigmas < 5
 
 
-def test_the_own_sigma_of_the_car_lacks_the_error_of_its_uncalibrated_antennas():
-    site, given_m, _ = integrity.car()
-    inputs = site.inputs(site.window(site.observed, None, None))
-    found = integrity.solve(inputs, given_m, {"mobile": "SEPT", "kinematic": True}, Notes())
-    up, path = spherical_axes(found.marks[0].position_m)[0], found.trajectory
-    assert np.sqrt(up @ path.shared_m2 @ up) > 0.05
-    assert 0.004 < np.sqrt(np.median(up @ (path.covariance_m2 - path.shared_m2) @ up)) < 0.015
+def test_the_own_sigma_of_the_car_is_near_its_scatter_at_rest(data):
+    with pytest.warns(strf.StrfWarning):
+        height = strf.solve(data / "car", kinematic=True).isel(component=0, time=slice(40))
+    assert height["trajectory_shared_sigma"] > 0.05
+    scatter_m = height["trajectory_correction"].std()
+    assert scatter_m < height["trajectory_own_sigma"].median() < 2 * scatter_m
+
+
+def test_phase_that_measures_no_range_is_refused_before_any_adjustment():
+    site, case = integrity.draw(100002)
+    for variable in case.variables(case.mobile, "L"):
+        phase = case.observations[case.mobile][variable].values
+        phase += case.random.normal(0, 1000, phase.shape)
+    with pytest.raises(strf.StrfError, match=r"ZEGV.*phase does not follow its code"):
+        integrity.solve(site.inputs(case.observations), case.given_m, case.options, Notes())

@@ -54,9 +54,12 @@ def test_a_flight_is_solved_at_and_between_the_fiducials_epochs(flight, flown):
 
 def test_the_sigma_is_made_of_a_shared_part_and_each_epochs_own(flight, flown):
     own_m, shared_m = flown["trajectory_own_sigma"], flown["trajectory_shared_sigma"]
-    np.testing.assert_allclose(np.hypot(own_m, shared_m), flown["trajectory_sigma"], rtol=1e-2)
+    ratio = np.hypot(own_m, shared_m) / flown["trajectory_sigma"]
+    assert ratio.min() > 0.99
+    assert ratio.median() < 1.02
     assert (shared_m > 1 * MM).all()
-    assert 0.4 < np.sqrt(np.mean((errors_m(flown, flight) / own_m.values) ** 2)) < 1.6
+    steps = np.diff(errors_m(flown, flight), axis=0) / own_m.values[1:]
+    assert 0.4 < np.sqrt(np.mean(steps**2) / 2) < 1.6
 
 
 def test_the_zenith_delay_follows_the_height(flown):

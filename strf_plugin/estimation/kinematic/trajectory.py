@@ -43,11 +43,14 @@ class Positions(Table):
     """(n, 3, 3) of the epoch's own noise and of the kept parameters."""
     is_fixed: Flags
     satellites: Integers
+    noise_m2: Floats
+    """(n, 3, 3) of the epoch's own noise alone."""
 
     @classmethod
     def none(cls) -> "Positions":
         count = np.zeros(0, int)
-        return cls(count, np.zeros((0, 3)), np.zeros((0, 3, 3)), count > 0, count)
+        none_m2 = np.zeros((0, 3, 3))
+        return cls(count, np.zeros((0, 3)), none_m2, count > 0, count, none_m2)
 
 
 def epoch_positions(adjustment: Adjustment, motion: Motion) -> Positions:
@@ -137,12 +140,14 @@ class _Solver:
         is_fixed &= has_firm_geometry(
             slot, 2 * group + real.kind[rows], real.sight[rows], own_m, factor
         )
+        noise_m2 = root.swapaxes(1, 2) @ root * factor[:, None, None]
         return Positions(
             solved,
             clocks_m[:, -3:],
-            root.swapaxes(1, 2) @ root * factor[:, None, None] + kept_m2,
+            noise_m2 + kept_m2,
             is_fixed,
             np.bincount(vehicles, minlength=len(solved)),
+            noise_m2,
         )
 
     def _phases(self, epochs: Integers) -> Phases:

@@ -8,6 +8,7 @@ from strf_plugin.arrays import Floats, Integers, Times, dot
 from strf_plugin.errors import Notes
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.motion.moves import Evidence, Move, decide, moves_between
+from strf_plugin.network.observed_minus_computed import Misclosures
 from strf_plugin.network.satellite_antennas import Satellites
 from strf_plugin.network.screening.code_positioning import CodeFit, Ranges, solve_code, solve_epochs
 from strf_plugin.network.stations.observables import Constellation, Track
@@ -34,6 +35,9 @@ WORST_DILUTION = 100.0
 
 BLURRED_RATIO = 3
 """An epoch whose sigma is this many times the usual says nothing of where the station is."""
+
+UNRELATED_M = 50.0
+"""Even the noisiest code changes by far less than this against its phase, from epoch to epoch."""
 
 FEWEST_SPARE_RANGES = 12
 """With no more than these beyond the clocks, an offset of the tags can fit well by chance."""
@@ -102,6 +106,18 @@ class CodeCheck:
         # two of those are at one place.
         away = np.interp(np.arange(len(track.time)), epochs, away) > 0
         return moves_between(track.station, track.time, away * np.cumsum(away), Evidence.CODE)
+
+
+def require_phase_like_code(rows: Misclosures) -> None:
+    """Phase that does not measure the range would cost a long adjustment, and give nothing."""
+    steps_m = np.diff(rows.phase_m - rows.code_m)[np.diff(rows.satellite) == 0]
+    steps_m = np.abs(steps_m[np.isfinite(steps_m)])
+    if len(steps_m) and (usual_m := np.median(steps_m)) > UNRELATED_M:
+        raise Unusable(
+            f"its phase does not follow its code, but departs from it by {usual_m:.0f} m from one "
+            "epoch to the next; convert the receiver's log again",
+            code="code-misfit",
+        )
 
 
 def _require_right_tags(ranges: Ranges, fit: CodeFit | None) -> None:
