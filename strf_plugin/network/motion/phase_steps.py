@@ -91,7 +91,7 @@ def find_travel(rows: Misclosures, own_m: Floats, seconds: Floats, baseline_m: f
             rows.satellite[used],
             span[slot],
             spare,
-            np.bincount(span, drifts_m * is_open),
+            np.add.reduceat(drifts_m * is_open, firsts),
         )
         found = far & ~is_lone & (ratio > SURE_RATIO)
         # A journey shows in many spans, and their spare satellites count together.
