@@ -22,7 +22,10 @@ from benchmarks.process import DATA, run_strf
 from strf_plugin.errors import Notes
 from strf_plugin.formats.pos import FIXED, read_pos
 from strf_plugin.formats.source import Source
+from strf_plugin.inputs.options import Options
+from strf_plugin.inputs.reading import read_inputs
 from strf_plugin.models.spherical import geodetic, spherical_axes
+from strf_plugin.solution.survey import gather
 from strf_plugin.workflows.open_result import open_result
 
 FOLDER = DATA / "low-cost"
@@ -140,15 +143,63 @@ def _base_m(name):
 
 
 def run_ours(name, folder):
-    """The `Score` and the seconds of the whole process."""
+    """The result and the seconds of the whole process."""
     case, output = CASES[name], folder / "result.nc"
-    files = [FOLDER / name / file for file in (*case.files, "base.csv")]
-    run = run_strf("solve", *files, "--mobile", case.mobile, "--kinematic", "-o", output)
-    return score(name, open_result(output)), run.wall_s
+    run = run_strf("solve", *_files(name), "--mobile", case.mobile, "--kinematic", "-o", output)
+    return open_result(output), run.wall_s
+
+
+def whole_cycle_fit(files, result, position_m):
+    """For each epoch of the result, how well the phases fit whole cycles at these positions.
+
+    It is the ambiguity function: 1 if all differences between satellites are integers. It uses
+    none of our ambiguities, slips or fixes.
+    """
+    options, notes = Options.of(mobile=result.attrs["mobile"], kinematic=True), Notes()
+    network = gather(read_inputs(files, options, notes), options, notes).reduce(notes)
+    phases, sky, motion = network.phases, network.constellation, network.motion
+    epochs = np.searchsorted(network.time, result["time"].values)
+    shift_m = np.full(motion.travel.path_m.shape, np.nan)
+    shift_m[epochs] = position_m - motion.travel.path_m[epochs]
+    is_rover = phases.station == motion.station
+    left_m = phases.phase_m + network.arcs.level_m[phases.arc]
+    left_m[is_rover] += np.vecdot(phases.sight, shift_m[phases.epoch])[is_rover]
+    turns = np.exp(2j * np.pi * left_m / sky.wavelength_m[phases.satellite, 0])
+    grid = np.zeros((2, len(network.time), len(sky.names)), complex)
+    turns *= network.arcs.whole_cycles[phases.arc]
+    grid[1 * is_rover, phases.epoch, phases.satellite] = turns
+    between = (grid[1] * grid[0].conj())[epochs]
+    kinds = np.array([f"{sv[0]}{bands}" for sv, bands in zip(sky.names, sky.bands, strict=True)])
+    coherent = sum(abs(between[:, kinds == kind].sum(axis=1)) for kind in np.unique(kinds))
+    return coherent / np.maximum(abs(between).sum(axis=1), 1)
+
+
+def judge_disputes(name, result):
+    """Where a fixed epoch and the reference disagree, say which of them the phases bear out."""
+    known_epochs, known_m = reference(name)
+    epochs, ours_m = result["time"].values, result["trajectory"].values
+    nearest = np.searchsorted(known_epochs, epochs - SAME_EPOCH).clip(max=len(known_epochs) - 1)
+    is_shared = result["trajectory_fixed"].values & (
+        abs(known_epochs[nearest] - epochs) <= SAME_EPOCH
+    )
+    disputed = is_shared & (np.linalg.norm(ours_m - known_m[nearest], axis=1) > WRONG_M)
+    ours, theirs = (whole_cycle_fit(_files(name), result, m) for m in (ours_m, known_m[nearest]))
+    agreed = is_shared & ~disputed
+    print(
+        f"  The phases fit whole cycles better at our position in "
+        f"{(ours > theirs)[disputed].sum()} of those {disputed.sum()} epochs: "
+        f"{ours[disputed].mean():.2f} against {theirs[disputed].mean():.2f}."
+        f" Elsewhere: {ours[agreed].mean():.2f} against "
+        f"{theirs[agreed].mean():.2f}."
+    )
+
+
+def _files(name):
+    return [FOLDER / name / file for file in (*CASES[name].files, "base.csv")]
 
 
 def run_rtklib(name, folder):
-    """The same of rnx2rtkp, which is given its files unpacked."""
+    """The `Score` and the seconds of rnx2rtkp, which is given its files unpacked."""
     case, options, output = CASES[name], folder / "options.conf", folder / "rtklib.pos"
     options.write_text("".join(f"{key}={value}\n" for key, value in (RTKLIB | case.rtklib).items()))
     files = [folder / Path(file).stem for file in case.files]
@@ -176,11 +227,13 @@ def compare(name, folder, with_ours, with_rtklib):
     if not with_ours:
         return True
     try:
-        ours, ours_s = run_ours(name, folder)
+        result, ours_s = run_ours(name, folder)
     except SystemExit as failure:
         print(f"  strf:   {failure}")
         return False
-    print(f"  strf:   {ours}; {ours_s:.1f} s")
+    print(f"  strf:   {(ours := score(name, result))}; {ours_s:.1f} s")
+    if ours.wrong and name == "forest":  # The reference of the town has no heights.
+        judge_disputes(name, result)
     if with_rtklib:
         print(f"  Our time over RTKLIB's: {ours_s / theirs_s:.2f} (target 1)", flush=True)
     return ours.meets(case) and (not with_rtklib or ours_s <= theirs_s)

@@ -7,13 +7,16 @@ import numpy as np
 
 from strf_plugin.arrays import Floats, Integers
 from strf_plugin.estimation.kinematic.short_arcs import with_short_arcs
-from strf_plugin.estimation.weights import usual_persistence
+from strf_plugin.estimation.weights import MEMORY_S, usual_persistence
 from strf_plugin.network.epochs import INTERVALS_S, default_interval_s, sample_epochs
 from strf_plugin.network.reduced_network import Network
 from strf_plugin.survey.sessions import session_starts
 
 MOBILE_MERIT = 1e3
 """The presence of a mobile outweighs that of any number of fiducials."""
+
+ARC_EPOCHS = 15
+"""With so many epochs in a usual arc, those of a fifth of its length still have three."""
 
 STOP_EPOCHS = 5
 """So many epochs of a short stop are adjusted, which is enough to tell an outlier."""
@@ -41,7 +44,7 @@ class Sessions:
         time, seconds, present = network.time, network.seconds, presence(network)
         receivers = network.stations_at(mobiles)
         spans = [
-            _Span(own, thinning * (interval_s or _default_interval_s(network, own)), r)
+            _Span(own, thinning * (interval_s or _default_interval_s(network, r, own)), r)
             for r in receivers
             for epochs in [np.flatnonzero(present[:, r])]
             for own in np.split(epochs, session_starts(time[epochs]))
@@ -90,9 +93,19 @@ class _Span:
         return slice(self.epochs[0], self.epochs[-1] + 1)
 
 
-def _default_interval_s(network: Network, epochs: Integers) -> float:
+def _default_interval_s(network: Network, station: int, epochs: Integers) -> float:
+    """By the length of the session, unless the mobile's arcs are short, as under trees."""
     stations = int(presence(network)[epochs].sum(axis=1).max())
-    return default_interval_s(network.time[epochs], stations)
+    interval_s = default_interval_s(network.time[epochs], stations)
+    arcs = network.arcs.take(network.arcs.station == station)
+    arcs = arcs.take((arcs.first <= epochs[-1]) & (arcs.last >= epochs[0]))
+    lengths_s = np.sort(network.seconds[arcs.last] - network.seconds[arcs.first])
+    # Half of the phases belong to longer arcs than this.
+    usual_s = lengths_s[np.searchsorted(np.cumsum(lengths_s), lengths_s.sum() / 2)]
+    if usual_s < MEMORY_S:
+        fitting_s = [s for s in INTERVALS_S if ARC_EPOCHS * s <= usual_s]
+        interval_s = min(interval_s, max(fitting_s, default=INTERVALS_S[0]))
+    return interval_s
 
 
 def _stops(network: Network, session: _Span) -> list[_Span]:

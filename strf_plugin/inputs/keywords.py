@@ -70,7 +70,8 @@ class NetworkKeywords(TypedDict, total=False):
             parsing.parse_positive,
             "SECONDS",
             "Sampling of the adjustment in seconds; clocks come at the rate of the data. "
-            "Default: 300; less below 8 hours, and 600 for a day of over 40 stations.",
+            "Default: 300; less below 8 hours or with short arcs, and 600 for a day of over 40 "
+            "stations.",
             float,
         ),
     ]

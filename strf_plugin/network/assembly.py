@@ -41,6 +41,9 @@ from strf_plugin.survey.occupations import occupations
 from strf_plugin.survey.station import Station
 from strf_plugin.threads import release_freed_memory, thread_map
 
+SAME_ORBITS_M = 1e3
+"""Within a smaller network an orbit error of 2 m does under 0.1 mm, and needs no unknowns."""
+
 
 def reduce_network(
     stations: Mapping[str, Station], products: Products, request: Request, notes: Notes
@@ -160,6 +163,8 @@ def _reduce(
         Arcs.join(arcs),
         orbits,
     )
+    if distances_m(network.spread_m).max() < SAME_ORBITS_M:
+        network = replace(network, orbits=None)
     return _joined(network, list(phases), located)
 
 

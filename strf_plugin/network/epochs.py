@@ -28,6 +28,9 @@ MANY_STATIONS, MANY_STATIONS_INTERVAL_S = 40, 600
 """In a larger network an epoch's work grows with the cube of the stations, and this interval may
 be chosen too. Errors last for some twenty minutes, so it keeps nearly all that the data know."""
 
+FINEST_NS = SECOND_NS // 100
+"""Receivers log at up to 100 Hz."""
+
 FAST_STEP_NS = 0.9 * SECOND_NS
 """Tags of 1 Hz data jitter by milliseconds, so a usual step below this is a higher rate."""
 
@@ -101,9 +104,12 @@ def sample_epochs(time: Times, merit: Floats, interval_s: float) -> Integers:
 
 
 def _nominal(tags_ns: Integers) -> Integers:
-    """Tags rounded to the second, or to 10 ms for data that are faster than 1 Hz."""
-    fast = len(tags_ns) > 1 and np.median(np.diff(tags_ns)) < FAST_STEP_NS
-    unit = SECOND_NS // 100 if fast else SECOND_NS
+    """Tags rounded to the second. Faster data are rounded to their interval, or else to 10 ms."""
+    unit = SECOND_NS
+    if len(tags_ns) > 1 and (step_ns := np.median(np.diff(tags_ns))) < FAST_STEP_NS:
+        unit = max(round(step_ns / FINEST_NS), 1) * FINEST_NS
+        if np.abs((tags_ns + unit // 2) % unit - unit // 2).max() > unit / 4:
+            unit = FINEST_NS
     return (tags_ns + unit // 2) // unit * unit
 
 

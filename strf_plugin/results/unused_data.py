@@ -27,6 +27,9 @@ epochs, are routine."""
 JITTER = np.timedelta64(100_000_000, "ns")
 """Time tags lie nearer than this to their nominal epochs."""
 
+ELSEWHERE = ("station-moved", "station-moves", "occupation-discordant")
+"""The codes of the warnings that have told already why data are cut."""
+
 FULL_SKY = 4
 """With fewer satellites of a system in view, chance decides whether a fiducial sees one too."""
 
@@ -130,7 +133,10 @@ def _report_mobile(
         report("the data", left & ~is_sound, reason)
         left &= is_sound
     reason = "no phase in common with a fiducial passed the screening and the mask"
-    report("the data", left, reason, is_meant=survey.options.mask > DEFAULT_MASK_DEG)
+    is_meant = survey.options.mask > DEFAULT_MASK_DEG
+    if any(note.station == name and note.code in ELSEWHERE for note in notes.findings):
+        reason, is_meant = f"the antenna was elsewhere, or {reason}", True
+    report("the data", left, reason, is_meant=is_meant)
 
     used_systems = set(network.constellation.system[np.unique(satellite)])
     for system in systems:
