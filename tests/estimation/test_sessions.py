@@ -28,3 +28,8 @@ def test_every_stop_of_a_rover_is_sampled_however_long_the_interval():
     assert counts[2] == 2
     assert min(counts[1], counts[3]) >= 5
     assert 0 <= found.short_stop[10] != found.short_stop[100] >= 0
+
+
+def test_hours_of_short_arcs_are_sampled_for_the_length_of_the_arcs():
+    made = network(range(7200), np.ones(7200, int), ["A"], arc_epochs=100)
+    assert set(np.diff(Sessions.of(made, [1], None).epochs)) == {5}

@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from strf_plugin.network.phase_arcs import Arcs
 from strf_plugin.network.reduced_network import Network, Phases, Point, Receiver
 
 PLACE_M = np.array([4e6, 1e6, 4.8e6])
@@ -23,7 +24,7 @@ def table(kind, **given):
     return kind(**zeros | {"sight": np.tile([1.0, 0, 0], (size, 1))} | given)
 
 
-def network(seconds, rover_point, names, travel=None):
+def network(seconds, rover_point, names, travel=None, arc_epochs=10**6):
     """A base on point 0 and a rover see one satellite. ``rover_point`` is -1 where it is absent."""
     rows = [
         (k, r, p) for k, own in enumerate(rover_point) for r, p in enumerate((0, own)) if p >= 0
@@ -37,4 +38,7 @@ def network(seconds, rover_point, names, travel=None):
         for p, name in enumerate(["BASE", *names])
     )
     phases = table(Phases, epoch=epoch, station=station, point=point)
-    return Network(receivers, points, None, at(seconds), None, phases, None, None)
+    first = np.arange(0, len(seconds), arc_epochs)
+    last = np.minimum(first + arc_epochs, len(seconds)) - 1
+    arcs = table(Arcs, station=np.ones(len(first), int), first=first, last=last)
+    return Network(receivers, points, None, at(seconds), None, phases, arcs, None)
