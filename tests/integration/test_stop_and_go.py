@@ -15,10 +15,10 @@ pytestmark = pytest.mark.slow
 class Walk:
     """Eight simulated marks of 15 s, 2 km from a base."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, base="BASE,48.1,11.6,520"):
         made = strf.simulate(
             folder,
-            stations=["BASE,48.1,11.6,520"],
+            stations=[base],
             mobile="ROVR,48.11,11.62,520",
             marks=8,
             hours=0.15,
@@ -57,6 +57,12 @@ def walk(tmp_path_factory):
 @pytest.fixture(scope="module")
 def whole(walk):
     return solve(walk.folder, all_mobiles=True)
+
+
+@pytest.fixture(scope="module")
+def base_elsewhere(tmp_path_factory):
+    """The same receiver, 1.1 m further north."""
+    return Walk(tmp_path_factory.mktemp("north"), "BASE,48.10001,11.6,520").base
 
 
 def found(result, code):
@@ -138,6 +144,22 @@ def test_two_marks_under_one_name_are_not_averaged(walk):
     position_m = result["position"].sel(mobile="PT02").values
     assert min(np.linalg.norm(position_m - walk.true_m[m]) for m in ("PT02", "PT06")) < 20 * MM
     assert np.linalg.norm(result["sigma"].sel(mobile="PT02")) > 10
+
+
+@pytest.mark.parametrize("epochs", [1, 5])
+@pytest.mark.parametrize("options", [{"kinematic": True}, {"all_mobiles": True}])
+def test_a_move_of_the_only_base_shows_in_its_own_phase(walk, base_elsewhere, epochs, options):
+    there = base_elsewhere
+    share = np.clip((np.arange(there.sizes["time"]) - 400) / epochs, 0, 1)[:, None]
+    base = walk.base.copy(deep=True)
+    for name in (name for name in base.data_vars if name[0] in "CL" and len(name) == 3):
+        base[name].values += share * (there[name].values - base[name].values)
+    result = walk.solve(base=base, **options)
+    assert [one["station"] for one in found(result, "station-moved")] == ["BASE"]
+    if "mobile" in result.dims:
+        assert walk.errors_m(result).max() < 20 * MM
+    else:
+        assert result["trajectory"].isel(time=slice(410, None)).isnull().all()
 
 
 def test_a_height_is_replaced_for_one_mark_alone(walk, whole):

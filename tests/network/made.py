@@ -16,12 +16,14 @@ def at(seconds):
 
 
 def table(kind, **given):
-    size = len(given["epoch"])
+    size = len(next(iter(given.values())))
     zeros = {
         one.name: np.zeros(size, int if one.name in INDICES else float) for one in fields(kind)
     }
     given = {name: np.asarray(values) for name, values in given.items()}
-    return kind(**zeros | {"sight": np.tile([1.0, 0, 0], (size, 1))} | given)
+    if "sight" in zeros:
+        zeros["sight"] = np.tile([1.0, 0, 0], (size, 1))
+    return kind(**zeros | given)
 
 
 def network(seconds, rover_point, names, travel=None, arc_epochs=10**6):

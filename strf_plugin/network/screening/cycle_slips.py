@@ -40,6 +40,9 @@ NOISE_STEPS = 21
 PARTNERS = 6
 """The stations, itself included, whose median step a station is compared with."""
 
+SATELLITE_RANGE_M = 2e7
+"""On so long a baseline, orbit errors would show as fully as in one station's own phase."""
+
 GAP_STEPS = 1.5
 """In sparse data, a step this many times the usual one has lost an epoch."""
 
@@ -103,13 +106,15 @@ def find_breaks(
         # A satellite is one witness of a move, however many bands it has.
         leading = constellation.leading(rows.satellite, rows.epoch)
         slips = np.count_nonzero((starts | slipped) & ~announced & leading)
-        if travelling:
-            own_m = steps_against(partners[(partners == r) | ~np.isin(partners, [*travelling])])
+        baseline_m = float(distance_m[r, partners].max())
+        if travelling and len(resting := np.setdiff1d(partners, [r, *travelling])):
+            own_m = steps_against(np.r_[r, resting])
+        elif travelling:  # Its own steps must do, in which no error of the satellites cancels.
+            own_m, baseline_m = alone_m, SATELLITE_RANGE_M
         own_m[skips_epochs(rows, size) | ~leading | new_record] = np.nan
         unbroken_m = np.where(begins, np.nan, own_m)
         drift_m = fit_drift_m(rows, unbroken_m, seconds)
         moves, doubtful = find_moves(rows, *_detrended(own_m), size)
-        baseline_m = float(distance_m[r, partners].max())
         moves = np.union1d(moves, find_travel(rows, unbroken_m, seconds, baseline_m))
         if len(moves) and is_quiet(rows, own_m, arc_steps(rows.phase_m, starts), moves, seconds):
             moves = moves[:0]
