@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from strf_plugin.inputs.keywords import SolveKeywords
     from strf_plugin.inputs.reading import InputList
     from strf_plugin.reporting.plots import Plots
+    from strf_plugin.reporting.quality.plots import QualityPlots
     from strf_plugin.series.velocity import Steps
     from strf_plugin.workflows.user_datum import CrsLike
 
@@ -82,14 +83,15 @@ class StrfAccessor:
         return Notes.of(self._dataset.attrs).lists()["findings"]
 
     @property
-    def plot(self) -> "Plots | partial[Any]":
+    def plot(self) -> "Plots | QualityPlots | partial[Any]":
         """``plot()`` gives an overview figure, and ``plot.network(ax)`` and others one picture.
 
         Of a series, ``plot(motion=None)`` gives the three components with a fit from `velocity`.
-        Of a plan, ``plot()`` gives its map.
+        Of a plan, ``plot()`` gives its map. A quality check has pictures of its own.
         """
         from strf_plugin.reporting.plan.map import plan_map
         from strf_plugin.reporting.plots import Plots
+        from strf_plugin.reporting.quality.plots import QualityPlots
         from strf_plugin.reporting.series.plots import plot_series
         from strf_plugin.results.kinds import ResultKind, kind_of
 
@@ -97,6 +99,8 @@ class StrfAccessor:
             return partial(plan_map, self._dataset)
         if kind_of(self._dataset) is ResultKind.SERIES:
             return partial(plot_series, self._dataset)
+        if kind_of(self._dataset) is ResultKind.QUALITY:
+            return QualityPlots(self._dataset)
         return Plots(self._dataset)
 
     def to_crs(
@@ -108,9 +112,13 @@ class StrfAccessor:
         return UserDatum.of(crs, geoid).converted(self._dataset)
 
     def summary(self) -> dict[str, Any]:
-        """What ``strf solve --json`` prints."""
+        """What ``strf solve --json`` or ``strf qc --json`` prints."""
+        from strf_plugin.reporting.quality import summary as of_quality
         from strf_plugin.reporting.summary import summarise
+        from strf_plugin.results.kinds import ResultKind, kind_of
 
+        if kind_of(self._dataset) is ResultKind.QUALITY:
+            return of_quality.summarise(self._dataset)
         return summarise(self._dataset)
 
     @one_blas_thread()

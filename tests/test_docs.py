@@ -255,6 +255,7 @@ def keys(content):
         "check links",
         "compare links.nc delays.nc",
         "info links",
+        "qc links",
         "archive links -o store --dry-run",
         "plan --paper",
     ],

@@ -13,6 +13,7 @@ from strf_plugin.cli import (
     fetch,
     info,
     plan,
+    qc,
     report,
     simulate,
     solve,
@@ -36,6 +37,7 @@ for command in (
     compare.compare,
     report.report,
     info.info,
+    qc.qc,
     simulate.simulate,
     plan.plan,
     archive.archive,
@@ -62,7 +64,7 @@ def _options(
 
 
 def main() -> None:
-    """Exit status: 0 done, 1 bad data or no solution, 2 bad usage."""
+    """Exit status: 0 done, 1 bad data or no solution, 2 bad usage, 3 a verdict of ``qc``."""
     prepare_process()
     with warnings.catch_warnings():
         warnings.simplefilter("always", StrfWarning)

@@ -30,12 +30,8 @@ def archive(
             help="The best are chosen by geometry and coverage. Default: 6, or 10 with --fetch.",
         ),
     ] = None,
-    workers: Annotated[
-        int | None, Option(metavar="COUNT", help="Processes here. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
-    ] = None,
+    workers: p.Workers = None,
+    scheduler: p.Scheduler = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show what would be solved and what is missing.")
     ] = False,

@@ -43,6 +43,12 @@ Fetch = Annotated[
 NoPreciseOrbits = Annotated[
     bool, Option("--no-precise-orbits", help="Fetch broadcast orbits only.")
 ]
+Workers = Annotated[
+    int | None, Option(metavar="COUNT", help="Processes here. Default: one for each core.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers.")
+]
 Crs = Annotated[
     str | None,
     Option(

@@ -134,6 +134,19 @@ def measure(
     return layout.of_station(station.name, values, time, sky.sv if sky else records.sv, labels)
 
 
+def count_losses(station: Station, systems: str) -> tuple[int, float]:
+    """The ``losses`` and ``tracked_s`` of `Evidence`, without orbits and without the rest."""
+    if (records := gather_records(station, systems, {}, Notes())) is None:
+        return 0, 0.0
+    sampling, leading = find_sampling(records.time, None, None), leading_signals(records)
+    clock = align_phases(records, leading, sampling, Notes())
+    view = _view(records, None, DEFAULT_MASK_DEG, np.zeros(len(records.time), np.int32))
+    slips = find_slips(records, leading, sampling, clock, view.sight, view.counted)
+    _, has_phase, is_lost = _tracking(records, leading, slips, view, (1, len(records.sv)))
+    tracked_s = np.nansum(sampling.local_s[records.epoch[has_phase & view.judged]])
+    return int(np.count_nonzero(is_lost & view.judged)), float(tracked_s)
+
+
 def _time_axis(time: Times, most: int) -> tuple[Times, Integers]:
     """The epochs, or the starts of bins if they are too many; and the place of each epoch."""
     if len(time) <= most:

@@ -12,6 +12,9 @@ from strf_plugin.reporting import comparison_outputs, comparison_tables, outputs
 from strf_plugin.reporting.overwriting import protect_inputs, protect_recorded_inputs
 from strf_plugin.reporting.plan import outputs as plan_outputs
 from strf_plugin.reporting.plan import table as plan_table
+from strf_plugin.reporting.quality import outputs as quality_outputs
+from strf_plugin.reporting.quality import summary as quality_summary
+from strf_plugin.reporting.quality import terminal as quality_terminal
 from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
@@ -57,6 +60,8 @@ def writer_of(dataset: xr.Dataset) -> ModuleType:
     """The module whose ``check_output`` and ``save`` are for this kind of Dataset."""
     if kind_of(dataset) is ResultKind.PLAN:
         return plan_outputs
+    if kind_of(dataset) is ResultKind.QUALITY:
+        return quality_outputs
     return comparison_outputs if kind_of(dataset) in _ASSESSMENTS else outputs
 
 
@@ -64,6 +69,8 @@ def describe(dataset: xr.Dataset, *, as_json: bool) -> str:
     """What the command that made the Dataset printed."""
     if kind_of(dataset) is ResultKind.PLAN:
         return plan_table.to_json(dataset) if as_json else plan_table.render(dataset)
+    if kind_of(dataset) is ResultKind.QUALITY:
+        return quality_summary.to_json(dataset) if as_json else quality_terminal.render(dataset)
     if kind_of(dataset) in _ASSESSMENTS:
         return comparison_outputs.to_json(dataset) if as_json else comparison_tables.render(dataset)
     return summary.to_json(dataset) if as_json else terminal.render(dataset)

@@ -90,8 +90,12 @@ def render_page(
     subtitle: str = "",
     warnings: Sequence[str] = (),
     footer: str = "",
+    all_clear: bool = True,
 ) -> str:
-    """The page. ``kind`` stands above the title, and the warnings come before all sections."""
+    """The page. ``kind`` stands above the title, and the warnings come before all sections.
+
+    If there are none it says so, unless ``all_clear`` is false.
+    """
     jinja2 = require("jinja2")
     folder = files("strf_plugin.reporting") / "templates"
     environment = jinja2.Environment(
@@ -111,6 +115,7 @@ def render_page(
         kind=kind,
         subtitle=subtitle,
         warnings=warnings,
+        all_clear=all_clear,
         sections=[section for section in sections if any(map(_is_shown, section.blocks))],
         footer=footer,
     )

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -59,6 +60,9 @@ class _Group:
 def qc(
     inputs: InputList,
     *,
+    by: str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
     fetch: bool = False,
     mask: float | None = None,
     systems: str | None = None,
@@ -73,6 +77,11 @@ def qc(
     inputs
         Files, folders, globs and Datasets. The files of one station are joined. Navigation or SP3
         orbits add the mask, the sky and a code position, and ANTEX a check of the antenna.
+    by
+        "station" gives each station's full report, and "day" its main figures along ``day``. The
+        default is "day" if several files span over 25 hours or hold over 12 stations.
+    workers, scheduler
+        As for `archive`. They serve a check by day.
     fetch
         Download the navigation that the inputs lack. Without it no connection is made.
     mask
@@ -86,10 +95,33 @@ def qc(
 
     A station whose files cannot be read has the verdict ``unreadable``, and the cause in ``error``.
     """
+    from strf_plugin.workflows.archive.worker_pools import check_choice
+    from strf_plugin.workflows.qc_days.runner import index_if_by_day, judge_days
+
     with Notes().explaining() as notes:
+        check_choice(workers, scheduler)
         mask = DEFAULT_MASK_DEG if mask is None else mask
         options = Options.of(mask=mask, systems=systems, start=start, end=end)
         fetch, show = parse_switch("fetch", fetch), progress or (lambda _: None)
+        given = as_list(inputs)
+        if (entries := index_if_by_day(given, by, options, notes, show)) is None:
+            result = judge_stations(given, options, notes, show, fetch=fetch)
+        else:
+            result = judge_days(
+                entries, options, notes, show, fetch=fetch, workers=workers, scheduler=scheduler
+            )
+        recorded = json.loads(options.to_json())
+        used = {name: recorded[name] for name in ("mask", "systems", "start", "end")}
+        result.attrs["options"] = json.dumps(used)
+    notes.emit()
+    return result
+
+
+def judge_stations(
+    inputs: InputList, options: Options, notes: Notes, show: Progress, *, fetch: bool = False
+) -> xr.Dataset:
+    """The full report of each station."""
+    with notes.explaining():
         groups, products = _sort_inputs(as_list(inputs), options, notes)
         most_times = min(Settings.most_times, max(TIME_CELLS // len(groups) ** 2, FEWEST_TIMES))
         letters = options.systems or SYSTEM_ORDER
@@ -110,7 +142,7 @@ def qc(
                     provenance += Inputs(tuple(fetched)).provenance
                     ephemerides = _ephemerides(products, notes)
             # With a selection, much that a header announces is absent by the user's wish.
-            is_whole = (systems, start, end) == (None, None, None)
+            is_whole = (options.systems, options.start, options.end) == (None, None, None)
             headers = [header for _, header in group.files if is_whole]
             for station in stations:
                 others = {one.name for one in stations} - {station.name}
@@ -128,10 +160,6 @@ def qc(
             "format_version": FORMAT_VERSION,
             **record(options, provenance, notes),
         }
-        recorded = json.loads(result.attrs["options"])
-        used = {name: recorded[name] for name in ("mask", "systems", "start", "end")}
-        result.attrs["options"] = json.dumps(used)
-    notes.emit()
     return result
 
 

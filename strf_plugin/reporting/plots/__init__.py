@@ -65,7 +65,7 @@ class Plots:
             ):
                 axes = canvas.add_subplot(SIDE, SIDE, len(panels) + 1)
                 try:
-                    _set_title(axes, draw(axes, self._result))
+                    set_title(axes, draw(axes, self._result))
                     panels.append(axes)
                 except NothingToDrawError:
                     axes.remove()
@@ -142,19 +142,24 @@ class Plots:
         return self._draw(links.stability, ax)
 
     def _draw(self, draw: Callable[..., str], axes: "Axes | None", *arguments: Any) -> "Axes":
-        if axes is not None:
-            _set_title(axes, draw(axes, self._result, *arguments))
-            return axes
-        pyplot = require("matplotlib.pyplot")
-        figure, axes = pyplot.subplots(layout="constrained")
-        try:
-            return self._draw(draw, axes, *arguments)
-        except Exception:
-            pyplot.close(figure)
-            raise
+        return draw_on(axes, lambda on: draw(on, self._result, *arguments))
 
 
-def _set_title(axes: "Axes", title: str) -> None:
+def draw_on(axes: "Axes | None", draw: Callable[["Axes"], str]) -> "Axes":
+    """On these axes, or else on a new pyplot figure. ``draw`` returns the title."""
+    if axes is not None:
+        set_title(axes, draw(axes))
+        return axes
+    pyplot = require("matplotlib.pyplot")
+    figure, axes = pyplot.subplots(layout="constrained")
+    try:
+        return draw_on(axes, draw)
+    except Exception:
+        pyplot.close(figure)
+        raise
+
+
+def set_title(axes: "Axes", title: str) -> None:
     pad_pt = 6.0
     if (legend := axes.get_legend()) is not None:
         pad_pt += legend.get_window_extent().height * 72 / axes.figure.dpi + 4

@@ -32,7 +32,7 @@ _EPOCH = re.compile(rb"^>? " + _DATE + rb"\.\d+ +[01] {0,2}\d", re.MULTILINE)
 _NAVIGATION_RECORD = re.compile(rb"^[A-Z]?[ \d]\d " + _DATE, re.MULTILINE)
 _CLOCK_RECORD = re.compile(rb"^A[RS] \S+ +" + _DATE, re.MULTILINE)
 _SP3_HEADER = re.compile(
-    rb"#..(\d{4}) +(\d+) +(\d+) +(\d+) +(\d+) +(\d+)\S* +(\d+).*\n##.{22} *(\d+)"
+    rb"#..(\d{4}) +(\d+) +(\d+) +(\d+) +(\d+) +(\d*)\S* +(\d+).*\n##.{22} *(\d+)"
 )
 
 
@@ -124,7 +124,7 @@ def _valid(dates: list[tuple[bytes, ...]]) -> list[int]:
     times_s = []
     for *minute, second in dates:
         try:
-            times_s.append(minute_ns(*map(int, minute)) // 10**9 + int(second) % 61)
+            times_s.append(minute_ns(*map(int, minute)) // 10**9 + int(second or 0) % 61)
         except ValueError:
             continue  # The reader reports damaged records when the file is used.
     return times_s

@@ -84,14 +84,21 @@ class Entry(NamedTuple):
 
 def build_index(
     inputs: Iterable[PathName],
-    kept_at: Path,
+    kept_at: Path | None,
     notes: Notes,
     progress: Callable[[str], None],
     *,
     save: bool = True,
+    is_strict: bool = True,
 ) -> list[Entry]:
-    """Only files that are new, changed or were unreadable are opened. The store is skipped."""
-    kept, store = _load(kept_at), f"{kept_at.parent.resolve()}{os.sep}"
+    """Only files that are new, changed or were unreadable are opened. The store is skipped.
+
+    A file that was named and is of no known kind is an error if ``is_strict``, and else an entry
+    with that cause.
+    """
+    kept = _load(kept_at) if kept_at else {}
+    folders = (kept_at.parent.resolve(), kept_at.parent.absolute()) if kept_at else ()
+    store = tuple(f"{folder}{os.sep}" for folder in folders)
     entries, saved_at, is_changed = [], time.monotonic(), False
     paths = find_paths(inputs, notes)
     held = defaultdict(list)
@@ -99,7 +106,7 @@ def build_index(
         held[entry.bundle or entry.path, entry.size, entry.modified_ns].append(entry)
     for count, (given, is_named) in enumerate(paths):
         path = os.path.abspath(given)  # noqa: PTH100 (links keep the names that they were given)
-        if path.startswith((store, f"{kept_at.parent.absolute()}{os.sep}")):
+        if path.startswith(store):
             continue
         stamp = _stamp(path)
         files = held.get((path, *stamp), [])
@@ -108,19 +115,22 @@ def build_index(
             files = _describe_all(Entry(path, *stamp), notes)
             is_changed |= any(kept.get(entry.path) != entry for entry in files)
             kept |= {entry.path: entry for entry in files}
-            if save and time.monotonic() - saved_at > SAVE_EVERY_S:
+            if save and kept_at and time.monotonic() - saved_at > SAVE_EVERY_S:
                 _save(kept_at, kept.values())
                 saved_at = time.monotonic()
         if is_named and files[0].path == path and not files[0].kind:
-            raise (
+            error = (
                 StrfError(files[0].error, code="file-unreadable")
                 if files[0].error
                 else unknown_kind_error(Source(path))
             )
+            if is_strict:
+                raise error
+            files = [files[0]._replace(error=error.reason)]
         is_asked = is_named and files[0].path == path
         entries += [files[0]._replace(is_earlier_result=False)] if is_asked else files
     measured = {entry.path: _measure(entry) for entry in _without_sequel(entries)}
-    if save and (is_changed or measured):
+    if save and kept_at and (is_changed or measured):
         _save(kept_at, (kept | measured).values())
     return [measured.get(entry.path, entry) for entry in entries]
 

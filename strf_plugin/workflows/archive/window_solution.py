@@ -28,6 +28,7 @@ from strf_plugin.wording import listing
 from strf_plugin.workflows.archive.fetched_window import FetchedWindow
 from strf_plugin.workflows.archive.file_spans import moment
 from strf_plugin.workflows.archive.index import Entry
+from strf_plugin.workflows.archive.spares import observations_of, with_better_fiducials
 from strf_plugin.workflows.archive.windows import Window
 from strf_plugin.workflows.fetch import CachedFile
 from strf_plugin.workflows.solve import solve_with
@@ -52,6 +53,13 @@ class _Solved:
     """The warnings from reading the window's own files."""
 
 
+@dataclass
+class _Exchange(Exception):
+    """Ends a solution after the reading, to begin again with better fiducials."""
+
+    window: Window
+
+
 @one_blas_thread()
 def solve_window(window: Window) -> Outcome:
     """Raises nothing: whatever goes wrong is this window's failure alone."""
@@ -64,6 +72,8 @@ def solve_window(window: Window) -> Outcome:
                 return Outcome("empty")
             overlap = _solve_overlap(window)
         return _pack(window, solved, overlap)
+    except _Exchange as exchange:
+        return solve_window(exchange.window)
     except StrfError as error:
         return Outcome("failed", f"{error.reason} {_sentences(error.warnings)}".strip())
     except MemoryError:
@@ -124,13 +134,14 @@ def _solve_overlap(window: Window) -> xr.Dataset | None:
         window.options, start=moment(start_s), end=moment(end_s), reference=window.options.mobile
     )
     try:
-        solved = _solve(replace(window, files=files, options=options))
+        solved = _solve(replace(window, files=files, options=options, spares=()))
     except StrfError:
         return None
     return solved.result if solved else None
 
 
 def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
+    losses = [*window.exchanges, *losses]
     notes, options = Notes(list(losses)), window.options
     observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
     if isinstance(window, FetchedWindow):
@@ -148,6 +159,8 @@ def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
     before_reading, of_reading = len(notes.findings), list[Note]()
 
     def after_reading(inputs: Inputs) -> Inputs:
+        if better := with_better_fiducials(window, inputs):
+            raise _Exchange(better)
         _warn_of_other_marks(window, inputs, notes)
         of_reading.extend(n for n in notes.findings[before_reading:] if n.level == "warning")
         return inputs.with_origins(origins)
@@ -162,18 +175,9 @@ def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
     return _Solved(result, [*losses, *(n for n in of_reading if n not in of_shared.findings)])
 
 
-def _observations_of(station: str, files: Iterable[Entry], inputs: Inputs) -> list[xr.Dataset]:
-    names = {e.name for e in files if e.kind == Kind.OBSERVATION and e.stations == station}
-    return [
-        item.content
-        for item in inputs.items
-        if item.kind is Kind.OBSERVATION and Path(item.name).name in names
-    ]
-
-
 def _warn_of_other_marks(window: Window, inputs: Inputs, notes: Notes) -> None:
     mobile = str(window.options.mobile)
-    parts = _observations_of(mobile, window.files, inputs)
+    parts = observations_of(mobile, window.files, inputs)
     named = dict.fromkeys(mark for part in parts for mark in marks(part, mobile).tolist())
     if others := [mark for mark in named if mark not in ("", mobile)]:
         notes.warn(

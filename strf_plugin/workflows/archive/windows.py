@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
-from strf_plugin.errors import Notes, UsageError
+from strf_plugin.errors import Note, Notes, UsageError
 from strf_plugin.frame.catalogue import StationPosition
 from strf_plugin.frame.datum import to_orbit_frame
 from strf_plugin.frame.fiducial_choice import choose_fiducials
@@ -32,7 +33,20 @@ OVERLAP_S = 1800
 """On either side of a window's start: enough for a position that gives the clock's change in one
 step to a millimetre. Shorter windows reach by their own length."""
 
+SPARE_COUNT = 3
+"""The next best stations after a window's fiducials. Each is read only if one of those is poor."""
+
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": HOUR_S, "d": DAY_S}
+
+
+@dataclass(frozen=True)
+class Spare:
+    """A station that may take the place of a fiducial whose data prove to be poor."""
+
+    name: str
+    files: tuple[Entry, ...]
+    """Its observations and its catalogues."""
+    earlier: tuple[Entry, ...]
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,10 @@ class Window:
     """Why it cannot be solved."""
     earlier: tuple[Entry, ...] = ()
     """Its stations' observations just before it, which serve only to join the clocks."""
+    spares: tuple[Spare, ...] = ()
+    """Not in the fingerprint, so that a station which joins the archive solves nothing again."""
+    exchanges: tuple[Note, ...] = ()
+    """Which spares have replaced which fiducials, and why."""
 
     @property
     def overlap_s(self) -> tuple[int, int]:
@@ -68,7 +86,7 @@ class Window:
 
     @property
     def fingerprint(self) -> str:
-        """Changes with anything that the result depends on."""
+        """Changes with the software, the options and the files that were planned."""
         identities = sorted(entry.identity for entry in (*self.files, *self.earlier))
         return _digest(self.software, self.options.to_json(), *identities)
 
@@ -166,7 +184,7 @@ class Planner:
         for entry in holdings.observations.during(first_s, end_s):
             others[entry.stations].append(entry)
         others.pop(mobile)
-        fiducials = self._fiducials(mobile, others, first_s, end_s)
+        fiducials, next_best = self._fiducials(mobile, others, first_s, end_s)
         orbits = holdings.orbits(first_s, end_s, [mobile, *fiducials])
         files = [*own, *(entry for name in fiducials for entry in others[name]), *orbits]
         files += holdings.catalogues([mobile, *fiducials], (first_s + end_s) // 2)
@@ -183,13 +201,27 @@ class Planner:
         earlier = tuple(entry for entry in before if entry.stations in (mobile, *fiducials))
         if all(entry.stations != mobile for entry in earlier):
             earlier = ()
+        spares = tuple(
+            Spare(
+                name,
+                (*others[name], *holdings.catalogues([name], (first_s + end_s) // 2)),
+                tuple(entry for entry in before if earlier and entry.stations == name),
+            )
+            for name in next_best
+        )
         return replace(
-            window, fiducials=fiducials, files=tuple(files), missing=missing, earlier=earlier
+            window,
+            fiducials=fiducials,
+            files=tuple(files),
+            missing=missing,
+            earlier=earlier,
+            spares=spares,
         )
 
     def _fiducials(
         self, mobile: str, others: dict[str, list[Entry]], first_s: int, end_s: int
-    ) -> tuple[str, ...]:
+    ) -> tuple[tuple[str, ...], list[str]]:
+        """The chosen stations, and the next best. Only the index is known of them here."""
         holdings, reference = self.holdings, self.options.reference
         typed = {name: ecef_m(position) for name, position in self.options.position}
         placed = [
@@ -208,7 +240,7 @@ class Planner:
             best = current & {*placed} or holdings.catalogued & {*placed}
             names = [name for name in placed if name in best or name == reference or not best]
         if len(names) <= self.max_fiducials:
-            return tuple(names)
+            return tuple(names), []
         positions_m = np.array([typed.get(name, holdings.place_m(name)) for name in names])
         shares = np.array([covered_s(others[name], first_s, end_s) for name in names])
         if (mobile_m := holdings.place_m(mobile)) is None:
@@ -216,14 +248,14 @@ class Planner:
                 np.linalg.norm(positions_m - positions_m.mean(0), axis=1).argmin()
             ]
         first = [name for name in names if name == reference]
-        more = choose_fiducials(
+        choose = partial(
+            choose_fiducials,
             mobile_m,
             dict(zip(names, positions_m, strict=True)),
-            self.max_fiducials,
             shares=dict(zip(names, shares / shares.max(), strict=True)),
-            chosen=first,
         )
-        return tuple(sorted([*first, *more]))
+        chosen = [*first, *choose(self.max_fiducials, chosen=first)]
+        return tuple(sorted(chosen)), list(choose(len(chosen) + SPARE_COUNT, chosen=chosen))
 
 
 def _digest(*parts: str) -> str:

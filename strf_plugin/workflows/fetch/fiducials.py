@@ -19,7 +19,6 @@ from strf_plugin.wording import LONG_NAME, find_station, site_key
 from strf_plugin.workflows.fetch.calibrations import Calibrations
 from strf_plugin.workflows.fetch.needs import Needs
 from strf_plugin.workflows.fetch.observations import (
-    WHOLE_SHARE,
     Fiducial,
     Inspector,
     coordinate_doubt,
@@ -114,18 +113,20 @@ class Choice:
                 ):
                     if isinstance(found, str):
                         self._reject(name, found)
-                    elif found.share < WHOLE_SHARE:
+                    elif found.fault:
                         partial[name] = found
-                        self._reject(name, f"its data cover {found.share:.0%} of the time")
+                        self._reject(name, found.fault)
                     else:
                         log.info("%s is taken as a fiducial: %s", name, names[name])
                         self.taken[name] = found
         finally:
             pool.shutdown(cancel_futures=True)
         # The newest hour may be in no archive yet.
-        fullest = sorted(partial, key=lambda name: -round(partial[name].share, 1))
+        fullest = sorted(
+            partial, key=lambda n: (partial[n].slips_too_often, -round(partial[n].share, 1))
+        )
         for name in fullest[: self.count - self.size] if self.size < ENOUGH else ():
-            log.info("%s is taken after all, as too few stations cover the whole time", name)
+            log.info("%s is taken after all, as too few stations have good data", name)
             self.taken[name] = partial[name]
             del self.rejected[name]
 

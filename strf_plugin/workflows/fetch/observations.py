@@ -12,20 +12,19 @@ from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.log import log
 from strf_plugin.network.start_positions import FAR_OFF_M
+from strf_plugin.quality.fitness import completeness_during, slips_too_often
+from strf_plugin.quality.verdict import COMPLETENESS
 from strf_plugin.survey.station import Station, group_stations
 from strf_plugin.wording import site_key
 from strf_plugin.workflows.fetch.calibrations import Calibrations, setups_of
 from strf_plugin.workflows.fetch.needs import Needs, usable_epochs
 from strf_plugin.workflows.fetch.supplier import File, Supplier, Unfit, contents
 
-WHOLE_SHARE = 0.9
-"""Of the mobile's time. A station with less is replaced, as another will have it all."""
-
 LEAST_SHARE = 0.3
 """Where no station has it all, one with this much still serves."""
 
-EPOCH_REACH = np.timedelta64(60, "s")
-"""Archives sample every 30 s, so an epoch with none this near lies in a gap."""
+MARGIN = np.timedelta64(60, "s")
+"""Archives sample every 30 s, so this holds epochs on either side of the mobile's."""
 
 MOST_COPIES = 3
 """Archives copy each other. A fault that this many of them share is the station's."""
@@ -54,7 +53,19 @@ class Fiducial:
     files: list[File]
     station: Station
     share: float
-    """Of the mobile's time."""
+    """Its completeness during the mobile's epochs."""
+    slips_too_often: bool
+
+    @property
+    def is_whole(self) -> bool:
+        return self.share >= COMPLETENESS[0]
+
+    @property
+    def fault(self) -> str:
+        """Why another station should replace it, if one should."""
+        if not self.is_whole:
+            return f"its data cover {self.share:.0%} of the time"
+        return "its phases slip too often" if self.slips_too_often else ""
 
 
 @dataclass(frozen=True)
@@ -82,7 +93,7 @@ class Inspector:
                 log.info("A copy of %s's files is not used: %s", name, error.reason)
                 faults.append(error.reason)
             copies += 1
-            if copies == MOST_COPIES or (best and best.share >= WHOLE_SHARE):
+            if copies == MOST_COPIES or (best and best.is_whole):
                 break
         if best is None:
             raise Unfit(faults[0] if faults else "no archive gave its files")
@@ -95,14 +106,16 @@ class Inspector:
             if site_key(header.station) != site_key(name):
                 raise Unfit(f"{file.path.name} is of another station, {header.station}")
             self._require_calibration(header.antenna_type)
-        options = replace(needs.options, start=first - EPOCH_REACH, end=last + EPOCH_REACH)
+        options = replace(needs.options, start=first - MARGIN, end=last + MARGIN)
         files = [self.supplier.read(file, options, Kind.OBSERVATION) for file in files]
         stations = group_stations(contents(files), options.start, options.end, Notes())
         if len(stations) != 1:
             raise Unfit("its files have no data of this time")
         (station,) = stations.values()
         self._require_identity(name, station)
-        share = needs.share_within(usable_epochs(station, needs.systems, needs.bands), EPOCH_REACH)
+        share = completeness_during(
+            usable_epochs(station, needs.systems, needs.bands), needs.epochs
+        )
         if share < LEAST_SHARE:
             signals = "two frequencies" if needs.bands == 2 else "code and phase"
             raise Unfit(f"it has {signals} for {share:.0%} of the time")
@@ -113,6 +126,7 @@ class Inspector:
             ],
             station,
             share,
+            slips_too_often(station, needs.systems),
         )
 
     def _require_calibration(self, antenna_type: str) -> None:

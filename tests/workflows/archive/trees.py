@@ -1,6 +1,7 @@
 """Small simulated archives, in year and day folders."""
 
 import gzip
+import re
 import shutil
 from dataclasses import replace
 
@@ -52,3 +53,17 @@ def with_new_antenna(site, misreported_m):
     return replace(
         site, antenna_type=list(RECEIVER_ANTENNAS)[1], height_m=site.height_m + misreported_m
     )
+
+
+def with_gap(text):
+    """A RINEX 3 file without the middle half of its epochs."""
+    header, *epochs = re.split(r"(?m)^(?=> )", text)
+    quarter = len(epochs) // 4
+    return "".join([header, *epochs[:quarter], *epochs[-quarter:]])
+
+
+def with_slips(text):
+    """Its first phase has lost lock at every other epoch."""
+    header, *epochs = re.split(r"(?m)^(?=> )", text)
+    epochs[::2] = [re.sub(r"(?m)^([GE].{32}).", r"\g<1>1", epoch) for epoch in epochs[::2]]
+    return "".join([header, *epochs])

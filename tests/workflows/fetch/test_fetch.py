@@ -18,6 +18,7 @@ from strf_plugin.formats.source import Source
 from strf_plugin.formats.sp3 import read_sp3, write_sp3
 from strf_plugin.reporting import terminal
 from tests.sources import mirror
+from tests.workflows.archive.trees import with_slips
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")]
 
@@ -288,3 +289,11 @@ def test_a_real_station_is_solved_from_its_file_alone(data, tmp_path, monkeypatc
     assert len(chosen(records(result))) >= 8
     assert result.attrs["apriori_source"] == "IGc20.ssc"
     assert np.linalg.norm(result["correction"]) < 0.013
+
+
+@pytest.mark.slow
+def test_a_station_that_slips_too_often_is_passed_over(archives):
+    archives.put("NORD", with_slips(archives.file("NORD").read_text()).encode())
+    result = strf.solve(archives.own, fetch=True)
+    assert "NORD" not in result["station"]
+    assert "NORD: its phases slip too often" in result.attrs["remarks"]
