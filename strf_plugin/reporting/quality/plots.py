@@ -186,7 +186,7 @@ def availability(axes: "Axes", quality: xr.Dataset) -> str:
     verdicts = quality["verdict"].values
     dates = quality["day"].values.astype("M8[D]")
     days = (dates - dates[0]).astype(int)
-    is_sparse = len(days) < SPARSE_SHARE * days[-1]
+    is_sparse = len(days) < SPARSE_SHARE * int(days[-1])
     if is_sparse:
         days = np.arange(len(days))
     else:
