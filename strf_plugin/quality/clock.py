@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, group_medians, run_starts
+from strf_plugin.arrays import Flags, Floats, Integers, group_medians, row_medians, run_starts
 from strf_plugin.errors import Notes
 from strf_plugin.formats.observation.values import LOST_LOCK
 from strf_plugin.models.constants import SPEED_OF_LIGHT_M_S
@@ -14,7 +14,7 @@ from strf_plugin.network.screening.clock_jumps import (
     code_less_phase_jumps_m,
     without_drift,
 )
-from strf_plugin.network.screening.cycle_slips import above_noise, arc_steps, less_trend
+from strf_plugin.network.screening.cycle_slips import LONGEST_GAP_S, above_noise
 from strf_plugin.network.screening.phase_sign import repair_sign
 from strf_plugin.network.stations.observables import Observations, Track
 from strf_plugin.quality.records import Records, SignalRecords
@@ -26,8 +26,8 @@ SMALLEST_JUMP_M = 300.0
 ACCELERATION_M_S2 = 0.2
 """The largest of a satellite's range, which limits what a long step can show."""
 
-SHORTEST_ARC = 5
-"""The epochs that give the trend of a satellite's code."""
+TREND_STEPS = 5
+"""The median of this many steps is the trend of a satellite's code."""
 
 FEWEST_WITNESSES = 3
 """With fewer satellites a slip looks like a jump, unless that is of whole milliseconds."""
@@ -64,7 +64,8 @@ def align_phases(records: Records, leading: Integers, sampling: Sampling, notes:
     whole_m = MILLISECOND_M * np.round(apart_m / MILLISECOND_M)
     restarts = np.abs(apart_m - whole_m) > JUMP_M
     whole_m[restarts] = 0
-    restarts &= (np.bincount(epoch, minlength=size) >= FEWEST_WITNESSES) & ~sampling.after_gap
+    restarts &= np.bincount(epoch, minlength=size) >= FEWEST_WITNESSES
+    restarts &= np.diff(records.seconds, prepend=0) <= LONGEST_GAP_S
     if (shift_m := shift_m + np.cumsum(whole_m)).any():
         for signal in records.signals:
             np.add(signal.phase_m, shift_m[records.epoch[signal.rows]], out=signal.phase_m)
@@ -80,20 +81,23 @@ def align_phases(records: Records, leading: Integers, sampling: Sampling, notes:
 
 def _track(records: Records, chosen: list[tuple[SignalRecords, Flags]]) -> tuple[Track, Integers]:
     """The chosen rows that have code and phase, as the solver's repairs take them."""
-    code_m, phase_m = np.full((2, len(records.epoch)), np.nan)
-    is_lost = np.zeros(len(records.epoch), bool)
+    span = slice(chosen[0][0].rows.start, chosen[-1][0].rows.stop)
+    code_m, phase_m = np.full((2, span.stop - span.start), np.nan)
+    is_lost = np.zeros(len(code_m), bool)
     for signal, is_own in chosen:
-        np.copyto(code_m[signal.rows], records.comparable_code_m(signal), where=is_own)
-        np.copyto(phase_m[signal.rows], signal.phase_m, where=is_own)
-        is_lost[signal.rows] |= is_own & (signal.indicator & LOST_LOCK > 0)
-    rows = np.flatnonzero(np.isfinite(code_m + phase_m))
+        own = slice(signal.rows.start - span.start, signal.rows.stop - span.start)
+        np.copyto(code_m[own], records.comparable_code_m(signal), where=is_own)
+        np.copyto(phase_m[own], signal.phase_m, where=is_own)
+        is_lost[own] |= is_own & (signal.indicator & LOST_LOCK > 0)
+    whole = np.flatnonzero(np.isfinite(code_m + phase_m))
+    rows = whole + span.start
     satellite, zeros = records.satellite[rows], np.zeros(len(rows), np.int8)
     observations = Observations(
         records.epoch[rows],
         satellite,
-        code_m[rows, None],
-        phase_m[rows, None],
-        np.cumsum(is_lost[rows] | run_starts(satellite), dtype=np.int32),
+        code_m[whole, None],
+        phase_m[whole, None],
+        np.cumsum(is_lost[whole] | run_starts(satellite), dtype=np.int32),
         zeros,
         zeros > 0,
         zeros.astype(np.float32),
@@ -108,10 +112,15 @@ def _code_jumps_m(records: Records, code_m: Floats) -> Floats:
     rows = np.flatnonzero(np.isfinite(code_m))
     epoch = records.epoch[rows]
     starts = run_starts(records.satellite[rows]) | (np.diff(epoch, prepend=0) != 1)
-    arc = np.cumsum(starts)
-    starts |= np.bincount(arc)[arc] < SHORTEST_ARC
     step_s = np.diff(records.seconds, prepend=np.nan)
-    rate_m_s = less_trend(arc_steps(code_m[rows], starts) / step_s[epoch])
+    arc, epoch = np.cumsum(starts)[~starts], epoch[~starts]
+    rate_m_s = np.diff(code_m[rows], prepend=0)[~starts] / step_s[epoch]
+    count = np.bincount(arc)
+    is_long, end = count[arc] >= TREND_STEPS, np.cumsum(count)[arc]
+    # At the ends of an arc the window of the trend stays inside it.
+    first = np.clip(np.arange(len(arc)) - TREND_STEPS // 2, end - count[arc], end - TREND_STEPS)
+    trend_m_s = row_medians(rate_m_s[first[is_long, None] + np.arange(TREND_STEPS)])
+    epoch, rate_m_s = epoch[is_long], rate_m_s[is_long] - trend_m_s
     step_m = np.nan_to_num(group_medians(epoch, rate_m_s, len(step_s)) * step_s)
     jump_m = np.zeros(len(step_m))
     found = above_noise(step_m, SMALLEST_JUMP_M)
@@ -119,7 +128,7 @@ def _code_jumps_m(records: Records, code_m: Floats) -> Floats:
     whole_m = MILLISECOND_M * np.round(jump_m / MILLISECOND_M)
     doubt_m = SMALLEST_JUMP_M + ACCELERATION_M_S2 * step_s**2
     is_whole = np.abs(jump_m - whole_m) < doubt_m
-    is_shared = np.bincount(epoch, ~starts, len(step_s)) >= FEWEST_WITNESSES
+    is_shared = np.bincount(epoch, minlength=len(step_s)) >= FEWEST_WITNESSES
     return np.where(is_whole, whole_m, jump_m * is_shared) * (np.abs(jump_m) > doubt_m)
 
 

@@ -15,13 +15,14 @@ from strf_plugin.orbits.ephemerides import Ephemerides
 from strf_plugin.quality import layout
 from strf_plugin.quality.clock import align_phases
 from strf_plugin.quality.header import check_antennas, check_headers
-from strf_plugin.quality.multipath import multipath_m, roti
+from strf_plugin.quality.ionosphere import electron_content, roti
+from strf_plugin.quality.multipath import multipath_m
 from strf_plugin.quality.pairs import leading_signals, partner_of
 from strf_plugin.quality.records import SYSTEM_ORDER, Records, gather_records
-from strf_plugin.quality.sampling import find_sampling
+from strf_plugin.quality.sampling import Sampling, find_sampling
 from strf_plugin.quality.sky import Place, Sky, azimuth_deg, dilution, elevation_deg, find_sky
 from strf_plugin.quality.slips import Slips, find_slips
-from strf_plugin.quality.verdict import SATELLITES, Evidence, judge
+from strf_plugin.quality.verdict import SATELLITES, WORST_SHARE, Evidence, judge
 from strf_plugin.survey.identity import SAME_SITE_M
 from strf_plugin.survey.station import Station, along_time
 
@@ -109,14 +110,15 @@ def measure(
         **tracking,
     }
     main = int(np.bincount(leading[leading >= 0], view.judged[leading >= 0] + 1e-9).argmax())
+    losses, tracked_s = _usual_losses(records, sampling, has_phase & view.judged, is_lost)
     evidence = Evidence(
         epochs=values["epochs"],
         completeness=values["completeness"],
         has_code=any(np.isfinite(one.code_m).any() for one in records.signals),
         has_phase=bool(has_phase.any()),
         satellites=float(np.median(np.bincount(records.epoch, view.counted))),
-        losses=int(np.count_nonzero(is_lost & view.judged)),
-        tracked_s=float(np.nansum(sampling.local_s[records.epoch[has_phase & view.judged]])),
+        losses=losses,
+        tracked_s=tracked_s,
         signal=records.signals[main].label,
         multipath_m=judged_multipath_m[main],
         roti_tecu_min=values["roti"],
@@ -173,6 +175,8 @@ def _view(records: Records, sky: Sky | None, mask_deg: float, slot: Integers) ->
     own = np.cumsum(rises) - 1
     is_high = (seconds >= risen_s[own]) & (seconds <= set_s[own])
     judged = np.where(np.isnan(height_deg), is_high, height_deg >= mask_deg)
+    # The phases of SBAS satellites are too noisy to say anything about the station.
+    judged &= (np.array(records.sv, "U1") != "S")[records.satellite]
     counted = ~(height_deg < mask_deg)
     direction = layout.direction_bins(height_deg, azimuth_deg(sight))
     return _View(
@@ -199,8 +203,9 @@ def _by_signal(
     """The measures of the signals and of the ionosphere, and the multipath that is judged."""
     bins = layout.DIRECTIONS
     columns: list[dict[str, Any]] = []
-    judged_m, indices = [], [np.zeros(0)]
-    leading_m2, sv_roti = np.full(len(leading), np.nan), np.full(grid, np.nan, np.float32)
+    judged_m = []
+    leading_m2, tec = np.full((2, len(leading)), np.nan)
+    tec_starts = np.ones(len(leading), bool)
     for k, (signal, own) in enumerate(zip(records.signals, slips, strict=True)):
         rows, partner = signal.rows, partner_of(records, signal)
         satellite, counted, is_leading = (
@@ -215,11 +220,10 @@ def _by_signal(
         square_m2 = multipath_m(records, signal, partner, starts, counted) ** 2
         np.copyto(leading_m2[rows], square_m2, where=is_leading)
         judged_m.append(_overall(square_m2[view.judged[rows]]) ** 0.5)
-        if is_leading.any():
-            span, index = roti(records, signal, partner, starts, counted & is_leading)
-            is_known = np.isfinite(index)[span] & counted
-            sv_roti[view.slot[rows][is_known], satellite[is_known]] = index[span[is_known]]
-            indices.append(index[np.unique(span[is_known & view.judged[rows]])])
+        if is_leading.any() and signal.system != "S":
+            own_tec = electron_content(records, signal, partner)
+            np.copyto(tec[rows], own_tec, where=is_leading & counted)
+            np.copyto(tec_starts[rows], starts, where=is_leading)
         is_held = np.isfinite(signal.code_m if signal.label[2] != "L" else signal.phase_m)
         strength_db = np.where(is_held, signal.strength_db, np.nan)
         counted_db = np.where(counted, strength_db, np.nan)
@@ -245,7 +249,11 @@ def _by_signal(
         )
     values: dict[str, Any] = {name: np.array([one[name] for one in columns]) for name in columns[0]}
     values |= {name: one.T for name, one in values.items() if name.startswith("sv_")}
-    index = np.concatenate(indices)
+    cell, index = roti(records, tec, tec_starts)
+    is_known = np.isfinite(index)[cell] & np.isfinite(tec)
+    sv_roti = np.full(grid, np.nan, np.float32)
+    sv_roti[view.slot[is_known], records.satellite[is_known]] = index[cell[is_known]]
+    index = index[np.flatnonzero(np.bincount(cell[is_known & view.judged]))]
     by_direction_m2 = _mean(view.direction, leading_m2, bins[0] * bins[1])
     return values | {
         "sv_roti": sv_roti,
@@ -291,6 +299,18 @@ def _tracking(
         "slip_flagged": flagged[found],
     }
     return values, has_phase, slipped | returns
+
+
+def _usual_losses(
+    records: Records, sampling: Sampling, judged: Flags, is_lost: Flags
+) -> tuple[int, float]:
+    """The losses of phase and the seconds of tracking, without the worst satellites."""
+    satellite, step_s = records.satellite[judged], sampling.local_s[records.epoch[judged]]
+    losses = np.bincount(satellite, is_lost[judged])
+    tracked_s = np.bincount(satellite, np.nan_to_num(step_s))
+    own = np.flatnonzero(tracked_s)
+    own = own[np.argsort(losses[own] / tracked_s[own])][: len(own) - int(WORST_SHARE * len(own))]
+    return int(losses[own].sum()), float(tracked_s[own].sum())
 
 
 def _by_sky(

@@ -1,8 +1,8 @@
-"""Code multipath, and the ionosphere's rate, from the unbroken arcs of the phases."""
+"""Code multipath, from the unbroken arcs of the phases."""
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Floats, Integers, run_starts
+from strf_plugin.arrays import Flags, Floats, run_starts
 from strf_plugin.quality.pairs import Partner
 from strf_plugin.quality.records import Records, SignalRecords
 
@@ -14,11 +14,6 @@ CODE_LEAP_M = 100.0
 
 ONE_BAND_SPAN_S = 600.0
 """Over this time a quiet ionosphere is a straight line to a few centimetres."""
-
-ROT_STEP_S, ROTI_SPAN_S, FEWEST_RATES = 30.0, 300.0, 5
-"""The index is the standard deviation of the 30 s rates of five minutes (Pi and others, 1997)."""
-
-DELAY_M_HZ2_TECU = 40.3e16
 
 
 def multipath_m(
@@ -52,25 +47,3 @@ def multipath_m(
         values_m -= seconds * (np.bincount(arc, seconds * values_m) / spread)[arc]
     found_m[rows] = np.where(count[arc] >= FEWEST_EPOCHS, values_m, np.nan)
     return found_m
-
-
-def roti(
-    records: Records, signal: SignalRecords, partner: Partner, starts: Flags, counted: Flags
-) -> tuple[Integers, Floats]:
-    """In TECU/min, for each satellite and span that has one, with the number of each row's span."""
-    satellite = records.satellite[signal.rows]
-    seconds = records.seconds[records.epoch[signal.rows]]
-    per_tecu_m = DELAY_M_HZ2_TECU * (partner.ratio**2 - 1) / signal.frequency_hz[satellite] ** 2
-    tec = (signal.phase_m - partner.phase_m) / per_tecu_m
-    # Half a second keeps tags that are a little early in their own step.
-    span = np.cumsum(run_starts(satellite, (seconds + 0.5) // ROTI_SPAN_S)) - 1
-    rows = np.flatnonzero(np.isfinite(tec) & counted)
-    rows = rows[run_starts(satellite[rows], (seconds[rows] + 0.5) // ROT_STEP_S)]
-    step_s = np.diff(seconds[rows])
-    is_rate = (np.diff(np.cumsum(starts)[rows]) == 0) & (step_s > ROT_STEP_S / 2)
-    rate = 60 * np.diff(tec[rows])[is_rate] / step_s[is_rate]
-    count, total, squares = (
-        np.bincount(span[rows[1:][is_rate]], rate**power, span[-1] + 1) for power in range(3)
-    )
-    count = np.where(count >= FEWEST_RATES, count, np.nan)
-    return span, np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, rank_filter
 
-from strf_plugin.arrays import Flags, Floats, Times
+from strf_plugin.arrays import Flags, Floats, Times, group_medians
 from strf_plugin.network.screening.cycle_slips import GAP_STEPS
 
-RATE_STEPS = 101
-"""The sampling is the running median of this many steps, so that a new rate is not a gap."""
+RATE_STEPS, RATE_RANK = 101, 10
+"""The sampling is the step of this rank, from the shortest, among so many around it. So a new rate
+is no gap, and a link that loses most epochs is no slower rate."""
 
 EVEN_SHARE = 0.01
 """A step within this share of the sampling is a regular one."""
@@ -36,9 +37,16 @@ def find_sampling(time: Times, start: np.datetime64 | None, end: np.datetime64 |
         no = np.zeros(1, bool)
         return Sampling(np.nan, np.full(1, np.nan), no, no, 1, np.empty((0, 2), time.dtype))
     if len(step_s) > RATE_STEPS:
-        local_s = median_filter(step_s, RATE_STEPS, mode="mirror")
+        local_s = rank_filter(step_s, RATE_RANK, RATE_STEPS, mode="mirror")
+        # The low rank lets a fast rate reach into a slow one, and this takes that back.
+        local_s = maximum_filter1d(local_s, RATE_STEPS - 2 * RATE_RANK)
     else:
-        local_s = np.full(len(step_s), np.quantile(step_s, 0.5, method="lower"))
+        local_s = np.full(len(step_s), np.sort(step_s)[len(step_s) * RATE_RANK // RATE_STEPS])
+    # Time tags may jitter, so the middle one of the steps of about that length is taken.
+    rate = np.unique(np.round(np.log(local_s) / np.log(GAP_STEPS)), return_inverse=True)[1]
+    regular_s = np.where(np.round(step_s / local_s) == 1, step_s, np.nan)
+    middle_s = group_medians(rate, regular_s, rate.max() + 1)[rate]
+    local_s = np.where(np.isnan(middle_s), local_s, middle_s)
     is_gap = step_s > GAP_STEPS * local_s
     expected = len(time) + int((np.round(step_s / local_s)[is_gap] - 1).sum())
     gaps = np.column_stack([time[:-1][is_gap], time[1:][is_gap]])

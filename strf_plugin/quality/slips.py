@@ -23,6 +23,13 @@ WIDE_LANE_SLIP_M = 0.6
 """A cycle of the wide lane is 0.75 m or more. A slip that the geometry-free phase misses has one,
 and moves each phase by about as much."""
 
+FEWEST_STEPS, IONOSPHERE_M_S = 6, 0.01
+"""A shorter arc shows no trend, so a slip must exceed what an active ionosphere does in a step."""
+
+SMALL_STEP_M, FAST_S = 0.08, 5.0
+"""A fading signal or the ionosphere can make a smaller geometry-free step than half a cycle. It is
+a slip only if the phases moved by a cycle, and in fast data only if it lasts."""
+
 LONGEST_SMOOTH_S = 60.0
 """Over longer steps the satellites' clocks and the ionosphere leave no phase predictable."""
 
@@ -60,19 +67,7 @@ def find_slips(
 ) -> list[Slips]:
     """For each signal. The noise is that of the ``counted`` rows."""
     arcs = [_announced(records, one, sampling, clock) for one in records.signals]
-    is_smooth = (sampling.is_even & (sampling.local_s <= LONGEST_SMOOTH_S))[records.epoch]
-    is_smooth &= ~records.lacks_channel[records.satellite]
-    surprises_m, leading_m = [], np.full(len(leading), np.nan)
-    for k, (signal, own) in enumerate(zip(records.signals, arcs, strict=True)):
-        unknown = own.starts | ~own.follows | ~is_smooth[signal.rows]
-        surprises_m.append(lone_slips.surprises_m(arc_steps(signal.phase_m, unknown)))
-        np.copyto(leading_m[signal.rows], surprises_m[k], where=leading[signal.rows] == k)
-    shared_m, scatter_m = lone_slips.shared_surprises_m(
-        records.epoch, leading_m, sight, len(records.time)
-    )
-    for signal, surprise_m in zip(records.signals, surprises_m, strict=True):
-        surprise_m -= shared_m[signal.rows]
-
+    surprises_m, scatter_m = _own_surprises_m(records, leading, arcs, sampling, clock, sight)
     found = []
     for signal, own, own_m in zip(records.signals, arcs, surprises_m, strict=True):
         partner = partner_of(records, signal)
@@ -80,7 +75,9 @@ def find_slips(
         for k in np.flatnonzero(np.bincount(partner.signal + 1)[1:]):
             pair_starts |= arcs[k].starts & (partner.signal == k)
             np.copyto(other_m, surprises_m[k], where=partner.signal == k)
-        in_pair, against_code = _combination_slips(records, signal, partner, own, pair_starts)
+        is_calm = np.maximum(np.abs(own_m), np.abs(other_m)) < lone_slips.SMALLEST_SLIP_M
+        in_pair = _geometry_free_slips(records, signal, partner, pair_starts, is_calm)
+        against_code = _slips_against_code(records, signal, partner, own.starts, pair_starts)
         # The geometry-free phase cannot say which band slipped, but their surprises can.
         is_other = (np.abs(own_m) < lone_slips.SMALLEST_SLIP_M) & (
             np.abs(other_m) > np.abs(own_m) + lone_slips.SMALLEST_SLIP_M
@@ -93,6 +90,31 @@ def find_slips(
         unflagged = slipped & own.follows & ~flagged
         found.append(Slips(flagged, unflagged, own.returns, own.starts | slipped, noise_m))
     return found
+
+
+def _own_surprises_m(
+    records: Records,
+    leading: Integers,
+    arcs: list[_Arcs],
+    sampling: Sampling,
+    clock: Clock,
+    sight: Floats,
+) -> tuple[list[Floats], Floats]:
+    """For each signal, the surprises without the receiver's part; and each row's scatter."""
+    is_smooth = (sampling.is_even & (sampling.local_s <= LONGEST_SMOOTH_S))[records.epoch]
+    is_smooth &= ~records.lacks_channel[records.satellite]
+    steps_m, leading_m = [], np.full(len(leading), np.nan)
+    for k, (signal, own) in enumerate(zip(records.signals, arcs, strict=True)):
+        unknown = own.starts | ~own.follows | ~is_smooth[signal.rows]
+        steps_m.append(arc_steps(signal.phase_m, unknown))
+        np.copyto(leading_m[signal.rows], steps_m[k], where=leading[signal.rows] == k)
+    scale = lone_slips.step_scales(records.epoch, leading_m, clock.jump_s / sampling.local_s)
+    leading_m = lone_slips.surprises_m(leading_m * scale[records.epoch])
+    shared_m, scatter_m = lone_slips.shared_surprises_m(records.epoch, leading_m, sight, len(scale))
+    for signal, own_m in zip(records.signals, steps_m, strict=True):
+        own_m[:] = lone_slips.surprises_m(own_m * scale[records.epoch[signal.rows]])
+        own_m -= shared_m[signal.rows]
+    return steps_m, scatter_m
 
 
 def _announced(records: Records, signal: SignalRecords, sampling: Sampling, clock: Clock) -> _Arcs:
@@ -111,17 +133,34 @@ def _announced(records: Records, signal: SignalRecords, sampling: Sampling, cloc
     return _Arcs(starts, follows, returns)
 
 
-def _combination_slips(
-    records: Records, signal: SignalRecords, partner: Partner, own: _Arcs, pair_starts: Flags
-) -> tuple[Flags, Flags]:
-    """Those in the geometry-free phase, and those in the wide lane or one phase against code."""
+def _geometry_free_slips(
+    records: Records, signal: SignalRecords, partner: Partner, starts: Flags, is_calm: Flags
+) -> Flags:
+    """``is_calm`` marks the rows at which both phases are as predicted."""
+    values_m = signal.phase_m - partner.phase_m
+    steps_m = arc_steps(values_m, starts)
+    arc = np.cumsum(np.isnan(steps_m))
+    step_s = np.diff(records.seconds, prepend=0)[records.epoch[signal.rows]]
+    has_trend = (np.bincount(arc)[arc] > FEWEST_STEPS) & (step_s <= LONGEST_GAP_S)
+    is_large = np.abs(steps_m) > SMALL_STEP_M + IONOSPHERE_M_S * step_s
+    found = np.where(has_trend, stands_out(steps_m), is_large)
+    is_small = np.abs(steps_m) < SMALL_STEP_M
+    found &= ~(is_small & is_calm)
+    doubtful = np.flatnonzero(found & is_small & (step_s <= FAST_S))
+    found[doubtful] = lone_slips.lasts(values_m, starts, doubtful)
+    return found
+
+
+def _slips_against_code(
+    records: Records, signal: SignalRecords, partner: Partner, starts: Flags, pair_starts: Flags
+) -> Flags:
+    """In the Melbourne-Wübbena combination, or else in the phase less its own code."""
     code_m, ratio = records.comparable_code_m(signal), partner.ratio
-    steps_m = arc_steps(signal.phase_m - partner.phase_m, pair_starts)
     wide_lane_m = (ratio * signal.phase_m - partner.phase_m) / (ratio - 1)
     wide_lane_m -= (ratio * code_m + partner.code_m) / (ratio + 1)
-    against_code = lone_slips.lasting_steps(wide_lane_m, pair_starts, WIDE_LANE_SLIP_M)
-    alone = lone_slips.lasting_steps(signal.phase_m - code_m, own.starts, LEAP_M)
-    return stands_out(steps_m), against_code | (alone & np.isnan(steps_m))
+    in_pair = lone_slips.lasting_steps(wide_lane_m, pair_starts, WIDE_LANE_SLIP_M)
+    alone = lone_slips.lasting_steps(signal.phase_m - code_m, starts, LEAP_M)
+    return in_pair | (alone & np.isnan(arc_steps(wide_lane_m, pair_starts)))
 
 
 def _noise_m(own_m: Floats, other_m: Floats, counted: Flags) -> float:

@@ -10,11 +10,15 @@ COMPLETENESS = 0.95, 0.70
 """Our own."""
 
 TRACKED_FRACTION = 0.90, 0.70
-"""Our own. A horizon that is hidden up to 15 degrees all round takes an eighth of the sky's use."""
+"""Our own. A horizon that is hidden to 15 degrees all round costs a little more than a tenth."""
 
 LOSSES_PER_THOUSAND = 10.0, 100.0
 """For 1000 observations of 30 s. Two thirds of the IGS's stations have under 10 slips; the second
 limit, at which the mean arc lasts five minutes, is our own."""
+
+WORST_SHARE = 0.2
+"""Of the satellites, this share with most losses is not judged: a faulty or low satellite is no
+fault of the station."""
 
 MULTIPATH_M = 1.0, 3.0
 """Our own. The first is twice the MP1 that two thirds of the IGS's stations stay under."""
@@ -136,8 +140,8 @@ def _reasons(data: Evidence) -> Iterator[tuple[str, str]]:
         yield (
             grade(rate > LOSSES_PER_THOUSAND[1]),
             (
-                f"A satellite's phase slips or is interrupted every {500 / rate:.2g} minutes; "
-                "in good "
+                f"A usual satellite's phase slips or is interrupted every {500 / rate:.2g} "
+                "minutes; in good "
                 f"data it lasts over {500 / LOSSES_PER_THOUSAND[0]:.0f}. Keep away from trees and "
                 "transmitters, check the antenna cable, and observe for longer."
             ),
@@ -151,7 +155,9 @@ def _reasons(data: Evidence) -> Iterator[tuple[str, str]]:
                 "plane, and observe for longer."
             ),
         )
-    if data.roti_tecu_min > ROTI_TECU_MIN:
+    # Phases that are as bad as this say more about the receiver than about the ionosphere.
+    is_sound = not (rate > LOSSES_PER_THOUSAND[1] or data.multipath_m > MULTIPATH_M[1])
+    if is_sound and data.roti_tecu_min > ROTI_TECU_MIN:
         yield (
             "fair",
             (

@@ -140,14 +140,6 @@ def arc_steps(values: Floats, starts: Flags) -> Floats:
     return np.where(starts, np.nan, np.diff(values, prepend=np.nan))
 
 
-def less_trend(steps: Floats) -> Floats:
-    """Each step less the median of the five around it."""
-    rows, values = _detrended(steps)
-    left = np.full(len(steps), np.nan)
-    left[rows] = values
-    return left
-
-
 def _detrended(steps: Floats) -> tuple[Integers, Floats]:
     rows = np.flatnonzero(np.isfinite(steps))
     values = steps[rows]

@@ -38,6 +38,25 @@ def surprises_m(steps_m: Floats) -> Floats:
     return np.convolve(np.pad(steps_m, 2, constant_values=np.nan), PREDICTION, "valid")
 
 
+def step_scales(epoch: Integers, steps_m: Floats, jump_share: Floats) -> Floats:
+    """For each epoch, the factor that brings its steps to the usual interval.
+
+    ``jump_share`` is each epoch's clock jump over the interval. A jump may have moved the instant
+    of sampling either way, or not at all; the choice that leaves the least scatter is taken.
+    """
+    size, jumps = len(jump_share), np.flatnonzero(np.abs(jump_share) > 0)
+    scale = np.ones(size)
+    rows = np.flatnonzero(np.isin(epoch, jumps))
+    surprise_m, choices = surprises_m(steps_m)[rows], 1 + np.outer([0, 1, -1], jump_share)
+    scatter_m = []
+    for choice in choices:
+        left_m = surprise_m + steps_m[rows] * (choice[epoch[rows]] - 1)
+        left_m -= group_medians(epoch[rows], left_m, size)[epoch[rows]]
+        scatter_m.append(np.nan_to_num(group_medians(epoch[rows], np.abs(left_m), size)[jumps]))
+    scale[jumps] = choices[np.argmin(scatter_m, axis=0), jumps]
+    return scale
+
+
 def shared_surprises_m(
     epoch: Integers, surprise_m: Floats, sight: Floats, size: int
 ) -> tuple[Floats, Floats]:
@@ -95,15 +114,15 @@ def surprising(own_m: Floats, scatter_m: Floats) -> Flags:
 
 def lasting_steps(values_m: Floats, starts: Flags, smallest_m: float) -> Flags:
     """The steps of a combination with code, such as Melbourne-Wübbena, that are no outliers."""
-    steps_m = arc_steps(values_m, starts)
-    found = stands_out(steps_m, smallest_m)
-    rows, arc = np.flatnonzero(found), np.cumsum(starts)
-
-    def level_m(offsets: Integers) -> Floats:
-        around = np.clip(rows[:, None] + offsets, 0, len(arc) - 1)
-        is_whole = (arc[around] == arc[rows, None]).all(axis=1)
-        return np.where(is_whole, row_medians(values_m[around]), np.nan)
-
-    after = np.arange(LASTING_EPOCHS)
-    found[rows] = np.abs((level_m(after) - level_m(-1 - after)) / steps_m[rows] - 1) < 0.5
+    found = stands_out(arc_steps(values_m, starts), smallest_m)
+    rows = np.flatnonzero(found)
+    found[rows] = lasts(values_m, starts, rows)
     return found
+
+
+def lasts(values_m: Floats, starts: Flags, rows: Integers) -> Flags:
+    """Whether the step at each of ``rows`` is also one between the levels before and after it."""
+    around = np.clip(rows[:, None] + np.arange(-LASTING_EPOCHS, LASTING_EPOCHS), 0, len(starts) - 1)
+    before_m, after_m = (row_medians(half) for half in np.hsplit(values_m[around], 2))
+    share = (after_m - before_m) / (values_m[rows] - values_m[rows - 1])
+    return (np.abs(share - 1) < 0.5) & ~starts[around[:, 1:]].any(axis=1)
