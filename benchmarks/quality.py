@@ -35,12 +35,15 @@ FAST = {
 }
 ORBITS = DATA / "europe/sp3/gbm18782.sp3"
 LETTERS = {"GPS": "G", "GLONASS": "R", "Galileo": "E", "BeiDou": "C"}
+EXPLAINED = {("brux", "C C1I"), ("brux", "C C7I"), ("brux", "E C8Q"), ("nico", "R C1C")}
+"""Where gnssmultipath takes the wrong carrier or leaves slips in; see docs/method/quality.md."""
+
 SLIPS = [(1, 0), (0, 1), (1, 1), (-1, -1), (2, 2), (4, 3), (5, 4), (9, 7), (77, 60), (-3, 10)]
-"""Cycles on the first band and on all others. Four hardly change the geometry-free phase."""
+"""Cycles on the first band and on all others. Some barely move the geometry-free phase."""
 
 
 def peer(path, folder):
-    """The seconds that gnssmultipath takes without plots or tables, and each RMS and second code."""
+    """The seconds of gnssmultipath without plots or tables, and each RMS and second code."""
     import gnssmultipath
 
     start = time.process_time()
@@ -107,8 +110,7 @@ def multipath():
                 )
                 text += f"; with its L{second[1:]} {our_m:.3f} m, {our_m / their_m - 1:+.0%}"
             print(text)
-            # It takes BeiDou's band 1 of RINEX 3.02 for B1C, and so gets tens of metres.
-            holds &= abs(our_m / their_m - 1) < 0.1 or signal[0] == "C"
+            holds &= abs(our_m / their_m - 1) < 0.1 or (packed.name[:4], signal) in EXPLAINED
     return holds
 
 
