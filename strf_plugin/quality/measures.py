@@ -253,7 +253,11 @@ def _by_signal(
     is_known = np.isfinite(index)[cell] & np.isfinite(tec)
     sv_roti = np.full(grid, np.nan, np.float32)
     sv_roti[view.slot[is_known], records.satellite[is_known]] = index[cell[is_known]]
-    index = index[np.flatnonzero(np.bincount(cell[is_known & view.judged]))]
+    # One system stands for all, so that a disturbed band of another is not taken for ionosphere.
+    is_known &= view.judged
+    system = np.array(records.sv, "U1")
+    is_known &= (system == system[records.satellite[is_known.argmax()]])[records.satellite]
+    index = index[np.flatnonzero(np.bincount(cell[is_known]))]
     by_direction_m2 = _mean(view.direction, leading_m2, bins[0] * bins[1])
     return values | {
         "sv_roti": sv_roti,
@@ -266,13 +270,14 @@ def _tracking(
     records: Records, leading: Integers, slips: list[Slips], view: _View, grid: tuple[int, int]
 ) -> tuple[dict[str, Any], Flags, Flags]:
     """The measures of the satellites; and for each row, whether it has a phase and has lost one."""
-    has_phase, flagged, slipped, returns = np.zeros((4, len(leading)), bool)
+    has_phase, flagged, slipped, broken, returns = np.zeros((5, len(leading)), bool)
     bands = np.zeros(len(leading), np.uint16)
     for k, (signal, own) in enumerate(zip(records.signals, slips, strict=True)):
         rows, is_phase = signal.rows, np.isfinite(signal.phase_m)
         has_phase[rows] |= is_phase
         flagged[rows] |= own.flagged
         slipped[rows] |= own.flagged | own.unflagged
+        broken[rows] |= (own.flagged & ~own.needless) | own.unflagged
         returns[rows] |= own.returns & (leading[rows] == k)
         bands[rows] |= (is_phase | np.isfinite(signal.code_m)) * np.uint16(1 << signal.band)
     slipped &= view.counted
@@ -290,6 +295,7 @@ def _tracking(
         "slips": len(found),
         "flagged_slips": np.count_nonzero(flagged[found]),
         "unflagged_slips": np.count_nonzero(~flagged[found]),
+        "needless_flags": np.count_nonzero(~broken[found]),
         "interruptions": np.count_nonzero(returns & view.counted),
         "tracked": tracked,
         "slip": slip,
@@ -298,7 +304,7 @@ def _tracking(
         "slip_sv": np.array(records.sv)[records.satellite[found]],
         "slip_flagged": flagged[found],
     }
-    return values, has_phase, slipped | returns
+    return values, has_phase, broken | returns
 
 
 def _usual_losses(

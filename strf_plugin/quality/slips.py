@@ -9,6 +9,7 @@ from strf_plugin.formats.observation.values import HALF_CYCLE, LOST_LOCK
 from strf_plugin.network.screening import lone_slips
 from strf_plugin.network.screening.cycle_slips import (
     GAP_STEPS,
+    GEOMETRY_FREE_SLIP_M,
     LEAP_M,
     LONGEST_GAP_S,
     arc_steps,
@@ -39,6 +40,8 @@ class Slips:
     """Of one signal, over the rows of its system."""
 
     flagged: Flags
+    needless: Flags
+    """Flagged, although the geometry-free phase goes on unbroken."""
     unflagged: Flags
     returns: Flags
     """The phase comes back after it was missing for a short time from epochs that the file has."""
@@ -55,6 +58,7 @@ class _Arcs:
     follows: Flags
     """The same phase is at the epoch before, and no gap lies between."""
     returns: Flags
+    needless: Flags
 
 
 def find_slips(
@@ -88,7 +92,8 @@ def find_slips(
         flagged = own.follows & (signal.indicator & LOST_LOCK > 0)
         noise_m = _noise_m(own_m, other_m, counted[signal.rows])
         unflagged = slipped & own.follows & ~flagged
-        found.append(Slips(flagged, unflagged, own.returns, own.starts | slipped, noise_m))
+        needless, starts = own.needless & ~slipped, own.starts | slipped
+        found.append(Slips(flagged, needless, unflagged, own.returns, starts, noise_m))
     return found
 
 
@@ -127,10 +132,13 @@ def _announced(records: Records, signal: SignalRecords, sampling: Sampling, cloc
     is_next = np.diff(epoch, prepend=0) == 1
     starts, follows, returns = np.zeros((3, len(signal.phase_m)), bool)
     starts[rows] = is_new | ~is_next | run_starts(indicator & HALF_CYCLE) | clock.restarts[epoch]
-    starts |= signal.indicator & LOST_LOCK > 0
     follows[rows] = ~is_new & is_next & ~sampling.after_gap[epoch]
     returns[rows] = ~is_new & ~is_next
-    return _Arcs(starts, follows, returns)
+    is_lost = signal.indicator & LOST_LOCK > 0
+    if (needless := is_lost & follows).any():
+        steps_m = arc_steps(signal.phase_m - partner_of(records, signal).phase_m, starts)
+        needless &= np.abs(steps_m) < GEOMETRY_FREE_SLIP_M
+    return _Arcs(starts | (is_lost & ~needless), follows, returns, needless)
 
 
 def _geometry_free_slips(

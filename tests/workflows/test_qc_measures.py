@@ -198,3 +198,12 @@ def test_navigation_that_cannot_be_fetched_is_a_warning(gps):
     assert "download-failed" in codes(quality)
     assert quality["epochs"] == 240
     assert json.loads(quality.attrs["options"])["mask"] == 10
+
+
+@pytest.mark.parametrize(("cycles", "verdict"), [(0, "good"), (1, "poor")])
+def test_flags_lower_the_verdict_only_where_the_phase_breaks(gps, cycles, verdict):
+    gps["L1Clli"].values[5::5] = 1
+    gps["L1C"].values[:] += cycles * (np.arange(240) // 5)[:, None]
+    one = gps.strf.qc().isel(station=0)
+    assert (one["flagged_slips"], one["verdict"]) == (47 * gps.sizes["sv"], verdict)
+    assert one["needless_flags"] / one["slips"] == pytest.approx(1 - cycles, abs=0.02)
