@@ -60,7 +60,7 @@ def align_phases(records: Records, leading: Integers, sampling: Sampling, notes:
     if len(rows):
         steady = without_drift(track, notes)
         shift_m[epoch] = (steady.observations.phase_m - track.observations.phase_m)[:, 0]
-        apart_m = code_less_phase_jumps_m(steady)
+        apart_m[:] = code_less_phase_jumps_m(steady)
     whole_m = MILLISECOND_M * np.round(apart_m / MILLISECOND_M)
     restarts = np.abs(apart_m - whole_m) > JUMP_M
     whole_m[restarts] = 0

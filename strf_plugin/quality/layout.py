@@ -197,5 +197,5 @@ def _joined_values(
             else np.arange(axes.sizes[name])
             for name in dimensions[1:]
         ]
-        data[np.ix_([k], *places)] = one[key].values
+        data[np.ix_(np.array([k]), *places)] = one[key].values
     return data.astype(dtype, copy=False)

@@ -24,7 +24,7 @@ def multipath_m(
     MP = P − L − 2 (L − L') / ((f / f')² − 1). If no satellite has a second band, P − L is taken
     about a straight line for every ten minutes, which also takes up the slowest multipath.
     """
-    values_m = records.comparable_code_m(signal) - signal.phase_m
+    values_m: Floats = records.comparable_code_m(signal) - signal.phase_m
     if is_paired := (partner.signal >= 0).any():
         values_m -= 2 * (signal.phase_m - partner.phase_m) / (partner.ratio**2 - 1)
     found_m = np.full(len(values_m), np.nan)

@@ -113,7 +113,7 @@ def gather_records(
             )
     if not signals:
         return None
-    is_used = present.any(axis=0)
+    is_used = np.asarray(present.any(axis=0))
     epoch = (np.cumsum(is_used, dtype=np.int32) - 1)[epoch]
     lacks = np.array([one[0] == "R" and one not in channels for one in sv])
     return Records(station.name, time[is_used], tuple(sv), satellite, epoch, tuple(signals), lacks)

@@ -76,7 +76,7 @@ def find_sky(
     is_node[-1] = True
     nodes = np.flatnonzero(is_node)
     position_m = ephemerides.states(records.time[nodes], sv).position_m
-    has_orbit = np.isfinite(position_m[:, : len(records.sv), 0]).any(axis=0)
+    has_orbit = np.asarray(np.isfinite(position_m[:, : len(records.sv), 0]).any(axis=0))
     if not has_orbit.any():
         notes.warn(
             f"{station.name}: the orbits are not of its time or its satellites, so it is judged "
