@@ -82,7 +82,7 @@ def gather_records(
     for name, bits in held.items():
         filled = np.unpackbits(bits, axis=1, count=len(time)).view(bool)
         present |= filled
-        sv_has[name] = filled.any(axis=1)
+        sv_has[name] = np.asarray(filled.any(axis=1))
     if not present.any():
         return None
     satellite, epoch = (index.astype(np.int32) for index in np.nonzero(present))
