@@ -27,7 +27,10 @@ def _write_table(quality: xr.Dataset, path: Path) -> None:
 
 
 def _flat(record: summary.Record) -> summary.Record:
-    row = record | {"reasons": " ".join(record["reasons"]), "gaps": len(record["gaps"])}
+    row: summary.Record = record | {
+        "reasons": " ".join(record["reasons"]),
+        "gaps": len(record["gaps"]),
+    }
     for signal, figures in row.pop("signals").items():
         row |= {f"{key}_{signal.replace(' ', '_')}": value for key, value in figures.items()}
     return row

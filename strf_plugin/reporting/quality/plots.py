@@ -10,6 +10,7 @@ from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import (
     ACCENT,
     COLOURS,
+    COLUMN_IN,
     FAINT,
     MUTED,
     PAGE_IN,
@@ -62,7 +63,12 @@ def sky(axes: "Axes", one: xr.Dataset) -> str:
 
     def dots(where: np.ndarray, **style: Any) -> None:
         if where.any():
-            look = {"marker": ".", "markersize": size, "linestyle": "none", "rasterized": True}
+            look: dict[str, Any] = {
+                "marker": ".",
+                "markersize": size,
+                "linestyle": "none",
+                "rasterized": True,
+            }
             axes.plot(east[where], north[where], **(look | style))
 
     dots(is_shown & ~is_tracked, color=CROWD_COLOUR, label="not tracked")
@@ -102,7 +108,7 @@ def tracking(axes: "Axes", one: xr.Dataset) -> str:
             _bars(axes, left, right, row[own] - 0.35, row[own] + 0.35, color=colour, label=label)
     epoch, sv = np.nonzero(_by_time_and_sv(one["slip"]) > 0)
     if len(sv):
-        look = {
+        look: dict[str, Any] = {
             "markersize": 5 if one.sizes["sv"] > 30 else 9,
             "markeredgewidth": 1,
             "rasterized": True,
@@ -205,7 +211,7 @@ def availability(axes: "Axes", quality: xr.Dataset) -> str:
             _bars(axes, middle - half, middle + half, foot, top, color=colour, label=verdict)
     _rows(axes, quality["station"].values)
     axes.set_xlim(days[0] + 0.5 - max(half, 0.5), days[-1] + 0.5 + max(half, 0.5))
-    most_ticks = 7 if axes.figure.get_figwidth() >= PAGE_IN else 3
+    most_ticks = 7 if axes.figure.bbox.width > 1.5 * COLUMN_IN * axes.figure.dpi else 3
     ticks = np.arange(0, span, -(-span // most_ticks))
     axes.set_xticks(ticks + 0.5, dates[ticks].astype(str))
     axes.set_xlabel("Day, GPS time" + "; days without any file are left out" * is_sparse)

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -46,7 +47,7 @@ class DayTable:
 
     def add(self, day: Day, figures: Figures) -> None:
         at = self._rows[day.station], np.searchsorted(self._dates, day.date)
-        values = figures.values | {
+        values: dict[str, Any] = figures.values | {
             "files": " ".join(entry.name for entry in day.observations),
             "day_warnings": "\n".join(figures.notes.warnings),
         }
