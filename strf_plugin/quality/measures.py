@@ -145,8 +145,7 @@ def count_losses(station: Station, systems: str) -> tuple[int, float]:
     view = _view(records, None, DEFAULT_MASK_DEG, np.zeros(len(records.time), np.int32))
     slips = find_slips(records, leading, sampling, clock, view.sight, view.counted)
     _, has_phase, is_lost = _tracking(records, leading, slips, view, (1, len(records.sv)))
-    tracked_s = np.nansum(sampling.local_s[records.epoch[has_phase & view.judged]])
-    return int(np.count_nonzero(is_lost & view.judged)), float(tracked_s)
+    return _usual_losses(records, sampling, has_phase & view.judged, is_lost)
 
 
 def _time_axis(time: Times, most: int) -> tuple[Times, Integers]:

@@ -18,12 +18,12 @@ VERDICTS = ("good", "fair", "poor", "unreadable")
 FIGURES = (
     *("interval", "epochs", "expected_epochs", "completeness", "coverage", "phases", "slips"),
     *("flagged_slips", "unflagged_slips", "clock_jumps", "roti", "tracked_fraction", "median_pdop"),
-    *("header_distance", "interruptions"),
+    *("header_distance", "interruptions", "needless_flags"),
 )
 TEXTS = ("receiver", "antenna", "files", "error", "day_warnings")
 COUNTS = (
     *("epochs", "expected_epochs", "phases", "slips", "flagged_slips", "unflagged_slips"),
-    *("clock_jumps", "interruptions"),
+    *("clock_jumps", "interruptions", "needless_flags"),
 )
 _LISTS = {"gap", "clock_jump", "cycle_slip", "file"}
 """The dimensions of what all stations share one list of."""

@@ -18,7 +18,15 @@ from strf_plugin.workflows.qc import judge_stations
 OF_DAY = (
     *("verdict", "reasons", "error", "receiver", "antenna", "start", "end", "interval", "epochs"),
     *("expected_epochs", "completeness", "phases", "slips", "flagged_slips", "unflagged_slips"),
-    *("clock_jumps", "roti", "tracked_fraction", "median_pdop", "header_distance", "interruptions"),
+    *(
+        "clock_jumps",
+        "roti",
+        "tracked_fraction",
+        "median_pdop",
+        "header_distance",
+        "interruptions",
+        "needless_flags",
+    ),
 )
 OF_SIGNAL = ("count", "multipath", "phase_noise", "snr", "signal_slips")
 

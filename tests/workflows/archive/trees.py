@@ -63,7 +63,12 @@ def with_gap(text):
 
 
 def with_slips(text):
-    """Its first phase has lost lock at every other epoch."""
+    """Its first phase slips by ten cycles at every epoch, and every other slip is flagged."""
     header, *epochs = re.split(r"(?m)^(?=> )", text)
-    epochs[::2] = [re.sub(r"(?m)^([GE].{32}).", r"\g<1>1", epoch) for epoch in epochs[::2]]
+
+    def slipped(found):
+        return f"{found[1]}{float(found[2]) + 10:14.3f}1"
+
+    phase = r"(?m)^([GE].{18})([ \d-]{10}\.\d{3})."
+    epochs[::2] = [re.sub(phase, slipped, epoch) for epoch in epochs[::2]]
     return "".join([header, *epochs])
