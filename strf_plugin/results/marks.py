@@ -35,7 +35,37 @@ def by_marks(receivers: xr.Dataset, solution: Solution) -> xr.Dataset:
         one.occupation.setup if one.occupation else network.receivers[one.station].setups[0]
         for one in points
     ]
-    return result.assign(_roles(solution, shown) | offset_variables(setups))
+    variables = _roles(solution, shown) | _covariances(solution, shown) | offset_variables(setups)
+    second = labels("station2", [point.name for point in points], "second station")
+    return result.assign(variables).assign_coords(station2=second)
+
+
+def _covariances(solution: Solution, shown: list[int]) -> dict[str, xr.Variable]:
+    """The adjustment's own covariance and constraints, from which normal equations follow."""
+    adjustment, count = solution.adjustment, len(shown)
+    joint_m2 = adjustment.coordinates.joint_m2(shown).reshape(count, 3, count, 3)
+    if solution.trajectory:  # The mean of a trajectory is no parameter of the adjustment.
+        moving = shown.index(solution.marks[0].point)
+        joint_m2[moving] = joint_m2[:, :, moving] = np.nan
+    prior_m, prior_m2 = np.full((count, 3), np.nan), np.full((count, 3, 3), np.nan)
+    for k, point in enumerate(shown):
+        if fiducial := adjustment.fiducials.get(adjustment.network.points[point].name):
+            prior_m[k] = solution.survey.datum.to_result.apply(fiducial.position_m)
+            prior_m2[k] = fiducial.covariance_m2
+    return {
+        "station_covariance": variable(
+            ("station", "xyz", "station2", "xyz2"),
+            joint_m2,
+            "m2",
+            "formal covariance of the ECEF positions of all stations",
+        ),
+        "station_prior": variable(
+            ("station", "xyz"), prior_m, "m", "ECEF position to which the station was constrained"
+        ),
+        "station_prior_covariance": variable(
+            ("station", "xyz", "xyz2"), prior_m2, "m2", "covariance of that constraint"
+        ),
+    }
 
 
 def _roles(solution: Solution, shown: list[int]) -> dict[str, xr.Variable]:

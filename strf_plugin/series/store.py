@@ -15,6 +15,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import IO, Any
 
+import xarray as xr
+
 from strf_plugin.errors import FormatError, StrfError, UsageError
 from strf_plugin.formats.atomic import atomic_path, write_text
 from strf_plugin.formats.kinds import PathName
@@ -43,6 +45,7 @@ class Store:
     def __init__(self, path: PathName) -> None:
         self.path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
         self.index_path = self.path / "index.json"
+        self.clusters_path = self.path / "clusters"
         self._manifest_path = self.path / "archive.json"
 
     @property
@@ -218,6 +221,35 @@ class Store:
             temporary.write_bytes(content)
         if former not in ("", name) and not _outlives(former, name):
             self.discard(mobile, former)
+
+
+def solved_windows(store: Store) -> Iterator[xr.Dataset]:
+    """The result of each solved window, in the order of time, read one at a time without clocks.
+
+    Mobiles that were solved jointly give one result for each cluster, and others one each.
+    ``encoding["source"]`` is the path of its file.
+    """
+    paths = {
+        whole if (whole := store.clusters_path / name).exists() else store.folder(mobile) / name
+        for mobile in store.manifest()["mobiles"]
+        for name in store.records(mobile).values()
+        if name.endswith(SUFFIXES["solved"])
+    }
+    for path in sorted(paths, key=lambda path: (path.name[:_STAMP], path)):
+        try:
+            with (
+                NETCDF_LOCK,
+                xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as file,
+            ):
+                result = file.drop_dims(["time", "epoch"], errors="ignore").load()
+        except FileNotFoundError:
+            continue  # A run is replacing it.
+        except (OSError, ValueError, RuntimeError) as error:
+            raise FormatError(
+                f"{path} is damaged ({error}); delete it and run again.", code="store-damaged"
+            ) from None
+        result.encoding["source"] = str(path)
+        yield result
 
 
 def stamp(start: str) -> str:
