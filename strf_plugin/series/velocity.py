@@ -11,7 +11,8 @@ from strf_plugin.errors import Notes, SolutionError, UsageError
 from strf_plugin.inputs.parsing import Moment, parse_moment
 from strf_plugin.models.timescales import YEAR
 from strf_plugin.results.kinds import ResultKind, kind_of
-from strf_plugin.series.trend import SEASONS_FROM_YR, Trend, fit_trend
+from strf_plugin.series.motion_model import SEASONS_FROM_YR
+from strf_plugin.series.trend import Trend, fit_trend
 from strf_plugin.variables import variable
 
 TREND_FROM = np.timedelta64(30, "D")
