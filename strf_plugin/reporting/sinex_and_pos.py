@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from strf_plugin.errors import Notes, StrfError
+from strf_plugin.estimation.priors import UNKNOWN_POSITION_SIGMA_M
 from strf_plugin.formats import pos
 from strf_plugin.formats.antex import split_antenna_type
 from strf_plugin.formats.catalogues import sinex_writer
@@ -19,9 +20,14 @@ from strf_plugin.results.parts import as_pos, each_mobile
 
 COMMENT_WIDTH = 100
 
+NETWORK_ENDING = ".network.snx"
+
 
 def write_sinex(result: xr.Dataset, path: Path) -> None:
-    """The mobiles alone, as a result holds no covariance of the fiducials."""
+    """The mobiles alone, with all their errors; by `NETWORK_ENDING`, the whole adjustment."""
+    if path.name.lower().endswith(NETWORK_ENDING):
+        _write_network(result, path)
+        return
     sites, covariance = [_site(one) for one in each_mobile(result)], result["covariance"]
     comments = ["Times are GPS time.", *_comments(result)]
     if is_campaign := (kind_of(result) is ResultKind.CAMPAIGN):
@@ -45,6 +51,53 @@ def write_sinex(result: xr.Dataset, path: Path) -> None:
         frame=_frame(result),
         software=_software(result),
         comments=comments,
+    )
+
+
+def _write_network(result: xr.Dataset, path: Path) -> None:
+    if "station_covariance" not in result:
+        raise StrfError(
+            f"cannot write {path}: this result has no covariance of its fiducials, as it is from "
+            "a delay table or from release 0.2.0 or earlier. Solve it again from RINEX, or write "
+            "the mobiles alone under a name that ends in a plain .snx.",
+            code="result-lacks",
+        )
+    mobiles = {one.attrs["mobile"]: one for one in each_mobile(result)}
+    names = result["station"].values.tolist()
+    covariance = result["station_covariance"].sel(station2=names)
+    sinex_writer.write_sinex(
+        path,
+        [_adjusted_site(mobiles.get(name, result), name) for name in names],
+        covariance.transpose("station", "xyz", "station2", "xyz2").values.reshape(
+            3 * len(names), -1
+        ),
+        frame=_frame(result),
+        software=_software(result),
+        comments=[
+            "Times are GPS time. The covariance is formal, without the errors of sites and "
+            "antennas. SOLUTION/APRIORI and SOLUTION/MATRIX_APRIORI hold the constraints on the "
+            "coordinates. Those on the orbits cannot be removed.",
+            *_comments(result),
+        ],
+    )
+
+
+def _adjusted_site(result: xr.Dataset, name: str) -> sinex_writer.Site:
+    """A free station has the adjustment's loose constraint, so that the matrix can be inverted."""
+    own = result.sel(station=name)
+    position_m, is_fiducial = own["station_position"].values, bool(own["station_prior"].count())
+    loose_m2 = np.eye(3) * UNKNOWN_POSITION_SIGMA_M**2
+    return sinex_writer.Site(
+        name=name,
+        whole_name=whole_names(result).get(name, ""),
+        position_m=position_m,
+        apriori_m=own["station_prior"].values if is_fiducial else position_m,
+        apriori_m2=own["station_prior_covariance"].values if is_fiducial else loose_m2,
+        is_fiducial=is_fiducial,
+        start=_time(result, "start"),
+        end=_time(result, "end"),
+        epoch=_time(result, "epoch"),
+        **_equipment(result.assign_attrs(mobile=name)),
     )
 
 

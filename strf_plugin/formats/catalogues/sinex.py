@@ -14,6 +14,7 @@ import xarray as xr
 from strf_plugin.errors import FormatError, Notes, sole
 from strf_plugin.formats.catalogues.erp import pole_variables
 from strf_plugin.formats.catalogues.sinex_blocks import Blocks
+from strf_plugin.formats.catalogues.sinex_writer import NETWORK, TIED
 from strf_plugin.formats.catalogues.solutions import (
     DOMES,
     UNKNOWN_FRAME,
@@ -74,7 +75,9 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     end_open_spans(solutions, data_end)
     frame = _frame(blocks, estimates, source, notes)
     legend = read_legend(blocks.text("FILE/COMMENT"))
+    fiducials = _fiducials(blocks)
     for solution in solutions:
+        solution.was_fiducial = solution.name in fiducials
         solution.name = legend.get(solution.name, solution.name)
     dataset = solutions_dataset(solutions, source, "SINEX", frame).assign(
         _equipment(blocks, legend)
@@ -94,6 +97,14 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
         what = STATION_LIST if is_list else "this SINEX file holds no station coordinates; not used"
         notes.warn(f"{source.name}: {what}", code="file-empty")
     return dataset
+
+
+def _fiducials(blocks: Blocks) -> set[str]:
+    """The codes of the constrained stations, if this is one of our own network solutions."""
+    if NETWORK not in blocks.text("FILE/REFERENCE"):
+        return set()
+    lines = blocks.text("SOLUTION/ESTIMATE").splitlines()
+    return {line[14:18].upper() for line in lines if line[45:46] == str(TIED)}
 
 
 def _data_end(text: str) -> np.datetime64:

@@ -9,6 +9,7 @@ from os import PathLike
 
 import numpy as np
 import pymap3d
+from scipy.linalg import block_diag
 
 from strf_plugin.arrays import Floats
 from strf_plugin.formats.atomic import write_text
@@ -19,7 +20,10 @@ AGENCY = "STR"
 LINE_WIDTH = 80
 
 TIED, FREE = 1, 2
-"""Constraint codes. The solution is tied to the fiducials; the station's own a priori is free."""
+"""Constraint codes. The solution is tied to the fiducials; a mobile's own a priori is free."""
+
+NETWORK = "Network solution with removable constraints"
+"""The description of a file that holds the fiducials too."""
 
 _SPAN = "*SITE PT SOLN T DATA_START__ DATA_END____"
 _VALUES = "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S {} _STD_DEV___"
@@ -68,6 +72,9 @@ class Site:
     phase_center: PhaseCenter | None = None
     mean_epoch: np.datetime64 | None = None
     """Of its data, if that is not the ``epoch`` of its coordinates."""
+    apriori_m2: Floats | None = None
+    """The covariance with which it was constrained to ``apriori_m``. Of all sites, or of none."""
+    is_fiducial: bool = False
 
 
 def write_sinex(
@@ -89,14 +96,16 @@ def write_sinex(
     start, end = _time(min(s.start for s in sites)), _time(max(s.end for s in sites))
     spans = {f" {c}  A    1 P {_time(s.start)} {_time(s.end)}": s for c, s in coded.items()}
     now = _time(np.datetime64(datetime.now(UTC).replace(tzinfo=None)))
+    priors_m2 = [site.apriori_m2 for site in sites if site.apriori_m2 is not None]
+    prior_m2 = block_diag(*priors_m2) if priors_m2 else np.zeros((count, count))
     reference = {
-        "DESCRIPTION": "Position in the frame of fiducial stations",
+        "DESCRIPTION": NETWORK if priors_m2 else "Position in the frame of fiducial stations",
         "OUTPUT": textwrap.shorten(f"Coordinates of {' '.join(coded)}", 60),
         "SOFTWARE": software,
         "REFERENCE FRAME": frame,
     }
     parameters = [
-        f"STA{axis}   {code}  A    1 {_time(site.epoch)} m    {FREE}"
+        f"STA{axis}   {code}  A    1 {_time(site.epoch)} m    {TIED if site.is_fiducial else FREE}"
         for code, site in coded.items()
         for axis in "XYZ"
     ]
@@ -129,10 +138,12 @@ def write_sinex(
         ],
         "SOLUTION/APRIORI": [
             _VALUES.format("__APRIORI VALUE______"),
-            *values([site.apriori_m for site in sites], np.zeros(count)),
+            *values([site.apriori_m for site in sites], np.sqrt(np.diag(prior_m2))),
         ],
         "SOLUTION/MATRIX_ESTIMATE L COVA": _lower_triangle(covariance_m2),
     }
+    if priors_m2:
+        blocks["SOLUTION/MATRIX_APRIORI L COVA"] = _lower_triangle(prior_m2, only_own=True)
     lines = [f"%=SNX 2.02 {AGENCY} {now} {AGENCY} {start} {end} P {count:05} {TIED} S"]
     for title, body in blocks.items():
         lines += [f"+{title}", *body, f"-{title}"]
@@ -191,11 +202,12 @@ def _phase_centers(sites: Iterable[Site], layout: Sequence[Sequence[str]]) -> li
     return [line for entry in dict.fromkeys(entries) for line in entry]
 
 
-def _lower_triangle(matrix: Floats) -> list[str]:
+def _lower_triangle(matrix: Floats, *, only_own: bool = False) -> list[str]:
+    """``only_own`` omits the elements between sites, which a reader takes as zero."""
     return ["*PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________"] + [
         f" {count:5} {first + 1:5}" + "".join(f" {x:21.14E}" for x in row[:count][first:][:3])
         for count, row in enumerate(matrix, 1)
-        for first in range(0, count, 3)
+        for first in range((count - 1) // 3 * 3 if only_own else 0, count, 3)
     ]
 
 

@@ -54,6 +54,8 @@ class Solution:
     """Counts the station's solutions, which are parted by earthquakes and antenna changes."""
     estimated: bool = True
     """False where the file only repeats an a priori value."""
+    was_fiducial: bool = False
+    """Whether it is another catalogue's position, as one of our solutions adjusted it."""
 
 
 def solutions_dataset(
@@ -73,7 +75,7 @@ def solutions_dataset(
             "site": ("solution", np.array([site_key(name) for name in stations.tolist()], str)),
             **{key: ("solution", labels(key)) for key in ("name", "domes", "point", "number")},
             **{key: ("solution", column(key, "M8[ns]")) for key in ("epoch", "start", "end")},
-            "estimated": ("solution", column("estimated", bool)),
+            **{key: ("solution", column(key, bool)) for key in ("estimated", "was_fiducial")},
             "position": (("solution", "xyz"), column("position", float, 3), {"units": "m"}),
             "velocity": (("solution", "xyz"), column("velocity", float, 3), {"units": "m/yr"}),
             "covariance": (("solution", "element", "element2"), column("covariance", float, 6, 6)),

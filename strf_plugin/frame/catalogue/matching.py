@@ -138,7 +138,9 @@ def _in_frame_of(best: Candidate, rival: Candidate) -> Floats:
 def _rank(c: Candidate) -> tuple:
     """Without spans the latest solution is the likeliest; the rest only makes the order total."""
     number = int(c.solution.number) if c.solution.number.isdecimal() else 0
-    return c.expected_error_m, not c.covariance_m2.any(), c.source, -number, *c.position_m
+    # A fiducial that one solution adjusted has that solution's errors, whatever its sigmas say.
+    quality = c.solution.was_fiducial, c.expected_error_m, not c.covariance_m2.any()
+    return *quality, c.source, -number, *c.position_m
 
 
 def _current(candidates: list[Candidate]) -> list[Candidate]:
@@ -179,6 +181,11 @@ def doubts(c: Candidate) -> Iterable[str]:
     date = np.datetime_as_string(c.time, "D")
     if not c.solution.estimated:
         yield f"the coordinates in {c.source} have no flag, so they are a priori, not estimated"
+    if c.solution.was_fiducial:
+        yield (
+            f"{c.source} has the coordinates as one solution adjusted them from another "
+            "catalogue's; give that catalogue too, and it is used instead"
+        )
     if not c.moves and transformations.is_plate_fixed(c.frame):
         return  # The transformation moves it with its plate.
     if not c.moves and c.age_yr > STALE_YR:
