@@ -162,7 +162,7 @@ class Adjustment:
         persistence = of_vehicle = np.where(self.noise.is_phase, self.persistence, 1.0)
         if self.has_short_arcs:  # The ionosphere lasts, however short the errors of the site are.
             usual = self.sample.usual_persistence * self.sample.relative_persistence
-            of_vehicle = np.maximum(persistence, usual)
+            of_vehicle = np.maximum(persistence, np.minimum(usual, len(self.sample.epochs)))
         if (own := self.stop_persistence) is not None:
             persistence, of_vehicle = np.where(np.isnan(own), [persistence, of_vehicle], own)
         known = [
