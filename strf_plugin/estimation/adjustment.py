@@ -9,7 +9,7 @@ from strf_plugin.errors import Notes, SolutionError
 from strf_plugin.estimation import faults, fiducial_checks
 from strf_plugin.estimation.ambiguities.core_network import core_stations, fix_in_core
 from strf_plugin.estimation.ambiguities.fixing import WEAK_S, fix_ambiguities
-from strf_plugin.estimation.ambiguities.hidden_shifts import shift_risks_m2
+from strf_plugin.estimation.ambiguities.hidden_shifts import rival_risks_m2, shift_risks_m2
 from strf_plugin.estimation.sampling import class_shape, require_common_view, row_noise, take_sample
 from strf_plugin.estimation.short_stops import weigh_short_stops
 from strf_plugin.estimation.state import Adjustment, Coordinates, Settings
@@ -90,15 +90,18 @@ def _fixed_and_tested(floating: Adjustment, notes: Notes) -> Adjustment:
         floating.float_coordinates = floating.coordinates
     # The core of a large network has tested its own fiducials.
     fix = (lambda trial: _fix(trial, Notes())) if core_stations(floating) is None else None
+    rivals = []
     for attempt in range(len(given) + 1):
         fixed = _fixed(copy(floating), said := Notes())
         solutions = fiducial_checks.separate(floating, fixed, fix)
         if attempt == len(given) or not fiducial_checks.free_wrong_fiducial(floating, solutions):
             break
+        if any(note.code == "stays-float" for note in said.findings):
+            rivals.append(fixed.coordinates)  # The phases of a station may be at fault instead.
         _solve_float(floating)
     fiducial_checks.conclude(fixed, solutions, notes)
     if fix and floating.settings.sessions.length_s.min() <= WEAK_S:
-        fixed.shift_risks_m2 = shift_risks_m2(floating, fixed)
+        fixed.shift_risks_m2 = shift_risks_m2(floating, fixed) + rival_risks_m2(fixed, rivals)
     notes.extend(said)
     return fixed
 

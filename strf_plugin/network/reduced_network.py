@@ -79,6 +79,8 @@ class Point:
     """How far the steps of the phase suggest that the antenna crept."""
     occupation: Occupation | None = None
     """Of a mobile at rest."""
+    if_creeping: tuple[Floats, Floats] | None = None
+    """If the antenna may have crept, its position half way and the covariance of that."""
 
 
 @dataclass(frozen=True)

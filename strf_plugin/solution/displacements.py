@@ -4,7 +4,8 @@ An occupation is split into parts, which are adjusted as points of their own and
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -23,8 +24,9 @@ from strf_plugin.network.reduced_network import Network
 from strf_plugin.network.unusable import Unusable, leave_out
 from strf_plugin.wording import describe_span
 
-MOVED_M, MOVED_SIGMAS = 0.05, 4.5
-"""Two parts must differ by both. Unmodelled ocean loading and multipath explain less."""
+MOVED_M, MOVED_SIGMAS = (0.03, 0.05), 4.5
+"""Two parts must differ by both. Multipath explains less than the first distance, and with the
+ocean loading of an hour or more, less than the second."""
 
 DRIFT_M, DRIFT_M_S = 0.05, 0.01 / 3600
 """Creep is looked for if the steps of the phase hint at more than the weather adds up to."""
@@ -65,6 +67,11 @@ def without_displacements(
             time = network.time[phases.epoch[own]]
             others = [name for name in network.names if name != network.names[station]]
             partner = others[0] if len(others) == 1 else ""
+            if moves and moves[0].midway:
+                doubted = replace(point, if_creeping=moves[0].midway)
+                network = replace(
+                    network, points=(*network.points[:p], doubted, *network.points[p + 1 :])
+                )
             try:
                 wanted[own] = decide(moves, time, notes, partner=partner)
             except Unusable as reason:
@@ -98,7 +105,10 @@ class _Test:
             if 0 < len(found := _restarts(network, p, broken[network.points[p].station])) <= room:
                 starts[p], room = found, room - len(found)
         for p, coordinates, parts in self._solve_parts(starts, fix=True):
-            moves_m = np.array([[_move_m(coordinates, a, b) for b in parts] for a in parts])
+            least_m = self._least_move_m(p)
+            moves_m = np.array(
+                [[_move_m(coordinates, least_m, a, b) for b in parts] for a in parts]
+            )
             epochs = network.phases.epoch[network.phases.point == p]
             phases = np.bincount(np.searchsorted(starts[p], epochs, side="right"))
             # A gap may split the data of one place, so its parts count together. A long part
@@ -119,13 +129,19 @@ class _Test:
                 edges = np.unique(epochs[[int(len(epochs) * share) for share in CREEP_EDGES]])
                 starts[p] = edges[edges > epochs[0]]
         for p, found, parts in self._solve_parts(starts, fix=False):
-            pairs, size_m = list(combinations(parts, 2)), _move_m(found, parts[0], parts[-1])
-            is_sure = any(_move_m(found, one, other, SURE_CREEP_SIGMAS) for one, other in pairs)
-            is_sure |= any(_move_m(found, one, other) > WEATHER_M for one, other in pairs)
-            if is_sure or size_m:
+            move_m = partial(_move_m, found, self._least_move_m(p))
+            pairs = combinations(parts, 2)
+            is_sure = any(
+                move_m(*pair, SURE_CREEP_SIGMAS) or move_m(*pair) > WEATHER_M for pair in pairs
+            )
+            if (size_m := move_m(parts[0], parts[-1])) or is_sure:
                 evidence = Evidence.CREEP if is_sure else Evidence.POSSIBLE_CREEP
-                time = network.time[starts[p][0]]
-                yield p, [Move(network.points[p].name, time, evidence, 1, size_m)]
+                time, midway = network.time[starts[p][0]], found.of(parts[len(parts) // 2])
+                yield p, [Move(network.points[p].name, time, evidence, 1, size_m, midway)]
+
+    def _least_move_m(self, point: int) -> float:
+        span_s = np.ptp(self.network.seconds[self.network.epochs_at(point)])
+        return float(np.interp(span_s, [0, 3600], MOVED_M))
 
     def _solve_parts(
         self, starts: Mapping[int, Integers], *, fix: bool
@@ -193,7 +209,9 @@ def _restarts(network: Network, point: int, broken: Flags) -> Integers:
     return np.array(starts[:: -(-len(starts) // MOST_PARTS) or 1], int)
 
 
-def _move_m(coordinates: Coordinates, one: int, other: int, sigmas: float = MOVED_SIGMAS) -> float:
+def _move_m(
+    coordinates: Coordinates, least_m: float, one: int, other: int, sigmas: float = MOVED_SIGMAS
+) -> float:
     """The distance between two points if it is significant, and otherwise zero."""
     if one == other:
         return 0.0
@@ -203,4 +221,4 @@ def _move_m(coordinates: Coordinates, one: int, other: int, sigmas: float = MOVE
     sure = step_m @ np.linalg.solve(covariance_m2, step_m) > sigmas**2
     size_m = float(np.linalg.norm(step_m))
     # A part that sees one or two satellites is sharp in one direction only, which any fault mimics.
-    return size_m if sure and size_m > max(MOVED_M, np.sqrt(np.trace(covariance_m2))) else 0.0
+    return size_m if sure and size_m > max(least_m, np.sqrt(np.trace(covariance_m2))) else 0.0

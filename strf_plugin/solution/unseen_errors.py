@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes
+from strf_plugin.estimation.fiducial_checks import COVERED_SHARE
 from strf_plugin.estimation.state import Adjustment
 from strf_plugin.models.spherical import enu_axes
 from strf_plugin.network.reduced_network import Network, Point
@@ -41,7 +42,7 @@ def possible_faults_m2(
     rows = (3 * slots[:, None] + np.arange(3)).ravel()
     stated_m2 = adjustment.coordinates.joint_m2(mobiles) + unseen_m2
     risks = [*adjustment.fiducial_risks_m2.items(), *(("", m2) for m2 in adjustment.shift_risks_m2)]
-    added_m2 = np.zeros_like(stated_m2)
+    added_m2 = _possible_creep_m2(adjustment, mobiles)
     for fiducial, risk_m2 in sorted(risks, key=lambda risk: -np.trace(risk[1])):
         # The sharpest epochs of a trajectory have less than its point to set against a shift.
         held_m2 = unseen_m2 if adjustment.network.motion and not fiducial else stated_m2
@@ -66,6 +67,16 @@ def possible_faults_m2(
                 code="phase-shifted",
             )
     return added_m2
+
+
+def _possible_creep_m2(adjustment: Adjustment, mobiles: list[int]) -> Floats:
+    """With float ambiguities, a creep that is taken for rest costs many times its own size."""
+    risks_m2 = np.zeros((len(mobiles), 3, 3))
+    for risk_m2, point in zip(risks_m2, mobiles, strict=True):
+        if midway := adjustment.network.points[point].if_creeping:
+            shift_m = midway[0] - adjustment.coordinates.positions_m[point]
+            risk_m2 += COVERED_SHARE**2 * (np.outer(shift_m, shift_m) + midway[1])
+    return block_diag(*risks_m2)
 
 
 def _uncalibrated_antennas_m2(network: Network, points: Sequence[Point]) -> Floats:

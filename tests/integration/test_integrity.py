@@ -18,8 +18,7 @@ def test_degraded_data_give_no_error_over_five_sigmas_and_no_false_move(row):
 
 @pytest.mark.parametrize(
     "seed",
-    [100002, 100038, 200002, 800002, 1600124],
-    ids=["one of two", "unconfirmed", "one of three", "six satellites", "quarter cycle"],
+    [100002, 100038, 200002, 800002, 1600124, 1600048, 1200058, 1300024, 1300044],
 )
 def test_faults_that_the_float_solution_hides_are_found_or_covered(seed):
     assert integrity.trial(seed).sigmas < 5

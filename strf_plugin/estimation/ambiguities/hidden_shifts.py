@@ -5,6 +5,7 @@ it. Instead every such set of satellites is tried. If one explains the float amb
 whole cycles do, the sigma of the position allows for that explanation.
 """
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -13,7 +14,7 @@ from strf_plugin.arrays import Floats, dot
 from strf_plugin.estimation.ambiguities.integer_search import decorrelate
 from strf_plugin.estimation.ambiguities.resolver import CONSTRAINT_M, Fixes, Lanes
 from strf_plugin.estimation.banded_solver import Front
-from strf_plugin.estimation.state import Adjustment
+from strf_plugin.estimation.state import Adjustment, Coordinates
 
 BETTER_FIT = 2.0
 """By which the chi-square must fall: Akaike's price for one more parameter."""
@@ -23,6 +24,9 @@ COVERED_SHARE = 1 / 3
 
 MOST_SATELLITES = 14
 """With more fixed satellites a position absorbs too little of a shift to hide it."""
+
+ABSORBED_M = 0.25
+"""About one cycle. No quarter cycles mimic a larger error of a station's position."""
 
 LOOSE_CYCLES = 10.0
 """A prior of the shifts that only keeps their equations regular."""
@@ -51,6 +55,23 @@ def shift_risks_m2(floating: Adjustment, fixed: Adjustment) -> list[Floats]:
             cycles = better_shifts(effect_m.T @ weight @ effect_m, right)
             shifts_m = cycles @ effect_m.T @ weight @ cross_m2[:, front.slots(position)]
             risks_m2 += [COVERED_SHARE**2 * np.outer(one, one) for one in shifts_m]
+    return risks_m2
+
+
+def rival_risks_m2(fixed: Adjustment, rivals: Sequence[Coordinates]) -> list[Floats]:
+    """The same, of ``rivals`` that kept a fiducial which is now blamed, and left a station float.
+
+    Shifted phases at one station can be absorbed by a misfit of another, if that is small.
+    """
+    mobiles = list(fixed.settings.mobiles)
+    risks_m2: list[Floats] = []
+    for rival in rivals:
+        apart_m = rival.positions_m - fixed.coordinates.positions_m
+        if np.linalg.norm(apart_m, axis=1).max() < ABSORBED_M:
+            shift_m = apart_m[mobiles].ravel()
+            risks_m2.append(
+                COVERED_SHARE**2 * (np.outer(shift_m, shift_m) + rival.joint_m2(mobiles))
+            )
     return risks_m2
 
 

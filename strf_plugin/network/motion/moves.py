@@ -11,7 +11,7 @@ from enum import Enum
 
 import numpy as np
 
-from strf_plugin.arrays import Flags, Integers, Times, run_starts
+from strf_plugin.arrays import Flags, Floats, Integers, Times, run_starts
 from strf_plugin.errors import Notes
 from strf_plugin.log import log
 from strf_plugin.network.unusable import Unusable
@@ -42,6 +42,8 @@ class Move:
     """A number for the new place. The first has 0, and a return repeats an earlier number."""
     size_m: float = np.nan
     """NaN where the evidence does not measure it."""
+    midway: tuple[Floats, Floats] | None = None
+    """Of a creep, the position half way and its covariance."""
 
 
 def moves_between(
@@ -71,7 +73,8 @@ def decide(
     if evidence is Evidence.POSSIBLE_CREEP:
         notes.warn(
             f"{name} seems {size_m:.2f} m further on at the end than at the start. Rough weather "
-            "can do that; if the antenna moved, the position is an average.",
+            "can do that; if the antenna moved, the position is an average, and its sigma "
+            "allows for that.",
             code="station-may-creep",
             station=name,
         )
