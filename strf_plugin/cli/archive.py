@@ -22,12 +22,19 @@ def archive(
         list[str] | None,
         Option(metavar="NAME", help="Repeatable. Default: the one that no catalogue holds."),
     ] = None,
+    all_mobiles: Annotated[
+        bool, Option("--all-mobiles", help="Solve every station that has no coordinates.")
+    ] = False,
+    joint: Annotated[
+        bool, Option("--joint", help="Solve the mobiles of a window in one adjustment.")
+    ] = False,
     window: Annotated[str, Option(metavar="LENGTH", help="Such as 30min, 4h or 1d.")] = "1d",
     max_fiducials: Annotated[
         int | None,
         Option(
             metavar="COUNT",
-            help="The best are chosen by geometry and coverage. Default: 6, or 10 with --fetch.",
+            help="The best are chosen by geometry and coverage. Default: 6, or 10 with --fetch "
+            "or --joint.",
         ),
     ] = None,
     workers: p.Workers = None,
@@ -64,6 +71,8 @@ def archive(
             inputs,
             output,
             mobile=mobile,
+            all_mobiles=all_mobiles,
+            joint=joint,
             window=window,
             max_fiducials=max_fiducials,
             workers=workers,

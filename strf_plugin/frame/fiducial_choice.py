@@ -99,6 +99,44 @@ def choose_fiducials(
     return reasons
 
 
+def choose_for_several(
+    mobiles_m: Floats,
+    positions_m: Mapping[str, Floats],
+    count: int,
+    *,
+    shares: Mapping[str, float] | None = None,
+    chosen: Iterable[str] = (),
+) -> list[str]:
+    """As `choose_fiducials`, for mobiles (n, 3) in one adjustment.
+
+    They choose one station each in turn, the outermost first, so that the fiducials surround them.
+    """
+    taken = list(chosen)
+    if len(mobiles_m) == 1:
+        return list(choose_fiducials(mobiles_m[0], positions_m, count, shares=shares, chosen=taken))
+    given, turns = len(taken), []
+    apart_m = np.linalg.norm(mobiles_m - mobiles_m.mean(axis=0), axis=1)
+    for _ in mobiles_m:
+        turns.append(mobile_m := mobiles_m[apart_m.argmax()])
+        apart_m = np.minimum(apart_m, np.linalg.norm(mobiles_m - mobile_m, axis=1))
+    for mobile_m in turns * count:
+        if len(taken) >= min(count, len(positions_m)):
+            break
+        taken += choose_fiducials(
+            mobile_m, positions_m, len(taken) + 1, shares=shares, chosen=taken
+        )
+    return taken[given:]
+
+
+def distance_outside_m(mobile_m: Floats, fiducials_m: Floats) -> float:
+    """Along the ground, to the smallest convex region that holds the fiducials; 0 within it."""
+    from scipy.optimize import nnls  # It takes long to import.
+
+    # The directions within that region are the sums of the fiducials' with positive weights.
+    sine = nnls(unit(fiducials_m).T, unit(mobile_m))[1]
+    return float(np.arcsin(min(sine, 1.0)) * np.linalg.norm(mobile_m))
+
+
 def _sky_m(mobile_m: Floats) -> Floats:
     """Evenly spread places (n, 3) of satellites that the mobile sees."""
     turn = np.arange(SKY_POINTS)

@@ -5,8 +5,10 @@ import xarray as xr
 
 from strf_plugin.errors import Notes
 from strf_plugin.estimation.state import Adjustment
+from strf_plugin.frame.fiducial_choice import distance_outside_m
 from strf_plugin.solution.roles import common_view
 from strf_plugin.solution.solution import Solution
+from strf_plugin.solution.survey import FIXED_ORBIT_SHARE
 from strf_plugin.wording import describe_span
 
 NOISY_RATIO = 4.0
@@ -23,6 +25,10 @@ POOR_ORBITS_M = 8.0
 
 POOR_SIGMA_M = 0.25
 """Carrier phase that gives no better than this has not converged."""
+
+FAR_OUTSIDE_M = 0.01 / FIXED_ORBIT_SHARE["broadcast"]
+"""Fiducials correct the orbits for the region between them. Over this distance beyond it, 670 km,
+the errors of broadcast orbits amount to a centimetre."""
 
 
 def judge(solution: Solution, result: xr.Dataset, notes: Notes) -> None:
@@ -45,6 +51,7 @@ def judge(solution: Solution, result: xr.Dataset, notes: Notes) -> None:
             code="residuals-large",
         )
     _report_reach(adjustment, notes)
+    _report_outside(solution, notes)
     for name, share in zip(network.names, result["used_fraction"].values, strict=True):
         if share < LEAST_USED_SHARE:
             notes.warn(
@@ -76,6 +83,23 @@ def _report_reach(adjustment: Adjustment, notes: Notes) -> None:
             f"{blind}: no satellite in common with {name}, so little or nothing is gained.",
             code="nothing-in-common",
         )
+
+
+def _report_outside(solution: Solution, notes: Notes) -> None:
+    network = solution.adjustment.network
+    used = np.array(network.constellation.names)[np.unique(network.arcs.satellite)]
+    if all(map(solution.survey.products.ephemerides.is_precise, used)):
+        return
+    fiducials_m = np.array([one.position_m for one in solution.adjustment.fiducials.values()])
+    for mark in solution.marks:
+        if (outside_m := distance_outside_m(mark.position_m, fiducials_m)) > FAR_OUTSIDE_M:
+            notes.remark(
+                f"{mark.name} lies {outside_m / 1e3:.0f} km outside the region that its fiducials "
+                "enclose, where they correct the broadcast orbits less well. Add fiducials on its "
+                "far side, or give precise orbits.",
+                code="mobile-outside-fiducials",
+                station=mark.name,
+            )
 
 
 def _report_lost_clock(

@@ -9,6 +9,7 @@ import os
 import re
 import sys
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import groupby
@@ -181,7 +182,7 @@ class Store:
         folder, found = self.folder(mobile), {}
         if tidy:
             _remove_leftovers(folder)
-        names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
+        names = _listing(folder)
         for key, group in groupby(filter(_RECORD.fullmatch, names), lambda name: name[:_STAMP]):
             if len(rivals := list(group)) > 1:
                 rivals.sort(key=lambda name: -_modified_ns(folder / name))
@@ -195,30 +196,30 @@ class Store:
         return (self.folder(mobile) / name).exists()
 
     def is_truncated(self, mobile: str, name: str) -> bool:
-        """Whether a solved window's file is shorter than its HDF5 superblock says.
+        return _is_truncated(self.folder(mobile) / name)
 
-        This takes one small read, where opening every file of a long series would take minutes.
-        """
-        try:
-            with (self.folder(mobile) / name).open("rb") as file:
-                head, size = file.read(_SUPERBLOCK_BYTES), file.seek(0, os.SEEK_END)
-        except OSError:
-            return False  # Whoever reads the file says what is wrong.
-        if len(head) < _SUPERBLOCK_BYTES or not head.startswith(b"\x89HDF"):
-            return True
-        start = _LENGTH_AT.get(head[8])
-        return start is not None and size < int.from_bytes(head[start : start + 8], "little")
+    def holds_cluster(self, name: str) -> bool:
+        """A cluster's whole result has the same file name as its members' windows."""
+        return (path := self.clusters_path / name).exists() and not _is_truncated(path)
+
+    def save_cluster(self, name: str, content: bytes) -> None:
+        _write_record(self.clusters_path / name, content)
+
+    def tidy_clusters(self) -> None:
+        """Remove those from which no mobile has a window any more."""
+        _remove_leftovers(self.clusters_path)
+        if unused := set(filter(_RECORD.fullmatch, _listing(self.clusters_path))):
+            for mobile in self.manifest()["mobiles"]:
+                unused -= set(_listing(self.folder(mobile)))
+        for name in unused:
+            (self.clusters_path / name).unlink()
 
     def discard(self, mobile: str, name: str) -> None:
         (self.folder(mobile) / name).unlink(missing_ok=True)
 
     def save(self, mobile: str, name: str, content: bytes, former: str) -> None:
         """Write a window's record, in place of its ``former`` one."""
-        folder = self.folder(mobile)
-        with suppress(OSError):  # The writing says what is wrong.
-            folder.mkdir(parents=True, exist_ok=True)
-        with atomic_path(folder / name) as temporary:
-            temporary.write_bytes(content)
+        _write_record(self.folder(mobile) / name, content)
         if former not in ("", name) and not _outlives(former, name):
             self.discard(mobile, former)
 
@@ -229,27 +230,64 @@ def solved_windows(store: Store) -> Iterator[xr.Dataset]:
     Mobiles that were solved jointly give one result for each cluster, and others one each.
     ``encoding["source"]`` is the path of its file.
     """
-    paths = {
-        whole if (whole := store.clusters_path / name).exists() else store.folder(mobile) / name
-        for mobile in store.manifest()["mobiles"]
-        for name in store.records(mobile).values()
-        if name.endswith(SUFFIXES["solved"])
-    }
-    for path in sorted(paths, key=lambda path: (path.name[:_STAMP], path)):
-        try:
-            with (
-                NETCDF_LOCK,
-                xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as file,
-            ):
-                result = file.drop_dims(["time", "epoch"], errors="ignore").load()
-        except FileNotFoundError:
-            continue  # A run is replacing it.
-        except (OSError, ValueError, RuntimeError) as error:
-            raise FormatError(
-                f"{path} is damaged ({error}); delete it and run again.", code="store-damaged"
-            ) from None
-        result.encoding["source"] = str(path)
-        yield result
+    holders: dict[str, list[str]] = defaultdict(list)
+    for mobile in store.manifest()["mobiles"]:
+        for name in store.records(mobile).values():
+            if name.endswith(SUFFIXES["solved"]):
+                holders[name].append(mobile)
+    for name, mobiles in sorted(holders.items()):
+        members = {}
+        if (whole := _load(store.clusters_path / name)) is not None:
+            members = json.loads(whole.attrs["members"])
+            # A member that has since been solved anew is out of date here.
+            old = [label for mobile, label in members.items() if mobile not in mobiles]
+            if len(old) < len(members):
+                yield whole.drop_sel(station=old, station2=old, mobile=old, mobile2=old)
+        for mobile in (mobile for mobile in mobiles if mobile not in members):
+            if (own := _load(store.folder(mobile) / name)) is not None:
+                yield own
+
+
+def _load(path: Path) -> xr.Dataset | None:
+    """None if there is no such file, as when a run is replacing it."""
+    try:
+        with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as file:
+            result = file.drop_dims(["time", "epoch"], errors="ignore").load()
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise FormatError(
+            f"{path} is damaged ({error}); delete it and run again.", code="store-damaged"
+        ) from None
+    result.encoding["source"] = str(path)
+    return result
+
+
+def _listing(folder: Path) -> list[str]:
+    return sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
+
+
+def _write_record(path: Path, content: bytes) -> None:
+    with suppress(OSError):  # The writing says what is wrong.
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def _is_truncated(path: Path) -> bool:
+    """Whether a solved window's file is shorter than its HDF5 superblock says.
+
+    This takes one small read, where opening every file of a long series would take minutes.
+    """
+    try:
+        with path.open("rb") as file:
+            head, size = file.read(_SUPERBLOCK_BYTES), file.seek(0, os.SEEK_END)
+    except OSError:
+        return False  # Whoever reads the file says what is wrong.
+    if len(head) < _SUPERBLOCK_BYTES or not head.startswith(b"\x89HDF"):
+        return True
+    start = _LENGTH_AT.get(head[8])
+    return start is not None and size < int.from_bytes(head[start : start + 8], "little")
 
 
 def stamp(start: str) -> str:

@@ -7,6 +7,7 @@ from strf_plugin.formats.kinds import Kind
 from strf_plugin.inputs.reading import read_inputs
 from strf_plugin.solution.replacements import only_for
 from strf_plugin.workflows.archive.fetched_window import FetchedWindow
+from strf_plugin.workflows.archive.window_solution import without_unreadable_mobiles
 from strf_plugin.workflows.archive.windows import Window
 from strf_plugin.workflows.fetch import CachedFile
 from strf_plugin.workflows.fetch.lacking import lacking
@@ -31,11 +32,9 @@ class WindowFetcher:
     def complete(self, window: Window) -> Window:
         if window.missing or not isinstance(window, FetchedWindow):
             return window
-        observers = {entry.stations for entry in window.files if entry.kind == Kind.OBSERVATION}
-        options, notes = only_for(window.options, observers), Notes()
+        notes = Notes()
         try:
-            paths = [entry.path for entry in window.files]
-            needs = Needs.of(read_inputs(paths, options, Notes()), options)
+            needs = _needs(window)
         except StrfError as error:
             # The worker tells a gap from a fault, and solves without a corrupt file if it can.
             notes.warn(
@@ -56,3 +55,16 @@ class WindowFetcher:
             if file.item
         ]
         return replace(window, fetched=tuple(fetched), notes=notes)
+
+
+def _needs(window: Window) -> Needs:
+    """One unreadable mobile does not keep the others of a cluster from their fiducials."""
+    observers = {entry.stations for entry in window.files if entry.kind == Kind.OBSERVATION}
+    options = only_for(window.options, observers)
+    try:
+        return Needs.of(read_inputs([e.path for e in window.files], options, Notes()), options)
+    except StrfError:
+        rest = without_unreadable_mobiles(window) if options.mobiles else window
+        if rest.files == window.files or not rest.options.mobiles:
+            raise
+        return _needs(rest)

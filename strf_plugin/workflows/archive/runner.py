@@ -1,7 +1,7 @@
 """The archive workflow: index, plan, solve what is not up to date, and gather the series."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -61,6 +61,8 @@ def archive(
     output: PathName,
     *,
     mobile: str | Iterable[str] | None = None,
+    all_mobiles: bool = False,
+    joint: bool = False,
     window: str | timedelta | np.timedelta64 = "1d",
     max_fiducials: int | None = None,
     workers: int | None = None,
@@ -79,11 +81,15 @@ def archive(
         Files, folders and globs, in any arrangement.
     mobile
         One name or several. By default the one station that no catalogue holds.
+    all_mobiles
+        Also every station that has no coordinates.
+    joint
+        Solve the mobiles of a window in one adjustment, or many in overlapping clusters.
     window
         Such as ``4h`` or ``1d``. Windows are counted from the start of GPS time.
     max_fiducials
         The best of a window's catalogued stations are chosen, by geometry and coverage. By
-        default 6, or 10 with ``fetch``.
+        default 6, or 10 with ``fetch`` and for each cluster of ``joint``.
     workers
         Processes on this machine; by default one for each core.
     scheduler
@@ -102,7 +108,7 @@ def archive(
     with_frame([], checked.frame)  # A misspelt name is refused before any window fails by it.
     fetch = is_asked(fetch, precise_orbits)
     if max_fiducials is None:
-        max_fiducials = USUAL_COUNT if fetch else DEFAULT_MAX_FIDUCIALS
+        max_fiducials = USUAL_COUNT if fetch or joint else DEFAULT_MAX_FIDUCIALS
     paths = _check(inputs, max_fiducials, workers, scheduler)
     store, notes, progress = Store(output), Notes(), progress or (lambda _: None)
     store.check(window_s)
@@ -115,13 +121,13 @@ def archive(
         progress("Looking for files")
         entries = build_index(paths, store.index_path, notes, progress, save=not dry_run)
         _report_files([entry for entry in entries if not entry.is_earlier_result], notes)
-        holdings = Holdings(_without_earlier_results(entries, mobile, checked, notes))
+        holdings = Holdings(_without_earlier_results(entries, mobile, all_mobiles, checked, notes))
         # A reference that has no files here may be among the fetched stations.
         if checked.reference and (not fetch or find_station(checked.reference, holdings.stations)):
             checked = replace(checked, reference=_station(checked.reference, holdings))
         checked = replacements.match_names(checked, holdings.stations)
         planner = Planner(holdings, checked, window_s, max_fiducials, software())
-        mobiles = _mobiles(mobile, planner)
+        mobiles = _mobiles(mobile, all_mobiles, planner)
         planner = replace(planner, options=replacements.name_the_mobile(checked, mobiles))
         job = _Job(store, planner, ArchiveRun(store.path, dry_run, len(entries)), notes, progress)
         if fetch:
@@ -130,7 +136,7 @@ def archive(
 
             supplier = stack.enter_context(supplying(progress))
             job.fetcher = WindowFetcher(supplier, precise_orbits, max_fiducials)
-        job.schedule(mobiles)
+        job.schedule(mobiles, joint=joint)
         if dry_run:
             job.rehearse()
         else:
@@ -187,7 +193,11 @@ def _report_files(entries: list[Entry], notes: Notes) -> None:
 
 
 def _without_earlier_results(
-    entries: list[Entry], asked: str | Iterable[str] | None, options: Options, notes: Notes
+    entries: list[Entry],
+    asked: str | Iterable[str] | None,
+    all_mobiles: bool,
+    options: Options,
+    notes: Notes,
 ) -> list[Entry]:
     """Our catalogues in the input folders count only if a fiducial has no other coordinates."""
     if not (earlier := [entry for entry in entries if entry.is_earlier_result]):
@@ -200,7 +210,7 @@ def _without_earlier_results(
         [(entry.modified_ns, sites[entry.path]) for entry in earlier],
         set(map(site_key, others.stations)),
         set(map(site_key, [*others.catalogued, *dict(options.position), *mobiles])),
-        needs_mobile=not mobiles,
+        needs_mobile=all_mobiles or not mobiles,
     )
     used = {e.path: sites[e.path] & needed for e in earlier if e.kind in CATALOGUE_READERS}
     for entry in earlier:
@@ -208,7 +218,7 @@ def _without_earlier_results(
     return [entry for entry in entries if not entry.is_earlier_result or used.get(entry.path)]
 
 
-def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
+def _mobiles(asked: str | Iterable[str] | None, all_mobiles: bool, planner: Planner) -> list[str]:
     stations, catalogued = planner.holdings.stations, planner.catalogued
     if not stations:
         raise SolutionError(
@@ -218,6 +228,12 @@ def _mobiles(asked: str | Iterable[str] | None, planner: Planner) -> list[str]:
     given = [asked] if isinstance(asked, str) else list(asked or ())
     names = [_station(str(Options.of(mobile=name).mobile), planner.holdings) for name in given]
     unknown = [name for name in stations if name not in catalogued or len(stations) == 1]
+    if all_mobiles and not (names := names + unknown):
+        raise SolutionError(
+            f"--all-mobiles finds no mobile, as all of {_listing(stations)} have coordinates. "
+            "Name the mobiles with --mobile.",
+            code="mobile-unknown",
+        )
     if not names and len(names := unknown) != 1:
         raise SolutionError(
             f"Which of {_listing(stations)} is the mobile? Name it with --mobile.",
@@ -256,6 +272,11 @@ def _record(window: Window, status: str) -> str:
     return record_name(window.start, window.fingerprint, status)
 
 
+def _members(window: Window) -> list[Window]:
+    """A cluster under the label of each of its members, whose records share its fingerprint."""
+    return [replace(window, mobile=label) for label, _ in window.members] or [window]
+
+
 class _Job:
     def __init__(
         self, store: Store, planner: Planner, run: ArchiveRun, notes: Notes, progress: Progress
@@ -263,13 +284,15 @@ class _Job:
         self.store, self.planner, self.run = store, planner, run
         self.notes, self.progress = notes, progress
         self.fetcher: WindowFetcher | None = None
+        self._is_joint = False
         self._starts_s: dict[str, list[int]] = {}
         self._names: dict[str, str] = {}
         """Of the mobiles, by their labels."""
+        self._records: dict[str, dict[str, str]] = {}
         self._former: dict[tuple[str, int], str] = {}
 
-    def schedule(self, mobiles: list[str]) -> None:
-        holdings = self.planner.holdings
+    def schedule(self, mobiles: list[str], *, joint: bool) -> None:
+        holdings, self._is_joint = self.planner.holdings, joint
         proposed = choose_labels(holdings.stations, holdings.listed)
         for name in mobiles:
             self._names[label := self.store.label_of(name, proposed[name])] = name
@@ -283,7 +306,7 @@ class _Job:
             self.notes.warn(message, code="no-windows", station=station)
 
     def rehearse(self) -> None:
-        for window in self._stale():
+        for window in (member for stale in self._stale() for member in _members(stale)):
             former = self._former.pop((window.mobile, window.start_s), "")
             if window.missing:
                 self._count(window, Outcome("failed", window.missing))
@@ -295,6 +318,7 @@ class _Job:
     def solve(self, pool: worker_pools.Pool[Window, Outcome]) -> None:
         for window, outcome in worker_pools.run(self._solvable(), pool):
             self._save(window, outcome)
+        self.store.tidy_clusters()
         for mobile in filter(self._starts_s.get, self._starts_s):
             self.progress(f"Gathering the series of {mobile}")
             self.store.records(mobile, tidy=True)
@@ -322,41 +346,67 @@ class _Job:
                     station=mobile,
                 )
 
-    def _stale(self) -> Iterator[Window]:
-        is_dry = self.run.dry_run
+    def _planned(self) -> Iterator[Window]:
+        if not self._is_joint:
+            for mobile, starts_s in self._starts_s.items():
+                self._enrol(mobile)
+                yield from self.planner.windows(self._names[mobile], starts_s, mobile)
+                del self._records[mobile]
+            return
+        labels: dict[int, dict[str, str]] = defaultdict(dict)
         for mobile, starts_s in self._starts_s.items():
-            name = self._names[mobile]
-            if starts_s and not is_dry:
-                self.store.set_name(mobile, name)
-                if mobile not in self.store.manifest()["mobiles"]:
-                    self.store.set_apriori(mobile, self._apriori(name, starts_s[0]))
-            records = self.store.records(mobile)
-            windows = self.planner.windows(name, starts_s, mobile)
-            for window in map(self.fetcher.plan, windows) if self.fetcher else windows:
-                former = records.get(stamp(window.start), "")
-                solved = _record(window, "solved")
-                if self.store.is_truncated(mobile, solved):
-                    self.notes.warn(
-                        f"{mobile}: the stored file of the window {window.start} is truncated, so "
-                        "the window is solved again.",
-                        code="store-damaged",
-                        station=mobile,
-                    )
-                    if not is_dry:
-                        self.store.discard(mobile, solved)
-                    self._former[mobile, window.start_s] = former
-                    yield window
-                elif former == solved:
-                    self._count(window, Outcome("kept"))
-                elif former == _record(window, "empty"):
-                    self._count(window, Outcome("empty"))
-                elif former.endswith(SUFFIXES["failed"]) and self.store.holds(mobile, solved):
-                    if not is_dry:
-                        self.store.discard(mobile, former)
-                    self._count(window, Outcome("kept"))
-                else:
-                    self._former[mobile, window.start_s] = former
-                    yield window
+            self._enrol(mobile)
+            for start_s in starts_s:
+                labels[start_s][self._names[mobile]] = mobile
+        for start_s in sorted(labels):
+            yield from self.planner.clusters(labels[start_s], start_s)
+
+    def _enrol(self, mobile: str) -> None:
+        name, starts_s = self._names[mobile], self._starts_s[mobile]
+        if starts_s and not self.run.dry_run:
+            self.store.set_name(mobile, name)
+            if mobile not in self.store.manifest()["mobiles"]:
+                self.store.set_apriori(mobile, self._apriori(name, starts_s[0]))
+        self._records[mobile] = self.store.records(mobile)
+
+    def _stale(self) -> Iterator[Window]:
+        """A cluster is solved again as a whole if any member lacks its result."""
+        for window in map(self.fetcher.plan, self._planned()) if self.fetcher else self._planned():
+            members, fingerprint = _members(window), window.fingerprint
+            formers = [self._records[one.mobile].get(stamp(one.start), "") for one in members]
+            states = [
+                self._state(one, fingerprint, former)
+                for one, former in zip(members, formers, strict=True)
+            ]
+            is_whole = not window.members or "kept" not in states
+            is_whole = is_whole or self.store.holds_cluster(_record(window, "solved"))
+            if all(states) and is_whole:
+                for one, state in zip(members, states, strict=True):
+                    self._count(one, Outcome(state))
+            else:
+                for one, former in zip(members, formers, strict=True):
+                    self._former[one.mobile, one.start_s] = former
+                yield window
+
+    def _state(self, window: Window, fingerprint: str, former: str) -> str:
+        """``kept`` or ``empty`` if the mobile's window is up to date in the store."""
+        mobile, is_dry = window.mobile, self.run.dry_run
+        solved, empty = (record_name(window.start, fingerprint, s) for s in ("solved", "empty"))
+        if self.store.is_truncated(mobile, solved):
+            self.notes.warn(
+                f"{mobile}: the stored file of the window {window.start} is truncated, so "
+                "the window is solved again.",
+                code="store-damaged",
+                station=mobile,
+            )
+            if not is_dry:
+                self.store.discard(mobile, solved)
+            return ""
+        if former.endswith(SUFFIXES["failed"]) and self.store.holds(mobile, solved):
+            if not is_dry:
+                self.store.discard(mobile, former)
+            return "kept"
+        return {solved: "kept", empty: "empty"}.get(former, "")
 
     def _solvable(self) -> Iterator[Window]:
         for window in map(self.fetcher.complete, self._stale()) if self.fetcher else self._stale():
@@ -373,6 +423,12 @@ class _Job:
         return None if header_m is None else {"position": header_m.tolist(), "source": "header"}
 
     def _save(self, window: Window, outcome: Outcome) -> None:
+        if outcome.members and outcome.netcdf:
+            self.store.save_cluster(_record(window, "solved"), outcome.netcdf)
+        for member in _members(window):
+            self._save_record(member, outcome.members.get(member.mobile, outcome))
+
+    def _save_record(self, window: Window, outcome: Outcome) -> None:
         content = outcome.netcdf or f"{outcome.message}\n".encode(errors="replace")
         former = self._former.pop((window.mobile, window.start_s))
         self.store.save(window.mobile, _record(window, outcome.status), content, former)

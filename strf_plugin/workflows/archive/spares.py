@@ -1,4 +1,4 @@
-"""Replace those fiducials of a window whose data prove to be poor, once they are read."""
+"""Find the stations of a window whose data prove to be poor once read, and replace fiducials."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,6 +18,7 @@ from strf_plugin.quality.verdict import COMPLETENESS
 from strf_plugin.survey.station import Station, group_stations
 from strf_plugin.workflows.archive.index import Entry
 from strf_plugin.workflows.archive.windows import Spare, Window
+from strf_plugin.workflows.fetch.needs import usable_epochs
 
 
 def observations_of(station: str, files: Iterable[Entry], inputs: Inputs) -> list[xr.Dataset]:
@@ -35,9 +36,10 @@ def with_better_fiducials(window: Window, inputs: Inputs) -> Window | None:
     options = window.options
     if not window.spares:
         return None
-    if not (mobile := _station(str(options.mobile), window.files, inputs, options)):
+    mobiles = (_station(name, window.files, inputs, options) for name in options.named_mobiles)
+    if not (epochs := [_epochs(mobile) for mobile in mobiles if mobile]):
         return None
-    wanted, notes = _epochs(mobile), Notes()
+    wanted, notes = np.unique(np.concatenate(epochs)), Notes()
     sound = (spare for spare in window.spares if _is_sound(spare, wanted, options))
     better = replace(window, spares=())
     for name in (name for name in window.fiducials if name != options.reference):
@@ -50,6 +52,18 @@ def with_better_fiducials(window: Window, inputs: Inputs) -> Window | None:
                 station=name,
             )
     return replace(better, exchanges=tuple(notes.findings)) if notes.findings else None
+
+
+def with_one_frequency(window: Window, inputs: Inputs) -> list[str]:
+    """Those mobiles of a cluster that would make the others do without their second frequency."""
+    options = window.options
+    mobiles = {name: _station(name, window.files, inputs, options) for name in options.mobiles}
+    is_dual = {
+        name: len(usable_epochs(mobile, options.systems or ALL_SYSTEMS, 2)) > 0
+        for name, mobile in mobiles.items()
+        if mobile
+    }
+    return [name for name in is_dual if not is_dual[name]] if any(is_dual.values()) else []
 
 
 def _station(name: str, files: Iterable[Entry], inputs: Inputs, options: Options) -> Station | None:

@@ -2,15 +2,15 @@
 
 import json
 import tempfile
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import Note, Notes, StrfError
+from strf_plugin.errors import Note, Notes, SolutionError, StrfError
 from strf_plugin.formats.atomic import write_netcdf
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.formats.memory_cache import keeping
@@ -19,16 +19,22 @@ from strf_plugin.formats.source import Source
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import software
 from strf_plugin.inputs.reading import CATALOGUES, Inputs, read_inputs
+from strf_plugin.labels import whole_names
+from strf_plugin.results.several_mobiles import one_mobile
 from strf_plugin.series.store import LONGEST_MESSAGE, NETCDF_LOCK
 from strf_plugin.solution.replacements import only_for
 from strf_plugin.survey.occupations import marks
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.timing.clock_ends import describe_clocks
-from strf_plugin.wording import listing
+from strf_plugin.wording import find_station, listing, site_key
 from strf_plugin.workflows.archive.fetched_window import FetchedWindow
 from strf_plugin.workflows.archive.file_spans import moment
 from strf_plugin.workflows.archive.index import Entry
-from strf_plugin.workflows.archive.spares import observations_of, with_better_fiducials
+from strf_plugin.workflows.archive.spares import (
+    observations_of,
+    with_better_fiducials,
+    with_one_frequency,
+)
 from strf_plugin.workflows.archive.windows import Window
 from strf_plugin.workflows.fetch import CachedFile
 from strf_plugin.workflows.solve import solve_with
@@ -44,6 +50,8 @@ class Outcome:
     message: str = ""
     """The cause of a failure, or what was wrong with the files of a solved window."""
     netcdf: bytes = b""
+    members: Mapping[str, "Outcome"] = field(default_factory=dict)
+    """Of a cluster, by label. Its ``netcdf`` is the whole result, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class _Solved:
 
 @dataclass
 class _Exchange(Exception):
-    """Ends a solution after the reading, to begin again with better fiducials."""
+    """Ends a solution after the reading, to begin again with other stations."""
 
     window: Window
 
@@ -67,10 +75,12 @@ def solve_window(window: Window) -> Outcome:
         if window.software != software():
             raise StrfError(f"The worker has {software()}; install {window.software} there.")
         with keeping(frozenset(map(Path, _shared(window)))):
+            if window.options.mobiles:
+                return _solve_cluster(window)
             solved = _solve(window)
             if solved is None:
                 return Outcome("empty")
-            overlap = _solve_overlap(window)
+            overlap = _solve_overlap(window, window.options.mobile)
         return _pack(window, solved, overlap)
     except _Exchange as exchange:
         return solve_window(exchange.window)
@@ -82,10 +92,84 @@ def solve_window(window: Window) -> Outcome:
         return Outcome("failed", f"Unexpected {type(error).__name__}: {error}")
 
 
+def _solve_cluster(window: Window) -> Outcome:
+    """A member that is not in the joint result is solved by itself, and so has its own outcome."""
+    used, solved, causes = _solve_jointly(window)
+    members, label_of, netcdf = {}, {}, b""
+    if solved:
+        result, names = solved.result, whole_names(solved.result)
+        reference = names.get(result.attrs["reference"], result.attrs["reference"])
+        overlap = _solve_overlap(used, reference)
+        solved_as = {names.get(label, label): label for label in result["mobile"].values.tolist()}
+        for label, name in window.members:
+            if found := find_station(name, solved_as):
+                label_of[label] = solved_as[found]
+                members[label] = _pack(window, _part_of(solved, solved_as[found], window), overlap)
+        netcdf = _netcdf(result.assign_attrs(members=json.dumps(label_of)))
+    for label, name in (member for member in window.members if member[0] not in members):
+        cause, notes = causes.get(name, "The adjustment left it out."), Notes()
+        notes.warn(
+            f"{name} is solved by itself, and not with the other mobiles. {cause}",
+            code="not-joint",
+            station=name,
+        )
+        alone = window.only([name])
+        options = replace(alone.options, mobile=name, mobiles=())
+        members[label] = solve_window(replace(alone, options=options, apart=tuple(notes.findings)))
+    return Outcome("solved", netcdf=netcdf, members=members)
+
+
+def _solve_jointly(window: Window) -> tuple[Window, _Solved | None, dict[str, str]]:
+    """The cluster as it could be solved, its solution, and why mobiles were taken out of it."""
+    causes: dict[str, str] = {}
+    while mobiles := window.options.mobiles:
+        try:
+            return window, _solve(window), causes
+        except _Exchange as exchange:
+            window = exchange.window
+            lost = {*mobiles} - {*window.options.mobiles}
+            causes |= dict.fromkeys(lost, "It has no usable second frequency.")
+        except Exception as error:
+            cause, blamed = f"Unexpected {type(error).__name__}: {error}", None
+            if isinstance(error, StrfError):
+                cause, blamed = error.reason, error.station and find_station(error.station, mobiles)
+            causes |= dict.fromkeys([blamed] if blamed else mobiles, cause)
+            window = window.only([name for name in mobiles if name not in causes])
+    return window, None, causes
+
+
+def _part_of(solved: _Solved, label: str, window: Window) -> _Solved:
+    """One mobile with the fiducials and the reference, and without what concerns the others."""
+    result = one_mobile(solved.result, label)
+    own = label, result.attrs["reference"]
+    is_kept = (result["role"].values != "mobile") | np.isin(result["station"].values, own)
+    names = whole_names(result)
+    others = {site_key(name) for name in window.options.mobiles}
+    others -= {site_key(names.get(one, one)) for one in own}
+
+    def relevant(findings: list[Note]) -> list[Note]:
+        return [n for n in findings if site_key(names.get(n.station, n.station)) not in others]
+
+    notes = Notes(relevant(Notes.of(result.attrs).findings))
+    result = result.isel(station=is_kept, station2=is_kept).assign_attrs(notes.attributes())
+    return _Solved(result, relevant(solved.file_faults))
+
+
+def without_unreadable_mobiles(window: Window) -> Window:
+    """The cluster without the files that cannot be read or have no epoch in it."""
+    files = tuple(
+        entry
+        for entry in window.files
+        if entry.kind != Kind.OBSERVATION or _probe(entry, window.options) is True
+    )
+    observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
+    return replace(window, files=files).only(observers)
+
+
 def _solve(window: Window) -> _Solved | None:
     """As `solve`, and if that fails once more without the files that cannot be read."""
-    name = window.options.mobile
-    own = [e for e in window.files if e.kind == Kind.OBSERVATION and e.stations == name]
+    names = window.options.named_mobiles
+    own = [e for e in window.files if e.kind == Kind.OBSERVATION and e.stations in names]
     try:
         return _attempt(window, list(window.files), [])
     except StrfError as failure:
@@ -122,7 +206,7 @@ def _files_of_fiducial(window: Window, name: str) -> list[str]:
     ]
 
 
-def _solve_overlap(window: Window) -> xr.Dataset | None:
+def _solve_overlap(window: Window, reference: str | None) -> xr.Dataset | None:
     """The clocks across the window's start. Without them the series marks a break there."""
     if not window.earlier:
         return None
@@ -130,11 +214,10 @@ def _solve_overlap(window: Window) -> xr.Dataset | None:
     own = [e for e in window.files if e.kind != Kind.OBSERVATION or (e.first_s or 0) < end_s]
     files = tuple({entry.path: entry for entry in (*window.earlier, *own)}.values())
     # Against the mobile, no third station's gap or restart hides a clock.
-    options = replace(
-        window.options, start=moment(start_s), end=moment(end_s), reference=window.options.mobile
-    )
+    options = replace(window.options, start=moment(start_s), end=moment(end_s), reference=reference)
+    across = replace(window, files=files, options=options, spares=())
     try:
-        solved = _solve(replace(window, files=files, options=options, spares=()))
+        solved = _solve_jointly(across)[1] if options.mobiles else _solve(across)
     except StrfError:
         return None
     return solved.result if solved else None
@@ -142,12 +225,16 @@ def _solve_overlap(window: Window) -> xr.Dataset | None:
 
 def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
     losses = [*window.exchanges, *losses]
-    notes, options = Notes(list(losses)), window.options
+    notes, options = Notes([*losses, *window.apart]), window.options
     observers = {entry.stations for entry in files if entry.kind == Kind.OBSERVATION}
     if isinstance(window, FetchedWindow):
         notes.extend(window.notes)
     origins = {file.checksum: file.origin for file in _fetched(window)}
     observers |= {origin.station for origin in origins.values()}
+    if options.mobiles:
+        if not (mobiles := tuple(name for name in options.mobiles if name in observers)):
+            raise SolutionError("No mobile has readable data.", code="no-observations")
+        options = replace(options, mobiles=mobiles)
     options = only_for(options, observers)
     if options.reference is not None and options.reference not in observers:
         notes.warn(
@@ -161,7 +248,10 @@ def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
     def after_reading(inputs: Inputs) -> Inputs:
         if better := with_better_fiducials(window, inputs):
             raise _Exchange(better)
-        _warn_of_other_marks(window, inputs, notes)
+        if single := with_one_frequency(window, inputs):
+            raise _Exchange(window.only({*options.mobiles} - {*single}))
+        for mobile in options.named_mobiles:
+            _warn_of_other_marks(mobile, window, inputs, notes)
         of_reading.extend(n for n in notes.findings[before_reading:] if n.level == "warning")
         return inputs.with_origins(origins)
 
@@ -175,8 +265,7 @@ def _attempt(window: Window, files: list[Entry], losses: list[Note]) -> _Solved:
     return _Solved(result, [*losses, *(n for n in of_reading if n not in of_shared.findings)])
 
 
-def _warn_of_other_marks(window: Window, inputs: Inputs, notes: Notes) -> None:
-    mobile = str(window.options.mobile)
+def _warn_of_other_marks(mobile: str, window: Window, inputs: Inputs, notes: Notes) -> None:
     parts = observations_of(mobile, window.files, inputs)
     named = dict.fromkeys(mark for part in parts for mark in marks(part, mobile).tolist())
     if others := [mark for mark in named if mark not in ("", mobile)]:
@@ -225,14 +314,18 @@ def _pack(window: Window, solved: _Solved, overlap: xr.Dataset | None) -> Outcom
         "recipe": window.recipe,
         "clock_ends": describe_clocks(result, overlap, is_named).to_json(),
     }
+    return Outcome("solved", message, _netcdf(result.assign_attrs(series_row=json.dumps(row))))
+
+
+def _netcdf(result: xr.Dataset) -> bytes:
     # Residuals and orbit corrections are nine tenths of a result, and `solve` gives them again.
-    result = result.drop_dims("sv").assign_attrs(series_row=json.dumps(row))
+    result = result.drop_dims("sv")
     large = ("time", "clock_offset", "clock_sigma", "clock_break")
     encoding = {name: {"zlib": True} for name in large}
     with tempfile.TemporaryDirectory() as folder, NETCDF_LOCK:
         path = Path(folder, "window.nc")
         write_netcdf(result, path, encoding)
-        return Outcome("solved", message, path.read_bytes())
+        return path.read_bytes()
 
 
 def _row(result: xr.Dataset, mobile: str) -> dict[str, Any]:

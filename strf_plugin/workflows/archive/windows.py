@@ -3,20 +3,23 @@
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from strf_plugin.errors import Note, Notes, UsageError
+from strf_plugin.formats.kinds import Kind
 from strf_plugin.frame.catalogue import StationPosition
 from strf_plugin.frame.datum import to_orbit_frame
-from strf_plugin.frame.fiducial_choice import choose_fiducials
+from strf_plugin.frame.fiducial_choice import choose_for_several
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.station_values import ecef_m
 from strf_plugin.solution import replacements
+from strf_plugin.workflows.archive.clusters import split_into_clusters
 from strf_plugin.workflows.archive.file_lookup import Holdings, covered_s
 from strf_plugin.workflows.archive.file_spans import DAY_S, HOUR_S, moment, seconds
 from strf_plugin.workflows.archive.index import Entry
@@ -68,6 +71,21 @@ class Window:
     """Not in the fingerprint, so that a station which joins the archive solves nothing again."""
     exchanges: tuple[Note, ...] = ()
     """Which spares have replaced which fiducials, and why."""
+    members: tuple[tuple[str, str], ...] = ()
+    """Of a cluster, the label and the name of each mobile whose series it serves."""
+    apart: tuple[Note, ...] = ()
+    """Why this member of a cluster is solved by itself."""
+
+    def only(self, mobiles: Collection[str]) -> Self:
+        """The cluster without the observations of its other mobiles."""
+        others = {*self.options.mobiles} - {*mobiles}
+
+        def kept(files: tuple[Entry, ...]) -> tuple[Entry, ...]:
+            return tuple(e for e in files if e.kind != Kind.OBSERVATION or e.stations not in others)
+
+        left = tuple(name for name in self.options.mobiles if name not in others)
+        options = replace(self.options, mobiles=left)
+        return replace(self, options=options, files=kept(self.files), earlier=kept(self.earlier))
 
     @property
     def overlap_s(self) -> tuple[int, int]:
@@ -81,14 +99,15 @@ class Window:
     @property
     def recipe(self) -> str:
         """The same for windows that are solved in the same way."""
-        shared = replace(self.options, mobile=None, start=None, end=None)
-        return _digest(self.software, shared.to_json())
+        shared = replace(self.options, mobile=None, mobiles=(), start=None, end=None)
+        return _digest(self.software, shared.to_json(), *["joint"] * bool(self.members))
 
     @property
     def fingerprint(self) -> str:
         """Changes with the software, the options and the files that were planned."""
         identities = sorted(entry.identity for entry in (*self.files, *self.earlier))
-        return _digest(self.software, self.options.to_json(), *identities)
+        members = (name for _, name in self.members)
+        return _digest(self.software, self.options.to_json(), *identities, *members)
 
 
 def parse_window(window: str | timedelta | np.timedelta64) -> int:
@@ -152,9 +171,27 @@ class Planner:
         for start_s in starts_s:
             end_s = start_s + self.window_s
             options = replace(self.options, mobile=mobile, start=moment(start_s), end=moment(end_s))
-            yield self._equip(
-                Window(label or mobile, start_s, end_s, options, self.software), mobile
+            yield self._equip(Window(label or mobile, start_s, end_s, options, self.software))
+
+    def clusters(self, labels: Mapping[str, str], start_s: int) -> Iterator[Window]:
+        """The joint windows of the mobiles whose ``labels`` are given by name.
+
+        A mobile without a readable file gets a window of its own, which says so.
+        """
+        end_s, places_m = start_s + self.window_s, {}
+        for name, label in labels.items():
+            if all(entry.error for entry in self.holdings.stations[name].during(start_s, end_s)):
+                yield from self.windows(name, [start_s], label)
+            else:
+                places_m[name] = self.holdings.place_m(name)
+        for cluster in split_into_clusters(places_m):
+            mobiles = cluster.members + cluster.ties
+            options = replace(
+                self.options, mobiles=mobiles, start=moment(start_s), end=moment(end_s)
             )
+            members = tuple((labels[name], name) for name in cluster.members)
+            window = Window(members[0][0], start_s, end_s, options, self.software, members=members)
+            yield self._equip(window, never_fiducials=labels)
 
     def apriori(self, mobile: str, start_s: int) -> StationPosition | None:
         """The mobile's catalogue position in one window, in the frame of that window's result."""
@@ -172,9 +209,10 @@ class Planner:
         known, datum = to_orbit_frame(known, [mobile], moment(time_s), Notes())
         return replace(known[mobile], position_m=datum.to_result.apply(known[mobile].position_m))
 
-    def _equip(self, window: Window, mobile: str) -> Window:
-        holdings = self.holdings
-        own = holdings.stations[mobile].during(window.start_s, window.end_s)
+    def _equip(self, window: Window, never_fiducials: Collection[str] = ()) -> Window:
+        holdings, mobiles = self.holdings, window.options.named_mobiles
+        span_s = window.start_s, window.end_s
+        own = [entry for name in mobiles for entry in holdings.stations[name].during(*span_s)]
         if all(entry.error for entry in own):
             return replace(window, files=tuple(own), missing=own[0].error)
         own = [entry for entry in own if not entry.error]
@@ -183,11 +221,12 @@ class Planner:
         others = defaultdict(list)
         for entry in holdings.observations.during(first_s, end_s):
             others[entry.stations].append(entry)
-        others.pop(mobile)
-        fiducials, next_best = self._fiducials(mobile, others, first_s, end_s)
-        orbits = holdings.orbits(first_s, end_s, [mobile, *fiducials])
+        for name in (*mobiles, *never_fiducials):
+            others.pop(name, None)
+        fiducials, next_best = self._fiducials(mobiles, others, first_s, end_s)
+        orbits = holdings.orbits(first_s, end_s, [*mobiles, *fiducials])
         files = [*own, *(entry for name in fiducials for entry in others[name]), *orbits]
-        files += holdings.catalogues([mobile, *fiducials], (first_s + end_s) // 2)
+        files += holdings.catalogues([*mobiles, *fiducials], (first_s + end_s) // 2)
         files += holdings.models(first_s, end_s)
         lacks = {
             "No fiducial: no other station has a readable file of this time.": not others,
@@ -198,8 +237,8 @@ class Planner:
         }
         missing = " ".join(text for text, applies in lacks.items() if applies)
         before = holdings.observations.during(window.overlap_s[0], window.start_s)
-        earlier = tuple(entry for entry in before if entry.stations in (mobile, *fiducials))
-        if all(entry.stations != mobile for entry in earlier):
+        earlier = tuple(entry for entry in before if entry.stations in (*mobiles, *fiducials))
+        if all(entry.stations not in mobiles for entry in earlier):
             earlier = ()
         spares = tuple(
             Spare(
@@ -219,7 +258,7 @@ class Planner:
         )
 
     def _fiducials(
-        self, mobile: str, others: dict[str, list[Entry]], first_s: int, end_s: int
+        self, mobiles: Collection[str], others: dict[str, list[Entry]], first_s: int, end_s: int
     ) -> tuple[tuple[str, ...], list[str]]:
         """The chosen stations, and the next best. Only the index is known of them here."""
         holdings, reference = self.holdings, self.options.reference
@@ -243,19 +282,17 @@ class Planner:
             return tuple(names), []
         positions_m = np.array([typed.get(name, holdings.place_m(name)) for name in names])
         shares = np.array([covered_s(others[name], first_s, end_s) for name in names])
-        if (mobile_m := holdings.place_m(mobile)) is None:
-            mobile_m = positions_m[
-                np.linalg.norm(positions_m - positions_m.mean(0), axis=1).argmin()
-            ]
+        central = np.linalg.norm(positions_m - positions_m.mean(0), axis=1).argmin()
+        mobiles_m = [place_m for place_m in map(holdings.place_m, mobiles) if place_m is not None]
         first = [name for name in names if name == reference]
         choose = partial(
-            choose_fiducials,
-            mobile_m,
+            choose_for_several,
+            np.array(mobiles_m or [positions_m[central]]),
             dict(zip(names, positions_m, strict=True)),
             shares=dict(zip(names, shares / shares.max(), strict=True)),
         )
         chosen = [*first, *choose(self.max_fiducials, chosen=first)]
-        return tuple(sorted(chosen)), list(choose(len(chosen) + SPARE_COUNT, chosen=chosen))
+        return tuple(sorted(chosen)), choose(len(chosen) + SPARE_COUNT, chosen=chosen)
 
 
 def _digest(*parts: str) -> str:
