@@ -8,8 +8,8 @@ import numpy as np
 from strf_plugin.arrays import Floats
 
 MOST_MEMBERS = 24
-"""With its ties and fiducials, a day of GPS in such a cluster takes about a gigabyte. The cost of fixing
-ambiguities grows with the cube of the number of stations."""
+"""With its ties and fiducials, a day of GPS in such a cluster takes about a gigabyte. The cost of
+fixing ambiguities grows with the cube of the number of stations."""
 
 TIE_COUNT = 3
 """Three common stations determine the shift, rotation and scale between two solutions."""

@@ -6,6 +6,7 @@ from strf_plugin.errors import Notes, StrfError
 from strf_plugin.formats.kinds import Kind
 from strf_plugin.inputs.reading import read_inputs
 from strf_plugin.solution.replacements import only_for
+from strf_plugin.wording import find_station
 from strf_plugin.workflows.archive.fetched_window import FetchedWindow
 from strf_plugin.workflows.archive.window_solution import without_unreadable_mobiles
 from strf_plugin.workflows.archive.windows import Window
@@ -49,10 +50,12 @@ class WindowFetcher:
             )
         except StrfError as error:
             return replace(window, missing=" ".join(error.reason.split()))
+        # A mobile whose own files have a gap must not come back as a public station.
+        mobiles = window.options.mobiles
         fetched = [
             CachedFile(str(file.path), file.item.kind, file.item.checksum, file.origin)
             for file in files
-            if file.item
+            if file.item and not find_station(file.origin.station, mobiles)
         ]
         return replace(window, fetched=tuple(fetched), notes=notes)
 

@@ -272,6 +272,19 @@ def test_a_resumed_archive_neither_fetches_nor_solves(archives, tmp_path):
     assert (again.solved, again.kept, again.failed) == (0, 2, 0)
 
 
+@pytest.mark.filterwarnings("ignore::strf_plugin.StrfWarning")
+def test_a_joint_window_is_fetched_for_though_one_mobile_has_a_gap(archives, tmp_path):
+    header, *epochs = re.split(r"(?m)^(?=> )", archives.file("NORD").read_text())
+    (gapped := tmp_path / "NORD_obs.rnx").write_text("".join([header, epochs[0], *epochs[-20:]]))
+    own = [archives.own, archives.file("TWIN"), gapped]
+    hour = {"window": "30min", "start": "2024-04-15T00:30", "end": "2024-04-15T01:00"}
+    options = {"all_mobiles": True, "joint": True, "fetch": True, "systems": "G", "workers": 1}
+    run = strf.archive(own, tmp_path / "store", **hour, **options)
+    assert (run.solved, run.total("empty"), run.failed) == (2, 1, 0)
+    (cluster,) = (tmp_path / "store" / "clusters").iterdir()
+    assert strf.open_result(cluster)["mobile"].values.tolist() == ["MOST", "TWIN"]
+
+
 def test_without_fetch_nothing_that_downloads_is_imported(simulated):
     script = (
         "import sys, strf_plugin.cli, strf_plugin as s; s.archive; s.check; s.solve(sys.argv[1]);"
