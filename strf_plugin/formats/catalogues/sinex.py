@@ -43,7 +43,7 @@ _Key = tuple[str, str, str]
 """Station, point and solution number."""
 
 
-class _Estimate(NamedTuple):
+class Estimate(NamedTuple):
     serial: int
     kind: str
     key: _Key
@@ -63,7 +63,7 @@ def read_sinex(source: Source, notes: Notes) -> xr.Dataset:
     if not text.lstrip().startswith("%=SNX") and "+SOLUTION/DISCONTINUITY" not in text:
         raise FormatError(f"{source.name}: not SINEX, which starts with %=SNX; check the file")
     blocks = Blocks(text)
-    estimates = list(blocks.records("SOLUTION/ESTIMATE", _estimate))
+    estimates = list(blocks.records("SOLUTION/ESTIMATE", parse_estimate))
     if not estimates and "STAX" in blocks.text("SOLUTION/APRIORI"):
         raise FormatError(
             f"{source.name}: has a priori coordinates but no SOLUTION/ESTIMATE block; "
@@ -129,13 +129,13 @@ def _segments(blocks: Blocks) -> dict:
     return table_variables("segment", columns, rows)
 
 
-def _estimate(line: str) -> _Estimate:
+def parse_estimate(line: str) -> Estimate:
     fields = line.split()
     if len(fields) != 10:  # Some are blank, or touch.
         fields = [line[:6], line[7:13], line[14:18], line[19:21], line[22:26], line[27:39]]
         fields = [field.strip() for field in fields] + ["", "", line[46:68], line[68:].strip()]
     serial, kind, station, point, solution, epoch, _, _, value, sigma = fields
-    return _Estimate(
+    return Estimate(
         int(serial),
         kind,
         (station[:9].upper(), point, solution),
@@ -159,7 +159,7 @@ def _site(line: str) -> tuple[tuple[str, str], str]:
 
 def _solutions(
     blocks: Blocks,
-    estimates: list[_Estimate],
+    estimates: list[Estimate],
     domes: dict[tuple[str, str], str],
     source: Source,
     notes: Notes,
@@ -195,9 +195,9 @@ def _solutions(
     return solutions
 
 
-def _grouped(estimates: list[_Estimate]) -> list[dict[int, _Estimate]]:
+def _grouped(estimates: list[Estimate]) -> list[dict[int, Estimate]]:
     """The elements of each solution. An element that comes again starts another solution."""
-    groups: dict[_Key, list[dict[int, _Estimate]]] = defaultdict(list)
+    groups: dict[_Key, list[dict[int, Estimate]]] = defaultdict(list)
     for estimate in estimates:
         element = _ELEMENTS.get(estimate.kind)
         if element is not None:
@@ -208,7 +208,7 @@ def _grouped(estimates: list[_Estimate]) -> list[dict[int, _Estimate]]:
     return [group for same_key in groups.values() for group in same_key]
 
 
-def _correlations(blocks: Blocks, groups: list[dict[int, _Estimate]]) -> np.ndarray:
+def _correlations(blocks: Blocks, groups: list[dict[int, Estimate]]) -> np.ndarray:
     """Shape (solutions, 6, 6). The scale is left to STD_DEV, which has the variance factor."""
     title = "SOLUTION/MATRIX_ESTIMATE"
     form = blocks.qualifiers.get(title, "")
@@ -240,7 +240,7 @@ def _correlations(blocks: Blocks, groups: list[dict[int, _Estimate]]) -> np.ndar
     return matrices
 
 
-def _frame(blocks: Blocks, estimates: list[_Estimate], source: Source, notes: Notes) -> str:
+def _frame(blocks: Blocks, estimates: list[Estimate], source: Source, notes: Notes) -> str:
     """SINEX has no field for the frame, so look where its writers mention it."""
     reference = blocks.text("FILE/REFERENCE")
     stated = re.search(r"REFERENCE FRAME.*", reference)
@@ -281,7 +281,7 @@ def _equipment(blocks: Blocks, legend: dict[str, str]) -> dict:
 
 
 def _post_seismic(
-    estimates: list[_Estimate], domes: dict[tuple[str, str], str], source: Source, notes: Notes
+    estimates: list[Estimate], domes: dict[tuple[str, str], str], source: Source, notes: Notes
 ) -> dict:
     """Pair each amplitude with its relaxation time; one earthquake may have two of a kind."""
     relaxations = defaultdict(list)
@@ -311,7 +311,7 @@ def _post_seismic(
     return table_variables("term", columns, rows)
 
 
-def _pole(estimates: list[_Estimate]) -> dict:
+def _pole(estimates: list[Estimate]) -> dict:
     x, y = (
         {item.epoch: item.value * _MILLIARCSECOND_RAD for item in estimates if item.kind == kind}
         for kind in ("XPO", "YPO")

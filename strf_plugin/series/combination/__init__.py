@@ -1,0 +1,1 @@
+"""Windows combined into one frame. docs/guide/combining.md describes the method."""

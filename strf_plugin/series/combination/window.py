@@ -1,0 +1,95 @@
+"""One solution that enters a combination, and the removal of its constraints."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from strf_plugin.arrays import Flags, Floats
+from strf_plugin.series.combination.helmert import parameter_count, partials
+
+LEAST_SIGMA_M = 1e-4
+"""No window gives a coordinate better than this; a lone fiducial would otherwise have zero."""
+
+LEAST_DATA_SHARE = 1e-7
+"""If the data give less of the weight in some direction, rounding hides what they said."""
+
+
+class Equipment(NamedTuple):
+    """Empty where it is not known."""
+
+    domes: str = ""
+    antenna: str = ""
+    delta_m: tuple[float, ...] = ()
+    """Height, east and north."""
+
+
+@dataclass(frozen=True)
+class Window:
+    source: str
+    frame: str
+    epoch: np.datetime64
+    start: np.datetime64
+    end: np.datetime64
+    names: list[str]
+    equipment: list[Equipment]
+    position_m: Floats
+    """(n, 3), ECEF."""
+    covariance_m2: Floats
+    """(3n, 3n)."""
+    is_mobile: Flags
+    is_fiducial: Flags
+    prior_m: Floats
+    """(n, 3): the coordinates to which stations were constrained; NaN for a free station."""
+    prior_m2: Floats
+    """(3c, 3c), of the c stations that were."""
+
+    @property
+    def is_constrained(self) -> Flags:
+        return np.isfinite(self.prior_m).all(axis=1)
+
+    @property
+    def helmert_count(self) -> int:
+        return parameter_count(self.position_m[self.is_fiducial])
+
+    def sigma_m(self, axes: Floats) -> Floats:
+        """(n, 3) along each station's ``axes`` (n, 3, 3), relative to the window's fiducials."""
+        n = len(self.names)
+        own_m2 = np.einsum("aiaj->aij", self.covariance_m2.reshape(n, 3, n, 3))
+        if count := self.helmert_count:
+            design = partials(self.position_m, count)
+            fit = np.linalg.pinv((design * self.is_fiducial[:, None, None]).reshape(-1, count))
+            with_fit_m2 = self.covariance_m2 @ fit.T
+            across_m2 = with_fit_m2.reshape(n, 3, count) @ design.mT
+            own_m2 = own_m2 - across_m2 - across_m2.mT + design @ (fit @ with_fit_m2) @ design.mT
+        return np.sqrt(np.einsum("nij,njk,nik->ni", axes, own_m2, axes).clip(LEAST_SIGMA_M**2))
+
+
+def freed(window: Window) -> Window | None:
+    """With its constraints reduced to those on the Helmert parameters; None if that cannot be.
+
+    The network then has the shape that its own data give it. The removed weight D concerns only
+    the constrained stations, so (C⁻¹ - D)⁻¹ is found without inverting the covariance C.
+    """
+    held = window.is_constrained
+    if held.sum() < 2:
+        return window
+    rows, count = np.flatnonzero(held.repeat(3)), parameter_count(window.position_m[held])
+    design = partials(window.position_m[held], count).reshape(-1, count)
+    columns_m2 = window.covariance_m2[:, rows]
+    try:
+        weight = np.linalg.inv(window.prior_m2)
+        pulled = weight @ design
+        removed = weight - pulled @ np.linalg.solve(design.T @ pulled, pulled.T)
+        root_m = np.linalg.cholesky(columns_m2[rows])
+        if np.linalg.eigvalsh(root_m.T @ removed @ root_m)[-1] > 1 - LEAST_DATA_SHARE:
+            return None
+        gain = columns_m2 @ np.linalg.solve(np.eye(len(rows)) - removed @ columns_m2[rows], removed)
+    except np.linalg.LinAlgError:
+        return None
+    shift_m = gain @ (window.position_m - window.prior_m)[held].ravel()
+    return replace(
+        window,
+        position_m=window.position_m + shift_m.reshape(-1, 3),
+        covariance_m2=window.covariance_m2 + gain @ columns_m2.T,
+    )
