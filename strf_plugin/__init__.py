@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from strf_plugin.reporting.conversion import report
     from strf_plugin.workflows.archive import archive
     from strf_plugin.workflows.check import check
+    from strf_plugin.workflows.combine import combine
     from strf_plugin.workflows.compare import compare
     from strf_plugin.workflows.fetch.folder import fetch
     from strf_plugin.workflows.form_delays import form_delays
@@ -39,6 +40,7 @@ __all__ = [
     "UsageError",
     "archive",
     "check",
+    "combine",
     "compare",
     "fetch",
     "form_delays",
@@ -58,6 +60,7 @@ _HOMES = {
     "Frame": "workflows.frame",
     "archive": "workflows.archive",
     "check": "workflows.check",
+    "combine": "workflows.combine",
     "compare": "workflows.compare",
     "fetch": "workflows.fetch.folder",
     "form_delays": "workflows.form_delays",

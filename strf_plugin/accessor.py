@@ -87,8 +87,9 @@ class StrfAccessor:
         """``plot()`` gives an overview figure, and ``plot.network(ax)`` and others one picture.
 
         Of a series, ``plot(motion=None)`` gives the three components with a fit from `velocity`.
-        Of a plan, ``plot()`` gives its map. A quality check has pictures of its own.
+        Of a plan or a combination, ``plot()`` gives its map. A quality check has its own pictures.
         """
+        from strf_plugin.reporting.combination.plots import overview
         from strf_plugin.reporting.plan.map import plan_map
         from strf_plugin.reporting.plots import Plots
         from strf_plugin.reporting.quality.plots import QualityPlots
@@ -101,6 +102,8 @@ class StrfAccessor:
             return partial(plot_series, self._dataset)
         if kind_of(self._dataset) is ResultKind.QUALITY:
             return QualityPlots(self._dataset)
+        if kind_of(self._dataset) is ResultKind.COMBINATION:
+            return partial(overview, self._dataset)
         return Plots(self._dataset)
 
     def to_crs(
@@ -113,12 +116,15 @@ class StrfAccessor:
 
     def summary(self) -> dict[str, Any]:
         """What ``strf solve --json`` or ``strf qc --json`` prints."""
+        from strf_plugin.reporting.combination import summary as of_combination
         from strf_plugin.reporting.quality import summary as of_quality
         from strf_plugin.reporting.summary import summarise
         from strf_plugin.results.kinds import ResultKind, kind_of
 
         if kind_of(self._dataset) is ResultKind.QUALITY:
             return of_quality.summarise(self._dataset)
+        if kind_of(self._dataset) is ResultKind.COMBINATION:
+            return of_combination.summarise(self._dataset)
         return summarise(self._dataset)
 
     @one_blas_thread()

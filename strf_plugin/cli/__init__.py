@@ -9,6 +9,7 @@ from strf_plugin.cli import (
     archive,
     cache,
     check,
+    combine,
     compare,
     fetch,
     info,
@@ -41,6 +42,7 @@ for command in (
     simulate.simulate,
     plan.plan,
     archive.archive,
+    combine.combine,
 ):
     app.command()(as_command(command))
 app.command()(cache.cache)

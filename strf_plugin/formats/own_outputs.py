@@ -25,6 +25,7 @@ _PATTERNS = (
     (Output.SOLUTION, rb"time,x,y,z,latitude,longitude,height,quality,.*,correction_r,"),
     (Output.SUMMARY, rb"time,mobile,x,y,z,correction_"),
     (Output.SUMMARY, rb"from,to,dx,dy,dz,sigma_r,sigma_phi,sigma_lambda,"),
+    (Output.SUMMARY, rb"station,role,x,y,z,epoch,frame,"),
     (Output.SUMMARY, rb"station,verdict,position_x,"),
     (Output.SUMMARY, rb"station,(?:day,)?verdict,start,end,"),
     (Output.SUMMARY, rb"solution,.*difference_r,difference_phi,"),

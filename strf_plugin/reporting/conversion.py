@@ -9,6 +9,9 @@ import xarray as xr
 
 from strf_plugin.formats.kinds import PathName
 from strf_plugin.reporting import comparison_outputs, comparison_tables, outputs, summary, terminal
+from strf_plugin.reporting.combination import outputs as combination_outputs
+from strf_plugin.reporting.combination import summary as combination_summary
+from strf_plugin.reporting.combination import tables as combination_tables
 from strf_plugin.reporting.overwriting import protect_inputs, protect_recorded_inputs
 from strf_plugin.reporting.plan import outputs as plan_outputs
 from strf_plugin.reporting.plan import table as plan_table
@@ -62,6 +65,8 @@ def writer_of(dataset: xr.Dataset) -> ModuleType:
         return plan_outputs
     if kind_of(dataset) is ResultKind.QUALITY:
         return quality_outputs
+    if kind_of(dataset) is ResultKind.COMBINATION:
+        return combination_outputs
     return comparison_outputs if kind_of(dataset) in _ASSESSMENTS else outputs
 
 
@@ -71,6 +76,8 @@ def describe(dataset: xr.Dataset, *, as_json: bool) -> str:
         return plan_table.to_json(dataset) if as_json else plan_table.render(dataset)
     if kind_of(dataset) is ResultKind.QUALITY:
         return quality_summary.to_json(dataset) if as_json else quality_terminal.render(dataset)
+    if kind_of(dataset) is ResultKind.COMBINATION:
+        return (combination_summary.to_json if as_json else combination_tables.render)(dataset)
     if kind_of(dataset) in _ASSESSMENTS:
         return comparison_outputs.to_json(dataset) if as_json else comparison_tables.render(dataset)
     return summary.to_json(dataset) if as_json else terminal.render(dataset)

@@ -17,12 +17,14 @@ class ResultKind(StrEnum):
     PLAN = "plan"
     SERIES = "series"
     QUALITY = "quality"
+    COMBINATION = "combination"
 
 
 _HAS_CONTENT: dict[ResultKind, Callable[[xr.Dataset], bool]] = {
     ResultKind.PLAN: lambda ds: "dilution" in ds and {"latitude", "longitude"} <= {*ds.dims},
     ResultKind.SERIES: lambda ds: {"correction", "status", "mobile"} <= {*ds.variables},
     ResultKind.QUALITY: lambda ds: {"completeness", "verdict"} <= {*ds.variables},
+    ResultKind.COMBINATION: lambda ds: {"solution_position", "position"} <= {*ds.variables},
     ResultKind.CHECK: lambda ds: "verdict" in ds,
     ResultKind.COMPARISON: lambda ds: any(
         name in ds for name in ("chi_square", "median_distance", "clock_tracks")

@@ -27,13 +27,15 @@ class Matrices:
     """(3c, 3c), of the c constrained stations."""
 
 
-def read_matrices(source: Source, keys: list[tuple[str, str, str]]) -> Matrices:
-    """For the stations with these codes, points and solution numbers, in that order.
+def read_matrices(source: Source, positions_m: Floats) -> Matrices:
+    """For the stations that `read_sinex` found at ``positions_m`` (n, 3), in that order.
 
     Other parameters, such as the pole, keep the constraints that they have.
     """
     blocks = Blocks(source.text())
     estimates = list(blocks.records("SOLUTION/ESTIMATE", parse_estimate))
+    at_x = {one.value: one.key for one in estimates if one.kind == "STAX"}
+    keys = [at_x[x] for x in positions_m[:, 0]]
     priors = list(blocks.records("SOLUTION/APRIORI", parse_estimate))
     covariance_m2 = _matrix(blocks, "SOLUTION/MATRIX_ESTIMATE", estimates, source)
     prior_m, prior_m2 = np.full((len(keys), 3), np.nan), np.zeros((0, 0))
@@ -50,7 +52,9 @@ def read_matrices(source: Source, keys: list[tuple[str, str, str]]) -> Matrices:
         if whole_m2 is None:
             whole_m2 = np.diag(_sigmas(priors) ** 2)
         sigma_m = np.sqrt(np.diag(whole_m2).clip(0))
-        tight = {(one.key, one.kind): one for one in priors if 0 < sigma_m[one.serial - 1] < LOOSE_M}
+        tight = {
+            (one.key, one.kind): one for one in priors if 0 < sigma_m[one.serial - 1] < LOOSE_M
+        }
         is_held = [all((key, axis) in tight for axis in _AXES) for key in keys]
         held = [tight[one] for one, yes in zip(wanted, np.repeat(is_held, 3), strict=True) if yes]
         prior_m[is_held] = np.reshape([one.value for one in held], (-1, 3))
@@ -65,7 +69,9 @@ def _sigmas(parameters: list[Estimate]) -> Floats:
     return sigmas
 
 
-def _matrix(blocks: Blocks, title: str, parameters: list[Estimate], source: Source) -> Floats | None:
+def _matrix(
+    blocks: Blocks, title: str, parameters: list[Estimate], source: Source
+) -> Floats | None:
     """As a covariance, from either triangle of a COVA, CORR or INFO matrix."""
     size = max(one.serial for one in parameters)
     matrix, damaged = np.zeros((size, size)), len(blocks.damaged)

@@ -7,7 +7,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.errors import Notes, sole
 from strf_plugin.series.combination.screening import VELOCITY_FROM_YR, Screening
 from strf_plugin.series.combination.table import Table, two_marks
-from strf_plugin.series.trend import SEASONS_FROM_YR
+from strf_plugin.series.motion_model import SEASONS_FROM_YR
 from strf_plugin.wording import describe_time, listing
 
 OTHER_MARK_M, OTHER_MARK_SIGMAS = 0.2, 10.0
@@ -43,7 +43,8 @@ def report(table: Table, screening: Screening, frame: xr.Dataset, notes: Notes) 
             notes.warn(
                 f"{name} has an unannounced step of {size_m * 1e3:.0f} mm at "
                 f"{describe_time(time)}, and gets a new position from then on."
-                + " Check that the name is not that of two marks." * int(size_m > OTHER_MARK_M),
+                + " Check that the name is not that of two marks."
+                * int(size_m > OTHER_MARK_M),
                 code="step-detected",
                 station=str(name),
             )

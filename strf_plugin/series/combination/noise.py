@@ -13,8 +13,7 @@ from strf_plugin.arrays import Floats, Integers
 from strf_plugin.series.combination.screening import FITTED_FROM_EPOCHS, Screening, by_epoch
 from strf_plugin.series.combination.stacking import elements
 from strf_plugin.series.combination.table import Table
-from strf_plugin.series.trend import _averaged as averaged
-from strf_plugin.series.trend import _flicker as flicker
+from strf_plugin.series.motion_model import averaged, flicker_covariance
 from strf_plugin.series.trend import fit_trend
 
 ASSUMED_FLICKER_SHARE = 0.5
@@ -63,7 +62,7 @@ def _noise(
     design, variance_m2 = averaged(np.column_stack([levels, years]), sigma_m**-2, segment)
     coloured_m2 = np.zeros((1, 1))
     if len(design) > 1:
-        coloured_m2 = np.median(variance_m2) * flicker(design[:, -1])
+        coloured_m2 = np.median(variance_m2) * flicker_covariance(design[:, -1])
     if trend:
         # The size of the noise is that with which the trend's rate has the sigma that it states.
         share = trend.flicker_share

@@ -44,7 +44,9 @@ def frame_variables(
     own_m2 = np.einsum("aiaj->aij", blocks)
     between_m2 = blocks[after, :, after - 1]
     step_m2 = own_m2[after] + own_m2[after - 1] - between_m2 - between_m2.mT
-    step_m = np.einsum("nij,nj->ni", table.axes[owner[after]], unknowns[after] - unknowns[after - 1])
+    step_m = np.einsum(
+        "nij,nj->ni", table.axes[owner[after]], unknowns[after] - unknowns[after - 1]
+    )
     velocity_m_yr = np.where(moves[:, None], unknowns[count:], np.nan)
     rate_sigma = np.where(moves[:, None], _sigma(table.axes, own_m2[count:]), np.nan)
     latitude, longitude, height = geodetic(position_m[last])

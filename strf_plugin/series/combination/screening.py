@@ -9,7 +9,8 @@ import numpy as np
 from strf_plugin.arrays import MEDIAN_TO_SIGMA, Flags, Floats, Integers
 from strf_plugin.series.combination.helmert import partials
 from strf_plugin.series.combination.table import Table
-from strf_plugin.series.trend import OUTLIER_SIGMAS, find_steps, fit_trend
+from strf_plugin.series.motion_model import OUTLIER_SIGMAS
+from strf_plugin.series.trend import find_steps, fit_trend
 
 VELOCITY_FROM_YR = 1.0
 """Over less than a year, the seasons alone give rates as large as a plate's."""

@@ -39,9 +39,14 @@ def stack(windows: Iterable[Window], table: Table, screening: Screening) -> tupl
         if not is_kept.any():
             continue
         rows, weight = rows[is_kept], _weight(window, is_kept)
-        season_m = np.einsum("nji,nj->ni", table.axes[table.station[rows]], screening.season_m[rows])
+        season_m = np.einsum(
+            "nji,nj->ni", table.axes[table.station[rows]], screening.season_m[rows]
+        )
         pull, years = weight @ (table.offset_m[rows] - season_m).ravel(), table.years[rows[0]]
-        at, rate = elements(screening.solution[rows]), elements(first_velocity + table.station[rows])
+        at, rate = (
+            elements(screening.solution[rows]),
+            elements(first_velocity + table.station[rows]),
+        )
         right[at] += pull
         right[rate] += years * pull
         for first, second, factor in ((at, at, 1.0), (rate, at, years), (rate, rate, years**2)):

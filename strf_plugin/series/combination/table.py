@@ -92,6 +92,9 @@ def tabulate(windows: Iterable[Window]) -> Table:
                     why = f"it is {domes} in {source} and {one.domes} in {window.source}"
                     raise two_marks(name, why)
             equipment.append(known.setdefault(one, one))
+        if len(set(window.names)) < len(window.names):
+            name = max(window.names, key=window.names.count)
+            raise two_marks(name, f"{window.source} has two positions of it")
         station = np.array([index[name] for name in window.names])
         origin_m = np.array([origins_m[k] for k in station])
         offset_m = window.position_m - origin_m

@@ -1,6 +1,7 @@
 """One solution that enters a combination, and the removal of its constraints."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ class Window:
     """(n, 3): the coordinates to which stations were constrained; NaN for a free station."""
     prior_m2: Floats
     """(3c, 3c), of the c stations that were."""
+    has_matrix: bool = True
 
     @property
     def is_constrained(self) -> Flags:
@@ -63,6 +65,24 @@ class Window:
             across_m2 = with_fit_m2.reshape(n, 3, count) @ design.mT
             own_m2 = own_m2 - across_m2 - across_m2.mT + design @ (fit @ with_fit_m2) @ design.mT
         return np.sqrt(np.einsum("nij,njk,nik->ni", axes, own_m2, axes).clip(LEAST_SIGMA_M**2))
+
+
+def without(window: Window, is_dropped: Flags) -> Window:
+    if not is_dropped.any():
+        return window
+    kept = ~is_dropped
+    rows, held = kept.repeat(3), kept[window.is_constrained].repeat(3)
+    return replace(
+        window,
+        names=list(compress(window.names, kept)),
+        equipment=list(compress(window.equipment, kept)),
+        position_m=window.position_m[kept],
+        covariance_m2=window.covariance_m2[np.ix_(rows, rows)],
+        is_mobile=window.is_mobile[kept],
+        is_fiducial=window.is_fiducial[kept],
+        prior_m=window.prior_m[kept],
+        prior_m2=window.prior_m2[np.ix_(held, held)],
+    )
 
 
 def freed(window: Window) -> Window | None:
