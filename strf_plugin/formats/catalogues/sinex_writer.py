@@ -25,6 +25,9 @@ TIED, FREE = 1, 2
 NETWORK = "Network solution with removable constraints"
 """The description of a file that holds the fiducials too."""
 
+POSITION = "Position in the frame of fiducial stations"
+COMBINATION = "Combination of solutions in the frame of fiducial stations"
+
 _SPAN = "*SITE PT SOLN T DATA_START__ DATA_END____"
 _VALUES = "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S {} _STD_DEV___"
 
@@ -75,6 +78,11 @@ class Site:
     apriori_m2: Floats | None = None
     """The covariance with which it was constrained to ``apriori_m``. Of all sites, or of none."""
     is_fiducial: bool = False
+    velocity_m_yr: Floats | None = None
+    number: int = 1
+    """A station with steps is several sites of one name, numbered in order of time."""
+    step_cause: str = ""
+    """Of the step with which this one begins."""
 
 
 def write_sinex(
@@ -85,33 +93,38 @@ def write_sinex(
     frame: str,
     software: str,
     comments: Iterable[str],
+    description: str = POSITION,
 ) -> None:
-    """``covariance_m2`` is (3n, 3n): X, Y and Z of each site in turn."""
-    count = 3 * len(sites)
+    """``covariance_m2`` is of X, Y and Z of each site in turn, each followed by any velocity."""
+    count = sum(3 if site.velocity_m_yr is None else 6 for site in sites)
     if covariance_m2.shape != (count, count):
         raise ValueError(f"a covariance of shape {covariance_m2.shape} for {len(sites)} sites")
     short = four_character_codes([site.name for site in sites])
     coded = {short[site.name].ljust(4, "_"): site for site in sites}
     legend = legend_lines({code: site.whole_name or site.name for code, site in coded.items()})
     start, end = _time(min(s.start for s in sites)), _time(max(s.end for s in sites))
-    spans = {f" {c}  A    1 P {_time(s.start)} {_time(s.end)}": s for c, s in coded.items()}
+    keyed = {f"{short[site.name]:_<4}  A {site.number:4}": site for site in sites}
+    spans = {f" {key} P {_time(s.start)} {_time(s.end)}": s for key, s in keyed.items()}
     now = _time(np.datetime64(datetime.now(UTC).replace(tzinfo=None)))
     priors_m2 = [site.apriori_m2 for site in sites if site.apriori_m2 is not None]
     prior_m2 = block_diag(*priors_m2) if priors_m2 else np.zeros((count, count))
     reference = {
-        "DESCRIPTION": NETWORK if priors_m2 else "Position in the frame of fiducial stations",
+        "DESCRIPTION": NETWORK if priors_m2 else description,
         "OUTPUT": textwrap.shorten(f"Coordinates of {' '.join(coded)}", 60),
         "SOFTWARE": software,
         "REFERENCE FRAME": frame,
     }
     parameters = [
-        f"STA{axis}   {code}  A    1 {_time(site.epoch)} m    {TIED if site.is_fiducial else FREE}"
-        for code, site in coded.items()
+        f"{kind}{axis}   {key} {_time(site.epoch)} {unit:4} {TIED if site.is_fiducial else FREE}"
+        for key, site in keyed.items()
+        for kind, unit in [("STA", "m"), ("VEL", "m/y")][: 1 if site.velocity_m_yr is None else 2]
         for axis in "XYZ"
     ]
 
     def values(positions_m: list[Floats], sigma_m: Floats) -> list[str]:
-        rows = zip(parameters, np.concatenate(positions_m), sigma_m, strict=True)
+        pairs = zip(positions_m, (site.velocity_m_yr for site in sites), strict=True)
+        vectors = [vector for pair in pairs for vector in pair if vector is not None]
+        rows = zip(parameters, np.concatenate(vectors), sigma_m, strict=True)
         return [
             f" {i:5} {parameter} {value:21.14E} {sigma:11.5E}"
             for i, (parameter, value, sigma) in enumerate(rows, 1)
@@ -132,6 +145,7 @@ def write_sinex(
         **_equipment(spans),
         "SOLUTION/EPOCHS": [f"{_SPAN} MEAN_EPOCH__"]
         + [f"{span} {_time(site.mean_epoch or site.epoch)}" for span, site in spans.items()],
+        **_discontinuities(keyed),
         "SOLUTION/ESTIMATE": [
             _VALUES.format("__ESTIMATED VALUE____"),
             *values([site.position_m for site in sites], np.sqrt(np.diag(covariance_m2))),
@@ -148,6 +162,18 @@ def write_sinex(
     for title, body in blocks.items():
         lines += [f"+{title}", *body, f"-{title}"]
     write_text(path, "".join(f"{_ascii(line)[:LINE_WIDTH]}\n" for line in [*lines, "%ENDSNX"]))
+
+
+def _discontinuities(keyed: Mapping[str, Site]) -> dict[str, list[str]]:
+    """As in the IGS's lists: a line for each solution, with the cause of the step that ends it."""
+    lines, sites, open_end = [], list(keyed.values()), "00:000:00000"
+    for key, site, after in zip(keyed, sites, [*sites[1:], None], strict=True):
+        start = _time(site.start) if site.number > 1 else open_end
+        if after and after.number > 1:
+            lines.append(f" {key} P {start} {_time(after.start)} P - {after.step_cause}")
+        elif site.number > 1:
+            lines.append(f" {key} P {start} {open_end} P -")
+    return {"SOLUTION/DISCONTINUITY": [f"{_SPAN} M - CAUSE", *lines]} if lines else {}
 
 
 def _identity(code: str, site: Site) -> str:

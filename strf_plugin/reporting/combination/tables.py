@@ -65,9 +65,11 @@ def steps(_: xr.Dataset, records: Records) -> Table:
 
 def repeatability(_: xr.Dataset, records: Records) -> Table:
     rows = [
-        [name, one["role"], str(one["epochs"]), str(len(one["outliers"]))]
-        + _mm(one["repeatability"])
-        + _mm(one["misfit"])
+        [
+            *(name, one["role"], str(one["epochs"]), str(len(one["outliers"]))),
+            *_mm(one["repeatability"]),
+            *_mm(one["misfit"]),
+        ]
         for name, one in records.items()
     ]
     headings = ["Station", "Role", "Epochs", "Outliers", *_local("RMS ", "mm"), *_local("Δ ", "mm")]
