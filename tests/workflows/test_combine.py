@@ -87,7 +87,10 @@ def test_a_wrong_fiducial_neither_bends_nor_moves_the_frame():
     truth = quiet(10, 3)
     truth.catalogue_error_m[1] = [0.05, 0.02, -0.04]
     results = list(truth.results())
-    assert np.abs(results[1]["station_position"] - truth.true_m(np.datetime64("2020-01-02T12"))).max() > 0.02
+    assert (
+        np.abs(results[1]["station_position"] - truth.true_m(np.datetime64("2020-01-02T12"))).max()
+        > 0.02
+    )
     frame = strf.combine(results)
     assert np.abs(error_m(frame, truth)).max() < 0.01 * MM
     assert frame["role"].values[:3].tolist() == ["fiducial", "left out of datum", "fiducial"]
@@ -126,8 +129,13 @@ def test_a_station_of_few_days_keeps_its_own_epoch():
     truth = quiet(8, 800)
     results = list(truth.results(every=100))
     others = {"station": slice(7), "station2": slice(7)}
-    frame = strf.combine([results[0], *(one.isel(others) for one in results[1:])], epoch="2022-01-01")
-    assert frame["epoch"].values[6:].astype("M8[D]").astype(str).tolist() == ["2022-01-01", "2020-01-01"]
+    frame = strf.combine(
+        [results[0], *(one.isel(others) for one in results[1:])], epoch="2022-01-01"
+    )
+    assert frame["epoch"].values[6:].astype("M8[D]").astype(str).tolist() == [
+        "2022-01-01",
+        "2020-01-01",
+    ]
     for k in (6, 7):
         true_m = truth.true_m(frame["epoch"].values[k])[k]
         assert frame["position"].values[k] == pytest.approx(true_m, abs=0.05 * MM)
@@ -167,10 +175,14 @@ def test_the_sinex_is_a_catalogue_on_both_sides_of_a_step(years, tmp_path):
     _, frame = years
     (path,) = strf.report(frame, tmp_path / "frame.snx")
     one = frame.sel(station="S007")
-    for position_m, day in zip(frame["solution_position"][7:9], ("2020-06-01", "2022-06-01"), strict=True):
+    for position_m, day in zip(
+        frame["solution_position"][7:9], ("2020-06-01", "2022-06-01"), strict=True
+    ):
         since_yr = (np.datetime64(day) - one["epoch"].values) / np.timedelta64(8766, "h")
         found = strf.Frame(path).coordinates(day)["position"].sel(station="S007")
-        np.testing.assert_allclose(found, position_m + since_yr * one["velocity_xyz"], atol=1e-6, rtol=0)
+        np.testing.assert_allclose(
+            found, position_m + since_yr * one["velocity_xyz"], atol=1e-6, rtol=0
+        )
     with pytest.raises(strf.FormatError, match="holds velocities.*--catalogue"):
         strf.combine(path)
 
@@ -178,7 +190,9 @@ def test_the_sinex_is_a_catalogue_on_both_sides_of_a_step(years, tmp_path):
 def test_a_given_catalogue_sets_the_datum_and_the_steps(years, tmp_path):
     truth, frame = years
     moved = frame.assign(solution_position=frame["solution_position"] + 0.05)
-    again = strf.combine(list(truth.results(every=20)), catalogue=strf.report(moved, tmp_path / "a.snx"))
+    again = strf.combine(
+        list(truth.results(every=20)), catalogue=strf.report(moved, tmp_path / "a.snx")
+    )
     np.testing.assert_allclose(again["position"] - frame["position"], 0.05, atol=0.2 * MM)
     assert again["step_cause"].values.tolist() == ["given"]
 
@@ -197,7 +211,9 @@ def test_gnssanalysis_reads_the_same_numbers(years, tmp_path, gnssanalysis):
 
 def rewritten(text, form):
     """The file with its covariance as an upper triangle of another form."""
-    block = re.search(r"(?s)\+SOLUTION/MATRIX_ESTIMATE.*-SOLUTION/MATRIX_ESTIMATE L COVA\n", text)[0]
+    block = re.search(r"(?s)\+SOLUTION/MATRIX_ESTIMATE.*-SOLUTION/MATRIX_ESTIMATE L COVA\n", text)[
+        0
+    ]
     values = [x for line in block.splitlines()[2:-1] for x in line.split()[2:]]
     size = int(block.splitlines()[-2].split()[0])
     matrix = np.zeros((size, size))
@@ -206,7 +222,10 @@ def rewritten(text, form):
     sigma = np.sqrt(np.diag(matrix))
     correlation = matrix / np.outer(sigma, sigma) + np.diag(sigma - 1)
     matrix = np.linalg.inv(matrix) if form == "INFO" else correlation
-    lines = [f" {i + 1:5} {j + 1:5} {matrix[i, j]:21.14E}\n" for i, j in zip(*np.triu_indices(size), strict=True)]
+    lines = [
+        f" {i + 1:5} {j + 1:5} {matrix[i, j]:21.14E}\n"
+        for i, j in zip(*np.triu_indices(size), strict=True)
+    ]
     title = f"SOLUTION/MATRIX_ESTIMATE U {form}\n"
     return text.replace(block, f"+{title}{''.join(lines)}-{title}" * bool(form))
 
@@ -217,7 +236,10 @@ def test_a_sinex_is_freed_like_the_result_that_it_holds(solved, tmp_path, form):
     (path,) = strf.report(solved, tmp_path / "day.snx")
     if form != "COVA":
         path.write_text(rewritten(path.read_text(), form))
-    ours, theirs = freed(from_result(solved, "")), freed(from_sinex(Source(path), Notes(), is_named=True))
+    ours, theirs = (
+        freed(from_result(solved, "")),
+        freed(from_sinex(Source(path), Notes(), is_named=True)),
+    )
     order = [theirs.names.index(name) for name in ours.names]
     np.testing.assert_allclose(theirs.position_m[order], ours.position_m, atol=0.01 * MM, rtol=0)
     assert np.abs(ours.position_m - solved["station_position"].values).max() > 0.1 * MM
