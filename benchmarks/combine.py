@@ -66,9 +66,7 @@ def real(data, folder):
     listed_m = (
         strf.Frame(igs).coordinates("2016-01-05T12:00")["position"].sel(station="BRUX").values
     )
-    stations = [
-        path for name in ("BRUX", "BRST", "CEBR") for path in data.glob(f"europe/obs/{name}*")
-    ]
+    stations = [data / f"europe/obs/{name}0050.16o.Z" for name in ("brux", "brst")]
     later = strf.solve(
         [*stations, data / "europe/sp3", folder / "frame.snx", *models], mobile="BRUX"
     )

@@ -255,7 +255,7 @@ def _one_frame(sources: dict[str, str], notes: Notes, *, is_replaced: bool = Fal
 
 def _with_catalogue(table: Table, catalogue: Catalogue, notes: Notes) -> tuple[Table, str]:
     """With the catalogue's coordinates in place of those that the windows were constrained to."""
-    prior_m, variance_m2 = np.full_like(table.prior_m, np.nan), np.zeros_like(table.prior_m)
+    prior_m, prior_m2 = np.full_like(table.prior_m, np.nan), np.zeros_like(table.prior_m2)
     sources, told = {}, set()
     for name, origin_m, own in zip(table.names, table.origin_m, table.of_station, strict=True):
         rows = own[table.is_fiducial[own]]
@@ -263,10 +263,7 @@ def _with_catalogue(table: Table, catalogue: Catalogue, notes: Notes) -> tuple[T
             said, time = Notes(), table.epoch[table.window[row]]
             domes, near_m = {name: table.equipment[row].domes}, {name: origin_m}
             for one in catalogue.locate([name], time, said, domes=domes, near_m=near_m).values():
-                prior_m[row], variance_m2[row] = (
-                    one.position_m - origin_m,
-                    np.diag(one.covariance_m2),
-                )
+                prior_m[row], prior_m2[row] = one.position_m - origin_m, one.covariance_m2
                 sources[one.frame] = one.source
             notes.extend(note for note in said.findings if (name, note.code) not in told)
             told |= {(name, note.code) for note in said.findings}
@@ -278,7 +275,7 @@ def _with_catalogue(table: Table, catalogue: Catalogue, notes: Notes) -> tuple[T
     frame = _one_frame(sources, notes)
     # The Helmert parameters of a regional network could not bridge two frames.
     _one_frame(dict(zip(table.frames, table.sources, strict=True)) | sources, Notes())
-    return replace(table, prior_m=prior_m, prior_variance_m2=variance_m2), frame
+    return replace(table, prior_m=prior_m, prior_m2=prior_m2), frame
 
 
 def _known_steps(table: Table, files: list[xr.Dataset]) -> KnownSteps:

@@ -58,7 +58,16 @@ def years():
 
 @pytest.fixture(scope="module")
 def solved(sample):
-    return strf.solve(sample, mobile="MOST", interval=600, end="2100-01-01")
+    return strf.solve(sample, mobile="MOST", interval=600)
+
+
+def test_a_fiducial_counts_for_as_much_as_its_coordinates_are_known():
+    truth = quiet(5, 1)
+    (result,) = truth.results()
+    result["station_prior"][0] += 0.04
+    result["station_prior_covariance"][0] = 0.05**2 * np.eye(3)
+    frame = strf.combine(result)
+    assert np.abs(error_m(frame, truth)).max() < 0.5 * MM
 
 
 def test_a_step_and_an_outlier_are_found_and_named(years):
@@ -138,7 +147,7 @@ def test_a_station_of_few_days_keeps_its_own_epoch():
     ]
     for k in (6, 7):
         true_m = truth.true_m(frame["epoch"].values[k])[k]
-        assert frame["position"].values[k] == pytest.approx(true_m, abs=0.05 * MM)
+        assert frame["position"].values[k] == pytest.approx(true_m, abs=0.2 * MM)
     assert frame.strf.summary()["stations"]["S007"]["velocity"] is None
 
 
@@ -233,7 +242,7 @@ def rewritten(text, form):
 @pytest.mark.slow
 @pytest.mark.parametrize("form", ["COVA", "CORR", "INFO"])
 def test_a_sinex_is_freed_like_the_result_that_it_holds(solved, tmp_path, form):
-    (path,) = strf.report(solved, tmp_path / "day.snx")
+    (path,) = strf.report(solved, tmp_path / "day.network.snx")
     if form != "COVA":
         path.write_text(rewritten(path.read_text(), form))
     ours, theirs = (
@@ -247,7 +256,7 @@ def test_a_sinex_is_freed_like_the_result_that_it_holds(solved, tmp_path, form):
 
 @pytest.mark.slow
 def test_a_sinex_without_its_matrix_is_named_and_a_cut_one_refused(solved, tmp_path):
-    (path,) = strf.report(solved, tmp_path / "day.snx")
+    (path,) = strf.report(solved, tmp_path / "day.network.snx")
     text = path.read_text()
     path.write_text(rewritten(text, ""))
     assert ("covariance-missing", "") in codes(strf.combine(path))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -12,10 +13,15 @@ from strf_plugin.series.combination.helmert import parameter_count, partials
 from strf_plugin.series.combination.screening import Screening
 from strf_plugin.series.combination.stacking import elements
 from strf_plugin.series.combination.table import Table
+from strf_plugin.series.combination.window import LEAST_SIGMA_M
 from strf_plugin.wording import listing
 
 SOUND_M = np.array([0.010, 0.010, 0.020])
-"""East, north and up: about three times the error of a good catalogue at the date of the data."""
+"""East, north and up: about three times the error of a good catalogue at the date of the data.
+Three times a fiducial's stated sigma is added in quadrature."""
+
+LEAST_PRIOR_M = 0.002
+"""Added to each fiducial's sigma, so that none outweighs the others by its formal errors alone."""
 
 SOUND_MEDIANS = 3.0
 """Where all fiducials fit worse than that, a wrong one must stand out from them by this factor."""
@@ -32,7 +38,7 @@ class Datum:
     fit: Floats
     target: Floats
     catalogue_m2: Floats
-    """The variance of each Helmert parameter that the catalogue's own errors cause."""
+    """The covariance of the Helmert parameters that the catalogue's own errors cause."""
     is_sound: Flags
     misfit_m: Floats
     """(stations, 3): the mean of combined minus catalogue, east, north and up; else NaN."""
@@ -43,7 +49,7 @@ class Datum:
 
     def propagate(self, covariance: Floats) -> Floats:
         across = covariance @ self.fit.T
-        across -= self.moves @ (self.fit @ across + np.diag(self.catalogue_m2)) / 2
+        across -= self.moves @ (self.fit @ across + self.catalogue_m2) / 2
         change = across @ self.moves.T
         return covariance - change - change.T
 
@@ -61,7 +67,7 @@ def choose_datum(table: Table, screening: Screening, unknowns: Floats, notes: No
     misfit_m = modelled(table, screening, unknowns) - table.prior_m
     is_sound, mean_m = np.zeros(stations, bool), np.full((stations, 3), np.nan)
     moves, fits = [np.zeros((size, 0))], [np.zeros((0, size))]
-    targets, variances, counts = [np.zeros(0)], [np.zeros(0)], [0]
+    targets, variances, counts = [np.zeros(0)], [np.zeros((0, 0))], [0]
     owner = np.r_[screening.station, np.arange(stations)]
     part = _parts(table)
     for one in np.unique(part[table.station[has_prior]]):
@@ -72,7 +78,7 @@ def choose_datum(table: Table, screening: Screening, unknowns: Floats, notes: No
         sound = np.unique(table.station[rows])
         is_sound[sound], count = True, parameter_count(table.origin_m[sound])
         design, centre_yr = _design(table, rows, rows)
-        by_row = np.linalg.pinv(design.reshape(3 * len(rows), -1))
+        by_row = _estimator(table, rows, design)
         fit = np.zeros((size, len(by_row)))
         np.add.at(fit, elements(screening.solution[rows]), by_row.T)
         rates = elements(len(screening.station) + table.station[rows])
@@ -83,12 +89,9 @@ def choose_datum(table: Table, screening: Screening, unknowns: Floats, notes: No
         moves.append(move.reshape(size, -1)[:, : len(by_row)])
         fits.append(fit.T)
         targets.append(by_row @ table.prior_m[rows].ravel())
-        # A catalogue's error is the same in every window, so it averages only over stations.
-        variance_m2 = np.zeros(len(by_row))
-        variance_m2[:count] = table.prior_variance_m2[rows].mean() / len(sound)
-        variances.append(variance_m2)
+        variances.append(_catalogue_m2(table, rows, by_row))
         counts.append(count)
-    joined = np.hstack(moves), np.vstack(fits), np.concatenate(targets), np.concatenate(variances)
+    joined = np.hstack(moves), np.vstack(fits), np.concatenate(targets), block_diag(*variances)
     return Datum(*joined, is_sound, mean_m, max(counts))
 
 
@@ -111,23 +114,44 @@ def _design(table: Table, rows: Integers, sound: Integers) -> tuple[Floats, floa
     return design, centre_yr
 
 
+def _estimator(table: Table, rows: Integers, design: Floats) -> Floats:
+    """(parameters, 3 rows): weighted least squares, by the covariance of the given coordinates."""
+    weight = np.linalg.inv(table.prior_m2[rows] + LEAST_PRIOR_M**2 * np.eye(3))
+    weighted = (weight @ design).reshape(3 * len(rows), -1).T
+    return np.linalg.pinv(weighted @ design.reshape(3 * len(rows), -1)) @ weighted
+
+
+def _catalogue_m2(table: Table, rows: Integers, estimator: Floats) -> Floats:
+    """A catalogue's error is the same in every window, so it averages only over stations."""
+    effect_m = estimator.reshape(-1, len(rows), 3).transpose(1, 0, 2) @ np.linalg.cholesky(
+        table.prior_m2[rows] + LEAST_SIGMA_M**2 * np.eye(3)
+    )
+    by_station_m = np.zeros((len(table.names), *effect_m.shape[1:]))
+    np.add.at(by_station_m, table.station[rows], effect_m)
+    return (by_station_m @ by_station_m.mT).sum(axis=0)
+
+
 def _sound_rows(
     table: Table, given: Integers, misfit_m: Floats, notes: Notes
 ) -> tuple[Integers, Floats]:
     """Without the fiducials that do not fit, worst first; and the local misfits of all given."""
     station, is_used = table.station[given], np.ones(len(given), bool)
     axes, size = table.axes[station], len(table.names)
+    stated_m2 = np.einsum("nij,njk,nik->ni", axes, table.prior_m2[given], axes)
+    allowed_m = np.sqrt(SOUND_M**2 + 9 * stated_m2)
     while True:
         design = _design(table, given, given[is_used])[0]
-        used = design[is_used].reshape(3 * is_used.sum(), -1)
-        fit_m = np.linalg.lstsq(used.T @ used, used.T @ misfit_m[given[is_used]].ravel())[0]
+        used = given[is_used]
+        fit_m = _estimator(table, used, design[is_used]) @ misfit_m[used].ravel()
         left_m = np.einsum("nij,nj->ni", axes, misfit_m[given] - design @ fit_m)
         sound = np.unique(station[is_used])
-        squares = np.bincount(station, ((left_m / SOUND_M) ** 2).max(axis=1), size)
+        squares = np.bincount(station, ((left_m / allowed_m) ** 2).max(axis=1), size)
         badness = np.sqrt(squares[sound] / np.bincount(station)[sound])
         # The others are judged about their median, which the wrong one does not drag along.
-        typical_m = np.column_stack([group_medians(station, one, size)[sound] for one in left_m.T])
-        usual = np.median(np.abs((typical_m - np.median(typical_m, axis=0)) / SOUND_M).max(axis=1))
+        typical = np.column_stack(
+            [group_medians(station, one, size)[sound] for one in (left_m / allowed_m).T]
+        )
+        usual = np.median(np.abs(typical - np.median(typical, axis=0)).max(axis=1))
         if len(sound) < 3 or badness.max() <= max(1.0, SOUND_MEDIANS * usual):
             break
         is_used &= station != sound[badness.argmax()]

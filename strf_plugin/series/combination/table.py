@@ -38,8 +38,8 @@ class Table:
     """(rows, 3): east, north and up."""
     prior_m: Floats
     """(rows, 3): the offset that the window's catalogue gave a fiducial, else NaN."""
-    prior_variance_m2: Floats
-    """(rows, 3), ECEF."""
+    prior_m2: Floats
+    """(rows, 3, 3): its ECEF covariance, which allows for an antenna without a calibration."""
     is_fiducial: Flags
     equipment: list[Equipment]
 
@@ -102,14 +102,16 @@ def tabulate(windows: Iterable[Window]) -> Table:
             both = f"{first_sources[station[apart_m.argmax()]]} and {window.source}"
             why = f"{both} have it {apart_m.max():.0f} m apart"
             raise two_marks(window.names[apart_m.argmax()], why)
-        variance_m2 = np.zeros_like(offset_m)
-        variance_m2[window.is_constrained] = np.diag(window.prior_m2).reshape(-1, 3)
+        prior_m2, held = np.zeros((len(station), 3, 3)), window.is_constrained.sum()
+        prior_m2[window.is_constrained] = np.einsum(
+            "aiaj->aij", window.prior_m2.reshape(held, 3, held, 3)
+        )
         prior_m = np.where(window.is_fiducial[:, None], window.prior_m - origin_m, np.nan)
         sigma_m = window.sigma_m(np.array([axes[k] for k in station]))
         times = window.epoch, window.start, window.end
         heads.append((window.source, window.frame, *times, window.helmert_count))
         where = np.full(len(station), number), station
-        parts.append((*where, offset_m, sigma_m, prior_m, variance_m2, window.is_fiducial))
+        parts.append((*where, offset_m, sigma_m, prior_m, prior_m2, window.is_fiducial))
     if not heads:
         raise SolutionError(
             "The inputs hold no solution to combine. Give a store of `strf archive`, results "

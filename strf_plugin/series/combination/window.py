@@ -86,15 +86,24 @@ def without(window: Window, is_dropped: Flags) -> Window:
 
 
 def freed(window: Window) -> Window | None:
-    """With its constraints reduced to those on the Helmert parameters; None if that cannot be.
+    """With the shape that its own data give the network; None if the constraints cannot go.
 
-    The network then has the shape that its own data give it. The removed weight D concerns only
-    the constrained stations, so (C⁻¹ - D)⁻¹ is found without inverting the covariance C.
+    Only their hold on the network's translation stays, and on its rotation if the data have none.
+    """
+    if window.is_constrained.sum() < 2:
+        return window
+    is_global = parameter_count(window.position_m[window.is_constrained]) == 6
+    return _with_only(window, 3) or (_with_only(window, 6) if is_global else None)
+
+
+def _with_only(window: Window, count: int) -> Window | None:
+    """With constraints on ``count`` Helmert parameters alone.
+
+    The removed weight D concerns only the constrained stations, so (C⁻¹ - D)⁻¹ is found without
+    inverting the covariance C.
     """
     held = window.is_constrained
-    if held.sum() < 2:
-        return window
-    rows, count = np.flatnonzero(held.repeat(3)), parameter_count(window.position_m[held])
+    rows = np.flatnonzero(held.repeat(3))
     design = partials(window.position_m[held], count).reshape(-1, count)
     columns_m2 = window.covariance_m2[:, rows]
     try:
