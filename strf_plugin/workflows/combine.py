@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from strf_plugin.errors import FormatError, Notes, UsageError
+from strf_plugin.errors import FormatError, Note, Notes, UsageError
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME
 from strf_plugin.formats.kinds import Kind, PathName, announced_kind, find_inputs, find_paths
 from strf_plugin.formats.source import Source
@@ -98,6 +98,8 @@ class _Windows:
         self._held: list[Window] = []
         self._sources: dict[str, dict[str, None]] = defaultdict(dict)
         """By what is to be said of them."""
+        self._warned: dict[tuple[str, str], tuple[str, set[str]]] = {}
+        """By code and station, the first text and the windows that have such a warning."""
         self.files: dict[Path, dict[str, str]] = {}
 
     def __iter__(self) -> Iterator[Window]:
@@ -124,6 +126,10 @@ class _Windows:
         names = [self._spellings.setdefault(*pair) for pair in zip(keys, window.names, strict=True)]
         if len(set(names)) == len(names):
             window = replace(window, names=names)
+        for note in window.warnings:
+            if site_key(note.station) not in self._excluded:
+                group = self._warned.setdefault((note.code, note.station), (note.text, set()))
+                group[1].add(window.source)
         if not window.has_matrix:
             self._sources["no matrix"][window.source] = None
         elif not window.is_constrained.any():
@@ -183,6 +189,9 @@ class _Windows:
         notes, sources = self._notes, self._sources
         if unknown := [name for key, name in self._excluded.items() if key not in self._spellings]:
             raise UsageError(f"--exclude {listing(unknown)}: in no window.", code="unknown-station")
+        for (code, station), (text, windows) in self._warned.items():
+            note = Note(code, "warning", station, f"In {len(windows)} of the windows: {text}")
+            notes.extend([note])
         if sources["repeated"]:
             notes.warn(
                 f"{listing(sources['repeated'])}: not used, as an earlier input has the same "

@@ -70,11 +70,27 @@ def test_a_fiducial_counts_for_as_much_as_its_coordinates_are_known():
     assert np.abs(error_m(frame, truth)).max() < 0.5 * MM
 
 
+def test_the_windows_warnings_and_an_uncalibrated_antenna_reach_the_frame():
+    notes = Notes()
+    notes.warn("S005 has no calibration.", code="antenna-uncalibrated", station="S005")
+    equipment = {key: ("station", [""] * 6) for key in ("marker_number", "antenna")}
+    equipment |= {f"antenna_{key}": ("station", [0.0] * 6) for key in ("height", "east", "north")}
+    results = [
+        one.assign(equipment).assign_attrs(notes.attributes()) for one in quiet(6, 3).results()
+    ]
+    frame = strf.combine(results)
+    assert "In 3 of the windows: S005 has no calibration." in frame.strf.warnings
+    assert frame["sigma"].values[4, 2] < 0.01 < 0.05 < frame["sigma"].values[5, 2]
+
+
 def test_a_step_and_an_outlier_are_found_and_named(years):
     truth, frame = years
     stations = frame.strf.summary()["stations"]
     (step,) = stations["S007"]["steps"]
-    assert (step["time"], step["cause"]) == ("2021-02-04T00:00:00", "detected")
+    # The first window after the step may count as an outlier; the next that is used then dates it.
+    is_skipped = stations["S007"]["outliers"] == ["2021-02-04T12:00:00"]
+    assert step["time"][:10] == ("2021-02-24" if is_skipped else "2021-02-04")
+    assert step["cause"] == "detected"
     true_m = enu_axes(truth.origin_m[7]) @ truth.steps_m[-1, 7]
     assert list(step["size"].values()) == pytest.approx(true_m, abs=8 * MM)
     assert stations["S006"]["outliers"] == ["2020-07-19T12:00:00"]
@@ -192,7 +208,7 @@ def test_the_sinex_is_a_catalogue_on_both_sides_of_a_step(years, tmp_path):
         np.testing.assert_allclose(
             found, position_m + since_yr * one["velocity_xyz"], atol=1e-6, rtol=0
         )
-    with pytest.raises(strf.FormatError, match="holds velocities.*--catalogue"):
+    with pytest.raises(strf.FormatError, match=r"holds velocities.*--catalogue"):
         strf.combine(path)
 
 

@@ -38,7 +38,8 @@ def read_matrices(source: Source, positions_m: Floats) -> Matrices:
     keys = [at_x[x] for x in positions_m[:, 0]]
     priors = list(blocks.records("SOLUTION/APRIORI", parse_estimate))
     covariance_m2 = _matrix(blocks, "SOLUTION/MATRIX_ESTIMATE", estimates, source)
-    prior_m, prior_m2 = np.full((len(keys), 3), np.nan), np.zeros((0, 0))
+    prior_m = np.full((len(keys), 3), np.nan)
+    prior_m2: Floats = np.zeros((0, 0))
     if covariance_m2 is None:
         return Matrices(None, prior_m, prior_m2)
     wanted = [(key, axis) for key in keys for axis in _AXES]

@@ -36,7 +36,7 @@ def _write_sinex(frame: xr.Dataset, path: Path) -> None:
         number, delta_m = owners[: k + 1].count(name), np.roll(one["solution_antenna_delta"], 1)
         order += [k, len(owners) + moves[:station].sum()][: 1 + moves[station]]
         start, end, epoch, mean = (
-            one[f"solution_{key}"].values[()] for key in ("start", "end", "epoch", "mean_epoch")
+            one[f"solution_{key}"].values.flat[0] for key in ("start", "end", "epoch", "mean_epoch")
         )
         position_m = one["solution_position"].values
         sites.append(

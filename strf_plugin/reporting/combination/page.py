@@ -9,7 +9,7 @@ from strf_plugin.reporting.combination import plots, summary, tables
 from strf_plugin.reporting.figures import picture
 from strf_plugin.reporting.page import Block, Bullets, Pair, Section, Table, render_page
 
-MOST_WINDOWS = 30
+MOST_WINDOWS = 12
 
 
 def render_combination(frame: xr.Dataset) -> str:

@@ -1,6 +1,6 @@
 """The pictures of a combination."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -40,23 +40,28 @@ def velocity_map(figure: "Figure", frame: xr.Dataset) -> None:
     ):
         if (own := frame["role"].values == role).any():
             axes.plot(longitude[own], latitude[own], marker, color=colour, ms=4, label=role)
-    for name, *place in zip(frame["station"].values, longitude, latitude, strict=True):
+    for name, x, y in zip(frame["station"].values, longitude, latitude, strict=True):
         if len(latitude) <= MOST_NAMES:
-            look = {"textcoords": "offset points", "ha": "right", "va": "top", "fontsize": 7}
-            axes.annotate(plain(name), place, (-3, -3), path_effects=figures.halo(), **look)
+            look: dict[str, Any] = {
+                "textcoords": "offset points",
+                "ha": "right",
+                "va": "top",
+                "fontsize": 7,
+            }
+            axes.annotate(plain(name), (x, y), (-3, -3), path_effects=figures.halo(), **look)
     velocity, sigma = (frame[key].values[:, :2] * 1e3 for key in ("velocity", "velocity_sigma"))
     if (moves := np.isfinite(velocity[:, 0])).any():
         fastest = max(np.hypot(*velocity[moves].T).max(), 3 * sigma[moves].max())
         extent = max(np.ptp(longitude) * squeeze, np.ptp(latitude), 1e-3)
         degrees = 0.15 * extent / fastest / np.array([squeeze, 1])
         bases, arrows = np.column_stack([longitude, latitude])[moves], velocity[moves] * degrees
-        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.0025}
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.0025}
         drawn = axes.quiver(*bases.T, *arrows.T, color=COLOURS[0], **style)
         for tip, size in zip(bases + arrows, 2 * ELLIPSE_95 * sigma[moves] * degrees, strict=True):
             ellipse = require("matplotlib.patches").Ellipse(tip, *size, fill=False, linewidth=0.5)
             axes.add_patch(ellipse)
         key = float(f"{fastest:.1g}")
-        axes.quiverkey(drawn, 0.85, 1.03, key * degrees[0], f"{key:g} mm/yr", labelpos="W")
+        axes.quiverkey(drawn, 0.8, 0.04, key * degrees[0], f"{key:g} mm/yr", labelpos="W")
     axes.set_aspect(1 / squeeze, adjustable="datalim")
     axes.margins(0.08)
     axes.set(xlabel="Longitude, °", ylabel="Latitude, °")

@@ -47,13 +47,13 @@ def stations(frame: xr.Dataset) -> dict[str, dict[str, Any]]:
         steps = (frame.isel(step=k) for k in np.flatnonzero(frame["step_station"].values == name))
         records[name] = {
             **{key: json_values(one[key]) for key in _OF_STATIONS},
-            "epoch": iso(one["epoch"].values[()]),
+            "epoch": iso(one["epoch"].values.flat[0]),
             **{
                 key: json_values(one[key]) if one[key].notnull().all() else None
                 for key in _IF_KNOWN
             },
             "steps": [
-                {"time": iso(step["step_time"].values[()])}
+                {"time": iso(step["step_time"].values.flat[0])}
                 | {key: json_values(step[f"step_{key}"]) for key in ("cause", "size", "sigma")}
                 for step in steps
             ],

@@ -66,8 +66,11 @@ def choose_datum(table: Table, screening: Screening, unknowns: Floats, notes: No
     has_prior = np.isfinite(table.prior_m[:, 0]) & screening.is_kept
     misfit_m = modelled(table, screening, unknowns) - table.prior_m
     is_sound, mean_m = np.zeros(stations, bool), np.full((stations, 3), np.nan)
-    moves, fits = [np.zeros((size, 0))], [np.zeros((0, size))]
-    targets, variances, counts = [np.zeros(0)], [np.zeros((0, 0))], [0]
+    moves: list[Floats] = [np.zeros((size, 0))]
+    fits: list[Floats] = [np.zeros((0, size))]
+    targets: list[Floats] = [np.zeros(0)]
+    variances: list[Floats] = [np.zeros((0, 0))]
+    counts = [0]
     owner = np.r_[screening.station, np.arange(stations)]
     part = _parts(table)
     for one in np.unique(part[table.station[has_prior]]):

@@ -2,8 +2,8 @@
 
 import numpy as np
 import xarray as xr
-from scipy.linalg import block_diag
 
+from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, Notes
 from strf_plugin.formats.antex import split_antenna_type
 from strf_plugin.formats.catalogues.sinex import read_sinex
@@ -27,7 +27,7 @@ def from_result(result: xr.Dataset, source: str) -> Window:
         labels, position_m = result["station"].values, result["station_position"].values
         covariance_m2, prior_m = result["station_covariance"].values, result["station_prior"].values
         is_held = np.isfinite(prior_m).all(axis=1)
-        prior_m2 = block_diag(np.zeros((0, 0)), *result["station_prior_covariance"].values[is_held])
+        prior_m2 = _diagonal(result["station_prior_covariance"].values[is_held])
         is_mobile = result["role"].values == "mobile"
     else:
         several = "mobile" in result.dims
@@ -38,7 +38,10 @@ def from_result(result: xr.Dataset, source: str) -> Window:
         is_held, is_mobile = np.zeros(len(labels), bool), np.ones(len(labels), bool)
     if not (np.isfinite(covariance_m2).all() and np.isfinite(position_m).all()):
         raise FormatError(f"{source}: its positions or covariance have gaps.", code="result-lacks")
-    whole, equipment = whole_names(result), _equipment(result)
+    warnings, whole = Notes.of(result.attrs).only("warning"), whole_names(result)
+    equipment = _equipment(
+        result, {n.station for n in warnings if n.code == "antenna-uncalibrated"}
+    )
     epoch, start, end = (
         np.datetime64(result.attrs.get(key, result.attrs["epoch"]), "ns")
         for key in ("epoch", "start", "end")
@@ -53,10 +56,19 @@ def from_result(result: xr.Dataset, source: str) -> Window:
         is_fiducial=is_held,
         prior_m=prior_m,
         prior_m2=prior_m2,
+        warnings=tuple(warnings),
     )
 
 
-def _equipment(result: xr.Dataset) -> dict[str, Equipment]:
+def _diagonal(blocks: Floats) -> Floats:
+    """(3n, 3n) from (n, 3, 3)."""
+    count = len(blocks)
+    matrix = np.zeros((count, 3, count, 3))
+    matrix[np.arange(count), :, np.arange(count)] = blocks
+    return matrix.reshape(3 * count, 3 * count)
+
+
+def _equipment(result: xr.Dataset, uncalibrated: set[str]) -> dict[str, Equipment]:
     keys = (
         "station",
         "marker_number",
@@ -69,7 +81,7 @@ def _equipment(result: xr.Dataset) -> dict[str, Equipment]:
         return {}
     columns = zip(*(result.variables[key].values.tolist() for key in keys), strict=True)
     return {
-        label: Equipment(domes, _antenna(antenna), tuple(delta_m))
+        label: Equipment(domes, _antenna(antenna), tuple(delta_m), label in uncalibrated)
         for label, domes, antenna, *delta_m in columns
     }
 
@@ -98,7 +110,7 @@ def from_sinex(source: Source, notes: Notes, *, is_named: bool) -> Window:
     matrices = read_matrices(source, file["position"].values)
     covariance_m2 = matrices.covariance_m2
     if covariance_m2 is None:
-        covariance_m2 = block_diag(*file["covariance"].values[:, :3, :3])
+        covariance_m2 = _diagonal(file["covariance"].values[:, :3, :3])
         if not (np.diag(covariance_m2) > 0).all():
             raise FormatError(
                 f"{source.name} has neither a covariance matrix nor sigmas, so it cannot be "

@@ -15,6 +15,7 @@ from strf_plugin.series.combination.stacking import elements
 from strf_plugin.series.combination.table import Table
 from strf_plugin.series.motion_model import averaged, flicker_covariance
 from strf_plugin.series.trend import fit_trend
+from strf_plugin.solution.coordinates import UNCALIBRATED_SIGMA_M
 
 ASSUMED_FLICKER_SHARE = 0.5
 """Of a series too short to tell. Daily GNSS positions have about as much flicker as white noise."""
@@ -49,7 +50,16 @@ def with_persistent_errors(
         for axis, one in zip(table.axes[k], three, strict=True):
             added = one.flicker + max(one.white_factor - factor, 0) * one.formal
             covariance[np.ix_(at, at)] += np.kron(added, np.outer(axis, axis))
+    _add_antennas(covariance, table, screening)
     return covariance, factor
+
+
+def _add_antennas(covariance: Floats, table: Table, screening: Screening) -> None:
+    """An antenna without a calibration errs alike in every window, so no scatter shows it."""
+    is_uncalibrated = np.array([one.is_uncalibrated for one in table.equipment])
+    for one in np.unique(screening.solution[is_uncalibrated & screening.is_kept]):
+        axes, at = table.axes[screening.station[one]], slice(3 * one, 3 * one + 3)
+        covariance[at, at] += (axes.T * UNCALIBRATED_SIGMA_M**2) @ axes
 
 
 def _noise(

@@ -171,10 +171,10 @@ def _judge(
 def _far_from_the_others(years: Floats, values_m: Floats, sigma_m: Floats) -> Flags:
     """Of a few epochs. Nothing is left out unless most of them agree."""
     if len(years) > 5:
-        misfit_m, allowed_m = values_m - _line(years, values_m), np.zeros(1)
+        misfit_m, allowed_m = values_m - _line(years, values_m), 0.0
     else:
         misfit_m = values_m - np.median(values_m, axis=0)
-        allowed_m = FAST_PLATE_M_YR * np.ptp(years)
+        allowed_m = FAST_PLATE_M_YR * float(np.ptp(years))
     size = (np.abs(misfit_m) - allowed_m) / sigma_m
     is_far = (size > OUTLIER_SIGMAS * max(1.0, MEDIAN_TO_SIGMA * np.median(size))).any(axis=1)
     return is_far & (2 * is_far.sum() < len(years))

@@ -7,14 +7,13 @@ each station, three numbers each.
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from strf_plugin.arrays import Floats
 from strf_plugin.errors import FormatError, StrfError
 from strf_plugin.series.combination.helmert import partials
 from strf_plugin.series.combination.screening import FAST_PLATE_M_YR, Screening
 from strf_plugin.series.combination.table import Table
-from strf_plugin.series.combination.window import Window
+from strf_plugin.series.combination.window import Window, inverse
 
 HELMERT_SIGMA_M = 0.1
 """Of a window's Helmert parameters. It is too loose to bend the network, and keeps the equations
@@ -55,7 +54,7 @@ def stack(windows: Iterable[Window], table: Table, screening: Screening) -> tupl
     sigma_m_yr = np.where(screening.has_velocity, LOOSE_VELOCITY_M_YR, FAST_PLATE_M_YR).repeat(3)
     rates = np.arange(3 * first_velocity, 3 * count)
     normal[rates, rates] += sigma_m_yr**-2
-    covariance = _inverse(normal)
+    covariance = inverse(normal)
     return (covariance @ right).reshape(-1, 3), covariance
 
 
@@ -72,20 +71,9 @@ def _weight(window: Window, is_kept: np.ndarray) -> Floats:
     if not is_kept.all():
         covariance_m2 = covariance_m2.take(kept, 0).take(kept, 1)
     try:
-        return _inverse(covariance_m2 + loose_m @ loose_m.T)
+        return inverse(covariance_m2 + loose_m @ loose_m.T)
     except np.linalg.LinAlgError:
         raise FormatError(
             f"{window.source}: its covariance matrix is not positive definite; leave the file out.",
             code="file-damaged",
         ) from None
-
-
-def _inverse(matrix: Floats) -> Floats:
-    """Of a positive definite matrix, from its lower triangle, which is overwritten."""
-    root, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the normal matrix is not positive definite")
-    half = lapack.dpotri(root, overwrite_c=True)[0].T
-    whole = half + half.T
-    np.fill_diagonal(whole, np.diag(half))
-    return whole

@@ -5,8 +5,10 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from strf_plugin.arrays import Flags, Floats
+from strf_plugin.errors import Note
 from strf_plugin.series.combination.helmert import parameter_count, partials
 
 LEAST_SIGMA_M = 1e-4
@@ -23,6 +25,7 @@ class Equipment(NamedTuple):
     antenna: str = ""
     delta_m: tuple[float, ...] = ()
     """Height, east and north."""
+    is_uncalibrated: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,11 @@ class Window:
     prior_m2: Floats
     """(3c, 3c), of the c stations that were."""
     has_matrix: bool = True
+    warnings: tuple[Note, ...] = ()
 
     @property
     def is_constrained(self) -> Flags:
-        return np.isfinite(self.prior_m).all(axis=1)
+        return np.isfinite(self.prior_m[:, 0])
 
     @property
     def helmert_count(self) -> int:
@@ -65,6 +69,17 @@ class Window:
             across_m2 = with_fit_m2.reshape(n, 3, count) @ design.mT
             own_m2 = own_m2 - across_m2 - across_m2.mT + design @ (fit @ with_fit_m2) @ design.mT
         return np.sqrt(np.einsum("nij,njk,nik->ni", axes, own_m2, axes).clip(LEAST_SIGMA_M**2))
+
+
+def inverse(matrix: Floats) -> Floats:
+    """Of a positive definite matrix, from its lower triangle, which is overwritten."""
+    root, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    half = lapack.dpotri(root, overwrite_c=True)[0].T
+    whole = half + half.T
+    np.fill_diagonal(whole, np.diag(half))
+    return whole
 
 
 def without(window: Window, is_dropped: Flags) -> Window:
@@ -105,15 +120,15 @@ def _with_only(window: Window, count: int) -> Window | None:
     held = window.is_constrained
     rows = np.flatnonzero(held.repeat(3))
     design = partials(window.position_m[held], count).reshape(-1, count)
-    columns_m2 = window.covariance_m2[:, rows]
+    columns_m2 = window.covariance_m2.take(rows, 1)
     try:
-        weight = np.linalg.inv(window.prior_m2)
+        weight = inverse(window.prior_m2.copy())
         pulled = weight @ design
         removed = weight - pulled @ np.linalg.solve(design.T @ pulled, pulled.T)
-        root_m = np.linalg.cholesky(columns_m2[rows])
-        if np.linalg.eigvalsh(root_m.T @ removed @ root_m)[-1] > 1 - LEAST_DATA_SHARE:
-            return None
-        gain = columns_m2 @ np.linalg.solve(np.eye(len(rows)) - removed @ columns_m2[rows], removed)
+        constrained = inverse(columns_m2[rows])
+        # This fails unless the data alone give some of the weight in every direction.
+        np.linalg.cholesky((1 - LEAST_DATA_SHARE) * constrained - removed)
+        gain = columns_m2 @ (removed + removed @ inverse(constrained - removed) @ removed)
     except np.linalg.LinAlgError:
         return None
     shift_m = gain @ (window.position_m - window.prior_m)[held].ravel()
