@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from strf_plugin.arrays import Flags, Floats, Integers, group_medians
 from strf_plugin.errors import Notes, sole
 from strf_plugin.series.combination.helmert import parameter_count, partials
-from strf_plugin.series.combination.screening import Screening
+from strf_plugin.series.combination.screening import FITTED_FROM_EPOCHS, Screening
 from strf_plugin.series.combination.stacking import elements
 from strf_plugin.series.combination.table import Table
 from strf_plugin.series.combination.window import LEAST_SIGMA_M
@@ -141,7 +141,9 @@ def _sound_rows(
     station, is_used = table.station[given], np.ones(len(given), bool)
     axes, size = table.axes[station], len(table.names)
     stated_m2 = np.einsum("nij,njk,nik->ni", axes, table.prior_m2[given], axes)
-    allowed_m = np.sqrt(SOUND_M**2 + 9 * stated_m2)
+    # A few windows are hardly better than one, and their own errors are not the catalogue's.
+    is_short = np.bincount(table.station)[station, None] < FITTED_FROM_EPOCHS
+    allowed_m = np.sqrt(SOUND_M**2 + 9 * (stated_m2 + is_short * table.sigma_m[given] ** 2))
     while True:
         design = _design(table, given, given[is_used])[0]
         used = given[is_used]
