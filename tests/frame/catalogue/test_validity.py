@@ -13,7 +13,7 @@ from strf_plugin.formats.source import Source
 from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.reading import CATALOGUES, read_inputs
-from strf_plugin.solution import roles
+from strf_plugin.solution import coordinates
 from strf_plugin.survey.station import Station
 from strf_plugin.workflows.info import info
 from tests.formats.catalogues import texts as made
@@ -94,10 +94,8 @@ def test_an_ngs_sheet_places_the_antenna_whatever_the_headers_height(data, has_m
         time = np.datetime64("2020-01-01", "ns")
         part = xr.Dataset(coords={"time": [time]}, attrs={"antenna_height": height_m})
         stations, catalogue = {"GODE": Station("GODE", (part,))}, Catalogue.build([sheet], Notes())
-        marker_m = roles.locate(stations, (), catalogue, time, Options(), Notes())[
-            "GODE"
-        ].position_m
-        np.testing.assert_allclose(marker_m, expected_m, atol=1e-3, rtol=0)
+        located = coordinates.locate(stations, (), {}, catalogue, time, Options(), Notes())
+        np.testing.assert_allclose(located["GODE"].position_m, expected_m, atol=1e-3, rtol=0)
     with pytest.raises(FormatError, match="whole NGS"):
         read(read_ngs_sheet, text.partition("VZ")[0])
 
