@@ -71,7 +71,7 @@ def convert(
 def _in_datum(
     position_m: Floats, epoch: np.ndarray, frame: str, projection: Projection, notes: Notes
 ) -> InDatum:
-    projection.require_inside(position_m)
+    projection.check_area(position_m, notes)
     if family(frame) == UNKNOWN_FRAME:
         raise UsageError(
             f"--crs {projection.name}: the fiducials' frame is {frame}, so the position cannot be "

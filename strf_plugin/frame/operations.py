@@ -93,10 +93,13 @@ class Search:
         accuracy_m, files = min(self.lacking, default=(better_than_m, []))
         if accuracy_m >= better_than_m:
             return ""
+        # A deformation model is a list of grids, whose names all begin as its own.
+        names = [file.split("-")[0] if file.endswith(".json") else file for file in files]
+        commands = " and ".join(f"`pyproj sync --file {name}`" for name in names)
         return (
             f"an operation good to {max(accuracy_m, 0.01):g} m needs the grid "
             f"{', '.join(files)}: get it with "
-            f"`pyproj sync --file {files[0]}`, or from https://cdn.proj.org into "
+            f"{commands}, or from https://cdn.proj.org into "
             f"{get_user_data_dir()}"
         )
 

@@ -9,9 +9,12 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from strf_plugin.arrays import Floats
-from strf_plugin.errors import UsageError
+from strf_plugin.errors import Notes, UsageError
 from strf_plugin.frame.operations import offline
 from strf_plugin.models.spherical import geodetic
+
+NEAR_DEG = 6.0
+"""The width of a UTM zone. States extend one zone over their whole territory by less than this."""
 
 
 @dataclass(frozen=True)
@@ -93,19 +96,29 @@ class Projection:
         latitude, longitude, height = map(np.atleast_1d, found)
         return latitude, longitude, height
 
-    def require_inside(self, position_m: Floats) -> None:
-        """For positions in any modern frame."""
+    def check_area(self, position_m: Floats, notes: Notes) -> None:
+        """A projection also works near its area of use. The positions are in any modern frame."""
         latitude, longitude, _ = map(np.atleast_1d, geodetic(position_m))
-        for area in filter(None, (part.area_of_use for part in (self.crs, *self._parts))):
+        for part in self._parts:
+            if (area := part.area_of_use) is None:
+                continue
             width = area.east - area.west + 360 * (area.east < area.west)
-            outside = (longitude - area.west) % 360 > width
-            outside |= (latitude < area.south) | (latitude > area.north)
-            if outside.any():
-                raise UsageError(
-                    f"--crs {self.name} is for latitudes {area.south:g}° to {area.north:g}° and "
-                    f"longitudes {area.west:g}° to {area.east:g}°, but the position is at "
-                    f"{place(latitude, longitude, outside)}; give a system that covers it."
-                )
+            across = abs((longitude - area.west - width / 2 + 180) % 360 - 180) - width / 2
+            beyond_deg = np.max([across, area.south - latitude, latitude - area.north], axis=0)
+            if beyond_deg.max() <= 0:
+                continue
+            fact = (
+                f"--crs {self.name} is for latitudes {area.south:g}° to {area.north:g}° and "
+                f"longitudes {area.west:g}° to {area.east:g}°, but the position is at "
+                f"{place(latitude, longitude, beyond_deg == beyond_deg.max())}"
+            )
+            if not part.is_projected or beyond_deg.max() > NEAR_DEG:
+                raise UsageError(f"{fact}; give a system that covers it.")
+            notes.warn(
+                f"{fact}. The coordinates are right, but the scale is further from one than the "
+                "system intends; check that it is the one prescribed there.",
+                code="crs-outside-area",
+            )
 
     def coordinates(self, position_m: Floats) -> Floats:
         """(n, 2) or (n, 3) in the units of the axes, without a compound system's height."""

@@ -45,6 +45,12 @@ REGIONAL = {
 }
 """The frames to which national and classical datums are tied, with their geographic systems."""
 
+GEOCENTRIC_M = 5.0
+"""A datum measured from space lies within this of the ITRF, and a triangulation does not."""
+
+UPLIFT_M_PER_YEAR, NORDIC_EPOCH = 0.011, 2000.0
+"""The fastest land uplift of Fennoscandia, and the epoch of the NKG's common frame."""
+
 _FAMILY_DATUMS = {
     "World Geodetic System 1984": "WGS 84",
     "European Terrestrial Reference System 1989": "ETRS89",
@@ -67,6 +73,8 @@ class Transformed:
     """Such as ``ETRS89 is taken as ETRF2000``; empty if no family was named."""
     height_frame: str = ""
     """The regional frame whose heights a datum without any has kept."""
+    region: str = ""
+    """The regional frame by way of which a national one was reached."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +89,7 @@ class InDatum:
     realisation: str
     """These three as in `Transformed`."""
     advice: str = ""
-    """Names a missing grid that would give a better result, and the way to get it."""
+    """Why the accuracy is poor, and the way to a better one."""
     height_frame: str = ""
     """The frame of the heights: the datum itself, or that regional one."""
 
@@ -133,6 +141,14 @@ def to_datum(positions_m: Floats, frame: str, epoch: Epochs, crs: "CRS") -> InDa
         route = _Route(np.atleast_2d(positions_m), epoch, grids=True)
         found = route.into(_known(frame), name, datum)
         advice = route.search.grid_advice(found.accuracy_m)
+        is_etrs89 = "ETRS89" in (name, found.region)
+        uplift_m = route.neglected_uplift_m(_known(frame)) if is_etrs89 else 0.0
+        if uplift_m > found.accuracy_m:
+            found = replace(found, accuracy_m=round(found.accuracy_m + uplift_m, 2))
+            advice = (
+                "the land has risen by up to that much since the epoch of the Nordic and Baltic "
+                "frames, which is not taken out. Give the fiducials in the national frame"
+            )
     if not np.isfinite(found.position_m).all():
         raise NoTransformation(f"the place is outside the grid of {found.operation}")
     return InDatum(
@@ -161,6 +177,15 @@ class _Route:
         start, source = self._geocentric_start(source, name)
         return self._into(start, source, name, datum)
 
+    def neglected_uplift_m(self, source: str) -> float:
+        """Where PROJ knows a model of deformation on the way from the ITRF to a national ETRS89."""
+        if not is_global(source):
+            return 0.0
+        search = Search(self.search.longitude_deg, self.search.latitude_deg)
+        installed = search.between(_crs("ITRF2014"), _crs("ETRS89"))
+        is_deformed = bool(search.lacking) or any(one.uses_grid for one in installed)
+        return is_deformed * UPLIFT_M_PER_YEAR * float(np.abs(self.year - NORDIC_EPOCH).max())
+
     def _geocentric_start(self, source: str, target: str) -> tuple[Transformed, str]:
         """A national frame is left by way of its regional one."""
         if source == target or is_global(source) or source in REALISATIONS:
@@ -175,6 +200,8 @@ class _Route:
         if found := self._direct(start, source, name):
             return replace(found, position_m=_coordinates(found.position_m, datum))
         regions = [region for region in REGIONAL if self._covers(region) and region != name]
+        if _is_on_grs80(datum) and "NAD83" in regions:
+            regions.remove("NAD83")  # Its grids to later realisations start from that of 1986.
         reached = [(r, one) for r in regions if (one := self._direct(start, source, r))]
         for region, one in reached:
             for step in self._usable(_like(region, datum), datum):
@@ -185,8 +212,11 @@ class _Route:
         if nearest and self.grids:
             nearest = replace(nearest, height_frame=reached[0][0] if reached else "WGS 84")
             for step in self._usable(_like("WGS 84", datum), datum):
-                if not step.is_null:
-                    return self._tied(nearest, step, "WGS 84", datum)
+                if len(step.steps) == 1 and not step.is_null:
+                    found = self._tied(nearest, step, "WGS 84", datum)
+                    # For a datum measured from space, WGS 84 is the ITRF at an unstated epoch.
+                    if not _is_geocentric(nearest.position_m, found.position_m, datum):
+                        return found
         served = " or ".join([*(region for region, _ in reached[:1]), "ITRF2020"])
         advice = self.search.grid_advice() if self.grids else ""
         raise NoTransformation(
@@ -215,7 +245,7 @@ class _Route:
 
     def _tied(self, start: Transformed, step: Operation, region: str, datum: "CRS") -> Transformed:
         given = _coordinates(start.position_m, _like(region, datum))
-        found = self._applied(start, step, given)
+        found = replace(self._applied(start, step, given), region=region)
         if not datum.is_geocentric and len(datum.axis_info) == 2:
             found.position_m[:, 2] = given[:, 2]
             return replace(found, height_frame=start.height_frame)
@@ -256,6 +286,17 @@ def _coordinates(points_m: Floats, datum: "CRS") -> Floats:
     convert = Transformer.from_pipeline(f"+proj=pipeline +step +inv +proj=cart {axes}")
     x, y, z = points_m.T.tolist()
     return np.array(convert.transform(x, y, z)).T
+
+
+def _is_on_grs80(datum: "CRS") -> bool:
+    return datum.ellipsoid is not None and datum.ellipsoid.semi_major_metre == 6378137.0
+
+
+def _is_geocentric(points_m: Floats, in_datum: Floats, datum: "CRS") -> bool:
+    """Whether the datum's coordinates of the points are nearly those of a modern frame."""
+    apart = np.abs(in_datum[0] - _coordinates(points_m, datum)[0])
+    apart_m = apart if datum.is_geocentric else np.radians(apart[:2]) * 6378137.0
+    return _is_on_grs80(datum) and bool(apart_m.max() < GEOCENTRIC_M)
 
 
 def _like(name: str, datum: "CRS") -> "CRS":

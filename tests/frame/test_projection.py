@@ -3,7 +3,7 @@ import pymap3d
 import pytest
 from pyproj import CRS, Transformer
 
-from strf_plugin import UsageError
+from strf_plugin.errors import Notes, UsageError
 from strf_plugin.frame.projection import Projection
 from strf_plugin.frame.propagation import sigmas
 from strf_plugin.models.spherical import enu_axes
@@ -49,10 +49,16 @@ def test_sigmas_follow_the_unit_and_the_directions_of_the_grid():
 
 def test_a_place_outside_the_area_is_refused_also_across_the_180th_meridian():
     for longitude in (179, -179):
-        Projection(3460).require_inside(at(-17, longitude))
+        Projection(3460).check_area(at(-17, longitude), notes := Notes())
+        assert not notes.findings
     for code in (3460, 25831, "EPSG:25831+5710"):
         with pytest.raises(UsageError, match="but the position is at latitude 48"):
-            Projection(code).require_inside(at(48, 11))
+            Projection(code).check_area(at(48, 13), Notes())
+
+
+def test_zone_32_serves_in_eastern_bavaria_with_a_warning():
+    Projection(25832).check_area(at(48.6, 13.5), notes := Notes())
+    assert [one.code for one in notes.findings] == ["crs-outside-area"]
 
 
 @pytest.mark.parametrize("given", ["", "EPSG:0", "nonsense", 5710, 1.5])

@@ -82,11 +82,43 @@ def test_other_places_and_datums_that_hold_at_one_epoch_are_refused(code, where)
         to_datum(place(*where), "ITRF2020", DATE, CRS(code))
 
 
+@pytest.mark.parametrize(
+    ("code", "where", "advice"),
+    [
+        (2856, (46.6, -120.6), "--file us_noaa_nadcon5_nad83_harn_nad83_fbn_conus.tif`"),
+        (5340, (-34.6, -58.4), "would serve"),
+        (5360, (-33.4, -70.6), "would serve"),
+    ],
+    ids=["NAD83(HARN)", "POSGAR 2007", "SIRGAS-Chile 2002"],
+)
+def test_a_datum_measured_from_space_is_not_reached_through_wgs_84(code, where, advice):
+    with pytest.raises(NoTransformation, match=advice):
+        to_datum(place(*where), "ITRF2020", DATE, CRS(code))
+
+
+def test_a_triangulation_on_the_modern_ellipsoid_is_still_reached():
+    assert "GGRS87" in to_datum(place(38, 23.7), "ITRF2020", DATE, CRS(2100)).operation
+
+
+@pytest.mark.parametrize(
+    ("code", "where", "risen_m"),
+    [(25832, (59.9, 10.7), 0.14), (3067, (63.1, 21.6), 0.25), (3006, (63.8, 20.3), 0.27)],
+    ids=["Oslo", "Vaasa", "Umea"],
+)
+def test_the_accuracy_covers_the_land_uplift_of_the_north(code, where, risen_m):
+    date = np.datetime64("2026-11-01", "ns")
+    found = to_datum(place(*where), "ITRF2020", date, CRS(code))
+    assert risen_m < found.accuracy_m < 0.5
+    assert "has risen" in found.advice
+    assert to_datum(place(*where), "ETRS89", date, CRS(code)).accuracy_m < 0.1
+    assert not to_datum(place(53.5, 10), "ITRF2020", date, CRS(25832)).advice
+
+
 def test_a_missing_grid_is_named_and_never_fetched(monkeypatch):
     asked = []
     monkeypatch.setattr(pyproj.network, "is_network_enabled", lambda: True)
     monkeypatch.setattr(pyproj.network, "set_network_enabled", asked.append)
-    with pytest.raises(NoTransformation, match="pyproj sync --file nz_linz"):
+    with pytest.raises(NoTransformation, match="pyproj sync --file nz_linz_nzgd2000`"):
         to_datum(place(-41, 174), "ITRF2020", DATE, CRS(2193))
     assert asked == [False, True]
     assert "OSTN15" in to_datum(place(52, -1), "ITRF2020", DATE, CRS(27700)).advice
