@@ -1,19 +1,22 @@
 """The archive workflow: speed-up on two workers, memory, indexing, and the cost of a real day.
 
-    python -m benchmarks.archive [workers] [memory] [index] [cost]
+    python -m benchmarks.archive [workers] [memory] [index] [cost] [joint]
 
-It needs two idle cores, Linux or macOS, and the real data (STRF_TEST_DATA) for `workers` and
-`cost`. The exit status is 1 if a target is missed.
+It needs two idle cores, Linux or macOS, and the real data (STRF_TEST_DATA) for `workers`,
+`cost` and `joint`. The exit status is 1 if a target is missed.
 """
 
 import gzip
+import re
 import sys
 import tempfile
 import time
+import warnings
 from datetime import date, timedelta
 from pathlib import Path
+from unittest import mock
 
-from benchmarks.process import EUROPE, ROOT, run_strf
+from benchmarks.process import DATA, EUROPE, ROOT, run_strf
 
 LEAST_SPEED_UP = 1.7
 MOST_MEMORY_GROWTH = 1.1
@@ -80,8 +83,51 @@ def cost(scratch):
     return True
 
 
+def joint(scratch):
+    """Twenty mobiles from six fiducials, in this process. Every fourth is also solved by itself."""
+    import numpy as np
+
+    import strf_plugin as strf
+    from benchmarks.world import ANTEX, BROADCAST, MODELS, observations, truth_m
+    from strf_plugin.workflows.archive import worker_pools
+    from strf_plugin.workflows.archive.window_solution import solve_window
+
+    fiducials = "ALGO", "AREG", "BREW", "BRUX", "BSHM", "CHPI"
+    names = sorted(path.name[:4] for path in DATA.glob(observations("")))
+    mobiles = [name for name in names if name not in fiducials]
+    # Else a catalogued mobile would be the fiducial of one that is solved by itself.
+    lines = (DATA / MODELS[-1]).read_text().splitlines(keepends=True)
+    listed = re.compile(rf" ({'|'.join(mobiles)}) ")
+    (scratch / "fiducials.snx").write_text("".join(x for x in lines if not listed.search(x)))
+    inputs = [DATA / name for name in (observations(""), BROADCAST, *ANTEX, MODELS[-2])]
+
+    def run(store, **options):
+        start = time.process_time()
+        with mock.patch.object(
+            worker_pools, "run", lambda ws, _: ((w, solve_window(w)) for w in ws)
+        ):
+            strf.archive([*inputs, scratch / "fiducials.snx"], store, systems="G", **options)
+        cpu_s, series = time.process_time() - start, strf.open_archive(store).isel(time=0)
+        found = dict(zip(series.mobile.values.tolist(), series.position.values, strict=True))
+        truth = truth_m(found, series.epoch.values[0])
+        return cpu_s, {name: 1e3 * np.linalg.norm(found[name] - truth[name]) for name in truth}
+
+    warnings.simplefilter("ignore", strf.StrfWarning)
+    joint_s, joint_mm = run(scratch / "joint", all_mobiles=True, joint=True)
+    print(f"{len(mobiles)} mobiles jointly: {joint_s:.1f} s of CPU", flush=True)
+    few = list(joint_mm)[::4]
+    few_s, few_mm = run(scratch / "separate", mobile=few)
+    share = joint_s / (few_s * len(mobiles) / len(few))
+    print(f"{len(few)} separately: {few_s:.1f} s; joint over separate: {share:.2f} (0.2)")
+    errors_mm = joint_mm.values(), [joint_mm[name] for name in few], few_mm.values()
+    whole, together, apart = (np.sqrt(np.mean(np.square(list(one)))) for one in errors_mm)
+    print(f"3D RMS of the {len(joint_mm)} that the IGS lists: {whole:.1f} mm")
+    print(f"of {' '.join(few)}: {together:.1f} mm jointly, {apart:.1f} mm separately")
+    return share <= 0.2 and together <= apart
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (workers, memory, index, cost)}
+    parts = {part.__name__: part for part in (workers, memory, index, cost, joint)}
     missed = []
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:

@@ -7,14 +7,17 @@ docs/method/accuracy.md describes it. The exit status is 1 if a target is missed
 
 import argparse
 import sys
+import warnings
 
 import numpy as np
 
+import strf_plugin as strf
 from benchmarks import peer
 from benchmarks.accuracy import error_over_sigma, read, rms_mm, stack
 from strf_plugin.errors import Notes
+from strf_plugin.frame.catalogue import Catalogue
 from strf_plugin.inputs.options import Options
-from strf_plugin.inputs.reading import Inputs
+from strf_plugin.inputs.reading import CATALOGUES, Inputs
 from strf_plugin.results.positions import position_result
 from strf_plugin.solution.solution import solve_network
 from strf_plugin.solution.survey import gather
@@ -25,13 +28,27 @@ REGIONS = {
     "North America": ("ALBH", "ALGO", "BAKE", "BREW", "ABMF"),
     "South America": ("ABMF", "AREG", "BRAZ", "BOGT", "CHPI", "AGGO"),
 }
-ANTEX = ("models/igs08_1648.atx.gz", "models/igs20_sep.atx")
+STATIONS = sorted({name for names in REGIONS.values() for name in names})
+ANTEX = ("models/igs14.atx.gz",)
 MODELS = (*ANTEX, "models/OLOAD_GO.BLQ", "world-2020/igs20P2131_wocov.snx")
 BROADCAST, FINAL = "world-2020/nav/*", "world-2020/sp3/*"
 
 
 def observations(name):
     return f"world-2020/obs/{name}*"
+
+
+def truth_m(names, time):
+    """The IGS's positions of those stations that it lists."""
+    catalogue = Catalogue.build(Inputs(read(MODELS[-1])).of(*CATALOGUES), Notes())
+    return {name: one.position_m for name, one in catalogue.locate(names, time, Notes()).items()}
+
+
+def one_network(orbits):
+    """All stations of the regions, as `strf check` solves them."""
+    files = [peer.DATA / name for name in (*map(observations, STATIONS), *MODELS, orbits)]
+    with warnings.catch_warnings(action="ignore", category=strf.StrfWarning):
+        return strf.check(files, systems="G").rename(station="run")
 
 
 def region(names, orbits):
@@ -85,6 +102,7 @@ def main(with_rtklib):
             kept += new
     broadcast, final = map(stack, ours)
     penalty_mm, ratios = print_row("All", broadcast, final, theirs_m), error_over_sigma(broadcast)
+    print_row("One network", one_network(BROADCAST), one_network(FINAL), ([], []))
     print(f"Targets: 14.5 and a penalty of 6. Error / sigma {ratios.round(2)} (1.5)")
     fixed, floating = float(broadcast.fixed_fraction.mean()), rms_mm(broadcast, "float_correction")
     print(f"Float {floating:.1f} mm; {fixed:.0%} fixed")

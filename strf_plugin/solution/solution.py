@@ -84,7 +84,19 @@ def solve_network(
     given = survey.options.link_delay
     adjustment = tie(network, settings, survey.links, given, survey.calibrations, notes)
     survey.datum.warn_if_assumed(network.positions_m, notes)
+    return solution_of(survey, adjustment, asked, repeats, discords_m2, notes)
 
+
+def solution_of(
+    survey: Survey,
+    adjustment: Adjustment,
+    asked: Sequence[str],
+    repeats: Sequence[Repeat],
+    discords_m2: Mapping[str, Floats],
+    notes: Notes,
+) -> Solution:
+    """The marks of a finished adjustment, with the errors that it cannot see."""
+    network, settings = adjustment.network, adjustment.settings
     known = [p for p in settings.mobiles if is_determined(adjustment.float_coordinates, p)]
     asked = _solvable(asked, [network.points[p].name for p in known], notes)
     points = [network.point_names.index(name) for name in asked]

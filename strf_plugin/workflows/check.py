@@ -1,14 +1,15 @@
 """Each fiducial in turn as the mobile, against its catalogue position."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
-from strf_plugin.arrays import Floats
+from strf_plugin.arrays import Floats, distances_m
 from strf_plugin.errors import Notes, SolutionError
+from strf_plugin.estimation.other_mobile import with_other_mobile
 from strf_plugin.inputs.keywords import NetworkKeywords, takes
 from strf_plugin.inputs.options import Options
 from strf_plugin.inputs.provenance import record
@@ -19,7 +20,8 @@ from strf_plugin.results.kinds import ResultKind
 from strf_plugin.results.positions import position_result
 from strf_plugin.solution import coordinates
 from strf_plugin.solution.earlier_results import read_for_solution
-from strf_plugin.solution.solution import LINEAR_M, solve_network
+from strf_plugin.solution.roles import REFERENCE_SHARE, common_view
+from strf_plugin.solution.solution import LINEAR_M, Solution, solution_of, solve_network
 from strf_plugin.solution.survey import Progress, Survey, gather
 from strf_plugin.threads import one_blas_thread, thread_map
 from strf_plugin.variables import FORMAT_VERSION, axis_labels, labels, variable
@@ -31,6 +33,10 @@ SUSPECT_SIGMAS = 4.5
 
 SUSPECT_M = 0.02
 """Loading and antenna models explain a smaller misfit, whatever the sigmas say."""
+
+SHARING_STATIONS = 8
+"""From so many on, one station's coordinates hardly bear on the weights and the integers, so one
+adjustment serves for all."""
 
 GOOD, SUSPECT, UNDECIDED, UNSOLVED = "good", "suspect", "undecided", "not solved"
 
@@ -126,24 +132,56 @@ def _search(survey: Survey, notes: Notes, show: Progress) -> tuple[dict[str, Tur
 def _solve_each(
     survey: Survey, network: Network, suspects: Collection[str], notes: Notes
 ) -> dict[str, Turn]:
-    def solve(name: str, own: Notes) -> Turn | str:
+    def adjusted(name: str, own: Notes) -> Solution | str:
         known = {n: p for n, p in survey.known.items() if n == name or n not in suspects}
         try:
-            return _turn(replace(survey, known=known), network, name, own)
+            return solve_network(replace(survey, known=known), network, own, name)
         except SolutionError as error:
             return f"{name} cannot be checked. {error}"
 
-    turns = {}
-    for name, found in zip(network.names, thread_map(solve, network.names, notes), strict=True):
+    def solve(name: str, own: Notes) -> Turn | str:
+        return found if isinstance(found := adjusted(name, own), str) else _turn(found)
+
+    turns: dict[str, Turn] = {}
+    sound = [name for name in network.names if name not in suspects]
+    epochs = dict(zip(network.names, common_view(network, range(len(network.names))), strict=True))
+    left = [n for n in sound if epochs[n] >= REFERENCE_SHARE * max(epochs.values())]
+    while len(left) >= SHARING_STATIONS:
+        # The most central station is the best placed by the others.
+        apart_m = distances_m(network.positions_m[[network.names.index(n) for n in left]])
+        first = left.pop(int(apart_m.sum(axis=1).argmin()))
+        if isinstance(solution := adjusted(first, notes), str):
+            break
+        turns[first] = _turn(solution)
+        if turns[first].is_off:
+            continue
+        turns |= (shared := _turns_from(solution, left, notes))
+        left = [name for name in left if shared and name not in shared]
+    rest = [name for name in network.names if name not in turns]
+    for name, found in zip(rest, thread_map(solve, rest, notes), strict=True):
         if isinstance(found, Turn):
             turns[name] = found
         else:
             notes.warn(found, code="not-checked", station=name)
+    return {name: turns[name] for name in network.names if name in turns}
+
+
+def _turns_from(solution: Solution, names: Iterable[str], notes: Notes) -> dict[str, Turn]:
+    """Of those stations that this adjustment shows to be sound. The others need their own."""
+    survey, turns = solution.survey, {}
+    for name in names:
+        said = Notes()
+        settings = survey.settings(solution.adjustment.network, [name], said)
+        if adjustment := with_other_mobile(solution.adjustment, settings):
+            turn = _turn(solution_of(survey, adjustment, [name], (), {}, said))
+            if not turn.is_off:
+                turns[name] = turn
+                notes.extend(said)
     return turns
 
 
-def _turn(survey: Survey, network: Network, name: str, notes: Notes) -> Turn:
-    solution = solve_network(survey, network, notes, name)
+def _turn(solution: Solution) -> Turn:
+    survey, network, name = solution.survey, solution.adjustment.network, solution.marks[0].name
     adjustment, result = solution.adjustment, position_result(solution)
     index, given = network.names.index(name), survey.known[name]
     misfit_m = result["position"].values - result["apriori"].values

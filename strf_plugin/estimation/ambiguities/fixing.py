@@ -50,7 +50,7 @@ def _fix_while_refused(
     while True:
         adjustment.solution = replace(floating, factorisation=floating.factorisation.copy())
         _fix(adjustment, lanes, pairs, receiver, notes)
-        if not (refused := _objections(adjustment)):
+        if not (refused := objections(adjustment)):
             return
         adjustment.fixes, adjustment.solution = Fixes.none(), floating
         adjustment.coordinates = adjustment.float_coordinates
@@ -129,7 +129,7 @@ def _shortest_session_s(adjustment: Adjustment) -> Floats:
     return np.array([sessions.length_s[hour == hour[epoch]].min() for epoch in middles])
 
 
-def _objections(adjustment: Adjustment) -> dict[int, str]:
+def objections(adjustment: Adjustment) -> dict[int, str]:
     """By mobile, why its fixed position is refused."""
     reasons = {}
     for r in adjustment.settings.mobiles if len(adjustment.fixes) else ():
