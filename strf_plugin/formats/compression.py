@@ -124,6 +124,14 @@ def is_hatanaka(start: bytes) -> bool:
     return b"COMPACT RINEX" in start[:80]
 
 
+def require_known_hatanaka(start: bytes) -> None:
+    if (version := start[:3].decode("ascii", "replace")) not in ("1.0", "3.0"):
+        raise OSError(
+            f"it is Compact RINEX {version}, and only 1.0 and 3.0 are read. Expand it with the "
+            "newest CRX2RNX of the Geospatial Information Authority of Japan"
+        )
+
+
 def expand_hatanaka(blocks: Iterable[bytes]) -> Iterator[bytes]:
     """Give the RINEX text of Compact RINEX 1 or 3. ``crx2rnx`` writes whole epochs only."""
     problem = ""

@@ -17,6 +17,7 @@ from strf_plugin.formats.compression import (
     Incomplete,
     expand_hatanaka,
     is_hatanaka,
+    require_known_hatanaka,
     text_limit_bytes,
     unpack,
 )
@@ -97,6 +98,7 @@ class Source:
                 first = next(text, b"")
                 text = chain([first], text)
                 if is_hatanaka(first):
+                    require_known_hatanaka(first)
                     text = self._limited(expand_hatanaka(text), MAX_TEXT_BYTES)
                 yield from text
             except Incomplete as problem:

@@ -8,7 +8,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strf_plugin.errors import StrfError
+from strf_plugin.errors import FormatError, StrfError
 from tests.formats.observation.builders import (
     antenna_cards,
     card,
@@ -77,6 +77,12 @@ def test_hatanaka_file_resumes_after_damage_where_its_differences_start_afresh()
     assert seconds(ds)[-20:] == list(range(300, 900, 30))
     assert "just before any damage may be wrong" in notes.warnings[0]
     assert_nothing_wrong(ds.isel(time=slice(-20, None)), read(text)[0])
+
+
+def test_a_later_version_of_compact_rinex_is_refused_by_its_name():
+    packed = hatanaka.rnx2crx(rinex(3, 3).encode()).replace(b"3.0 ", b"3.1 ", 1)
+    with pytest.raises(FormatError, match=r"Compact RINEX 3\.1.*CRX2RNX"):
+        read(packed)
 
 
 def test_header_without_epochs_gives_an_empty_dataset_and_a_warning():
