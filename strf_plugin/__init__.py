@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from strf_plugin.workflows.info import info
     from strf_plugin.workflows.open_archive import open_archive
     from strf_plugin.workflows.open_result import open_result
+    from strf_plugin.workflows.open_series import open_series
     from strf_plugin.workflows.plan import plan
     from strf_plugin.workflows.qc import qc
     from strf_plugin.workflows.simulate import simulate
@@ -47,6 +48,7 @@ __all__ = [
     "info",
     "open_archive",
     "open_result",
+    "open_series",
     "plan",
     "qc",
     "report",
@@ -67,6 +69,7 @@ _HOMES = {
     "info": "workflows.info",
     "open_archive": "workflows.open_archive",
     "open_result": "workflows.open_result",
+    "open_series": "workflows.open_series",
     "plan": "workflows.plan",
     "qc": "workflows.qc",
     "report": "reporting.conversion",

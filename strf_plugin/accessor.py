@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from strf_plugin.inputs.reading import InputList
     from strf_plugin.reporting.plots import Plots
     from strf_plugin.reporting.quality.plots import QualityPlots
-    from strf_plugin.series.velocity import Steps
+    from strf_plugin.series.events import Decays, Steps
     from strf_plugin.workflows.user_datum import CrsLike
 
 
@@ -94,12 +94,14 @@ class StrfAccessor:
         from strf_plugin.reporting.plots import Plots
         from strf_plugin.reporting.quality.plots import QualityPlots
         from strf_plugin.reporting.series.plots import plot_series
+        from strf_plugin.results.enu import require_spherical
         from strf_plugin.results.kinds import ResultKind, kind_of
 
-        if kind_of(self._dataset) is ResultKind.PLAN:
-            return partial(plan_map, self._dataset)
         if kind_of(self._dataset) is ResultKind.SERIES:
             return partial(plot_series, self._dataset)
+        require_spherical(self._dataset)
+        if kind_of(self._dataset) is ResultKind.PLAN:
+            return partial(plan_map, self._dataset)
         if kind_of(self._dataset) is ResultKind.QUALITY:
             return QualityPlots(self._dataset)
         if kind_of(self._dataset) is ResultKind.COMBINATION:
@@ -114,13 +116,27 @@ class StrfAccessor:
 
         return UserDatum.of(crs, geoid).converted(self._dataset)
 
+    def enu(self) -> xr.Dataset:
+        """A copy of any result whose components are ``east``, ``north`` and ``up``.
+
+        These are the ellipsoid's axes, which lean up to 0.19° from those of (Δr, rΔφ, rΔλ cos φ).
+        """
+        from strf_plugin.results.enu import to_enu
+
+        return to_enu(self._dataset)
+
     def summary(self) -> dict[str, Any]:
         """What ``strf solve --json`` or ``strf qc --json`` prints."""
         from strf_plugin.reporting.combination import summary as of_combination
         from strf_plugin.reporting.quality import summary as of_quality
+        from strf_plugin.reporting.series import velocity_outputs
         from strf_plugin.reporting.summary import summarise
+        from strf_plugin.results.enu import require_spherical
         from strf_plugin.results.kinds import ResultKind, kind_of
 
+        if kind_of(self._dataset) is ResultKind.VELOCITY:
+            return velocity_outputs.summarise(self._dataset)
+        require_spherical(self._dataset)
         if kind_of(self._dataset) is ResultKind.QUALITY:
             return of_quality.summarise(self._dataset)
         if kind_of(self._dataset) is ResultKind.COMBINATION:
@@ -139,44 +155,69 @@ class StrfAccessor:
         return stability(self._dataset, taus)
 
     @one_blas_thread()
-    def velocity(self, steps: "Steps" = (), *, antenna_steps: bool = True) -> xr.Dataset:
-        """Of a series from `open_archive`: ``velocity`` and ``velocity_sigma`` in m/yr.
+    def velocity(
+        self,
+        steps: "Steps" = (),
+        *,
+        antenna_steps: bool = True,
+        find_steps: bool = True,
+        discontinuities: str | os.PathLike[str] | None = None,
+        decays: "Decays | None" = None,
+    ) -> xr.Dataset:
+        """Of a series: ``velocity`` and ``velocity_sigma`` in m/yr, and each ``step``.
 
-        The error allows for white and flicker noise. Each change of the antenna is a ``step``, as
-        is each GPS time in ``steps``. Seasons are fitted from 2.5 years on; see ``model``.
+        Steps are fitted at each GPS time in ``steps``, at each change of the antenna, at the
+        breaks in the SINEX file ``discontinuities``, and wherever the series itself shows one.
+        ``decays`` gives the time of an earthquake the time constant of its decay in days.
+        Seasons are fitted from 2.5 years on; see ``model``. The sigma allows for white and flicker
+        noise, and with ``find_steps`` for steps too small to find.
         """
+        from strf_plugin.series.events import Events
         from strf_plugin.series.velocity import velocity
 
         notes = Notes()
-        motion = velocity(self._dataset, steps, antenna_steps, notes)
+        events = Events.of(steps, antenna_steps, find_steps, discontinuities, decays, notes)
+        motion = velocity(self._dataset, events, notes)
         notes.emit()
         return motion
 
     @one_blas_thread()
-    def repeatability(self, steps: "Steps" = (), *, antenna_steps: bool = True) -> xr.DataArray:
+    def repeatability(
+        self,
+        steps: "Steps" = (),
+        *,
+        antenna_steps: bool = True,
+        find_steps: bool = True,
+        discontinuities: str | os.PathLike[str] | None = None,
+        decays: "Decays | None" = None,
+    ) -> xr.DataArray:
         """Of a series: the weighted RMS in metres about `velocity`'s model, without its outliers.
 
         A series of under 30 days, or of too few windows for that model, is taken about its mean.
         """
+        from strf_plugin.series.events import Events
         from strf_plugin.series.velocity import repeatability
 
-        return repeatability(self._dataset, steps, antenna_steps)
+        events = Events.of(steps, antenna_steps, find_steps, discontinuities, decays, Notes())
+        return repeatability(self._dataset, events)
 
     @one_blas_thread()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, in the format that the suffix names.
 
         ``NAME.csv`` gets the coordinates, and ``NAME.clocks.csv`` beside it the clocks. A
-        series is written as ``.csv``, ``.html`` or ``.nc``. A file that the result records as
-        one of its inputs is not replaced.
+        series is written as ``.csv``, ``.html`` or ``.nc``, and a velocity as ``.csv``,
+        ``.json`` or ``.nc``. A file that the result records as one of its inputs is not
+        replaced.
         """
         from strf_plugin.reporting.conversion import writer_of
         from strf_plugin.reporting.series import outputs as series_outputs
+        from strf_plugin.reporting.series import velocity_outputs
+        from strf_plugin.results.enu import require_spherical
         from strf_plugin.results.kinds import ResultKind, kind_of
 
-        writer = (
-            series_outputs
-            if kind_of(self._dataset) is ResultKind.SERIES
-            else writer_of(self._dataset)
-        )
-        writer.save(self._dataset, path)
+        own = {ResultKind.SERIES: series_outputs, ResultKind.VELOCITY: velocity_outputs}
+        kind = kind_of(self._dataset)
+        if kind not in own and not os.fspath(path).lower().endswith(".nc"):
+            require_spherical(self._dataset)
+        (own[kind] if kind in own else writer_of(self._dataset)).save(self._dataset, path)

@@ -12,14 +12,16 @@ from strf_plugin.cli.console import progress
 def compare(
     result: Annotated[
         str,
-        Argument(metavar="RESULT", help="A file that `strf solve -o FILE.nc` wrote, or CGGTTS."),
+        Argument(
+            metavar="RESULT", help="A result as .nc, CGGTTS, a store, a series or a combination."
+        ),
     ],
     others: Annotated[
         list[str],
         Argument(
             metavar="OTHER...",
             help="Results, RTKLIB .pos, SINEX, SSC, Bernese CRD, CSV, RINEX clock, CGGTTS or "
-            "two-way files.",
+            "two-way files. For a series or a combination: catalogues and series.",
         ),
     ],
     standard: Annotated[

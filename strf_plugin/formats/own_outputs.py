@@ -24,6 +24,7 @@ _PATTERNS = (
     (Output.SOLUTION, rb"% program +: strf-plugin"),
     (Output.SOLUTION, rb"time,x,y,z,latitude,longitude,height,quality,.*,correction_r,"),
     (Output.SUMMARY, rb"time,mobile,x,y,z,correction_"),
+    (Output.SUMMARY, rb"mobile,term,time,unit,value_"),
     (Output.SUMMARY, rb"from,to,dx,dy,dz,sigma_r,sigma_phi,sigma_lambda,"),
     (Output.SUMMARY, rb"station,role,x,y,z,epoch,frame,"),
     (Output.SUMMARY, rb"station,verdict,position_x,"),

@@ -20,6 +20,8 @@ def render(dataset: xr.Dataset) -> str:
     summary = summarise(dataset)
     if kind_of(dataset) is ResultKind.CHECK:
         lines = _check(summary)
+    elif "rate_difference" in dataset:
+        lines = _series(summary)
     elif "clock_tracks" in dataset:
         lines = _tracks(summary)
     else:
@@ -79,6 +81,25 @@ def _positions(summary: Summary) -> list[str]:
         *section(title, table(spherical, "<>>>><")),
         *section("The same along the ellipsoid's axes", table(local, "<>>>")),
         *section("The other solutions", bullets(dict.fromkeys(about))),
+    ]
+
+
+def _series(summary: Summary) -> list[str]:
+    rows: list[Row] = [("", "", "", *_SPHERICAL)]
+    about = []
+    for s in summary["solutions"]:
+        other = s["solution"] + " (not aligned)" * (not s["aligned"])
+        rows.append((s["mobile"], other, "offset, mm", *_with_sigmas(s["difference"], s["sigma"])))
+        rows.append(("", "", "rate, mm/yr", *_with_sigmas(s["rate_difference"], s["rate_sigma"])))
+        if s["windows"]:
+            rows.append(("", "", "scatter, mm", *map(_mm, s["scatter"].values())))
+        facts = [f"frame {s['stated_frame']}", f"offset at {s['epoch']}"]
+        facts += [f"{s['windows']} windows" * bool(s["windows"]), s["treatment"]]
+        about.append(f"{s['mobile']}, {s['solution']}: {'; '.join(filter(None, facts))}")
+    title = f"The result minus each other solution (frame {summary['frame']})"
+    return [
+        *section(title.replace("\n", " "), table(rows, "<<<>>>")),
+        *section("The other solutions", bullets(line.replace("\n", " ") for line in about)),
     ]
 
 

@@ -18,6 +18,7 @@ from strf_plugin.reporting.plan import table as plan_table
 from strf_plugin.reporting.quality import outputs as quality_outputs
 from strf_plugin.reporting.quality import summary as quality_summary
 from strf_plugin.reporting.quality import terminal as quality_terminal
+from strf_plugin.results.enu import require_spherical
 from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.threads import one_blas_thread
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
@@ -56,6 +57,7 @@ def report(
 
 def require_known(dataset: xr.Dataset, name: str) -> xr.Dataset:
     """A plan, a check, a comparison or a whole solution."""
+    require_spherical(dataset)
     return require_solution(dataset, name) if writer_of(dataset) is outputs else dataset
 
 

@@ -16,6 +16,7 @@ class ResultKind(StrEnum):
     COMPARISON = "comparison"
     PLAN = "plan"
     SERIES = "series"
+    VELOCITY = "velocity"
     QUALITY = "quality"
     COMBINATION = "combination"
 
@@ -23,11 +24,12 @@ class ResultKind(StrEnum):
 _HAS_CONTENT: dict[ResultKind, Callable[[xr.Dataset], bool]] = {
     ResultKind.PLAN: lambda ds: "dilution" in ds and {"latitude", "longitude"} <= {*ds.dims},
     ResultKind.SERIES: lambda ds: {"correction", "status", "mobile"} <= {*ds.variables},
+    ResultKind.VELOCITY: lambda ds: {"velocity", "step", "model"} <= {*ds.variables},
     ResultKind.QUALITY: lambda ds: {"completeness", "verdict"} <= {*ds.variables},
     ResultKind.COMBINATION: lambda ds: {"solution_position", "position"} <= {*ds.variables},
     ResultKind.CHECK: lambda ds: "verdict" in ds,
     ResultKind.COMPARISON: lambda ds: any(
-        name in ds for name in ("chi_square", "median_distance", "clock_tracks")
+        name in ds for name in ("chi_square", "median_distance", "rate_difference", "clock_tracks")
     ),
     ResultKind.CAMPAIGN: lambda ds: {"mobile", "mobile2"} <= {*ds.dims},
     ResultKind.TRAJECTORY: lambda ds: "trajectory" in ds,

@@ -24,8 +24,8 @@ from strf_plugin.series.motion_model import (
     flicker_covariance,
 )
 
-FALSE_ALARM = 0.001
-"""The chance of a false step in a series of Gaussian noise. Real noise has heavier tails."""
+FALSE_ALARM = 1e-4
+"""The chance of a false step in a series of Gaussian noise. Real noise has far heavier tails."""
 
 MOST_STEPS = 30
 """A series with more is not a trend with steps, and the search ends."""
@@ -35,6 +35,9 @@ NEIGHBOURS = 5
 
 LEAST_POINTS = 2
 """Between two steps, or a step and an end. One point that stands apart is an outlier."""
+
+SEASON_YR = 0.25
+"""Snow, leaves and water vapour make some seasons noisier than the rest of a series."""
 
 YEARS_BETWEEN_STEPS = 5.0
 STEP_IN_SCATTERS = 3.0
@@ -62,7 +65,7 @@ def search_steps(
     ``known`` are the rows of the first point after each known step. ``decays`` (n, k) are further
     terms of the motion.
     """
-    nothing = FoundSteps(np.zeros(0, int), np.zeros(3))
+    nothing = FoundSteps(np.zeros(0, int), np.zeros(values.shape[1]))
     if len(years) < 2 * LEAST_POINTS + LEAST_REDUNDANCY:
         return nothing
     kept = np.flatnonzero(~_spikes(years, values, sigmas))
@@ -72,22 +75,26 @@ def search_steps(
     if len(kept) <= design.shape[1] + LEAST_REDUNDANCY or np.median(np.diff(years[kept])) <= 0:
         return nothing
     series = _Series(years[kept], values[kept], sigmas[kept], segment, design)
-    threshold = chdtri(3, FALSE_ALARM / len(series.firsts))
+    threshold = chdtri(values.shape[1], FALSE_ALARM / len(series.firsts))
     found: list[int] = []
     trial = series.trial(found)
     while len(found) < MOST_STEPS and trial.redundancy > LEAST_REDUNDANCY:
-        best = int(np.argmax(trial.evidence))
-        if trial.evidence[best] < threshold:
+        best = int(np.argmax(trial.evidence.sum(axis=0)))
+        if trial.evidence[:, best].sum() < threshold:
             break
         found.append(series.dated(int(series.firsts[best]), found, trial))
         trial = series.trial(found)
-    # An early choice may have stood in for steps that were found after it.
-    for row in list(found) if len(found) > 1 else []:
-        others = [other for other in found if other != row]
-        without = series.trial(others)
-        nearest = np.searchsorted(series.firsts, row)
-        if without.evidence[max(nearest - 1, 0) : nearest + 1].max() < threshold:
-            found, trial = others, without
+    # An early choice may have stood in for later ones, or lie in a noisy season.
+    while found:
+        withouts = [series.trial([other for other in found if other != row]) for row in found]
+        evidence = [
+            series.local_evidence(*pair, trial) for pair in zip(found, withouts, strict=True)
+        ]
+        weakest = int(np.argmin(evidence))
+        if evidence[weakest] >= threshold:
+            break
+        del found[weakest]
+        trial = withouts[weakest]
     return FoundSteps(kept[sorted(found)], series.unseen_variance(trial))
 
 
@@ -111,7 +118,7 @@ class _Trial:
     """One more step, before each of the m means in turn. Arrays are (3, m) unless stated."""
 
     evidence: Floats
-    """(m,), twice the logarithm of the likelihood ratio; chi-square with 3 degrees of freedom."""
+    """Twice the logarithm of the likelihood ratio. In noise it is chi-square, with a mean of 1."""
     weight: Floats
     """The inverse of the step's variance."""
     size: Floats
@@ -163,7 +170,7 @@ class _Series:
         squares = np.maximum(np.einsum("fm,fmc->fc", weights, residuals**2), 1e-16)
         volume = np.linalg.slogdet(normal)[1] - np.log(weights).sum(axis=1)
         likeliest = np.argmin(redundancy * np.log(squares) + volume[:, None], axis=0)
-        evidence, parts = np.zeros(len(rows)), []
+        evidence, parts = np.zeros((len(likeliest), len(rows))), []
         for component, share in enumerate(likeliest):
             total, coupling = squares[share, component], weighted[share] @ self.steps
             shifts, alone = cofactor[share] @ coupling, weights[share] @ self.steps**2
@@ -173,10 +180,10 @@ class _Series:
             weight[np.isinf(weight)] = 0
             explained = np.minimum(size**2 * weight / total, 1 - 1e-12)
             # Bartlett's factor keeps the distribution right for few points.
-            evidence -= (redundancy - 1.5) * np.log1p(-explained)
+            evidence[component] = -(redundancy - 1.5) * np.log1p(-explained)
             parts.append((weight * redundancy / total, size, shifts[1]))
-        evidence[~self._is_free(self.firsts, found)] = 0
-        fitted = design @ estimates[likeliest, :, range(3)].T
+        evidence[:, ~self._is_free(self.firsts, found)] = 0
+        fitted = design @ estimates[likeliest, :, range(len(likeliest))].T
         weight, size, shift = np.swapaxes(parts, 0, 1)
         return _Trial(evidence, weight, size, shift, self.values - fitted, redundancy)
 
@@ -195,6 +202,13 @@ class _Series:
         allowed = (np.abs(near[1:] - row) <= reach) & self._is_free(near[1:], found)
         return int(near[1:][np.argmax(np.where(allowed, score, -1))])
 
+    def local_evidence(self, row: int, without: _Trial, fitted: _Trial) -> float:
+        """The evidence for a step, lessened where other dates of its season stand out too."""
+        nearest = min(int(np.searchsorted(self.firsts, row)), len(self.firsts) - 1)
+        season = np.abs(self.mean_years - self.years[row]) <= SEASON_YR / 2
+        noise = np.maximum(fitted.evidence[:, season].sum(axis=1) / max(season.sum(), 1), 1)
+        return float((without.evidence[:, max(nearest - 1, 0) : nearest + 1].T @ (1 / noise)).max())
+
     def unseen_variance(self, trial: _Trial) -> Floats:
         """The mean square of what one more step does to the rate, over its dates and sizes.
 
@@ -205,5 +219,5 @@ class _Series:
         size = trial.size * (1 - 1 / gain)
         log_ratio = (size * trial.size * trial.weight - np.log(gain)).sum(axis=0) / 2
         chance = np.diff(self.mean_years, prepend=self.mean_years[0]) / YEARS_BETWEEN_STEPS
-        odds = chance * np.exp(np.minimum(log_ratio, 100)) * (trial.evidence > 0)
+        odds = chance * np.exp(np.minimum(log_ratio, 100)) * trial.evidence.any(axis=0)
         return (trial.rate_shift**2 * (size**2 + prior / gain)) @ odds / (1 + odds.sum())

@@ -7,7 +7,7 @@ weighted by its restricted likelihood. A random walk is left out.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,35 @@ def find_steps(
     return search_steps(years, values, sigmas, known).rows
 
 
+def fit_components(
+    years: Floats,
+    values: Floats,
+    sigmas: Floats,
+    known: Iterable[int] = (),
+    decays: Floats | None = None,
+    *,
+    search: bool = True,
+) -> tuple[list[Trend], list[int]] | None:
+    """The trend of each component, and the rows of all steps. None if there are too few points.
+
+    The arguments are those of `search_steps`. With ``search``, the steps that it finds are fitted
+    too, and the rate's sigma allows for those too small to find.
+    """
+    rows = sorted(set(known))
+    unseen: Floats = np.zeros(values.shape[1])
+    if search:
+        found = search_steps(years, values, sigmas, rows, decays)
+        rows, unseen = sorted({*rows, *found.rows.tolist()}), found.rate_variance
+    segment, trends = np.searchsorted(rows, np.arange(len(years)), "right"), []
+    for own, own_sigmas, variance in zip(values.T, sigmas.T, unseen, strict=True):
+        if (trend := fit_trend(years, own, own_sigmas, segment, decays)) is None:
+            return None
+        sigma = trend.sigma.copy()
+        sigma[1] = np.sqrt(sigma[1] ** 2 + variance)
+        trends.append(replace(trend, sigma=sigma))
+    return trends, rows
+
+
 def fit_trend(
     years: Floats, values: Floats, sigmas: Floats, segment: Integers, decays: Floats | None = None
 ) -> Trend | None:
@@ -56,6 +85,8 @@ def fit_trend(
     if len(years) < design.shape[1] + LEAST_REDUNDANCY:
         return None
     is_outlier = _outliers(design, values, sigmas)
+    # Between two close steps, points that disagree are all that tells the level.
+    is_outlier &= np.bincount(segment, ~is_outlier)[segment] > 0
     kept = ~is_outlier
     table = np.column_stack([years, values - np.median(values), design])[kept]
     means, variance = averaged(table, sigmas[kept] ** -2, segment[kept])

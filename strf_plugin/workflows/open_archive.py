@@ -29,6 +29,7 @@ def open_archive(
     windows that are used. The store may be in the middle of a run. ``crs`` and ``geoid`` are those
     of `solve`; they leave the store as it is. The clocks are joined across the windows and refer to
     one station where they can; ``join_clocks=False`` gives each window's own level and reference.
+    ``.strf.warnings`` has the windows' warnings, one line for each code.
     """
     datum, notes = UserDatum.of(crs, geoid), Notes()
     series = read_series(Store(store), mobile, notes, join_clocks=join_clocks)

@@ -8,6 +8,7 @@ import xarray as xr
 from strf_plugin.errors import FormatError, UsageError
 from strf_plugin.formats.kinds import Kind, PathName, announced_kind
 from strf_plugin.formats.source import Source
+from strf_plugin.results.enu import require_spherical
 from strf_plugin.results.kinds import ResultKind, kind_of
 from strf_plugin.variables import CAMPAIGN_FORMAT_VERSION
 
@@ -48,7 +49,7 @@ def require_solution(dataset: xr.Dataset, name: str) -> xr.Dataset:
                 f"{name}: is no result of `solve`: it has no {variable} of a mobile",
                 code="not-a-result",
             )
-    return dataset
+    return require_spherical(dataset)
 
 
 def label(result: Saved) -> str:

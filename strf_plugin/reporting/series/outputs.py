@@ -13,6 +13,7 @@ from strf_plugin.formats.tables.writer import write_csv
 from strf_plugin.reporting import grids, text
 from strf_plugin.reporting.series import page as series_page
 from strf_plugin.reporting.suffixes import writer_for
+from strf_plugin.series.dataset import STORED_ONLY
 from strf_plugin.series.velocity import mobiles_of
 from strf_plugin.workflows.archive import ArchiveRun
 
@@ -20,7 +21,10 @@ MOST_LISTED = 20
 """Failures in the summary of a run. The series has every cause."""
 
 _VECTORS = {"position": "", "correction": "correction_", "sigma": "sigma_"}
-_PRIVATE = ("recipe", "file")
+_PARTED = ("own_sigma", "shared_sigma")
+_PRIVATE = ("recipe", "file", *STORED_ONLY)
+_LAST = ("latitude", "longitude", "height", "warning_codes")
+"""These follow the columns of earlier releases, which keep their places."""
 
 
 def _write_table(series: xr.Dataset, path: Path) -> None:
@@ -37,13 +41,18 @@ def _columns(one: xr.Dataset) -> dict[str, np.ndarray]:
         vector = one[name].transpose(..., "time")
         labels = [f"{prefix}{label}" for label in vector[vector.dims[0]].values]
         columns |= dict(zip(labels, vector.values.round(5), strict=True))
+    parted = {}
+    for name in (name for name in _PARTED if name in one):
+        for label in one["component"].values:
+            parted[f"{name}_{label}"] = one[name].sel(component=label).values.round(5)
     in_datum = grids.columns(one)
     own = {
         str(name): values.values
         for name, values in one.data_vars.items()
         if values.dims == ("time",) and name not in (*_PRIVATE, *in_datum)
     }
-    return columns | own | in_datum
+    last = {name: own.pop(name) for name in _LAST if name in own}
+    return columns | own | in_datum | last | parted
 
 
 def _write_netcdf(series: xr.Dataset, path: Path) -> None:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from strf_plugin.errors import Notes
 from strf_plugin.inputs.provenance import software
+from strf_plugin.models.spherical import geodetic
 from strf_plugin.reporting.figures import picture
 from strf_plugin.reporting.page import (
     Block,
@@ -20,7 +21,7 @@ from strf_plugin.reporting.page import (
 )
 from strf_plugin.reporting.report.blocks import grid_tables
 from strf_plugin.reporting.series import plots
-from strf_plugin.reporting.text import COMPONENT_TITLES
+from strf_plugin.results.enu import is_enu
 from strf_plugin.series import velocity as motions
 
 MOST_ROWS = 200
@@ -52,9 +53,7 @@ def render(series: xr.Dataset) -> str:
             sections += _sections(one, motion, f"{name}: " * (len(mobiles) > 1))
     if len(mobiles) > 1:
         kinds = (("Velocity", "mm/yr"), ("Scatter", "mm"))
-        headings = [
-            f"{kind} {way}|{unit}" for kind, unit in kinds for way in ("up", "north", "east")
-        ]
+        headings = [f"{kind} {way}|{unit}" for kind, unit in kinds for way in _ways(series)]
         note = "Select fewer mobiles for pictures." * (len(mobiles) > MOST_PICTURED)
         table = Table(["Mobile", "Solved", *headings], overview, "<" + ">" * 7, note=note)
         sections.insert(0, Section("Overview", [table]))
@@ -67,6 +66,10 @@ def render(series: xr.Dataset) -> str:
         warnings=notes.warnings,
         footer=software(),
     )
+
+
+def _ways(series: xr.Dataset) -> tuple[str, ...]:
+    return ("east", "north", "up") if is_enu(series) else ("up", "north", "east")
 
 
 def _figures(one: xr.Dataset, motion: xr.Dataset | None) -> list[str]:
@@ -87,7 +90,7 @@ def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[S
         picture(
             lambda figure: plots.draw_components(figure, one, motion),
             "Position minus the fixed a priori",
-            "Each window is in the catalogue's frame at its own date.",
+            "Each window is in its frame at its own date." + _shared_error(one),
             height_in=5.6,
             wide=True,
         )
@@ -102,6 +105,13 @@ def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[S
                 wide=True,
             )
         )
+    sections = [
+        Section(f"{prefix}Position", positions),
+        Section(f"{prefix}Last solved window", grid_tables(motions.solved(one).isel(time=-1))),
+        Section(f"{prefix}Changes", [_events(one, motion)]),
+    ]
+    if one["residual_rms"].isnull().all():
+        return [*sections, faults]  # The series of others have positions alone.
     calibrated = int((one["clock_calibrated"] == 1).sum()) if "clock_calibrated" in one else 0
     delays = "Uncalibrated hardware delays are included."
     if calibrated:
@@ -116,18 +126,27 @@ def _sections(one: xr.Dataset, motion: xr.Dataset | None, prefix: str) -> list[S
     )
     quality = picture(lambda f: plots.draw_quality(f, one), "Each window", height_in=3.8, wide=True)
     return [
-        Section(f"{prefix}Position", positions),
-        Section(f"{prefix}Last solved window", grid_tables(motions.solved(one).isel(time=-1))),
-        Section(f"{prefix}Changes", [_events(one, motion)]),
+        *sections,
         Section(f"{prefix}Clock", [clock]),
         Section(f"{prefix}Quality", [quality]),
         faults,
     ]
 
 
+def _shared_error(one: xr.Dataset) -> str:
+    good = motions.solved(one)
+    if motions.own_sigma(good).name != "own_sigma":
+        return ""
+    sizes = zip(good["shared_sigma"].median("time").values, _ways(one), strict=True)
+    listed = ", ".join(f"{decimal(size_m, '.1f', 1e3)} mm {way}" for size_m, way in sizes)
+    return f" Error bars leave out the error that the windows share: {listed}."
+
+
 def _headline(one: xr.Dataset, motion: xr.Dataset | None) -> Headline:
     texts = _figures(one, motion)
-    rows = zip(COMPONENT_TITLES.values(), texts[:3], texts[3:], strict=True)
+    rows = zip(
+        [plots.TITLES[name] for name in one["component"].values], texts[:3], texts[3:], strict=True
+    )
     if motion is None:
         return Headline([(name, f"{rms} mm", "scatter about the mean") for name, _, rms in rows])
     return Headline([(name, f"{rate} mm/yr", f"scatter {rms} mm") for name, rate, rms in rows])
@@ -137,14 +156,17 @@ def _facts(one: xr.Dataset) -> Facts:
     good = motions.solved(one)
     fiducials = sorted(set(" ".join(good["fiducials"].values).split()))
     apriori = " ".join(decimal(value, ".4f") for value in one["apriori"].values)
-    return Facts(
-        [
-            ("Windows solved", f"{good.sizes['time']} of {one.sizes['time']}"),
-            ("Frame", ", ".join(dict.fromkeys(good["frame"].values))),
-            ("A priori (ECEF, m)", f"{apriori} ({one['apriori_source'].item()})"),
-            ("Fiducials", " ".join(fiducials)),
-        ]
-    )
+    last = good.isel(time=-1)
+    latitude, longitude, height = map(float, geodetic(last["position"].values))
+    place = [decimal(latitude, ".9f"), decimal(longitude, ".9f"), decimal(height, ".4f")]
+    facts = [
+        ("Windows solved", f"{good.sizes['time']} of {one.sizes['time']}"),
+        ("Frame", ", ".join(dict.fromkeys(good["frame"].values))),
+        ("Last latitude, longitude, height", "{}°, {}°, {} m".format(*place)),
+        ("A priori (ECEF, m)", f"{apriori} ({one['apriori_source'].item()})"),
+        ("Fiducials", " ".join(fiducials)),
+    ]
+    return Facts([(title, text) for title, text in facts if text])
 
 
 def _events(one: xr.Dataset, motion: xr.Dataset | None) -> Table | None:
@@ -156,7 +178,12 @@ def _events(one: xr.Dataset, motion: xr.Dataset | None) -> Table | None:
                 step = motion.sel(step_time=when)
                 jumps = list(map(plots.with_sigma, step["step"].values, step["step_sigma"].values))
             rows.append([_date(when), name, old, new, *jumps])
-    headings = ["First window", "What", "From", "To", "Step up|mm", "North|mm", "East|mm"]
+    if motion is not None:
+        for when in motion["step_time"].values[motion["step_cause"].values == motions.DETECTED]:
+            step = motion.sel(step_time=when)
+            jumps = list(map(plots.with_sigma, step["step"].values, step["step_sigma"].values))
+            rows.append([_date(when), "detected step", "", "", *jumps])
+    headings = ["First window", "What", "From", "To", *(f"Step {way}|mm" for way in _ways(one))]
     note = "An antenna is its type, and its height, east and north offsets in metres." + _more(rows)
     return Table(headings, sorted(rows)[:MOST_ROWS], "<<<<>>>", note=note) if rows else None
 

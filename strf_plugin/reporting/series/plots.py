@@ -10,6 +10,7 @@ from strf_plugin.reporting import figures
 from strf_plugin.reporting.extras import require
 from strf_plugin.reporting.figures import ACCENT, COLOURS, INK, MUTED
 from strf_plugin.reporting.text import COMPONENT_TITLES
+from strf_plugin.results.enu import is_enu
 from strf_plugin.series import velocity as motions
 
 if TYPE_CHECKING:
@@ -18,6 +19,12 @@ if TYPE_CHECKING:
 
 CROWDED = 400
 """More points than this are drawn small, without error bars, and as a raster."""
+
+
+MOST_MOBILES = 12
+"""In one figure. More could not be told apart."""
+
+TITLES = COMPONENT_TITLES | {name: name for name in ("east", "north", "up")}
 
 
 def with_sigma(value_m: float, sigma_m: float) -> str:
@@ -32,21 +39,64 @@ def motion_of(one: xr.Dataset, notes: Notes) -> xr.Dataset | None:
 
 def plot_series(series: xr.Dataset, motion: xr.Dataset | None = None) -> "Figure":
     """The three components with the fitted motion: by default that of ``strf.velocity()``."""
-    one, *others = motions.mobiles_of(series)
-    if others or not motions.solved(one).sizes["time"]:
-        raise UsageError('Plot one mobile with solved windows, as series.sel(mobile="BRUX").')
-    figure = require("matplotlib.pyplot").figure(figsize=(9, 7), layout="constrained")
-    draw_components(figure, one, motion_of(one, Notes()) if motion is None else motion)
-    figure.suptitle(f"{figures.plain(one['mobile'].item())}: position minus the fixed a priori")
+    mobiles = [one for one in motions.mobiles_of(series) if motions.solved(one).sizes["time"]]
+    if not 0 < len(mobiles) <= MOST_MOBILES:
+        raise UsageError(
+            f"Plot 1 to {MOST_MOBILES} mobiles with solved windows, as "
+            'series.sel(mobile=["BRUX", "ONSA"]).'
+        )
+    size_in = (9, 7) if len(mobiles) == 1 else (13, 0.6 + 2.4 * len(mobiles))
+    figure = require("matplotlib.pyplot").figure(figsize=size_in, layout="constrained")
+    if len(mobiles) == 1:
+        draw_components(figure, mobiles[0], _own_motion(mobiles[0], motion))
+        name = figures.plain(mobiles[0]["mobile"].item())
+        figure.suptitle(f"{name}: position minus the fixed a priori")
+        return figure
+    rows = figure.subplots(len(mobiles), series.sizes["component"], sharex=True, squeeze=False)
+    for panels, one in zip(rows, mobiles, strict=True):
+        _draw_panels(panels, one, _own_motion(one, motion), residuals=False)
+        panels[0].set_title(figures.plain(one["mobile"].item()), loc="left", fontweight="bold")
+    for axes in rows[-1]:
+        figures.time_axis(axes, series["time"].values)
+    entries = {
+        label: handle
+        for axes in rows.flat
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False)
+    figure.suptitle("Positions minus their fixed a priori")
     return figure
+
+
+def _own_motion(one: xr.Dataset, motion: xr.Dataset | None) -> xr.Dataset | None:
+    if motion is None:
+        return motion_of(one, Notes())
+    name = one["mobile"].item()
+    if name not in motion["mobile"].values or is_enu(motion) != is_enu(one):
+        raise UsageError(
+            f"The motion lacks {name} or has other axes; give this series' velocity()."
+        )
+    if "mobile" not in motion.dims:
+        return motion
+    own = motion.sel(mobile=name)
+    return own.isel(step_time=own["step_cause"].values != "")
 
 
 def draw_components(
     figure: "Figure", one: xr.Dataset, motion: xr.Dataset | None, *, residuals: bool = False
 ) -> None:
+    panels = figure.subplots(one.sizes["component"], sharex=True, squeeze=False)[:, 0]
+    _draw_panels(panels, one, motion, residuals=residuals)
+    figures.legend(panels[0])
+    figures.time_axis(panels[-1], one["time"].values)
+
+
+def _draw_panels(
+    panels: np.ndarray, one: xr.Dataset, motion: xr.Dataset | None, *, residuals: bool
+) -> None:
     good = motions.solved(one)
     time, components = good["time"].values, good["component"].values
-    panels = figure.subplots(len(components), sharex=True, squeeze=False)[:, 0]
     for axes, component in zip(panels, components, strict=True):
         own = good.sel(component=component)
         values_mm, is_outlier = own["correction"].values * 1e3, np.zeros(len(time), bool)
@@ -55,9 +105,8 @@ def draw_components(
             model_mm, is_outlier = fit["model"].values * 1e3, fit["outlier"].values
             values_mm = values_mm - residuals * model_mm
             _draw_fit(axes, fit, model_mm * (not residuals), with_rate=not residuals)
-        _points(
-            axes, time[~is_outlier], values_mm[~is_outlier], own["sigma"].values[~is_outlier] * 1e3
-        )
+        sigma_mm = motions.own_sigma(good).sel(component=component).values * 1e3
+        _points(axes, time[~is_outlier], values_mm[~is_outlier], sigma_mm[~is_outlier])
         if is_outlier.any():
             # An outlier of metres would flatten the rest, so it sits at the edge.
             low, high = axes.get_ylim()
@@ -65,10 +114,8 @@ def draw_components(
             axes.plot(time[is_outlier], shown_mm, "x", color=MUTED, clip_on=False, label="outlier")
             axes.set_ylim(low, high)
         _mark_events(axes, one, motion)
-        axes.set_ylabel(f"{COMPONENT_TITLES[component]}, mm")
+        axes.set_ylabel(f"{TITLES[component]}, mm")
         figures.grid(axes)
-    figures.legend(panels[0])
-    figures.time_axis(panels[-1], one["time"].values)
 
 
 def draw_quality(figure: "Figure", one: xr.Dataset) -> None:
@@ -132,7 +179,8 @@ def _mark_events(axes: "Axes", one: xr.Dataset, motion: xr.Dataset | None) -> No
     changes: list[Any] = [when for when, _, _ in motions.changes(one, "antenna")]
     for when in {*changes, *(() if motion is None else motion["step_time"].values)}:
         label = "antenna change" if when in changes else "step"
-        axes.axvline(when, color=INK, linewidth=0.7, linestyle="--", label=label)
+        style = "--" if when in changes else ":"
+        axes.axvline(when, color=INK, linewidth=0.7, linestyle=style, label=label)
     if len(failed := one["time"].values[one["status"].values == "failed"]):
         place: dict[str, Any] = {
             "transform": axes.get_xaxis_transform(),

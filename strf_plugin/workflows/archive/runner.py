@@ -24,6 +24,7 @@ from strf_plugin.inputs.reading import CATALOGUE_READERS, as_list
 from strf_plugin.labels import choose_labels
 from strf_plugin.series.dataset import consolidate
 from strf_plugin.series.store import SUFFIXES, Store, record_name, stamp
+from strf_plugin.series.window_warnings import grouped_warnings
 from strf_plugin.solution import replacements
 from strf_plugin.solution.earlier_results import needed_sites, report_use
 from strf_plugin.solution.survey import Progress
@@ -319,6 +320,7 @@ class _Job:
         for window, outcome in worker_pools.run(self._solvable(), pool):
             self._save(window, outcome)
         self.store.tidy_clusters()
+        warned = []
         for mobile in filter(self._starts_s.get, self._starts_s):
             self.progress(f"Gathering the series of {mobile}")
             self.store.records(mobile, tidy=True)
@@ -339,12 +341,8 @@ class _Job:
                     code="series-mixed",
                     station=mobile,
                 )
-            if warned := int((solved["warning_count"] > 0).sum()):
-                self.notes.remark(
-                    f"{mobile}: {warned} windows have warnings, in their own files.",
-                    code="window-warnings",
-                    station=mobile,
-                )
+            warned.append(series[["status", "window_warnings"]])
+        self.notes.extend(grouped_warnings(warned))
 
     def _planned(self) -> Iterator[Window]:
         if not self._is_joint:

@@ -21,8 +21,10 @@ from strf_plugin.variables import FORMAT_VERSION, axis_labels, labels, variable
 from strf_plugin.wording import iso
 from strf_plugin.workflows.compare import time_links, trajectories
 from strf_plugin.workflows.compare.clocks import clock_variables
+from strf_plugin.workflows.compare.histories import open_history
 from strf_plugin.workflows.compare.others import read_others
 from strf_plugin.workflows.compare.positions import Estimate, align, from_result
+from strf_plugin.workflows.compare.series import compare_series
 from strf_plugin.workflows.compare.standard import standard_solutions
 from strf_plugin.workflows.open_result import Saved, label, open_result, require_solution
 
@@ -45,7 +47,9 @@ def compare(
     ----------
     result
         A result of `solve`, or its netCDF file. Or CGGTTS files: their clock minus that of the
-        CGGTTS files in ``others`` is then found by common view.
+        CGGTTS files in ``others`` is then found by common view. Or a series or a combination, as
+        a Dataset, a file or a store: it is set beside the catalogues and series in ``others``,
+        and the Dataset also has ``rate_difference``, ``rate_sigma`` and ``scatter``.
     others
         Results, RTKLIB ``.pos``, SINEX, SSC, Bernese CRD and VEL, CSV, RINEX clock, CGGTTS and
         two-way files.
@@ -63,6 +67,15 @@ def compare(
     A trajectory is compared epoch by epoch. Of several mobiles, ``mobile`` says whose
     each solution is.
     """
+    notes = Notes()
+    if (history := open_history(result, notes)) is not None:
+        if standard is not False or rtklib or others is None:
+            raise UsageError("A series or a combination is compared with catalogues or series.")
+        with notes.explaining():
+            comparison = compare_series(history, as_list(others), notes)
+        _pass_on_warnings(history, notes)
+        notes.emit()
+        return comparison.assign_attrs(notes.attributes())
     if time_links.are_tracks(result):
         if standard is not False or rtklib:
             raise UsageError("--standard and --rtklib take a result, not CGGTTS files.")
@@ -75,7 +88,7 @@ def compare(
             if rtklib
             else "Give other solutions to compare with, or --standard and the result's inputs."
         )
-    result, notes = require_solution(open_result(result), label(result)), Notes()
+    result = require_solution(open_result(result), label(result))
     labels_by_name = {name: short for short, name in whole_names(result).items()}
     result = unlabelled(result)
     mobiles = [from_result(one, one.attrs.get("mobile", "MOST")) for one in each_mobile(result)]
@@ -103,11 +116,7 @@ def compare(
         comparison = comparison.merge(clock_variables(clocks, result["time"].variable))
         states = [of_pair(result, one.station, one.reference) for one in clocks]
         comparison["clock_calibration"] = labels("pair", states, "that of the result's two clocks")
-    for note in Notes.of(result.attrs).findings:
-        if note.level == "warning":
-            notes.remark(
-                f"The result warns: {note.text}", code="result-warns", station=note.station
-            )
+    _pass_on_warnings(result, notes)
     notes.emit()
     comparison = comparison.assign_attrs(
         kind=ResultKind.COMPARISON.value,
@@ -118,6 +127,11 @@ def compare(
         **notes.attributes(),
     )
     return labelled(comparison, labels_by_name)
+
+
+def _pass_on_warnings(result: xr.Dataset, notes: Notes) -> None:
+    for note in Notes.of(result.attrs).only("warning"):
+        notes.remark(f"The result warns: {note.text}", code="result-warns", station=note.station)
 
 
 def _distinct(found: Sequence[Estimate]) -> list[Estimate]:

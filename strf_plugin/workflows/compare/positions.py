@@ -141,7 +141,7 @@ def from_pos(series: xr.Dataset, notes: Notes) -> Estimate:
 def align(found: Sequence[Estimate], ours: Estimate, notes: Notes) -> list[Estimate]:
     """Each moved to the result's epoch in its own frame, and then transformed at that epoch."""
     found = [one if one.covariance_m2.any() else one.noting("it has no sigmas") for one in found]
-    return [_to_frame(_to_epoch(one, found, ours, notes), ours, notes) for one in found]
+    return [to_frame(_to_epoch(one, found, ours, notes), ours, notes) for one in found]
 
 
 def _to_epoch(one: Estimate, found: Sequence[Estimate], ours: Estimate, notes: Notes) -> Estimate:
@@ -180,7 +180,7 @@ def _move_alike(lender: str, borrower: str, fallback: str) -> bool:
     return recent or first == second or UNKNOWN_FRAME in (first, second)
 
 
-def _to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
+def to_frame(one: Estimate, ours: Estimate, notes: Notes) -> Estimate:
     source, target = transformations.family(one.frame), transformations.family(ours.frame)
     if one.frame == ours.frame != UNKNOWN_FRAME:
         return one

@@ -112,3 +112,16 @@ def test_stability_is_that_of_the_windows_clocks_joined(series):
     mixed = series.assign(reference=("time", ["AAAA", "BBBB"] * 4))
     with pytest.raises(strf.StrfError, match="against AAAA and BBBB"):
         mixed.strf.stability()
+
+
+@pytest.mark.slow
+def test_combination_agrees_with_itself_and_with_its_own_series(series):
+    frame = strf.combine(STORE)
+    found = strf.compare(frame, [frame, series])
+    assert found.windows.values.tolist() == [0, 7]
+    np.testing.assert_allclose(found.difference[0], 0, atol=1e-6)
+    np.testing.assert_allclose(found.rate_difference[0], 0, atol=1e-6)
+    assert (np.abs(found.difference[1]) < series.sigma.median("time")).all()
+    np.testing.assert_allclose(
+        strf.compare(series, frame).difference[0], -found.difference[1], atol=1e-5
+    )
