@@ -58,9 +58,11 @@ def speed(*lengths):
 
 def real(data, folder):
     data, folder = Path(data), Path(folder)
-    igs, antex = data / "europe/igs16P18782.ssc", data / "models/igs08_1648.atx.gz"
+    igs, antex = data / "europe/igs16P18782.ssc", data / "models/igs14.atx.gz"
     models = [antex, data / "models/OLOAD_GO.BLQ"]
-    strf.archive([data / "three-days", igs, *models], folder / "store", mobile="BRUX", workers=1)
+    strf.archive(
+        [data / "three-days", igs, *models], folder / "store", mobile="BRUX", joint=True, workers=1
+    )
     combined = strf.combine(folder / "store")
     combined.strf.save(folder / "frame.snx")
     listed_m = (
