@@ -48,7 +48,7 @@ def one_network(orbits):
     """All stations of the regions, as `strf check` solves them."""
     files = [peer.DATA / name for name in (*map(observations, STATIONS), *MODELS, orbits)]
     with warnings.catch_warnings(action="ignore", category=strf.StrfWarning):
-        return strf.check(files, systems="G").rename(station="run")
+        return strf.check(files, systems="G")[["correction"]].rename(station="run")
 
 
 def region(names, orbits):
