@@ -45,7 +45,7 @@ def read_files(
             skipped.append(path.name)
             continue
         for one in read_coordinate_series(Source(path), notes, dataset.SCALARS, dataset.TEXTS):
-            stations.setdefault(one.name, []).append(one)
+            stations.setdefault(one.name.upper(), []).append(one)
     if skipped:
         notes.skip(f"skipped, as they are no coordinate series: {listing(skipped)}")
     if not stations:

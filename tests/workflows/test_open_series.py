@@ -173,3 +173,10 @@ def test_two_series_are_compared_in_one_frame_at_their_common_times(write):
     np.testing.assert_allclose(found.rate_difference[1], enu_axes(position) @ drift, atol=0.05 * MM)
     with pytest.raises(strf.SolutionError, match="Nothing can be compared"):
         strf.compare(ours, write(made.pbo(DAYS + 3, made.motion(DAYS)), "later.pos"))
+
+
+def test_a_name_in_lower_case_is_the_same_station(write):
+    heading = "time,mobile,x,y,z,sigma_r,sigma_phi,sigma_lambda\n"
+    rows = "2020-01-01,DEMO,6378137,0,0,1,1,1\n2020-01-02,demo,6378137,0,0,1,1,1\n"
+    series = strf.open_series(write(heading + rows))
+    assert (series.mobile.item(), series.sizes["time"]) == ("DEMO", 2)
