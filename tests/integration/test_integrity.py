@@ -24,6 +24,13 @@ def test_faults_that_the_float_solution_hides_are_found_or_covered(seed):
     assert integrity.trial(seed).sigmas < 5
 
 
+@pytest.mark.parametrize("seed", [500054, 500067, 500075, 500077])
+def test_slips_of_all_satellites_in_a_gap_are_not_taken_for_a_move(seed):
+    outcome = integrity.trial(seed)
+    assert outcome.sigmas < 5
+    assert not outcome.is_cut
+
+
 def test_the_own_sigma_of_the_car_is_near_its_scatter_at_rest(data):
     with pytest.warns(strf.StrfWarning):
         height = strf.solve(data / "car", kinematic=True).isel(component=0, time=slice(40))

@@ -46,6 +46,9 @@ SATELLITE_RANGE_M = 2e7
 GAP_STEPS = 1.5
 """In sparse data, a step this many times the usual one has lost an epoch."""
 
+FEWEST_STEPS = 5
+"""With fewer, neither the usual step nor the noise is known, and each step counts as a gap."""
+
 
 @dataclass(frozen=True)
 class Breaks:
@@ -98,11 +101,13 @@ def find_breaks(
         leaps = np.isnan(own_m) & stands_out(alone_m, LONE_SLIP_M)
         leaps |= stands_out(arc_steps(rows.phase_m - rows.code_m, starts), LEAP_M) & new_record
         slipped = np.abs(own_m) > ORBIT_JUMP_M
+        # A traveller's motion is known too poorly to prove its partners' cycles.
+        unproven = False if travelling else _unproven(rows, own_m, starts, seconds)
         own_m[new_record] = np.nan
         slipped = (slipped & new_record) | stands_out(own_m, GEOMETRIC_SLIP_M) | leaps
         untested = np.isnan(own_m) & np.isnan(rows.geometry_free_m) & ~new_record
         # If every other station starts afresh there, a slip goes into their new ambiguities.
-        begins = starts | slipped | (untested & (len(stations) > PARTNERS))
+        begins = starts | slipped | unproven | (untested & (len(stations) > PARTNERS))
         # A satellite is one witness of a move, however many bands it has.
         leading = constellation.leading(rows.satellite, rows.epoch)
         slips = np.count_nonzero((starts | slipped) & ~announced & leading)
@@ -122,6 +127,18 @@ def find_breaks(
 
     seen_alone = list(thread_stream(alone, range(len(stations))))
     return list(thread_stream(among_partners, range(len(stations))))
+
+
+def _unproven(rows: Misclosures, own_m: Floats, starts: Flags, seconds: Floats) -> Flags:
+    """Steps of a slip's size that noise does not excuse.
+
+    After a gap all phases may have slipped at once, and would then be taken for each other's noise.
+    """
+    steps_s = np.diff(seconds[np.unique(rows.epoch)])
+    usual_s = np.median(steps_s) if len(steps_s) >= FEWEST_STEPS else 0.0
+    is_after_gap = arc_steps(seconds[rows.epoch], starts) > GAP_STEPS * usual_s
+    is_large = np.abs(arc_steps(rows.geometry_free_m, starts)) > GEOMETRY_FREE_SLIP_M
+    return is_after_gap & (is_large | (np.abs(own_m) > GEOMETRIC_SLIP_M))
 
 
 def _cells(rows: Misclosures, epochs: int) -> Integers:
