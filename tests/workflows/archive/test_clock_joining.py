@@ -112,7 +112,7 @@ def test_a_change_of_reference_is_no_step(tmp_path, in_process):
     np.testing.assert_allclose(
         series.clock_offset.mean("sample"), series.mean_clock_offset, rtol=0, atol=0.01 * PS
     )
-    saved = xr.load_dataset(store / "ROVR.nc").drop_vars("clock_ends")
+    saved = xr.load_dataset(store / "ROVR.nc").drop_vars(["clock_ends", "window_warnings"])
     xr.testing.assert_equal(saved, series.drop_dims("sample"))
 
 
