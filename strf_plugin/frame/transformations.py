@@ -15,6 +15,7 @@ from strf_plugin.arrays import Floats
 from strf_plugin.formats.catalogues.solutions import UNKNOWN_FRAME, frame_family
 from strf_plugin.frame.catalogue.position import HEADER
 from strf_plugin.frame.operations import Operation, Search, is_global, offline
+from strf_plugin.frame.utm import SEMIMAJOR_AXIS_M
 from strf_plugin.models.spherical import geodetic
 from strf_plugin.models.timescales import decimal_year
 
@@ -289,13 +290,13 @@ def _coordinates(points_m: Floats, datum: "CRS") -> Floats:
 
 
 def _is_on_grs80(datum: "CRS") -> bool:
-    return datum.ellipsoid is not None and datum.ellipsoid.semi_major_metre == 6378137.0
+    return datum.ellipsoid is not None and datum.ellipsoid.semi_major_metre == SEMIMAJOR_AXIS_M
 
 
 def _is_geocentric(points_m: Floats, in_datum: Floats, datum: "CRS") -> bool:
     """Whether the datum's coordinates of the points are nearly those of a modern frame."""
     apart = np.abs(in_datum[0] - _coordinates(points_m, datum)[0])
-    apart_m = apart if datum.is_geocentric else np.radians(apart[:2]) * 6378137.0
+    apart_m = apart if datum.is_geocentric else np.radians(apart[:2]) * SEMIMAJOR_AXIS_M
     return _is_on_grs80(datum) and bool(apart_m.max() < GEOCENTRIC_M)
 
 
